@@ -1,0 +1,36 @@
+"""One volatility model for every asset.
+
+import globalvol as gv
+
+panel = gv.read("prices.csv")
+gv.load("universal").forecast(panel, horizon=10).to_frame(levels=[0.99])
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Resolved on first use, so that `globalvol --help` answers at once.
+_HOMES = {
+    "Forecast": "models.forecast",
+    "Forecaster": "models.forecaster",
+    "GlobalvolWarning": "errors",
+    "InputError": "errors",
+    "Panel": "data.panel",
+    "evaluate": "evaluation.evaluate",
+    "load": "models.registry",
+    "read": "data.read",
+    "register": "models.registry",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'globalvol' has no attribute {name!r}")
+    return getattr(import_module(f"globalvol.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

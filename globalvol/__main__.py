@@ -1,0 +1,3 @@
+from globalvol.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The only code that parses arguments or imports Hydra."""

@@ -1,0 +1,1 @@
+"""Files to a `Panel`; splits, portfolios and the simulated market."""

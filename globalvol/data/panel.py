@@ -1,0 +1,229 @@
+"""Many series of unequal length, each on its own dates, in flat arrays with offsets."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from globalvol.data.dates import DateLike, iso, to_dates, to_day
+from globalvol.errors import InputError, nearest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+RETURN = "return"
+RANGE = ("open", "high", "low")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Panel:
+    """Series `i` is rows `offsets[i]:offsets[i + 1]`, in date order. It may have no rows.
+
+    Channels are float32, NaN where missing:
+      `return`               100 log(close / previous close), dated by the later day
+      `open`, `high`, `low`  100 log(price / the same day's close)
+      `rv`                   realized variance, in percent squared
+      any other              a user's column, as it was known at that day's close
+    """
+
+    names: tuple[str, ...]
+    offsets: NDArray[np.int64]
+    days: NDArray[np.int32]
+    channels: Mapping[str, NDArray[np.float32]]
+    labels: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # one text per series
+    context: Mapping[str, Panel] = field(default_factory=dict)  # single series, such as a market
+    source: str = "data"
+    simulated: bool = False
+    provenance: Mapping[str, Any] = field(default_factory=dict)  # what the reader detected
+
+    def __post_init__(self) -> None:
+        rows = {len(self.days), int(self.offsets[-1]), *map(len, self.channels.values())}
+        if len(rows) > 1 or len(self.offsets) != len(self.names) + 1:
+            raise ValueError("A panel's names, offsets, days and channels disagree in length.")
+
+    @classmethod
+    def from_lengths(
+        cls,
+        names: Iterable[str],
+        lengths: ArrayLike,
+        days: ArrayLike,
+        channels: Mapping[str, ArrayLike],
+        **rest: Any,
+    ) -> Panel:
+        """Build from rows that are already grouped by series and in date order."""
+        return cls(
+            tuple(names),
+            offsets_of(lengths),
+            np.ascontiguousarray(days, np.int32),
+            {name: np.ascontiguousarray(values, np.float32) for name, values in channels.items()},
+            **rest,
+        )
+
+    @classmethod
+    def concat(cls, panels: Sequence[Panel]) -> Panel:
+        """Different series side by side. A channel or label that one lacks is missing there."""
+        channels = dict.fromkeys(name for panel in panels for name in panel.channels)
+        labels = dict.fromkeys(name for panel in panels for name in panel.labels)
+        return replace(
+            panels[0],
+            names=tuple(name for panel in panels for name in panel.names),
+            offsets=offsets_of(np.concatenate([panel.lengths for panel in panels])),
+            days=np.concatenate([panel.days for panel in panels]),
+            channels={c: np.concatenate([p.channel(c) for p in panels]) for c in channels},
+            labels={
+                name: np.concatenate([p.labels.get(name, np.full(len(p), "")) for p in panels])
+                for name in labels
+            },
+        )
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        span = f", {iso(self.days.min())} to {iso(self.days.max())}" if self.n_rows else ""
+        return (
+            f"<Panel of {self.source}: {len(self):,} series, {self.n_rows:,} rows{span}; "
+            f"{', '.join(self.channels)}>"
+        )
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.days)
+
+    @property
+    def lengths(self) -> NDArray[np.int64]:
+        return np.diff(self.offsets)
+
+    @property
+    def returns(self) -> NDArray[np.float32]:
+        return self.channels[RETURN]
+
+    def channel(self, name: str) -> NDArray[np.float32]:
+        """A channel's values, all missing if the panel lacks it."""
+        if name in self.channels:
+            return self.channels[name]
+        return np.full(self.n_rows, np.nan, np.float32)
+
+    def series_of_rows(self) -> NDArray[np.int32]:
+        return np.repeat(np.arange(len(self), dtype=np.int32), self.lengths)
+
+    def count_through(self, day: int) -> NDArray[np.int64]:
+        """How many rows of each series are dated `day` or earlier."""
+        low, high = self.offsets[:-1].copy(), self.offsets[1:].copy()
+        while (open_ := np.flatnonzero(low < high)).size:  # one bisection for all series
+            middle = (low[open_] + high[open_]) // 2
+            early = self.days[middle] <= day
+            low[open_[early]] = middle[early] + 1
+            high[open_[~early]] = middle[~early]
+        return low - self.offsets[:-1]
+
+    def spans(self, series: ArrayLike, begin: ArrayLike, end: ArrayLike) -> Panel:
+        """Rows `begin[k]:end[k]` of series `series[k]`, for each k. A series may repeat."""
+        series = np.asarray(series, np.int64)
+        lengths = np.asarray(end) - np.asarray(begin)
+        rows = span_rows(self.offsets[series] + np.asarray(begin), lengths)
+        return replace(
+            self,
+            names=tuple(self.names[i] for i in series.tolist()),
+            offsets=offsets_of(lengths),
+            days=self.days[rows],
+            channels={name: values[rows] for name, values in self.channels.items()},
+            labels={name: values[series] for name, values in self.labels.items()},
+        )
+
+    def take(self, series: ArrayLike) -> Panel:
+        """Whole series by position."""
+        series = np.asarray(series, np.int64)
+        return self.spans(series, 0, self.lengths[series])
+
+    def select(self, names: Iterable[str]) -> Panel:
+        """Whole series by name, in the order given."""
+        position = {name: i for i, name in enumerate(self.names)}
+        try:
+            return self.take([position[name] for name in names])
+        except KeyError as error:
+            name = error.args[0]
+            message = f"{self.source} has no series {name!r}.{nearest(str(name), self.names)}"
+            raise InputError(message) from None
+
+    def between(self, start: DateLike | None = None, end: DateLike | None = None) -> Panel:
+        """Rows dated from `start` to `end`, both included."""
+        begin = 0 * self.lengths if start is None else self.count_through(to_day(start) - 1)
+        stop = self.lengths if end is None else self.count_through(to_day(end))
+        if not begin.any() and np.array_equal(stop, self.lengths):
+            return self
+        return self.spans(np.arange(len(self)), begin, np.maximum(begin, stop))
+
+    def tail(self, rows: int) -> Panel:
+        return self.spans(np.arange(len(self)), np.maximum(self.lengths - rows, 0), self.lengths)
+
+    def where(self, keep: NDArray[np.bool_]) -> Panel:
+        """The rows marked in `keep`."""
+        if keep.all():
+            return self
+        return replace(
+            self,
+            offsets=np.searchsorted(np.flatnonzero(keep), self.offsets),
+            days=self.days[keep],
+            channels={name: values[keep] for name, values in self.channels.items()},
+        )
+
+    def only(self, channels: Iterable[str]) -> Panel:
+        """Those of the named channels that the panel has."""
+        kept = {name: self.channels[name] for name in channels if name in self.channels}
+        return replace(self, channels=kept)
+
+    def followed_by(self, later: Panel) -> Panel:
+        """The same series, each extended by its rows in `later`."""
+        if not self.n_rows:
+            return later
+        both = Panel.concat([self, later])
+        rows = span_rows(
+            both.offsets[:-1].reshape(2, -1).T.ravel(), both.lengths.reshape(2, -1).T.ravel()
+        )
+        return replace(
+            later,
+            offsets=self.offsets + later.offsets,
+            days=both.days[rows],
+            channels={name: values[rows] for name, values in both.channels.items()},
+        )
+
+    def chunks(self, rows: int = 2_000_000) -> Iterator[Panel]:
+        """Runs of whole series with about `rows` rows each, without copying."""
+        first = 0
+        while first < len(self):
+            last = int(np.searchsorted(self.offsets, self.offsets[first] + rows, "right")) - 1
+            last = max(last, first + 1)
+            span = slice(self.offsets[first], self.offsets[last])
+            yield replace(
+                self,
+                names=self.names[first:last],
+                offsets=self.offsets[first : last + 1] - self.offsets[first],
+                days=self.days[span],
+                channels={name: values[span] for name, values in self.channels.items()},
+                labels={name: values[first:last] for name, values in self.labels.items()},
+            )
+            first = last
+
+    def to_frame(self) -> pd.DataFrame:
+        """A long table: `series`, `date` and each channel."""
+        import pandas as pd
+
+        series = np.array(self.names, object)[self.series_of_rows()]
+        return pd.DataFrame({"series": series, "date": to_dates(self.days), **self.channels})
+
+
+def offsets_of(lengths: ArrayLike) -> NDArray[np.int64]:
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def span_rows(first: NDArray[np.int64], lengths: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The ranges `first[k] : first[k] + lengths[k]`, joined."""
+    offsets = offsets_of(lengths)
+    rows = np.repeat(first - offsets[:-1], lengths)
+    rows += np.arange(offsets[-1])
+    return rows

@@ -1,0 +1,45 @@
+"""Errors and warnings for users, with options spelt as the caller would write them."""
+
+import difflib
+import shlex
+import warnings
+from collections.abc import Iterable
+from contextvars import ContextVar
+from typing import Literal
+
+Spelling = Literal["argument", "flag", "key"]
+spelling: ContextVar[Spelling] = ContextVar("spelling", default="argument")
+
+
+class InputError(ValueError):
+    """The user can mend this. The command line prints it and exits with status 2."""
+
+
+class RunError(RuntimeError):
+    """Sound input, but the work failed. The command line prints it and exits with status 1."""
+
+
+class GlobalvolWarning(UserWarning):
+    """The result stands, but should be read with this in mind."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, GlobalvolWarning, stacklevel=3)
+
+
+def option(name: str, value: object = None, *, group: str = "data") -> str:
+    """`--date-column Day`, `data.date_column=Day` or `date_column='Day'`, to suit the caller."""
+    style = spelling.get()
+    if style == "flag":
+        flag = "--" + name.replace("_", "-")
+        return flag if value is None or value is True else f"{flag} {shlex.quote(str(value))}"
+    if style == "key":
+        key = f"{group}.{name}" if group else name
+        return key if value is None else f"{key}={shlex.quote(str(value))}"
+    return f"{name}=" if value is None else f"{name}={value!r}"
+
+
+def nearest(word: str, choices: Iterable[str]) -> str:
+    """' Did you mean ...?' for a misspelt word, or nothing."""
+    close = difflib.get_close_matches(word, list(choices), n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""

@@ -1,0 +1,1 @@
+"""Losses, backtests and tests that compare models."""

@@ -1,0 +1,1 @@
+"""Forecasters, and the distributions they issue."""

@@ -1,0 +1,102 @@
+"""Names and folders to forecasters."""
+
+import os
+import pkgutil
+from pathlib import Path
+from typing import TypeVar
+
+from globalvol.errors import InputError, nearest
+from globalvol.models.baselines import BASELINES
+from globalvol.models.forecaster import Forecaster
+from globalvol.models.storage import CONFIG, read_model
+from globalvol.resources import shipped_folder
+
+# Imported on demand, so that a model loads only the libraries that it needs.
+_KINDS = {
+    "recurrent": "globalvol.models.recurrent:Recurrent",
+    "global-garch": "globalvol.models.global_garch:GlobalGarch",
+    "rolling": "globalvol.models.rolling:Rolling",
+    "torch": "globalvol.training.torch_forecaster:TorchForecaster",
+}
+_registered: dict[str, type] = {}
+
+Class = TypeVar("Class", bound=type)
+
+
+def register(cls: Class) -> Class:
+    """Let saved models name your own `Forecaster` or `torch.nn.Module` class."""
+    _registered[cls.kind if issubclass(cls, Forecaster) else class_path(cls)] = cls
+    return cls
+
+
+def class_path(cls: type) -> str:
+    return f"{cls.__module__}.{cls.__qualname__}"
+
+
+def find_class(name: str) -> type:
+    if name in _registered:
+        return _registered[name]
+    if name in _KINDS:
+        return pkgutil.resolve_name(_KINDS[name])
+    raise InputError(
+        f"The model needs the class {name}, and loading never imports code by itself. "
+        f"Call gv.register on it first, or set GLOBALVOL_CLASSES={name} for a command."
+    )
+
+
+def shipped() -> dict[str, Path]:
+    """Shipped checkpoints. A name without a version points to the newest."""
+    folders = [path.parent for path in shipped_folder("checkpoints").glob(f"*-v*/{CONFIG}")]
+    folders.sort(key=lambda folder: int(folder.name.rpartition("-v")[2]))
+    return {name: f for f in folders for name in (f.name.rpartition("-v")[0], f.name)}
+
+
+def model_names() -> list[str]:
+    return [*shipped(), *BASELINES]
+
+
+def load(
+    model: str | os.PathLike[str] = "universal",
+    *,
+    window: int | None = None,
+    refit: int | None = None,
+) -> Forecaster:
+    """A shipped checkpoint or a baseline by name, or a model's or a run's folder.
+
+    `window` limits it to the last so many days. `refit` is the days between a local model's fits.
+    """
+    for name, value in {"window": window, "refit": refit}.items():
+        if value is not None and value < 1:
+            raise InputError(f"The {name} is a number of days, at least 1, not {value}.")
+    if isinstance(model, str) and model in BASELINES:
+        forecaster = BASELINES[model]()
+    else:
+        forecaster = _load_folder(_find_folder(model))
+    return forecaster.with_options(window, refit)
+
+
+def _find_folder(model: str | os.PathLike[str]) -> Path:
+    if isinstance(model, str) and model in (checkpoints := shipped()):
+        return checkpoints[model]
+    folder = Path(model).expanduser()
+    if folder.is_dir():
+        return folder / "model" if (folder / "model").is_dir() else folder
+    raise InputError(
+        f"{str(model)!r} is neither a model's name nor a folder."
+        f"{nearest(str(model), model_names())} The names are: {', '.join(model_names())}."
+    )
+
+
+def _load_folder(folder: Path) -> Forecaster:
+    config, saved = read_model(folder)
+    try:
+        cls = find_class(config["kind"])
+        if not issubclass(cls, Forecaster):
+            raise TypeError(f"{config['kind']} is not a forecaster")
+        forecaster = cls.from_saved(saved)
+        forecaster.name, forecaster.training = config["name"], config["training"]
+    except InputError as error:
+        raise InputError(f"{folder}: {error}") from None
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{folder} is damaged: {CONFIG} does not fit ({error!r}).") from None
+    return forecaster

@@ -1,0 +1,1 @@
+"""Torch networks and their Lightning training. The result is a `Forecaster`."""
