@@ -1,0 +1,33 @@
+"""The reader's options as flags, for every command that reads prices."""
+
+import argparse
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+from globalvol.data.options import ReadOptions
+
+if TYPE_CHECKING:
+    from globalvol.data.panel import Panel
+
+
+def add_read_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading (detected where that is safe)")
+    defaults = ReadOptions()
+    for each in fields(ReadOptions):
+        settings: dict[str, Any] = dict(each.metadata)
+        settings["help"] = settings["help"].replace("%", "%%")
+        default = getattr(defaults, each.name)
+        if isinstance(default, bool):
+            settings["action"] = "store_true"
+        elif isinstance(default, list):
+            settings["action"] = "append"
+            settings["help"] += "; repeat it, or separate names with commas"
+        group.add_argument("--" + each.name.replace("_", "-"), **settings)
+
+
+def read_from_flags(source: Any, namespace: argparse.Namespace) -> "Panel":
+    """Read a path, a list of paths or `-`. What was detected goes to standard error."""
+    from globalvol.data.read import read
+
+    given = {each.name: getattr(namespace, each.name, None) for each in fields(ReadOptions)}
+    return read(source, **{name: value for name, value in given.items() if value is not None})
