@@ -47,7 +47,10 @@ class Distribution:
         raise NotImplementedError
 
     def sample(self, uniforms: Floats) -> Floats:
-        """One draw per row, made from uniforms in (0, 1) of shape (3, rows)."""
+        """One draw per row, made from uniforms in (0, 1) of shape (3, rows).
+
+        Simulation needs fewest paths if the draw rises with `uniforms[0]`.
+        """
         raise NotImplementedError
 
     def tail(self, p: float, right: bool = False) -> tuple[Floats, Floats]:
@@ -176,10 +179,16 @@ class TwoPieceT(Distribution):
         return np.log(self._masses()[1]) - (nu + 1) / 2 * np.log1p((distance / scale) ** 2 / nu)
 
     def sample(self, uniforms: Floats) -> Floats:
-        scale, nu = self._side(uniforms[0] < self._masses()[0])
-        # Bailey's polar method: exact, and far cheaper than the inverse distribution function.
-        radius = np.sqrt(nu * np.expm1(-2 / nu * np.log(uniforms[1])))
-        return self.mode + scale * radius * np.cos(uniforms[2] * (math.pi / 2))
+        same = self.nu_left is self.nu_right
+        below = self.left / (self.left + self.right) if same else self._masses()[0]
+        is_left = uniforms[0] < below
+        scale, nu = self._side(is_left)
+        # Bailey's polar method, on the point that two Normal draws make: exact, nearly monotone
+        # in the first, and far cheaper than the inverse distribution function.
+        beyond = np.abs(uniforms[0] - ~is_left) / np.abs(below - ~is_left)
+        first = special.ndtri(beyond / 2) ** 2
+        square = first + special.ndtri(uniforms[1] / 2) ** 2
+        return self.mode + scale * np.sqrt(nu * np.expm1(square / nu) * first / square)
 
 
 class StudentT(TwoPieceT):

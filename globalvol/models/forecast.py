@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.dates import to_dates
-from globalvol.errors import InputError
+from globalvol.data.dates import NO_DAY, to_dates
 from globalvol.models.distributions import Distribution, Floats
-from globalvol.models.levels import DEFAULT_LEVELS, level_label, tail_probability
+from globalvol.models.levels import DEFAULT_LEVELS, level_label, tail_probabilities, tail_sign
 from globalvol.models.status import Status, labels
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_BLANKS = {
+    "origin": NO_DAY,
+    "date": NO_DAY,
+    "realized": np.nan,
+    "status": Status.NO_DATA,
+    "n_obs": 0,
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +41,50 @@ class Forecast:
     n_obs: NDArray[np.int64]
     horizon: int = 1
     target: str = "return"
+    warnings: tuple[str, ...] = ()  # for reports to repeat
+    # By name, a value for each of `names`: what was fitted as of the series' last row.
+    parameters: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+
+    @classmethod
+    def concat(cls, parts: Sequence[Forecast]) -> Forecast:
+        """One model's forecasts of different series, end to end."""
+        if len(parts) == 1:
+            return parts[0]
+        before = np.cumsum([0, *(len(part.names) for part in parts[:-1])], dtype=np.int32)
+        rows: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in _BLANKS
+        }
+        distributions = [part.distribution for part in parts if len(part)] or [
+            parts[0].distribution
+        ]
+        return replace(
+            parts[0],
+            names=tuple(name for part in parts for name in part.names),
+            series=np.concatenate([p.series + n for p, n in zip(parts, before, strict=True)]),
+            distribution=distributions[0].concat(distributions),
+            warnings=tuple(dict.fromkeys(text for part in parts for text in part.warnings)),
+            parameters={
+                name: np.concatenate([part.parameters[name] for part in parts])
+                for name in parts[0].parameters
+            },
+            **rows,
+        )
+
+    def with_every_series(self) -> Forecast:
+        """With a `no-data` row for each series that has none."""
+        absent = np.flatnonzero(np.bincount(self.series, minlength=len(self.names)) == 0)
+        if not len(absent):
+            return self
+        places = np.searchsorted(self.series, absent)
+        distribution = self.distribution.take(np.insert(np.arange(len(self)), places, 0))
+        for values in vars(distribution).values():
+            if isinstance(values, np.ndarray) and values.dtype.kind == "f":
+                values[places + np.arange(len(places))] = np.nan
+        rows: dict[str, Any] = {
+            name: np.insert(getattr(self, name), places, blank) for name, blank in _BLANKS.items()
+        }
+        series = np.insert(self.series, places, absent)
+        return replace(self, series=series, distribution=distribution, **rows)
 
     def __len__(self) -> int:
         return len(self.series)
@@ -43,7 +94,7 @@ class Forecast:
 
     def to_frame(
         self,
-        levels: Iterable[float] = DEFAULT_LEVELS,
+        levels: float | Iterable[float] = DEFAULT_LEVELS,
         *,
         tail: Literal["left", "right"] = "left",
         loss_positive: bool = False,
@@ -51,16 +102,14 @@ class Forecast:
         """One row per series and origin. VaR and ES are returns, unless `loss_positive`."""
         import pandas as pd
 
-        if tail not in ("left", "right"):
-            raise InputError(f"The tail is 'left' or 'right', not {tail!r}.")
-        sign = -1 if loss_positive and tail == "left" else 1
+        sign = tail_sign(tail, loss_positive)
         numbers = {"mean": self._ask("mean"), "sigma": self._ask("sigma")}
         with np.errstate(all="ignore"):  # flat series have no scale
-            for p in map(tail_probability, levels):
+            for p in tail_probabilities(levels):
                 var, es = self.distribution.tail(p, right=tail == "right")
                 numbers[f"VaR_{level_label(p)}"] = sign * var
                 numbers[f"ES_{level_label(p)}"] = sign * es
-        given = self.status != Status.FLAT
+        given = self.status < Status.FLAT
         return pd.DataFrame(
             {
                 "series": np.array(self.names, object)[self.series],

@@ -5,19 +5,25 @@ from __future__ import annotations
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.dates import NO_DAY, DateLike, iso, to_day
+from globalvol.data.dates import DateLike, iso, to_day
 from globalvol.data.panel import RETURN, Panel, span_rows
-from globalvol.errors import InputError, option
+from globalvol.errors import InputError, option, warn
 from globalvol.models.distributions import Distribution
 from globalvol.models.forecast import Forecast
-from globalvol.models.screen import screen
+from globalvol.models.inputs import as_panel
+from globalvol.models.issue import issue, overlap, unused_inputs
+from globalvol.models.paths import DEFAULT_PATHS, Horizon
+from globalvol.models.screen import LATE_DAYS
 from globalvol.models.state import State
+from globalvol.models.status import Status
 from globalvol.models.storage import Saved, write_model
+from globalvol.progress import progress
 
 
 class Forecaster(ABC):
@@ -85,45 +91,69 @@ class Forecaster(ABC):
         """The channels this model reads, on the rows that have a return."""
         if RETURN not in panel.channels:
             raise InputError(f"{self.name} needs prices or returns, and {panel.source} has none.")
-        panel = panel.only(self.channels)
+        context = {name: rows for name, rows in panel.context.items() if name in self.contexts}
+        panel = replace(panel.only(self.channels), context=context)
         return panel.where(np.isfinite(panel.returns))
 
     def forecast(
-        self, panel: Panel, *, start: DateLike | None = None, end: DateLike | None = None
+        self,
+        panel: Any,
+        *,
+        start: DateLike | None = None,
+        end: DateLike | None = None,
+        horizon: int = 1,
+        paths: int = DEFAULT_PATHS,
+        seed: int = 0,
+        market: Any = None,
     ) -> Forecast:
-        """The next day of each series or, with `start`, every day from then on.
+        """The sum of each series' next `horizon` returns or, with `start`, every day's from then.
 
-        Rows after `end` are ignored.
+        `panel` is anything that `gv.read` takes, and so is `market`, which may also be 'mean'.
+        Rows after `end` are ignored. Beyond one day, `paths` paths are simulated from `seed`.
+        Every series gets at least one row.
         """
+        plan = Horizon(horizon, paths, seed)
+        panel = as_panel(panel, market)
+        if start is not None and end is not None and to_day(start) > to_day(end):
+            raise InputError(f"The start, {iso(to_day(start))}, is after the end.")
+        warnings = unused_inputs(self, panel)
         panel = self.usable(panel).between(end=end)
         origins = find_origins(panel, start)
         if not len(origins):
             raise InputError(_nothing_to_forecast(panel, start))
-        return self.forecast_rows(panel, origins)
+        forecast = self._forecast(panel, origins, plan, warnings)
+        if start is None and end is not None:
+            late = forecast.origin < to_day(end) - LATE_DAYS
+            np.maximum(forecast.status, np.uint8(Status.STALE), out=forecast.status, where=late)
+        return forecast.with_every_series()
 
-    def forecast_rows(self, panel: Panel, origins: NDArray[np.int64]) -> Forecast:
-        """One day ahead of the given rows of a `usable` panel."""
-        _, distribution = self.advance(self.start(len(panel)), panel, origins)
-        series = np.searchsorted(panel.offsets, origins, "right") - 1
-        n_obs = origins + 1 - panel.offsets[series]
-        if self.window is not None:
-            n_obs = np.minimum(n_obs, self.window)
-        status = screen(panel, origins, n_obs, self.min_obs)
-        if distribution.status is not None:
-            status = np.maximum(status, distribution.status)
-        known = origins + 1 < panel.offsets[series + 1]
-        target = origins + known
-        return Forecast(
-            model=self.name,
-            names=panel.names,
-            series=series.astype(np.int32),
-            origin=panel.days[origins],
-            date=np.where(known, panel.days[target], NO_DAY),
-            realized=np.where(known, panel.returns[target].astype(np.float64), np.nan),
-            distribution=distribution,
-            status=status,
-            n_obs=n_obs,
-        )
+    def forecast_rows(
+        self,
+        panel: Panel,
+        origins: NDArray[np.int64],
+        *,
+        horizon: int = 1,
+        paths: int = DEFAULT_PATHS,
+        seed: int = 0,
+    ) -> Forecast:
+        """The sum of the `horizon` returns after each given row (ascending) of a `usable` panel."""
+        return self._forecast(panel, origins, Horizon(horizon, paths, seed), [])
+
+    def _forecast(
+        self, panel: Panel, origins: NDArray[np.int64], horizon: Horizon, warnings: list[str]
+    ) -> Forecast:
+        warnings = warnings + overlap(self, panel, panel.days[origins], horizon.days)
+        for text in warnings:
+            warn(text)
+        parts, first = [], 0
+        with progress(f"Forecasting with {self.name}", len(origins)) as step:
+            for chunk in list(panel.chunks()) or [panel]:
+                begin, stop = np.searchsorted(origins, [first, first + chunk.n_rows])
+                rows, first = origins[begin:stop] - first, first + chunk.n_rows
+                parts.append(
+                    issue(self, self.start(len(chunk)), chunk, rows, horizon, step=step)[1]
+                )
+        return replace(Forecast.concat(parts), warnings=tuple(warnings))
 
 
 def find_origins(panel: Panel, start: DateLike | None) -> NDArray[np.int64]:

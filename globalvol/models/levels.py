@@ -1,5 +1,7 @@
 """Confidence levels as people write them."""
 
+from collections.abc import Iterable
+
 from globalvol.errors import InputError
 
 DEFAULT_LEVELS = (0.99, 0.975)
@@ -17,6 +19,19 @@ def tail_probability(level: float) -> float:
             f"write {100 - level:g} or {level / 100:g}."
         )
     raise InputError(f"Level {level:g} is not a confidence level. Write it as 99, 0.99 or 0.01.")
+
+
+def tail_probabilities(levels: float | Iterable[float]) -> list[float]:
+    """Each tail once, in the order given."""
+    levels = levels if isinstance(levels, Iterable) else [levels]
+    return list(dict.fromkeys(map(tail_probability, levels)))
+
+
+def tail_sign(tail: str, loss_positive: bool) -> int:
+    """What VaR and ES are multiplied by. A short's loss, in the right tail, is positive already."""
+    if tail not in ("left", "right"):
+        raise InputError(f"The tail is 'left' or 'right', not {tail!r}.")
+    return -1 if loss_positive and tail == "left" else 1
 
 
 def level_label(p: float) -> str:

@@ -16,6 +16,8 @@ class Status(IntEnum):
     STALE = 4  # the price has stopped moving
     SHORT = 5  # less history than the model needs
     FLAT = 6  # no price change to learn from: no numbers are given
+    IMPLAUSIBLE = 7  # the forecast is not finite, or far from recent moves: no numbers are given
+    NO_DATA = 8  # no day to forecast from: no numbers are given
 
     @property
     def label(self) -> str:

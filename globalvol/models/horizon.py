@@ -1,0 +1,86 @@
+"""The distribution of the sum of the next several returns, by simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globalvol.data.panel import Panel
+from globalvol.errors import InputError
+from globalvol.kernels.threads import each, thread_count
+from globalvol.models.distributions import Floats
+from globalvol.models.draws import Design, generator
+from globalvol.models.paths import Horizon, Launch, launches, walk
+from globalvol.models.simulated import Simulated, summarize
+from globalvol.models.state import State
+from globalvol.models.status import Status
+
+if TYPE_CHECKING:
+    from globalvol.models.forecaster import Forecaster
+
+EXPLODED_SHARE = 0.05  # where more paths than this meet the bound, the bound makes the answer
+
+
+def simulate_sums(
+    model: Forecaster,
+    state: State,
+    panel: Panel,
+    fed: NDArray[np.int64],
+    origins: NDArray[np.int64],
+    outcomes: Floats,
+    horizon: Horizon,
+    step: Callable[[int], object],
+) -> tuple[State, Simulated]:
+    """As `advance`, for sums. `state` has already seen the first `fed` rows of each series."""
+    design = Design(horizon.days, horizon.paths)
+    everyone = np.arange(len(panel))
+    first_origin = np.searchsorted(origins, panel.offsets)
+    counts = np.diff(first_origin)
+    waiting: list[tuple[NDArray[np.int64], Launch]] = []
+    done: list[tuple[NDArray[np.int64], Simulated]] = []
+
+    def run(task: int) -> None:
+        rows, launch = waiting[task]
+        done.append((rows, _simulate(launch, design, horizon.seed, outcomes[rows])))
+        step(len(rows))
+
+    for turn in range(counts.max()):  # each series' first origin, then each one's second, ...
+        series = np.flatnonzero(counts > turn)
+        rows = first_origin[series] + turn
+        until = fed.copy()
+        until[series] = origins[rows] + 1 - panel.offsets[series]
+        days, fed = panel.spans(everyone, fed, until), until
+        state, first_day = model.advance(state, days, days.offsets[series + 1] - 1)
+        if not first_day.offers("sample"):
+            raise InputError(f"{model.name} cannot draw returns, so it forecasts one day only.")
+        batches = launches(model, state, first_day, panel, origins[rows], design.paths)
+        waiting.extend((rows[batch], launch) for batch, launch in batches)
+        if len(waiting) >= 8 * thread_count() or turn == counts.max() - 1:
+            each(run, len(waiting))
+            waiting.clear()
+
+    state, _ = model.advance(state, panel.spans(everyone, fed, panel.lengths), origins[:0])
+    order = np.argsort(np.concatenate([rows for rows, _ in done]))
+    return state, Simulated.concat([part for _, part in done]).take(order)
+
+
+def _simulate(launch: Launch, design: Design, seed: int, outcomes: Floats) -> Simulated:
+    keys = zip(launch.recent.names, launch.origins.tolist(), strict=True)
+    uniforms = design.uniforms([generator(seed, name, origin) for name, origin in keys])
+    with np.errstate(all="ignore"):  # flat series have no scale, and are flagged
+        paths = walk(launch, design.days, design.paths, lambda day: day.sample(next(uniforms)))
+        densities = None
+        if paths.last_day.offers("log_density"):
+            gaps = outcomes[:, None] - paths.before_last
+            densities = paths.last_day.log_density(gaps.ravel()).reshape(gaps.shape)
+            densities[np.isnan(densities)] = -np.inf  # a path on which the model overflowed
+        exploded = (paths.bounded * design.weights).sum(axis=1) > EXPLODED_SHARE
+        status = np.where(exploded, Status.EXPLODED, Status.OK).astype(np.uint8)
+        if launch.first_day.status is not None:
+            status = np.maximum(status, launch.first_day.status)
+        # A model that has no first day must not be given numbers by the bound.
+        paths.sums[~np.isfinite(launch.first_day.quantile(0.25))] = np.nan
+        return summarize(paths.sums, design.weights, outcomes, densities, status)

@@ -1,0 +1,107 @@
+"""From a model's distributions to rows with dates, outcomes, flags and warnings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globalvol.data.dates import NO_DAY, to_day
+from globalvol.data.panel import RANGE, Panel
+from globalvol.models.distributions import Distribution
+from globalvol.models.forecast import Forecast
+from globalvol.models.paths import Horizon
+from globalvol.models.screen import implausible, screen
+from globalvol.models.state import State
+from globalvol.models.status import Status
+
+if TYPE_CHECKING:
+    from globalvol.models.forecaster import Forecaster
+
+
+def issue(
+    model: Forecaster,
+    state: State,
+    panel: Panel,
+    origins: NDArray[np.int64],
+    horizon: Horizon,
+    *,
+    fed: NDArray[np.int64] | None = None,
+    forgotten: NDArray[np.int64] | None = None,
+    step: Callable[[int], object] = lambda rows: None,
+) -> tuple[State, Forecast]:
+    """The state after `panel`, and forecasts from the rows `origins`.
+
+    `state` has seen the first `fed` rows of each series, and `forgotten` more before those.
+    """
+    none = np.zeros(len(panel), np.int64)
+    fed, forgotten = (none if rows is None else rows for rows in (fed, forgotten))
+    series = np.searchsorted(panel.offsets, origins, "right") - 1
+    known = origins + horizon.days < panel.offsets[series + 1]
+    realized, settled = np.full(len(origins), np.nan), origins[known]
+    realized[known] = sum(
+        panel.returns[settled + day].astype(np.float64) for day in range(1, horizon.days + 1)
+    )
+
+    distribution: Distribution
+    if horizon.days > 1 and len(origins):
+        from globalvol.models.horizon import simulate_sums
+
+        state, distribution = simulate_sums(
+            model, state, panel, fed, origins, realized, horizon, step
+        )
+    else:
+        days = panel.spans(np.arange(len(panel)), fed, panel.lengths) if fed.any() else panel
+        state, distribution = model.advance(state, days, origins - np.cumsum(fed)[series])
+        step(len(origins))
+
+    n_obs = origins + 1 - panel.offsets[series] + forgotten[series]
+    if model.window is not None:
+        n_obs = np.minimum(n_obs, model.window)
+    status = screen(panel, origins, n_obs, model.min_obs)
+    unexplained = status == Status.OK
+    if distribution.status is not None:
+        status = np.maximum(status, distribution.status)
+    unexplained &= status <= Status.EXPLODED
+    status[unexplained & implausible(panel, origins, distribution, horizon.days)] = (
+        Status.IMPLAUSIBLE
+    )
+    return state, Forecast(
+        model=model.name,
+        names=panel.names,
+        series=series.astype(np.int32),
+        origin=panel.days[origins],
+        date=np.where(known, panel.days[origins + known * horizon.days], NO_DAY),
+        realized=realized,
+        distribution=distribution,
+        status=status,
+        n_obs=n_obs,
+        horizon=horizon.days,
+        parameters=model.parameters(state),
+    )
+
+
+def overlap(model: Forecaster, panel: Panel, origins: NDArray[np.int32], days: int) -> list[str]:
+    """A warning if real days that follow `origins` are among those the model was trained on."""
+    first, last = (model.training.get(key) for key in ("first_date", "last_date"))
+    if not (first and last) or model.training.get("simulated") or panel.simulated:
+        return []
+    if not np.any((origins >= to_day(first) - days) & (origins < to_day(last))):
+        return []
+    return [
+        f"Forecast dates overlap the training dates of {model.name}, {first} to {last}. It has "
+        f"seen that period, so judge it only on days after {last}."
+    ]
+
+
+def unused_inputs(model: Forecaster, panel: Panel) -> list[str]:
+    """Open, high and low go unmentioned: they come with most files, unasked."""
+    unused = [
+        "the realized variance (rv)" if name == "rv" else f"the column {name!r}"
+        for name in panel.channels
+        if name not in (*model.channels, *RANGE)
+    ]
+    unused += [f"the {name}" for name in panel.context if name not in model.contexts]
+    return [f"{model.name} cannot use {what}, which was ignored." for what in unused]
