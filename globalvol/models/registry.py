@@ -16,6 +16,11 @@ _KINDS = {
     "recurrent": "globalvol.models.recurrent:Recurrent",
     "global-garch": "globalvol.models.global_garch:GlobalGarch",
     "rolling": "globalvol.models.rolling:Rolling",
+    "refit": "globalvol.models.refit:Refit",
+    "garch": "globalvol.models.garch:Garch",
+    "arch": "globalvol.models.arch_adapter:ArchModel",
+    "ewma": "globalvol.models.ewma:Ewma",
+    "historical": "globalvol.models.historical:HistoricalSimulation",
     "torch": "globalvol.training.torch_forecaster:TorchForecaster",
 }
 _registered: dict[str, type] = {}
