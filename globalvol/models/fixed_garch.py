@@ -65,11 +65,15 @@ class FixedGarch(Forecaster):
         last = filtered(days.returns, days.offsets[:-1], days.offsets[1:], state.arrays)
         after = State({**state.arrays, "variance": last})
         if np.array_equal(origins + 1, days.offsets[1:]) and days.lengths.all():
-            return after, distribution_of(self.family, last, state.arrays["shape"])
+            return after, self.distribution(after)
         series = series_of(days, origins)
         asked = state.take(series).arrays
         variance = filtered(days.returns, days.offsets[series], origins + 1, asked)
-        return after, distribution_of(self.family, variance, asked["shape"])
+        return after, self.distribution(State({**asked, "variance": variance}))
+
+    def distribution(self, state: State) -> Distribution:
+        """Of each series' next return."""
+        return distribution_of(self.family, state.arrays["variance"], state.arrays["shape"])
 
     def to_saved(self) -> Saved:
         raise TypeError(f"Save the {self.name} that this simulation branched from.")

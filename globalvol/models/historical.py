@@ -1,0 +1,106 @@
+"""Historical simulation: tomorrow is one of the window's days, drawn at random.
+
+Filtered, each day's return is first divided by the EWMA sigma that was forecast for it, and the
+draw is multiplied by tomorrow's.
+"""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globalvol.data.panel import RETURN, Panel
+from globalvol.models.distributions import Distribution
+from globalvol.models.empirical import Empirical
+from globalvol.models.ewma import Ewma, as_garch
+from globalvol.models.fixed_garch import FixedGarch, Rows, series_of
+from globalvol.models.forecaster import Forecaster
+from globalvol.models.state import State
+from globalvol.models.storage import Saved
+
+PLAIN_WINDOW, FILTERED_WINDOW = 250, 1000
+_WARM_UP = 10  # a series' first days have no sigma to speak of, and take one that includes them
+_LARGEST_RESIDUAL = 20.0  # after a halt the sigma is near zero
+
+
+class HistoricalSimulation(Forecaster):
+    """The state is the EWMA's, and the window's returns or residuals as its history."""
+
+    kind = "historical"
+    family = "empirical"
+    min_obs = 100  # fewer days cannot show a tail of 1%
+    window: int
+
+    def __init__(self, filtered: bool = False, window: int | None = None) -> None:
+        self.name, self.filtered = "fhs" if filtered else "hs", filtered
+        self.window = window or (FILTERED_WINDOW if filtered else PLAIN_WINDOW)
+        self._ewma = Ewma()
+
+    def start(self, n_series: int) -> State:
+        return self._ewma.start(n_series)
+
+    def advance(self, state: State, days: Panel, origins: Rows) -> tuple[State, Distribution]:
+        before = State(state.arrays)
+        after, scale, draws = before, np.ones(len(origins)), days.returns
+        if self.filtered:
+            after, forecasts = self._ewma.advance(before, days, np.arange(days.n_rows))
+            sigma = forecasts.sigma()
+            scale, draws = sigma[origins], self._residuals(before, days, sigma)
+        past = state.extended(replace(days, channels={RETURN: draws}))
+        series = series_of(days, origins)
+        end = origins + 1 + (past.offsets - days.offsets)[series + 1]
+        begin = np.maximum(end - self.window, past.offsets[series])
+        distribution = Empirical(past.returns, begin, end, scale).compact()
+        return State(after.arrays, past.tail(self.window)), distribution
+
+    def _residuals(
+        self, before: State, days: Panel, sigma: NDArray[np.float64]
+    ) -> NDArray[np.float32]:
+        """Each return over its forecast sigma. `sigma[t]` is the forecast made after row t."""
+        forecast, present = np.roll(sigma, 1), days.lengths > 0
+        forecast[days.offsets[:-1][present]] = np.sqrt(self._ewma.variance(before))[present]
+        age = np.arange(days.n_rows) + np.repeat(
+            before.arrays["count"] - days.offsets[:-1], days.lengths
+        )
+        residuals = days.returns / np.maximum(np.where(age < _WARM_UP, sigma, forecast), 1e-30)
+        return residuals.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL).astype(np.float32)
+
+    def branch(self, state: State) -> tuple[Forecaster, State]:
+        past = state.history
+        if past is None:
+            return self, state
+        if self.filtered:
+            arrays = as_garch(self._ewma.variance(State(state.arrays)))
+        else:  # a decay of one keeps the variance at one
+            arrays = as_garch(np.ones(len(past)), decay=1)
+        arrays |= {"begin": past.offsets[:-1], "end": past.offsets[1:]}
+        return _Bootstrap(self.name, past.returns), State(arrays)
+
+    def with_options(self, window: int | None, refit: int | None) -> Forecaster:
+        super().with_options(None, refit)
+        changed = copy.copy(self)
+        changed.window = window or self.window
+        return changed
+
+    def to_saved(self) -> Saved:
+        return Saved({"filtered": self.filtered, "window": self.window})
+
+    @classmethod
+    def from_saved(cls, saved: Saved) -> Self:
+        return cls(**saved.settings)
+
+
+class _Bootstrap(FixedGarch):
+    """Draws come from the origin's window, which all paths share and simulated days never join."""
+
+    def __init__(self, name: str, pool: NDArray[np.float32]) -> None:
+        super().__init__(name, "empirical")
+        self.pool = pool
+
+    def distribution(self, state: State) -> Distribution:
+        arrays = state.arrays
+        return Empirical(self.pool, arrays["begin"], arrays["end"], np.sqrt(arrays["variance"]))
