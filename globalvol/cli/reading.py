@@ -12,8 +12,13 @@ if TYPE_CHECKING:
 
 def add_read_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading (detected where that is safe)")
-    defaults = ReadOptions()
-    for each in fields(ReadOptions):
+    add_option_flags(group, ReadOptions, "repeat it, or separate names with commas")
+
+
+def add_option_flags(group: Any, options: type, repeating: str = "repeatable") -> None:
+    """A flag for each field of a dataclass whose metadata are `add_argument` settings."""
+    defaults = options()
+    for each in fields(options):
         settings: dict[str, Any] = dict(each.metadata)
         settings["help"] = settings["help"].replace("%", "%%")
         default = getattr(defaults, each.name)
@@ -21,7 +26,7 @@ def add_read_flags(parser: argparse.ArgumentParser) -> None:
             settings["action"] = "store_true"
         elif isinstance(default, list):
             settings["action"] = "append"
-            settings["help"] += "; repeat it, or separate names with commas"
+            settings["help"] += f"; {repeating}"
         group.add_argument("--" + each.name.replace("_", "-"), **settings)
 
 
