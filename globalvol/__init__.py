@@ -19,6 +19,7 @@ _HOMES = {
     "InputError": "errors",
     "Panel": "data.panel",
     "Stream": "models.stream",
+    "backtest": "evaluation.backtest",
     "evaluate": "evaluation.evaluate",
     "forecast_book": "models.book",
     "from_arch": "models.arch_adapter",

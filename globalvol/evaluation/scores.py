@@ -3,7 +3,7 @@
 A loss asks the distribution for what it needs, and is left out where that is not offered.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from globalvol.models.distributions import Floats
 from globalvol.models.forecast import Forecast
-from globalvol.models.levels import DEFAULT_LEVELS, level_label, tail_probability
+from globalvol.models.levels import DEFAULT_LEVELS, level_label, tail_probabilities
 from globalvol.models.status import Status
 
-UNSCORED = (Status.SHORT, Status.FLAT)  # rows with any other flag are scored as issued
+# Short, or without numbers. Rows with any other flag are scored as issued.
+UNSCORED = [status for status in Status if status >= Status.SHORT]
 
 
 def quantile_loss(realized: Floats, var: Floats, p: float) -> Floats:
@@ -27,10 +28,6 @@ def joint_loss(realized: Floats, var: Floats, es: Floats, p: float) -> Floats:
     return np.log(es / (p - 1)) - quantile_loss(realized, var, p) / (p * es)
 
 
-def tail_probabilities(levels: Iterable[float]) -> list[float]:
-    return list(dict.fromkeys(map(tail_probability, levels)))
-
-
 def score_names(levels: Iterable[float] = DEFAULT_LEVELS) -> list[str]:
     """`nll`; `quantile_99`, `joint_99` and `hits_99` for each level; `mse` and `qlike`."""
     labels = [level_label(p) for p in tail_probabilities(levels)]
@@ -38,27 +35,50 @@ def score_names(levels: Iterable[float] = DEFAULT_LEVELS) -> list[str]:
     return ["nll", *tails, "mse", "qlike"]
 
 
+def is_loss(score: str) -> bool:
+    """A hit rate has a target, so lower is not better."""
+    return not score.startswith("hits_")
+
+
 @np.errstate(all="ignore")  # flat series have no scale
-def score_rows(forecast: Forecast, levels: Iterable[float] = DEFAULT_LEVELS) -> dict[str, Floats]:
-    """Those of `score_names` that the distribution allows, for each row.
+def tabulate(forecast: Forecast, levels: Iterable[float]) -> dict[str, Floats]:
+    """What the distribution offers of `nll`, `sigma`, and `VaR_99` and `ES_99` at each level.
+
+    Losses are computed from such columns, so a table of forecasts is scored as a model is.
+    """
+    distribution, columns = forecast.distribution, {}
+    if distribution.offers("log_density"):
+        columns["nll"] = -distribution.log_density(forecast.realized)
+    if distribution.offers("sigma"):
+        columns["sigma"] = distribution.sigma()
+    for p in tail_probabilities(levels):
+        label = level_label(p)
+        if distribution.offers("shortfall"):
+            columns[f"VaR_{label}"], columns[f"ES_{label}"] = distribution.tail(p)
+        elif distribution.offers("quantile"):
+            columns[f"VaR_{label}"] = distribution.quantile(p)
+    return columns
+
+
+@np.errstate(all="ignore")
+def score_rows(
+    columns: Mapping[str, Floats], realized: Floats, levels: Iterable[float]
+) -> dict[str, Floats]:
+    """Those of `score_names` that the columns allow, for each row.
 
     MSE is (r^2 - sigma^2)^2 and QLIKE is log sigma^2 + r^2 / sigma^2.
     """
-    distribution, realized = forecast.distribution, forecast.realized
-    scores = {}
-    if distribution.offers("log_density"):
-        scores["nll"] = -distribution.log_density(realized)
-    for p in tail_probabilities(levels) if distribution.offers("quantile") else ():
+    scores = {"nll": columns["nll"]} if "nll" in columns else {}
+    for p in tail_probabilities(levels):
         label = level_label(p)
-        if distribution.offers("shortfall"):
-            var, es = distribution.tail(p)
-            scores[f"joint_{label}"] = joint_loss(realized, var, es, p)
-        else:
-            var = distribution.quantile(p)
+        if (var := columns.get(f"VaR_{label}")) is None:
+            continue
         scores[f"quantile_{label}"] = quantile_loss(realized, var, p)
         scores[f"hits_{label}"] = (realized < var).astype(np.float64)
-    if distribution.offers("sigma"):
-        variance, square = distribution.sigma() ** 2, realized**2
+        if (es := columns.get(f"ES_{label}")) is not None:
+            scores[f"joint_{label}"] = joint_loss(realized, var, es, p)
+    if "sigma" in columns:
+        variance, square = columns["sigma"] ** 2, realized**2
         scores["mse"] = (square - variance) ** 2
         scores["qlike"] = np.log(variance) + square / variance
     return scores
@@ -77,8 +97,8 @@ def score_series(forecast: Forecast, levels: Iterable[float] = DEFAULT_LEVELS) -
     Rows that are short or flat, or lack an outcome or a finite score, are left out, and so are
     series with no other rows. A score that the model cannot give is NaN.
     """
-    levels = list(levels)
-    scores = score_rows(forecast, levels)
+    levels = tail_probabilities(levels)
+    scores = score_rows(tabulate(forecast, levels), forecast.realized, levels)
     keep = all_finite([forecast.realized, *scores.values()], len(forecast))
     keep &= ~np.isin(forecast.status, UNSCORED)
     series = forecast.series[keep]

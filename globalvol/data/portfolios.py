@@ -1,0 +1,75 @@
+"""The random long-only portfolios of Liu's section 2.5.4.
+
+A portfolio is rebalanced to its weights every day, so its simple return is the weighted sum of
+its members'. A member whose market is closed adds nothing that day, and one that has not yet
+listed, or has stopped trading, hands its weight to the others. The portfolio has a row on the
+dates when over half of its weight trades, and moves on other dates compound into its next row.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globalvol.data.panel import RETURN, Panel
+from globalvol.errors import InputError
+
+SMALLEST, LARGEST = 10, 50
+_IDLE_DATES = 20  # a member with no return on this many of the panel's dates has stopped trading
+
+
+def draw_portfolio(
+    n_series: int, number: int, seed: int
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """Members, as positions among the sorted names, and positive weights that sum to 1."""
+    random = np.random.default_rng([seed, number])
+    size = random.integers(SMALLEST, min(LARGEST, n_series), endpoint=True)
+    members, weights = random.choice(n_series, size, replace=False), 1 - random.random(size)
+    return members, weights / weights.sum()
+
+
+def random_portfolios(panel: Panel, count: int = 10_000, seed: int = 0) -> Panel:
+    """Their percent log returns. The first few are the same whatever `count` is."""
+    if len(panel) < SMALLEST or RETURN not in panel.channels:
+        raise InputError(
+            f"A random portfolio needs the returns of at least {SMALLEST} series, "
+            f"and {panel.source} has {len(panel) * (RETURN in panel.channels)}."
+        )
+    if count < 1 or seed < 0:
+        raise InputError("Portfolios need a count of at least 1, and a seed of at least 0.")
+    calendar, simple, traded, held = _on_one_calendar(panel)
+    days, returns, sizes = [], [], []
+    for number in range(count):
+        members, weights = draw_portfolio(len(panel), number, seed)
+        invested = weights @ held[members]
+        growth = np.log1p(weights @ simple[members] / np.where(invested > 0, invested, 1))
+        rows = np.flatnonzero(weights @ traded[members] > invested / 2)
+        days.append(calendar[rows])
+        returns.append(100 * np.diff(growth.cumsum()[rows], prepend=0).astype(np.float32))
+        decade = min(len(members) // 10 * 10, LARGEST - 10)
+        sizes.append(f"{decade} to {decade + 9 + (decade + 10 == LARGEST)}")
+    return Panel.from_lengths(
+        (f"portfolio-{number + 1:05d}" for number in range(count)),
+        list(map(len, days)),
+        np.concatenate(days),
+        {RETURN: np.concatenate(returns)},
+        labels={"members": np.array(sizes, object)},
+        context=panel.context,
+        source=f"random portfolios of {panel.source}",
+        simulated=panel.simulated,
+    )
+
+
+def _on_one_calendar(
+    panel: Panel,
+) -> tuple[NDArray[np.int32], NDArray[np.float32], NDArray[np.bool_], NDArray[np.bool_]]:
+    """All dates and, by series and date: the simple return, whether it traded, and is held."""
+    calendar = np.unique(panel.days)
+    simple = np.zeros((len(panel), len(calendar)), np.float32)
+    traded, held = np.zeros(simple.shape, bool), np.zeros(simple.shape, bool)
+    for row, series in enumerate(sorted(range(len(panel)), key=panel.names.__getitem__)):
+        span = slice(*panel.offsets[series : series + 2])
+        known = np.isfinite(panel.returns[span])
+        dates = np.searchsorted(calendar, panel.days[span][known])
+        simple[row, dates] = np.expm1(panel.returns[span][known].astype(np.float64) / 100)
+        traded[row, dates] = True
+        held[row] = np.convolve(traded[row], np.ones(_IDLE_DATES))[: len(calendar)] > 0
+    return calendar, simple, traded, held

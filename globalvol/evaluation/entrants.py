@@ -1,0 +1,248 @@
+"""What is evaluated: forecasters, and tables of forecasts, behind one interface."""
+
+import os
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from globalvol.data.panel import Panel
+from globalvol.errors import InputError, option
+from globalvol.evaluation.cache import Columns, cached, digest, model_digest
+from globalvol.evaluation.issued import TABLE_SUFFIXES, Issued, read_issued
+from globalvol.evaluation.outcomes import (
+    Outcomes,
+    doubts,
+    in_percent,
+    join_outcomes,
+    series_positions,
+)
+from globalvol.evaluation.scores import tabulate
+from globalvol.evaluation.table_options import TableOptions
+from globalvol.evaluation.tally import Targets
+from globalvol.evaluation.windows import row_keys
+from globalvol.models.forecaster import Forecaster
+from globalvol.models.paths import Horizon
+from globalvol.models.registry import load, model_names
+from globalvol.models.storage import CONFIG
+
+_BASELINE_OF_FAMILY = {"normal": "gjr", "t": "gjr-t", "skewt": "gjr-skewt", "empirical": "fhs"}
+_OPTIONS = ("window", "refit")
+
+
+def model_columns(
+    model: Forecaster, targets: Targets, tails: list[float], horizon: Horizon, cache: Path | None
+) -> Columns:
+    """The model's forecasts of the targets, as `scores.tabulate` has them, with flags and PITs."""
+    panel = model.usable(targets.panel)
+
+    def compute() -> Columns:
+        forecast = model.forecast_rows(
+            panel, targets.origins, horizon=horizon.days, paths=horizon.paths, seed=horizon.seed
+        )
+        columns: Columns = {**tabulate(forecast, tails), "status": forecast.status}
+        if forecast.distribution.offers("cdf"):
+            with np.errstate(all="ignore"):
+                columns["pit"] = forecast.distribution.cdf(forecast.realized)
+        return columns
+
+    if cache is None:
+        return compute()
+    simulation = horizon if horizon.days > 1 else None
+    key = digest(model_digest(model), panel, targets.origins, sorted(tails), simulation)
+    return cached(cache / f"{key}.safetensors", compute)
+
+
+@dataclass(frozen=True)
+class Table:
+    """One model's forecasts at one horizon, in percent, joined to the panel's days."""
+
+    issued: Issued
+    names: pd.Index  # the panel's
+    series: NDArray[np.int64]  # each row's, in `names`; rows are sorted by it, then by date
+    doubts: list[str]
+
+    @cached_property
+    def _keys(self) -> NDArray[np.int64]:
+        return row_keys(self.series, self.issued.rows["date"])
+
+    def find(
+        self, chunk: Panel, series: NDArray[np.int64], date: NDArray[np.int32]
+    ) -> NDArray[np.int64]:
+        """The row for each of a chunk's series and dates, or -1."""
+        wanted = row_keys(self.names.get_indexer(chunk.names)[series], date)
+        rows = np.searchsorted(self._keys, wanted).clip(max=len(self._keys) - 1)
+        return np.where(self._keys[rows] == wanted, rows, -1)
+
+    def columns(self, targets: Targets) -> Columns:
+        rows, table = self.find(targets.panel, targets.series, targets.date), self.issued.rows
+        columns = {
+            name: np.where(rows < 0, np.nan, table[name].to_numpy()[rows])
+            for name in self.issued.forecast_columns
+        }
+        return {**columns, "status": table["status"].to_numpy()[rows] * (rows >= 0)}
+
+
+Entrant = Forecaster | Table
+
+
+def gather(
+    models: Any,
+    outcomes: Callable[[], Outcomes],
+    horizon: int,
+    shared: Mapping[str, int | None],
+    table: TableOptions,
+) -> tuple[dict[str, Entrant], list[str]]:
+    """Entrants by name, with a baseline for each pooled model's family; and notes on that.
+
+    `shared` holds the window and refit interval, for every model that has a use for them.
+    """
+    entrants: dict[str, Entrant] = {}
+    notes, used = [], set()
+
+    def add(name: str, entrant: Entrant) -> str:
+        unique = (f"{name} ({n})" if n > 1 else name for n in range(1, len(entrants) + 2))
+        name = next(each for each in unique if each not in entrants)
+        entrants[name] = entrant
+        return name
+
+    def with_options(model: Forecaster, own: Mapping[str, Any]) -> Forecaster:
+        for key, value in shared.items():
+            if value is not None:
+                with suppress(InputError):
+                    model = model.with_options(**{**dict.fromkeys(_OPTIONS), key: value})
+                    used.add(key)
+        return model.with_options(*map(own.get, _OPTIONS)) if own else model
+
+    for name, source, own in _entries(models):
+        _check_days({**shared, **own})
+        if isinstance(source, Forecaster) or _is_model(source):
+            model = source if isinstance(source, Forecaster) else load(source)
+            label = name or (model.name if isinstance(source, Forecaster) else _label(source))
+            settings = "" if name else "".join(f", {key} {value}" for key, value in own.items())
+            add(label + settings, with_options(model, own))
+            continue
+        tables = _read_tables(source, outcomes(), horizon, table)
+        for label, each in tables.items():
+            add(label if not name else f"{name}: {label}" if len(tables) > 1 else name, each)
+            notes += each.issued.notes
+
+    for name, entrant in list(entrants.items()):
+        if _is_pooled(entrant) and not baselines_of(entrant, entrants):
+            assert isinstance(entrant, Forecaster)
+            if baseline := _BASELINE_OF_FAMILY.get(entrant.family):
+                added = add(baseline, with_options(load(baseline), {}))
+                notes.append(f"{added} was added, as a baseline with the errors of {name}.")
+    for key, value in shared.items():
+        if value is not None and key not in used:
+            raise InputError(f"None of the models has a use for {option(key, group='')}.")
+    return entrants, notes
+
+
+def baselines_of(model: Entrant, entrants: Mapping[str, Entrant]) -> list[str]:
+    """The local models that share a pooled model's error distribution."""
+    if not (isinstance(model, Forecaster) and _is_pooled(model)):
+        return []
+    return [
+        name
+        for name, other in entrants.items()
+        if isinstance(other, Forecaster) and not _is_pooled(other) and other.family == model.family
+    ]
+
+
+def group_seeds(entrants: Mapping[str, Entrant]) -> dict[str, list[str]]:
+    """Each model's runs. Those that differ only in seed share a name, such as 'lstm (3 seeds)'."""
+    runs: dict[Any, dict[Any, str]] = defaultdict(dict)
+    for name, entrant in entrants.items():
+        key, seed = name, None
+        if isinstance(entrant, Forecaster) and (recipe := entrant.training.get("recipe")):
+            shared, seed = (recipe, entrant.window), entrant.training.get("seed")
+            key = name if seed in runs.get(shared, ()) else shared  # type: ignore[assignment]
+        runs[key][seed] = name
+    groups = [list(seeds.values()) for seeds in runs.values()]
+    return {f"{g[0]} ({len(g)} seeds)" if len(g) > 1 else g[0]: g for g in groups}
+
+
+def _is_pooled(entrant: Entrant) -> bool:
+    return isinstance(entrant, Forecaster) and bool(entrant.training)
+
+
+def _entries(models: Any) -> list[tuple[str | None, Any, dict[str, Any]]]:
+    """Each entry's name if it has one, its model or table, and its own options."""
+    if isinstance(models, Mapping):
+        named = [(str(name), source) for name, source in models.items()]
+    else:
+        named = [("", each) for each in (models if isinstance(models, list | tuple) else [models])]
+    if not named:
+        raise InputError("There are no models to evaluate.")
+    entries = []
+    for name, source in named:
+        own = dict(source) if isinstance(source, Mapping) else {"model": source}
+        if "model" not in own or own.keys() - {"model", "name", *_OPTIONS}:
+            raise InputError(f"An entry has a model, and may have a name, window and refit: {own}.")
+        entries.append((str(own.pop("name", name)) or None, own.pop("model"), own))
+    return entries
+
+
+def _check_days(options: Mapping[str, Any]) -> None:
+    for key, value in options.items():
+        if value is not None and not (isinstance(value, int | np.integer) and value >= 1):
+            raise InputError(f"The {key} is a number of days, at least 1, not {value!r}.")
+
+
+def _is_model(source: Any) -> bool:
+    """Also true of a misspelt name, so that `load` can suggest the right one."""
+    if not isinstance(source, str | os.PathLike):
+        return False
+    path = Path(source).expanduser()
+    if source in model_names() or (path / CONFIG).exists() or (path / "model").is_dir():
+        return True
+    return not (path.exists() or path.suffix.lower() in TABLE_SUFFIXES or "*" in str(path))
+
+
+def _label(source: str | os.PathLike[str]) -> str:
+    path = Path(source)
+    return (path.parent.name if path.name == "model" else path.name) or str(source)
+
+
+def _read_tables(
+    source: Any, outcomes: Outcomes, horizon: int, options: TableOptions
+) -> dict[str, Table]:
+    """One for each value of its model column."""
+    issued = read_issued(source, options)
+    if issued.right_tail:
+        raise InputError(f"{issued.source} forecasts the right tail, and only the left is scored.")
+    if horizon not in (horizons := sorted(set(issued.rows["horizon"]))):
+        raise InputError(
+            f"{issued.source} has no forecasts at a horizon of {horizon}: it has "
+            f"{', '.join(map(str, horizons))}. Choose with {option('horizon', group='')}."
+        )
+    tables = {}
+    for name, rows in issued.rows[issued.rows["horizon"] == horizon].groupby("model", sort=False):
+        rows = rows.dropna(axis=1, how="all").assign(stated=rows["realized"])
+        own = in_percent(join_outcomes(replace(issued, rows=rows), outcomes), options.unit)
+        known = own.rows["realized"].notna()
+        if not known.any():
+            raise InputError(f"No forecast in {issued.source} has an outcome in {outcomes.source}.")
+        series = series_positions(own, outcomes.names, outcomes.source)
+        order = np.flatnonzero(known)[np.argsort(row_keys(series, own.rows["date"])[known])]
+        own = replace(own, rows=own.rows.iloc[order])
+        found = doubts(own)
+        with np.errstate(all="ignore"):
+            if (
+                own.rows["stated"].count() > 2
+                and own.rows["stated"].corr(own.rows["realized"]) < 0.9
+            ):
+                found.append(
+                    f"The outcomes in {issued.source} are not those of {outcomes.source} on the "
+                    "same dates. Check what its dates mean."
+                )
+        tables[str(name)] = Table(own, pd.Index(outcomes.names), series[order], found)
+    return tables

@@ -1,0 +1,228 @@
+"""Score models on the same rows, and test which differences are more than chance.
+
+result = gv.evaluate(["universal", "gjr-t", "vendor.csv"], panel, start="2022-01-01")
+result.summary()
+"""
+
+import functools
+import os
+import re
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from globalvol.data.dates import DateLike, iso, to_day
+from globalvol.data.panel import RETURN, Panel
+from globalvol.errors import InputError, option, warn
+from globalvol.evaluation.comparisons import MIN_DAYS
+from globalvol.evaluation.entrants import (
+    Entrant,
+    Table,
+    baselines_of,
+    gather,
+    group_seeds,
+    model_columns,
+)
+from globalvol.evaluation.outcomes import Outcomes
+from globalvol.evaluation.result import Evaluation
+from globalvol.evaluation.table_options import table_options
+from globalvol.evaluation.tally import Tally, Targets
+from globalvol.evaluation.windows import non_overlapping
+from globalvol.models.forecaster import Forecaster, find_origins
+from globalvol.models.inputs import as_panel
+from globalvol.models.issue import overlap, unused_inputs
+from globalvol.models.levels import DEFAULT_LEVELS, tail_probabilities
+from globalvol.models.paths import DEFAULT_PATHS, Horizon
+from globalvol.progress import progress
+
+ROLES = ("all", "train", "unseen")
+CHUNK_ROWS = 1_000_000
+
+
+def evaluate(
+    models: Any,
+    panel: Any,
+    *,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    levels: float | Iterable[float] = DEFAULT_LEVELS,
+    horizon: int = 1,
+    window: int | None = None,
+    refit: int | None = None,
+    role: str = "all",
+    market: Any = None,
+    paths: int = DEFAULT_PATHS,
+    seed: int = 0,
+    cache: str | os.PathLike[str] | None = None,
+    table: Mapping[str, Any] | None = None,
+) -> Evaluation:
+    """Compare forecasts of the days from `start` to `end`: by default, the last fifth.
+
+    `models` is a list, or a mapping from names, of forecasters, model names, model folders and
+    tables of forecasts, which are read with the options in `table`. `panel` is anything that
+    `gv.read` takes, and `role` picks its `train` or `unseen` series by that label.
+
+    `window` and `refit` go to each model that has a use for them. Beyond one day, windows do not
+    overlap. `cache` is a folder in which finished forecasts are kept for later runs.
+    """
+    plan, tails = Horizon(horizon, paths, seed), tail_probabilities(levels)
+    if not tails:
+        raise InputError("At least one level is needed.")
+    panel = _scored_rows(as_panel(panel, market), role, end)
+    outcomes = functools.cache(functools.partial(Outcomes.of_panel, panel))
+    shared = {"window": window, "refit": refit}
+    entrants, notes = gather(models, outcomes, horizon, shared, table_options(table or {}))
+    tables = [entrant for entrant in entrants.values() if isinstance(entrant, Table)]
+    first_day = _first_day(panel, tables) if start is None else to_day(start)
+    if tables:
+        panel = _series_in_tables(panel, tables, notes)
+    periods = _periods(panel, first_day, horizon)
+    cautions = _cautions(entrants, panel, first_day, horizon)
+
+    groups = group_seeds(entrants)
+    tally, folder = Tally(groups, tails, periods, seed), Path(cache).expanduser() if cache else None
+    with progress("Evaluating", len(panel) * len(entrants)) as step, warnings.catch_warnings():
+        for text in cautions:  # each chunk's forecast would repeat them
+            warnings.filterwarnings("ignore", re.escape(text))
+        for chunk in panel.chunks(CHUNK_ROWS):
+            targets, issued = _targets(chunk, first_day, horizon, tables), {}
+            for name, entrant in entrants.items() if len(targets.origins) else ():
+                step(0, note=name)
+                if isinstance(entrant, Table):
+                    issued[name] = entrant.columns(targets)
+                else:
+                    issued[name] = model_columns(entrant, targets, tails, plan, folder)
+                step(len(chunk), note=name)
+            if issued:
+                tally.add(targets, issued)
+
+    counts = pd.DataFrame(tally.counts).T.fillna(0).astype(int).rename_axis("model")
+    daily = tally.daily()
+    cautions += _check_length(daily["date"].nunique(), counts, panel.source)
+    return Evaluation(
+        scores=tally.frame("scores"),
+        run_scores=tally.frame("run_scores"),
+        yearly=tally.frame("yearly"),
+        daily=daily,
+        set_p_values=tally.frame("set_p_values"),
+        pair_statistics=tally.frame("pair_statistics"),
+        row_counts=counts[list(dict.fromkeys(["scored", "dropped", *counts]))],
+        examples=tally.frame("examples"),
+        labels=pd.DataFrame(dict(panel.labels), index=pd.Index(panel.names, name="series")),
+        pit_counts=tally.pit_counts,
+        groups=groups,
+        baselines={
+            name: found
+            for name, (run, *_) in groups.items()
+            if (found := baselines_of(entrants[run], entrants))
+        },
+        tails=tails,
+        horizon=horizon,
+        seed=seed,
+        source=panel.source,
+        simulated=panel.simulated,
+        notes=list(dict.fromkeys(notes)),
+        warnings=cautions,
+    )
+
+
+def _scored_rows(panel: Panel, role: str, end: DateLike | None) -> Panel:
+    if RETURN not in panel.channels:
+        raise InputError(f"Evaluation needs prices or returns, and {panel.source} has none.")
+    panel = with_role(panel, role).between(end=end)
+    panel = panel.where(np.isfinite(panel.returns))
+    if not panel.n_rows:
+        raise InputError(f"{panel.source} has no returns in the dates asked for.")
+    return panel
+
+
+def with_role(panel: Panel, role: str) -> Panel:
+    if role not in ROLES:
+        raise InputError(f"The role is one of {', '.join(ROLES)}, not {role!r}.")
+    if role == "all":
+        return panel
+    chosen = np.flatnonzero(panel.labels.get("role", np.full(len(panel), "")) == role)
+    if not len(chosen):
+        raise InputError(
+            f"No series of {panel.source} has the role {role!r}. "
+            f"Roles come from the role column of {option('labels')}."
+        )
+    return panel.take(chosen)
+
+
+def _first_day(panel: Panel, tables: Sequence[Table]) -> int:
+    if not tables:
+        return int(np.quantile(np.unique(panel.days), 0.8))
+    return max(int(table.issued.rows["origin"].min()) for table in tables) + 1
+
+
+def _series_in_tables(panel: Panel, tables: Sequence[Table], notes: list[str]) -> Panel:
+    kept = functools.reduce(np.intersect1d, (table.series for table in tables))
+    if not len(kept):
+        raise InputError("The tables of forecasts have no series in common.")
+    if len(kept) < len(panel):
+        notes.append(f"Series left out because a table lacks them: {len(panel) - len(kept):,}.")
+    return panel.take(kept)
+
+
+def _periods(panel: Panel, first_day: int, horizon: int) -> NDArray[np.int32]:
+    """The dates by which series are averaged: the last of every `horizon`."""
+    calendar = np.unique(panel.days[panel.days >= first_day])
+    if not len(calendar):
+        raise InputError(
+            f"{panel.source} has no day to score from {iso(first_day)} on: "
+            f"its last day is {iso(panel.days.max())}."
+        )
+    return np.union1d(calendar[horizon - 1 :: horizon], calendar[-1:])
+
+
+def _targets(chunk: Panel, first_day: int, horizon: int, tables: Sequence[Table]) -> Targets:
+    origins = find_origins(chunk, iso(first_day))
+    series = np.searchsorted(chunk.offsets, origins, "right") - 1
+    rows = np.flatnonzero(origins + horizon < chunk.offsets[series + 1])
+    if horizon > 1:
+        for table in tables:  # windows fall where the tables have them
+            date = chunk.days[origins[rows] + horizon]
+            rows = rows[table.find(chunk, series[rows], date) >= 0]
+        rows = rows[non_overlapping(series[rows], origins[rows], origins[rows] + horizon)]
+    origins = origins[rows]
+    realized = chunk.returns[origins[:, None] + 1 + np.arange(horizon)].sum(axis=1, dtype=float)
+    return Targets(chunk, origins, series[rows], chunk.days[origins + horizon], realized)
+
+
+def _cautions(
+    entrants: Mapping[str, Entrant], panel: Panel, first_day: int, horizon: int
+) -> list[str]:
+    """Raised here, and not by each forecast, so that a run from the cache has them too."""
+    origins = panel.days[find_origins(panel, iso(first_day))]
+    found = []
+    for entrant in entrants.values():
+        if isinstance(entrant, Forecaster):
+            found += overlap(entrant, panel, origins, horizon) + unused_inputs(entrant, panel)
+        else:
+            found += entrant.doubts
+    found = list(dict.fromkeys(found))
+    for text in found:
+        warn(text)
+    return found
+
+
+def _check_length(dates: int, counts: pd.DataFrame, source: str) -> list[str]:
+    if dates < 2:
+        lost = counts.drop(columns=["scored", "dropped"], errors="ignore").stack()
+        causes = ", ".join(f"{n:,} {why} in {model}" for (model, why), n in lost[lost > 0].items())
+        raise InputError(
+            f"A comparison needs losses on many dates, and {source} has {dates} that every model "
+            f"forecasts.{f' Rows: {causes}.' if causes else ''} "
+            f"Choose an earlier {option('start', group='')}, or give more data."
+        )
+    if dates >= MIN_DAYS:
+        return []
+    text = f"Only {dates} dates are scored. Tests need {MIN_DAYS}, so none was run."
+    warn(text)
+    return [text]

@@ -1,0 +1,194 @@
+"""What `evaluate` found. Scores are averaged over a series' days, then over series."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import special
+
+from globalvol.errors import InputError, nearest
+from globalvol.evaluation.comparisons import (
+    MIN_DAYS,
+    ROUNDING,
+    SIGNIFICANCE,
+    confidence_set,
+    diebold_mariano,
+    loss_difference,
+)
+from globalvol.evaluation.coverage import kupiec
+from globalvol.evaluation.scores import is_loss, score_names
+from globalvol.models.distributions import Floats
+from globalvol.models.levels import level_label
+
+_PROBABILITIES = (0.001, 0.01, 0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975, 0.99, 0.999)
+_COMPARISON = ["model", "rival", "loss", "difference", "statistic", "p_value", "win_rate"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """Runs that differ only in seed are one model here, whose losses are their mean."""
+
+    scores: pd.DataFrame  # a row per series and model
+    run_scores: pd.DataFrame  # likewise, with each seed apart
+    yearly: pd.DataFrame  # a row per series, year and model
+    daily: pd.DataFrame  # a row per date and model: means across series
+    set_p_values: pd.DataFrame  # a row per series and model: each loss's confidence set
+    pair_statistics: pd.DataFrame  # a row per series and pair: each loss's Diebold-Mariano
+    row_counts: pd.DataFrame  # a row per run: scored, dropped and flagged
+    examples: pd.DataFrame  # every row of the first few series
+    labels: pd.DataFrame  # indexed by series
+    pit_counts: Mapping[str, NDArray[np.int64]]  # histograms of each model's F(outcome)
+    groups: Mapping[str, Sequence[str]]  # each model's runs
+    baselines: Mapping[str, Sequence[str]]  # of each pooled model: local ones of its family
+    tails: Sequence[float]
+    horizon: int
+    seed: int
+    source: str
+    simulated: bool
+    notes: Sequence[str]
+    warnings: Sequence[str]
+
+    def __repr__(self) -> str:
+        n_series = self.scores["series"].nunique()
+        return f"<Evaluation of {', '.join(self.groups)} on {n_series:,} series of {self.source}>"
+
+    @property
+    def score_names(self) -> list[str]:
+        """Those that at least one model has."""
+        return [name for name in score_names(self.tails) if self.scores[name].notna().any()]
+
+    @property
+    def losses(self) -> list[str]:
+        return list(filter(is_loss, self.score_names))
+
+    def summary(self) -> pd.DataFrame:
+        """A row per model. With several seeds, `<score>_sd` is the spread among them."""
+        table = self._means(self.scores, ["model"]).set_index("model")
+        if all(len(runs) == 1 for runs in self.groups.values()):
+            return table
+        seeds = self.runs().groupby("model", sort=False)[self.score_names]
+        return table.assign(seeds=seeds.size()).join(seeds.std().add_suffix("_sd"))
+
+    def runs(self) -> pd.DataFrame:
+        """The summary with a row for each seed."""
+        table = self._means(self.run_scores.rename(columns={"model": "run"}), ["run"])
+        model = {run: name for name, runs in self.groups.items() for run in runs}
+        table.insert(1, "model", table["run"].map(model))
+        return table.set_index("run")
+
+    def by(self, group: str) -> pd.DataFrame:
+        """The summary for each `year`, or for each value of a label such as `country`."""
+        if group in self.labels:
+            values = self.scores["series"].map(self.labels[group]).replace("", "(none)")
+            scores = self.scores.assign(**{group: values})
+        elif group == "year":
+            scores = self.yearly
+        else:
+            known = ["year", *self.labels]
+            hint = nearest(group, known)
+            raise InputError(f"No label {group!r}.{hint} The groups are: {', '.join(known)}.")
+        table = self._means(scores, [group, "model"])
+        return table.sort_values(group, kind="stable", ignore_index=True)
+
+    def comparisons(self) -> pd.DataFrame:
+        """Each pair of models on each loss. Negative numbers favour `model`.
+
+        `statistic` and `p_value` are Diebold-Mariano on the daily means across series. `win_rate`
+        is the share of series with a lower loss, ties counting half. `better` and `worse` count
+        the series whose own test is significant at 5%.
+        """
+        rows = []
+        for loss in self.losses:
+            by_series, by_date = self.wide(self.scores, loss), self.wide(self.daily, loss)
+            for model, rival in combinations(by_series, 2):
+                gap, daily_gap = (
+                    loss_difference(means[model].to_numpy(), means[rival].to_numpy())
+                    for means in (by_series, by_date)
+                )
+                test = diebold_mariano(daily_gap) if len(by_date) >= MIN_DAYS else (np.nan,) * 2
+                wins = (1 - np.sign(gap).mean()) / 2
+                rows.append((model, rival, loss, gap.mean(), *map(float, test), wins))
+        own = self.series_comparisons()
+        sure = own["p_value"] < SIGNIFICANCE
+        own = own.assign(better=sure & (own["statistic"] < 0), worse=sure & (own["statistic"] > 0))
+        counts = own.groupby(_COMPARISON[:3])[["better", "worse"]].sum()
+        table = pd.DataFrame(rows, columns=_COMPARISON).join(counts, on=_COMPARISON[:3])
+        return table.fillna({"better": 0, "worse": 0}).astype({"better": int, "worse": int})
+
+    def series_comparisons(self) -> pd.DataFrame:
+        """Diebold-Mariano for each series, pair of models and loss."""
+        keys = ["series", "model", "rival", "n_days"]
+        wide = self.pair_statistics.reindex(columns=keys + self.losses)
+        table = wide.melt(keys, var_name="loss", value_name="statistic").dropna(ignore_index=True)
+        freedom, statistic = table["n_days"].to_numpy(float) - 1, table["statistic"].to_numpy(float)
+        return table.assign(p_value=2 * special.stdtr(freedom, -np.abs(statistic)))
+
+    def confidence_sets(self) -> pd.DataFrame:
+        """For each loss and model: the series whose 95% set has it, and its mean p-value.
+
+        `panel_p_value` is from one set for the whole panel, on the daily means across series.
+        """
+        rows: list[tuple[Any, ...]] = []
+        for loss in self.losses if len(self.set_p_values) else ():
+            own = self.wide(self.set_p_values, loss)
+            if own.shape[1]:
+                by_date = self.wide(self.daily, loss).to_numpy().T
+                for model, p in zip(own, confidence_set(by_date, seed=self.seed), strict=True):
+                    included = int((own[model] > SIGNIFICANCE).sum())
+                    rows.append((loss, model, included, len(own), own[model].mean(), p))
+        columns = ["loss", "model", "included", "n_series", "mean_p_value", "panel_p_value"]
+        return pd.DataFrame(rows, columns=columns)
+
+    def coverage(self) -> pd.DataFrame:
+        """Each model's hit rate at each level, and the share of series that Kupiec rejects."""
+        rows = []
+        for p in self.tails:
+            for model, runs in self.groups.items():
+                scores = self.run_scores[self.run_scores["model"].isin(runs)]
+                rate, n = scores[f"hits_{level_label(p)}"].to_numpy(), scores["n_days"].to_numpy()
+                if not np.isnan(rate).any():
+                    rejected = kupiec(np.rint(rate * n), n, p) < SIGNIFICANCE
+                    many, few = (rejected & (rate > p)).mean(), (rejected & (rate < p)).mean()
+                    rows.append((model, p, rate.mean(), many, few))
+        return pd.DataFrame(rows, columns=["model", "tail", "hit_rate", "too_many", "too_few"])
+
+    def calibration(self) -> pd.DataFrame:
+        """The share of all outcomes below each model's quantiles.
+
+        `distance` is the largest gap between such a share and its probability, over the whole
+        distribution: the Kolmogorov-Smirnov distance, on a grid of 0.1%.
+        """
+        rows = []
+        for model in self.pit_counts:
+            nominal, observed = self.calibration_curve(model)
+            shares = np.interp(_PROBABILITIES, nominal, observed)
+            rows.append((model, *shares, np.abs(observed - nominal).max()))
+        names = [f"below_{p:g}" for p in _PROBABILITIES]
+        return pd.DataFrame(rows, columns=["model", *names, "distance"])
+
+    def calibration_curve(self, model: str) -> tuple[Floats, Floats]:
+        """Probabilities, and the share of outcomes below the quantile of each."""
+        counts = self.pit_counts[model]
+        return np.linspace(0, 1, len(counts) + 1), np.append(0, counts.cumsum() / counts.sum())
+
+    def leaders(self, loss: str) -> list[str]:
+        """The models with the lowest mean loss: several, if they tie."""
+        means = self.wide(self.scores, loss).mean()
+        return list(means.index[means <= means.min() + ROUNDING * abs(means.min())])
+
+    def wide(self, table: pd.DataFrame, score: str) -> pd.DataFrame:
+        """One score of `scores` or `daily`, with a column for each model that has it."""
+        models = list(self.groups)
+        values = table[score].to_numpy().reshape(-1, len(models))
+        return pd.DataFrame(values, table.iloc[:: len(models), 0], models).dropna(axis=1)
+
+    def _means(self, scores: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+        groups = scores.groupby(keys, sort=False)
+        sizes = groups["n_days"].agg(n_series="size", n_rows="sum")
+        return sizes.join(groups[self.score_names].mean()).reset_index()

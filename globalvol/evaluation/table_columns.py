@@ -1,0 +1,129 @@
+"""Which column of a table of forecasts holds what."""
+
+import re
+from collections.abc import Sequence
+
+from globalvol.errors import InputError, nearest
+from globalvol.evaluation.table_options import TableOptions, table_option
+from globalvol.models.levels import level_label, tail_probability
+
+PROFIT_NAMES = ("pnl", "pl", "pandl", "profit", "profitandloss", "profitloss")
+_NAMES = {
+    "date": ("date", "targetdate", "day", "ds", "time", "timestamp", "datetime"),
+    "origin": ("origin", "cutoff"),
+    "series": ("series", "ticker", "symbol", "uniqueid", "asset", "desk", "book", "portfolio"),
+    "realized": ("realized", "realised", "return", "returns", "ret", "actual", *PROFIT_NAMES),
+    "sigma": ("sigma",),
+    "nll": ("nll",),
+    "horizon": ("horizon",),
+    "model": ("model",),
+    "status": ("status",),
+}
+_LEVEL = r"(\d*[._]?\d+)\s*(%|pct)?"
+_GAP = r"[\s_.(\[-]*?"
+
+
+def find_columns(headers: Sequence[str], options: TableOptions, where: str) -> dict[str, str]:
+    """Our name for each column that is understood, such as `VaR_99`, to the table's."""
+    found = {}
+    for role in _NAMES:
+        if (header := find_column(role, headers, options, where)) is not None:
+            found[role] = header
+    if not found.keys() & {"date", "origin"}:
+        if not headers or _plain(headers[0]) not in ("", "index", "unnamed0"):
+            raise missing_column("date", headers, where)
+        found["date"] = headers[0]  # a frame's index, as pandas writes it
+    found |= _tail_columns(headers, options, where)
+    if not any(role in ("sigma", "nll") or role.startswith("VaR_") for role in found):
+        raise missing_column("VaR", headers, where)
+    return found
+
+
+def find_column(role: str, headers: Sequence[str], options: TableOptions, where: str) -> str | None:
+    if chosen := getattr(options, f"{role}_column", None):
+        return _existing(chosen, headers, where)
+    return next((h for name in _NAMES[role] for h in headers if _plain(h) == name), None)
+
+
+def missing_column(role: str, headers: Sequence[str], where: str) -> InputError:
+    return InputError(
+        f"{where}: cannot tell which is the {role} column. Name it with "
+        f"{table_option(f'{role.lower()}_column')}. The columns are: {', '.join(headers[:30])}."
+    )
+
+
+def is_profit(header: str) -> bool:
+    return _plain(header) in PROFIT_NAMES
+
+
+def _tail_columns(headers: Sequence[str], options: TableOptions, where: str) -> dict[str, str]:
+    def named(chosen: Sequence[str], words: str) -> list[str]:
+        pattern = rf"({_LEVEL}{_GAP})?({words})({_GAP}{_LEVEL}[)\]]?)?"
+        matching = [h for h in headers if re.fullmatch(pattern, h.strip(), re.IGNORECASE)]
+        return [_existing(name, headers, where) for name in chosen] or matching
+
+    var = named(options.var_column, "var|value.at.risk")
+    es = named(options.es_column, "es|cvar|expected.shortfall")
+    asked = [tail_probability(level) for level in options.level]
+    tails = [_tail_in_name(header) for header in var]
+    if var and asked and len(asked) == len(var) and (options.var_column or None in tails):
+        tails = list(asked)
+    elif None in tails:
+        raise InputError(
+            f"{where}: the name {var[tails.index(None)]!r} does not say its level. Give one "
+            f"{table_option('level', 99)} for each of: {', '.join(var)}."
+        )
+    if absent := [p for p in asked if p not in tails]:
+        raise InputError(f"{where} has no VaR column at {100 * (1 - absent[0]):g}%.")
+    if len(set(tails)) < len(tails):
+        raise InputError(
+            f"{where}: two of {', '.join(var)} have the same level. "
+            f"Choose with {table_option('var_column')}."
+        )
+
+    es_tails = [_tail_in_name(header) for header in es]
+    if len(es) == len(var) and None in es_tails:
+        es_tails = tails
+    elif options.es_column and not set(es_tails) <= set(tails):
+        raise InputError(f"{where}: an ES column is tested with the VaR column of its own level.")
+    return {
+        f"{kind}_{level_label(p)}": header
+        for kind, columns, levels in (("VaR", var, tails), ("ES", es, es_tails))
+        for header, p in zip(columns, levels, strict=True)
+        if p is not None and p in (asked or tails)
+    }
+
+
+def _tail_in_name(header: str) -> float | None:
+    """VaR_99, var975, VaR 97.5%, VaR_0.01 and 1% VaR say a level. VaR_1 and VaR_10d do not."""
+    numbers = re.findall(r"(?<![\d.])(\d+(?:[._]\d+(?![\da-oq-z]))?)\s*(%|pct|d)?", header.lower())
+    for digits, suffix in numbers:
+        value = float(digits.replace("_", "."))
+        if suffix == "d":
+            continue
+        if digits.isdigit() and digits[0] in "89" and len(digits) > 2:
+            value = float(f"{digits[:2]}.{digits[2:]}")
+        elif suffix and 0 < value < 50:
+            value /= 100
+        if 50 < value < 100 or 0 < value < 0.5 or 0.5 < value < 1:
+            return tail_probability(value)
+    return None
+
+
+def tail_of_label(name: str) -> float:
+    """0.025 for 'VaR_975'."""
+    digits = name.partition("_")[2]
+    return tail_probability(float(f"{digits[:2]}.{digits[2:]}"))
+
+
+def _existing(name: str, headers: Sequence[str], where: str) -> str:
+    if name not in headers:
+        raise InputError(
+            f"{where} has no column {name!r}.{nearest(name, headers)} "
+            f"The columns are: {', '.join(headers[:30])}."
+        )
+    return name
+
+
+def _plain(header: str) -> str:
+    return re.sub(r"[\W_]", "", header.lower())
