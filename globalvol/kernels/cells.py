@@ -1,0 +1,70 @@
+"""One day of an RNN, GRU or LSTM cell on lanes, in torch's conventions.
+
+`gates` arrives as the linear part and leaves as whatever the backward step needs. The backward
+step then overwrites it with the gradient of the linear part. A cell's state is its hidden units,
+followed for the LSTM by its memory.
+"""
+
+from typing import Any
+
+from globalvol.kernels.compile import helper
+from globalvol.kernels.lane_math import sigmoid, tanh
+
+RNN, GRU, LSTM = range(3)
+
+
+@helper
+def cell_forward(cell: int, width: int, gates: Any, old: Any, new: Any) -> None:
+    # Short loops of independent work keep more divisions in flight than one long one does.
+    if cell == LSTM:  # gates: input, forget, output, candidate
+        for j in range(3 * width):
+            gates[j] = sigmoid(gates[j])
+        for j in range(width):
+            gates[3 * width + j] = candidate = tanh(gates[3 * width + j])
+            new[width + j] = gates[width + j] * old[width + j] + gates[j] * candidate
+        for j in range(width):
+            gates[4 * width + j] = squashed = tanh(new[width + j])
+            new[j] = gates[2 * width + j] * squashed
+    elif cell == GRU:  # gates: reset, update, the candidate's hidden part, its input part
+        for j in range(2 * width):
+            gates[j] = sigmoid(gates[j])
+        for j in range(width):
+            candidate = tanh(gates[3 * width + j] + gates[j] * gates[2 * width + j])
+            gates[3 * width + j] = candidate
+            new[j] = candidate + gates[width + j] * (old[j] - candidate)
+    else:
+        for j in range(width):
+            new[j] = tanh(gates[j])
+
+
+@helper
+def cell_backward(
+    cell: int, width: int, gates: Any, old: Any, new: Any, from_above: Any, carried: Any
+) -> None:
+    """`carried` holds the next day's gradient through the weights, then the one past them."""
+    if cell == LSTM:
+        for j in range(width):
+            i, f, o = gates[j], gates[width + j], gates[2 * width + j]
+            candidate, squashed = gates[3 * width + j], gates[4 * width + j]
+            d_output = (from_above[j] + carried[j]) * o
+            d_memory = carried[width + j] + d_output * (1 - squashed * squashed)
+            d_added, d_kept = d_memory * i, d_memory * f
+            gates[j] = d_added * candidate * (1 - i)
+            gates[width + j] = d_kept * old[width + j] * (1 - f)
+            gates[2 * width + j] = d_output * squashed * (1 - o)
+            gates[3 * width + j] = d_added * (1 - candidate * candidate)
+            carried[width + j] = d_kept
+    elif cell == GRU:
+        for j in range(width):
+            reset, update, candidate = gates[j], gates[width + j], gates[3 * width + j]
+            d_hidden = from_above[j] + carried[j] + carried[width + j]
+            d_kept = d_hidden * update
+            d_candidate = (d_hidden - d_kept) * (1 - candidate * candidate)
+            gates[j] = d_candidate * reset * gates[2 * width + j] * (1 - reset)
+            gates[width + j] = d_kept * (old[j] - candidate) * (1 - update)
+            gates[2 * width + j] = d_candidate * reset
+            gates[3 * width + j] = d_candidate
+            carried[width + j] = d_kept
+    else:
+        for j in range(width):
+            gates[j] = (from_above[j] + carried[j]) * (1 - new[j] * new[j])

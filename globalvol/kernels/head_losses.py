@@ -1,0 +1,119 @@
+"""Each head's negative log-likelihood and its gradient, on lanes.
+
+`models.heads` states how raw outputs become a distribution. Each function here reads them from
+`raw`, overwrites them with the loss's gradient, and returns the loss of the return `y`.
+"""
+
+import math
+from typing import Any
+
+from globalvol.kernels.compile import helper
+from globalvol.kernels.lane_math import absolute, exp, log, maximum, sqrt
+from globalvol.kernels.lanes import where
+
+NORMAL, STUDENT, SKEWED, TWO_PIECE = range(4)
+SIGMA_FLOOR = 1e-8
+NU_FLOOR, NU_SPAN, NU_SHIFT = 2.3, 58.0, 3.0  # a raw output of zero gives nu = 5
+SKEW_LIMIT = 0.9
+TILT_GAIN, MODE_GAIN = 0.25, 0.25
+_HALF_LOG_TAU = 0.5 * math.log(math.tau)
+
+
+@helper
+def _sigma(raw: Any) -> tuple[Any, Any]:
+    """Softplus, and its slope."""
+    small = exp(-absolute(raw))
+    value = maximum(raw, 0) + where(small < 1e-3, small - 0.5 * small * small, log(1 + small))
+    return value + SIGMA_FLOOR, where(raw > 0, 1, small) / (1 + small)
+
+
+@helper
+def _nu(raw: Any) -> tuple[Any, Any]:
+    share = 1 / (1 + exp(NU_SHIFT - raw))
+    return NU_FLOOR + NU_SPAN * share, NU_SPAN * share * (1 - share)
+
+
+@helper
+def _t_peak(nu: Any) -> tuple[Any, Any]:
+    """Student's t density at zero and its log's slope: Stirling's series at nu + 4, brought down."""
+    u = 1 / (nu + 4)
+    square = u * u
+    series = u * (square * (1 / 24 - square / 20) - 0.25) - _HALF_LOG_TAU
+    peak = exp(series) * sqrt(nu / u) * (nu + 2) / ((nu + 1) * (nu + 3))
+    slope = square * (0.25 + square * (square / 4 - 0.125)) + 0.5 * u
+    return peak, slope + 0.5 / nu + 1 / (nu + 2) - 1 / (nu + 1) - 1 / (nu + 3)
+
+
+@helper
+def _normal(raw: Any, y: Any) -> Any:
+    sigma, slope = _sigma(raw[0])
+    square = (y / sigma) * (y / sigma)
+    raw[0] = (1 - square) / sigma * slope
+    return log(sigma) + 0.5 * square + _HALF_LOG_TAU
+
+
+@helper
+def _hansen(raw: Any, y: Any, skewed: bool) -> Any:
+    """Hansen's skewed t. With no skew it is Student's, scaled to unit variance."""
+    sigma, sigma_slope = _sigma(raw[0])
+    nu, nu_slope = _nu(raw[1])
+    share = 1 / (1 + exp(-raw[2] if skewed else 0 * y))
+    skew = SKEW_LIMIT * (2 * share - 1)
+    peak, log_peak_slope = _t_peak(nu)
+    c, log_c_slope = peak * sqrt(nu / (nu - 2)), log_peak_slope + 0.5 / nu - 0.5 / (nu - 2)
+    a_per_skew = 4 * c * (nu - 2) / (nu - 1)
+    a = skew * a_per_skew
+    b = sqrt(1 + 3 * skew * skew - a * a)
+    z = y / sigma
+    side = where(b * z + a < 0, 0 * y - 1, 1)
+    u = (b * z + a) / (1 + side * skew)
+    log_kernel = log(1 + u * u / (nu - 2))
+
+    pull = (nu + 1) * u / (nu - 2 + u * u)  # the slope in u
+    d_top = pull / (1 + side * skew)
+    d_b = d_top * z - 1 / b
+    d_a = d_top - d_b * a / b
+    d_nu = 0.5 * log_kernel - 0.5 * pull * u / (nu - 2) - log_c_slope
+    d_nu += d_a * a * (log_c_slope + 1 / (nu - 2) - 1 / (nu - 1))
+    raw[0] = (1 - d_top * b * z) / sigma * sigma_slope
+    raw[1] = d_nu * nu_slope
+    if skewed:
+        d_skew = d_a * a_per_skew + 3 * d_b * skew / b - d_top * u * side
+        raw[2] = d_skew * 2 * SKEW_LIMIT * share * (1 - share)
+    return log(sigma / (b * c)) + 0.5 * (nu + 1) * log_kernel
+
+
+@helper
+def _two_piece(raw: Any, y: Any) -> Any:
+    nu_left, left_slope = _nu(raw[1])
+    nu_right, right_slope = _nu(raw[2])
+    left_peak, log_left_slope = _t_peak(nu_left)
+    right_peak, log_right_slope = _t_peak(nu_right)
+    tilt = exp(TILT_GAIN * raw[3])
+    below, above = 0.5 / (tilt * left_peak), 0.5 * tilt / right_peak
+    share = below / (below + above)
+    scaled = y * exp(-raw[0])
+    distance = scaled - MODE_GAIN * raw[4]
+    is_left = distance < 0
+    nu, shrink = where(is_left, nu_left, nu_right), where(is_left, tilt, 1 / tilt)
+    u = distance * shrink
+    log_kernel = log(1 + u * u / nu)
+    loss = raw[0] + log(below + above) + 0.5 * (nu + 1) * log_kernel
+
+    pull = (nu + 1) * u / (nu + u * u)  # the slope in u
+    d_nu = 0.5 * log_kernel - 0.5 * pull * u / nu
+    raw[0] = 1 - pull * shrink * scaled
+    raw[1] = (where(is_left, d_nu, 0) - share * log_left_slope) * left_slope
+    raw[2] = (where(is_left, 0, d_nu) - (1 - share) * log_right_slope) * right_slope
+    raw[3] = TILT_GAIN * (1 - 2 * share + where(is_left, pull, -pull) * u)
+    raw[4] = -MODE_GAIN * pull * shrink
+    return loss
+
+
+@helper
+def head_loss(head: int, raw: Any, y: Any) -> Any:
+    if head == NORMAL:
+        return _normal(raw, y)
+    if head == TWO_PIECE:
+        return _two_piece(raw, y)
+    return _hansen(raw, y, head == SKEWED)

@@ -1,0 +1,132 @@
+"""The networks, in plain torch. Each maps (series, days, inputs) to (series, days, outputs).
+
+The output for a day forecasts the day after it, and uses no later input. Batches are padded on
+the right, so padding never reaches a real day.
+"""
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import scaled_dot_product_attention
+
+from globalvol.training.dropout import drop, unit_noise
+
+_CELLS = {"rnn": nn.RNN, "gru": nn.GRU, "lstm": nn.LSTM}
+
+
+class RecurrentNetwork(nn.Module):
+    """Recurrent layers, dropout on each one's hidden state, and a linear head."""
+
+    def __init__(
+        self, cell: str, inputs: int, outputs: int, width: int, depth: int, dropout: float
+    ) -> None:
+        super().__init__()
+        self.cell, self.inputs, self.width, self.dropout = cell, inputs, width, dropout
+        self.layers = nn.ModuleList(
+            _CELLS[cell](width if level else inputs, width, batch_first=True)
+            for level in range(depth)
+        )
+        self.head = nn.Linear(width, outputs)
+
+    def forward(self, x: Tensor, dropout_keys: Tensor | None = None) -> Tensor:
+        noise = unit_noise(x.shape[1], len(self.layers), self.width)
+        for level, layer in enumerate(self.layers):
+            x = layer(x)[0]
+            if self.training and self.dropout and dropout_keys is not None:
+                x = drop(x, dropout_keys, noise[:, level], self.dropout)
+        return self.head(x)
+
+
+class Transformer(nn.Module):
+    """A causal encoder in which each day attends to the `span` days that end with it.
+
+    Position enters as a penalty on distance (Press, Smith and Lewis, "Train Short, Test Long"),
+    so a forecast does not depend on where its window begins.
+    """
+
+    def __init__(
+        self,
+        inputs: int,
+        outputs: int,
+        width: int,
+        depth: int,
+        dropout: float,
+        heads: int = 2,
+        span: int = 252,
+    ) -> None:
+        super().__init__()
+        if width % heads:
+            raise ValueError(f"a width of {width} does not divide among {heads} attention heads")
+        self.span, self.reach = span, depth * (span - 1) + 1
+        self.embed = nn.Linear(inputs, width)
+        self.blocks = nn.ModuleList(_Block(width, heads, dropout) for _ in range(depth))
+        self.head = nn.Linear(width, outputs)
+        distance = span + torch.arange(span)[:, None] - torch.arange(2 * span)
+        slopes = 2.0 ** -torch.linspace(2, 6, heads)[:, None, None]
+        bias = (-slopes * distance).masked_fill((distance < 0) | (distance >= span), -torch.inf)
+        self.bias: Tensor  # (1, heads, a stretch of days, that stretch and the one before)
+        self.register_buffer("bias", bias[None], persistent=False)
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = self.embed(x)
+        for block in self.blocks:
+            x = block(x, self.bias)
+        return self.head(x)
+
+
+class _Block(nn.Module):
+    def __init__(self, width: int, heads: int, dropout: float) -> None:
+        super().__init__()
+        self.heads = heads
+        self.project, self.merge = nn.Linear(width, 3 * width), nn.Linear(width, width)
+        self.feed = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, width))
+        self.attended_norm, self.fed_norm = nn.LayerNorm(width), nn.LayerNorm(width)
+        self.dropout = nn.Dropout(dropout)  # not on the attention weights: 20 times the cost
+
+    def forward(self, x: Tensor, bias: Tensor) -> Tensor:
+        span = bias.shape[2]
+        # Each is (series, heads, days, width / heads).
+        query, key, value = self.project(x).unflatten(2, (3, self.heads, -1)).permute(2, 0, 3, 1, 4)
+        stretches = []
+        for first in range(0, x.shape[1], span):
+            begin, end = max(first - span, 0), min(first + span, x.shape[1])
+            mask = bias[:, :, : end - first, span + begin - first : span + end - first]
+            stretches.append(
+                scaled_dot_product_attention(
+                    query[:, :, first:end], key[:, :, begin:end], value[:, :, begin:end], mask
+                )
+            )
+        attended = torch.cat(stretches, 2).transpose(1, 2).flatten(2)
+        x = self.attended_norm(x + self.dropout(self.merge(attended)))
+        return self.fed_norm(x + self.dropout(self.feed(x)))
+
+
+class GarchNetwork(nn.Module):
+    """One GARCH(1,1) for all series: variance = omega + alpha r^2 + beta variance, a day earlier.
+
+    The variance before the first day is a parameter too. So are the outputs after the first,
+    which give the head its shape.
+    """
+
+    def __init__(self, outputs: int) -> None:
+        super().__init__()
+        self.log_omega = nn.Parameter(torch.tensor(-2.5))
+        self.log_first_variance = nn.Parameter(torch.tensor(1.5))
+        self.logits = nn.Parameter(torch.tensor([1.0, 3.5]))
+        self.shape = nn.Parameter(torch.zeros(outputs - 1))
+
+    def coefficients(self) -> dict[str, Tensor]:
+        alpha, beta, _ = torch.cat([self.logits, self.logits.new_zeros(1)]).softmax(0)
+        omega, first = self.log_omega.exp(), self.log_first_variance.exp()
+        return {"omega": omega, "alpha": alpha, "beta": beta, "first_variance": first}
+
+    def forward(self, x: Tensor) -> Tensor:
+        omega, alpha, beta, first = self.coefficients().values()
+        shocks = omega + alpha * x[..., 0].square()
+        variance = torch.cat([first.expand(len(x), 1), shocks], 1)
+        lag = 1
+        while lag < variance.shape[1]:  # a scan: each turn doubles the days summed
+            earlier = torch.nn.functional.pad(variance[:, :-lag], (lag, 0))
+            variance, beta, lag = variance + beta * earlier, beta * beta, 2 * lag
+        sigma = variance[:, 1:, None].sqrt()
+        raw = sigma + (-torch.expm1(-sigma)).log()  # the head applies softplus
+        return torch.cat([raw, self.shape.expand(*x.shape[:2], -1)], 2)

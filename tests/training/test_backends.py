@@ -1,0 +1,101 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+from numpy.testing import assert_allclose
+
+from globalvol.models.heads import HEADS, head_distribution
+from globalvol.training.dropout import drop, odd_keys, unit_noise
+from globalvol.training.losses import head_nll
+from globalvol.training.networks import RecurrentNetwork
+from globalvol.training.objectives import Batch, LaneObjective, TorchObjective
+
+
+def ragged_batch(n_series, n_days, inputs):
+    rng = np.random.default_rng(1)
+    lengths = rng.integers(0, n_days + 1, n_series)
+    lengths[0] = n_days
+    real = np.arange(n_days) < lengths[:, None]
+    mask = real & (np.arange(n_days) >= rng.integers(0, 5, n_series)[:, None])
+    floats = [
+        rng.standard_t(4, (n_series, n_days, inputs)) * real[..., None],
+        rng.standard_t(4, (n_series, n_days)) * real,
+        mask,
+    ]
+    tensors = [torch.tensor(values, dtype=torch.float32) for values in floats]
+    keys = torch.from_numpy(odd_keys(rng, n_series))
+    return Batch(*tensors, torch.from_numpy(lengths), keys, int(mask.sum()), 0.0)
+
+
+def loss_and_gradient(objective, batch):
+    objective.zero_grad()
+    loss, count = objective(batch)
+    (loss / count).backward()
+    return loss.item() / count, torch.cat([p.grad.ravel() for p in objective.parameters()]).numpy()
+
+
+@pytest.mark.parametrize("cell", ["rnn", "gru", "lstm"])
+@pytest.mark.parametrize(
+    ("head", "inputs", "width", "depth", "dropout", "n_series"),
+    [
+        ("normal", 1, 10, 1, 0.2, 37),
+        ("t", 3, 1, 1, 0.0, 1),
+        ("skewt", 2, 7, 3, 0.3, 9),
+        ("two-piece-t", 14, 21, 2, 0.1, 16),
+    ],
+)
+def test_lanes_match_torch(cell, head, inputs, width, depth, dropout, n_series):
+    torch.manual_seed(0)
+    network = RecurrentNetwork(cell, inputs, HEADS[head].outputs, width, depth, dropout)
+    network.head.weight.data *= 3  # so that skew and tails vary from day to day
+    batch = ragged_batch(n_series, 75, inputs)
+    lanes, reference = LaneObjective(network, head), TorchObjective(network, head)
+
+    (loss, gradient), (expected_loss, expected) = (
+        loss_and_gradient(objective, batch) for objective in (lanes, reference)
+    )
+    assert loss == pytest.approx(expected_loss, rel=2e-5)
+    assert_allclose(gradient, expected, atol=1e-4 * abs(expected).max())
+
+    network.eval()
+    with torch.no_grad():
+        assert lanes(batch)[0].item() == pytest.approx(reference(batch)[0].item(), rel=2e-5)
+
+
+def test_lanes_are_right_on_a_cpu_without_avx(tmp_path):
+    generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    chosen = f"{__file__}::test_lanes_match_torch"
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", chosen]
+    environment = os.environ | generic | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    result = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert "12 passed" in result.stdout, result.stdout
+
+
+def test_the_number_of_threads_changes_no_bit(monkeypatch):
+    objective = LaneObjective(RecurrentNetwork("lstm", 1, 1, 10, 1, 0.2), "normal")
+    results = []
+    for threads in ("1", "3"):
+        monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
+        results.append(loss_and_gradient(objective, ragged_batch(70, 60, 1))[1])
+    assert np.array_equal(*results)
+
+
+def test_dropout_has_its_rate_and_no_pattern():
+    keys = torch.from_numpy(odd_keys(np.random.default_rng(0), 300))
+    dropped = drop(torch.ones(300, 200, 10), keys, unit_noise(200, 1, 10)[:, 0], 0.2).numpy()
+    assert dropped.mean() == pytest.approx(1, abs=0.003)
+    assert (dropped == 0).mean() == pytest.approx(0.2, abs=0.003)
+    for axis in range(3):
+        neighbours = np.corrcoef(dropped.ravel(), np.roll(dropped, 1, axis).ravel())[0, 1]
+        assert abs(neighbours) < 0.01
+
+
+@pytest.mark.parametrize("head", HEADS)
+def test_the_training_loss_is_the_forecast_density(head):
+    rng = np.random.default_rng(0)
+    raw, y = rng.normal(0, 1.5, (200, HEADS[head].outputs)), rng.normal(0, 2, 200)
+    nll = head_nll(head, torch.from_numpy(raw), torch.from_numpy(y / 3)).numpy() + np.log(3)
+    assert_allclose(nll, -head_distribution(head, raw, np.full(200, 3.0)).log_density(y))
