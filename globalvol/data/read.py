@@ -1,4 +1,4 @@
-"""Files and frames to a `Panel`.
+"""Files and frames to a `Panel`. The stages are in `reading/`.
 
 Other tables, such as forecasts and positions, take the same path as far as the cells:
 
@@ -8,114 +8,106 @@ Other tables, such as forecasts and positions, take the same path as far as the 
     names = parse_names(table["series"])    # an object array of str
 """
 
-import glob
+import logging
+import os
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from globalvol.data.dates import NO_DAY
-from globalvol.data.options import ReadOptions
+from globalvol.data.dates import iso
+from globalvol.data.findings import Finding
+from globalvol.data.options import ReadOptions, read_options
 from globalvol.data.panel import RANGE, Panel
-from globalvol.errors import InputError
+from globalvol.data.reading.labels import Labels
+from globalvol.data.reading.other_tables import parse_dates, parse_names, parse_numbers, read_table
+from globalvol.data.reading.pipeline import chosen_names, load
+from globalvol.errors import InputError, option, warn
 
+__all__ = ["parse_dates", "parse_names", "parse_numbers", "read", "read_checked", "read_table"]
 
-def read_table(source: Any) -> pa.Table:
-    if isinstance(source, pa.Table):
-        return source
-    if hasattr(source, "reset_index"):
-        frame = source.to_frame() if source.ndim == 1 else source
-        if frame.index.dtype.kind == "M":
-            frame = frame.rename_axis("date").reset_index()
-        return pa.Table.from_pandas(frame.rename(columns=str), preserve_index=False)
-    if not Path(source).is_file():
-        raise InputError(f"{source} does not exist.")
-    if Path(source).suffix == ".parquet":
-        import pyarrow.parquet as pq
-
-        return pq.ParquetFile(source).read()
-    if Path(source).suffix in (".arrow", ".feather"):
-        return pa.ipc.open_file(source).read_all()
-    from pyarrow import csv
-
-    names = csv.open_csv(source).schema.names
-    return csv.read_csv(
-        source, convert_options=csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()))
-    )
-
-
-def parse_dates(column: Any, *, where: str = "dates", date_format: str | None = None) -> Any:
-    if column.type in (pa.string(), pa.large_string()):
-        column = pc.if_else(pc.equal(column, ""), None, pc.utf8_slice_codeunits(column, 0, 10))
-    return column.cast(pa.date32()).cast(pa.int32()).fill_null(NO_DAY).to_numpy()
-
-
-def parse_numbers(column: Any, *, where: str = "numbers", decimal: str | None = None) -> Any:
-    if column.type in (pa.string(), pa.large_string()):
-        column = pc.if_else(pc.equal(column, ""), None, column)
-    return column.cast(pa.float64()).to_numpy()
-
-
-def parse_names(column: Any) -> Any:
-    return column.cast(pa.string()).fill_null("").to_numpy()
+_LOG_EQUALS_SIMPLE = 15.0  # percent: below this the two kinds of return differ by about 1 point
 
 
 def read(source: Any, **options: Any) -> Panel:
-    """Read a file, folder, glob or frame. The options are those of `ReadOptions`."""
-    chosen = ReadOptions(**options)
+    """Daily prices or returns as a `Panel` of percent log returns.
+
+    `source` is a file, folder or glob, a list of them, `-` for standard input, an open file, a
+    pandas or polars frame or series, an Arrow table or a NumPy array. The options are those of
+    `ReadOptions`, and are needed only where the data is ambiguous: then `InputError` names the
+    one to give. What was detected is logged, and kept in `Panel.provenance`.
+
+        read("prices.csv")
+        read(frame, kind="simple-returns", unit="percent", series=["AAPL", "MSFT"])
+    """
+    panel, findings = read_checked(source, read_options(options))
+    if findings:
+        lines = [finding.summary() for finding in findings]
+        text = f" {lines[0]}." if len(lines) == 1 else "".join(f"\n  {line}" for line in lines)
+        warn(f"{panel.source} has{':' * (len(lines) > 1)}{text}")
+    return panel
+
+
+def read_checked(source: Any, options: ReadOptions) -> tuple[Panel, list[Finding]]:
+    """As `read`, but with every finding of the data checks in place of a warning."""
+    labels = None
+    if options.labels is not None:
+        is_path = isinstance(options.labels, str | os.PathLike)
+        where = str(options.labels) if is_path else "the labels"
+        labels = Labels.of_table(read_table(options.labels), where)
     if isinstance(source, Panel):
-        return source
-    files = []
-    if isinstance(source, list):
-        files = [str(path) for path in source]
-    elif isinstance(source, str | Path):
-        path = Path(source)
-        files = sorted(map(str, path.iterdir())) if path.is_dir() else [str(path)]
-        if not path.exists():
-            files = sorted(glob.glob(str(source))) or files  # noqa: PTH207
-    parts = [_panel(read_table(f), Path(f).stem, chosen) for f in files]
-    panel = Panel.concat(parts) if files else _panel(read_table(source), "series", chosen)
-    del parts
-    if chosen.labels:
-        table = read_table(chosen.labels)
-        rows = {name: i for i, name in enumerate(table["series"].to_pylist())}
-        order = np.array([rows.get(name, len(rows)) for name in panel.names])
-        labels = {c: np.append(parse_names(table[c]), "")[order] for c in table.column_names}
-        del labels["series"]
-        panel = replace(panel, labels=labels).take(np.argsort(order, kind="stable"))
-    panel = panel.select(chosen.series) if chosen.series else panel
-    return replace(panel, source=str(source) if files else "data", provenance={"files": files})
+        return _narrowed(source, options, labels), []
+    panel, findings = load(source, options, labels)
+    logging.getLogger("globalvol").info("%s", _described(panel))
+    _warn_of_guesses(panel, options)
+    return panel, findings
 
 
-def _panel(table: pa.Table, name: str, options: ReadOptions) -> Panel:
-    columns = {c.lower(): table[c] for c in table.column_names}
-    days = parse_dates(columns.pop("date"))
-    value = next((c for c in ("adj close", "close", "return") if c in columns), None)
-    if value is None:
-        wide = [c for c in table.column_names if c.lower() != "date"]
-        tables = [pa.table({"date": days.astype("M8[D]"), "close": table[c]}) for c in wide]
-        return Panel.concat([_panel(t, c, options) for t, c in zip(tables, wide, strict=True)])
-    names, codes = [name], np.zeros(len(days), np.int32)
-    if "series" in columns:
-        coded = columns["series"].cast(pa.string()).combine_chunks().dictionary_encode()
-        names, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
-    values = parse_numbers(columns[value])
-    prices = options.kind == "prices" or (options.kind is None and not (values < 0).mean() > 0.3)
-    rows = np.flatnonzero(values > 0 if prices else np.isfinite(values))
-    rows = rows[np.argsort(codes[rows].astype(np.int64) * 2**32 + days[rows], kind="stable")]
-    if prices:
-        later = np.diff(codes[rows]) == 0
-        returns, rows = 100 * np.diff(np.log(values[rows]))[later], rows[1:][later]
-    else:
-        returns = values[rows] * (100 if np.nanstd(values) < 0.1 else 1)
-    channels = {"return": returns}
-    for part in RANGE if prices and not options.close_only else ():
-        if part in columns:
-            ratio = parse_numbers(columns[part])[rows] / parse_numbers(columns["close"])[rows]
-            channels[part] = 100 * np.log(np.where(ratio > 0, ratio, np.nan))
-    channels |= {c: parse_numbers(table[c])[rows] for c in options.features}
-    lengths = np.bincount(codes[rows], minlength=len(names))
-    return Panel.from_lengths(names, lengths, days[rows], channels)
+def _narrowed(panel: Panel, options: ReadOptions, labels: Labels | None) -> Panel:
+    for name in options.features:
+        if name not in panel.channels:
+            raise InputError(f"{option('features', name)}: {panel.source} has no such channel.")
+    if options.close_only:
+        panel = panel.only(name for name in panel.channels if name not in RANGE)
+    if options.series or labels:
+        panel = panel.select(chosen_names(panel.names, options.series, labels, panel.source))
+    return replace(panel, labels={**panel.labels, **labels.of(panel.names)}) if labels else panel
+
+
+def _described(panel: Panel) -> str:
+    detected, columns = panel.provenance, panel.provenance["columns"]
+    values = (detected["kind"] or "no returns").replace("-", " ")
+    if detected["kind_assumed"]:
+        values = values.replace("log returns", "log returns (assumed)")
+    if detected["unit"]:
+        values += (
+            f" {'as fractions' if detected['unit'] == 'fraction' else 'in ' + detected['unit']}"
+        )
+    values += f" from {columns['value']!r}" if columns.get("value") else ""
+    for part in ("previous", "factor", "divisor", "delisting"):
+        values += f" and {columns[part]!r}" if part in columns else ""
+    parts = [values]
+    if others := [name for name in panel.channels if name not in ("return", "rv")]:
+        parts.append(f"with {', '.join(others)}")
+    if detected["rv_unit"]:
+        parts.append(f"realized variance from {columns['rv']!r} ({detected['rv_unit']} squared)")
+    if detected["dates"] not in ("", "year first", "month names"):
+        parts.append(f"dates {detected['dates']}")
+    if detected["decimal"] == ",":
+        parts.append("decimal commas")
+    span = f"{iso(panel.days.min())} to {iso(panel.days.max())}"
+    return f"Read {panel.source}: {len(panel):,} series, {span}; {'; '.join(parts)}."
+
+
+def _warn_of_guesses(panel: Panel, options: ReadOptions) -> None:
+    detected = panel.provenance
+    if detected["dates"] == "made up" and detected["files"]:
+        warn(f"{panel.source} has no dates. Its rows were taken as weekdays, the oldest first.")
+    if detected["kind"] == "prices" and options.unit:
+        warn(f"{panel.source} holds prices, so {option('unit', options.unit)} has no effect.")
+    if detected["kind_assumed"] and (largest := np.abs(panel.returns).max()) > _LOG_EQUALS_SIMPLE:
+        warn(
+            f"{panel.source} does not say whether its returns are log or simple, which matters "
+            f"for a move of {largest:.0f}%. They were taken as log; "
+            f"{option('kind', 'simple-returns')} or {option('kind', 'log-returns')} settles it."
+        )

@@ -1,0 +1,121 @@
+"""Signs that a panel's data is wrong. These only point: `repairs` changes returns, on request."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globalvol.data.findings import Finding
+from globalvol.data.panel import RETURN, Panel
+
+Rows = NDArray[np.int64]
+
+HUNDREDFOLD = 100 * np.log(100)
+SPLITS = 100 * np.log([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
+STALE_RUN = 5  # unchanged closes
+LONG_GAP = 21  # calendar days; the longest regular holidays are about 11
+_LARGE = 20.0  # percent: no smaller return is questioned
+_UNUSUAL = 10  # times the series' mean absolute return
+_ROUNDING = 0.1  # percent by which a close may lie outside its day's range
+
+
+def check(panel: Panel) -> list[Finding]:
+    findings = _calendar(panel)
+    if RETURN in panel.channels:
+        for name, rows in large_moves(panel).items():
+            findings.append(at_rows(panel, name, rows, panel.returns[rows]))
+        unchanged = np.flatnonzero(panel.returns == 0)
+        findings.append(at_rows(panel, "stale", *stale_runs(panel, unchanged)))
+        weekends = filled_weekends(panel, unchanged)
+        _, firsts, counts = np.unique(_series_of(panel, weekends), True, False, True)
+        findings.append(at_rows(panel, "filled-weekends", weekends[firsts], counts))
+    return findings
+
+
+def at_rows(panel: Panel, name: str, rows: Rows, values: np.ndarray) -> Finding:
+    names = np.array(panel.names, object)[_series_of(panel, rows)]
+    return Finding(name, names, panel.days[rows], values)
+
+
+def _series_of(panel: Panel, rows: Rows) -> Rows:
+    return np.searchsorted(panel.offsets, rows, "right") - 1
+
+
+def large_moves(panel: Panel) -> dict[str, Rows]:
+    """Rows by likely cause. A spike is given by its first day."""
+    sizes = np.abs(panel.returns)
+    rows = np.flatnonzero(sizes > _LARGE)
+    if not len(rows):
+        return {}
+    series = _series_of(panel, rows)
+    filled = panel.lengths > 0
+    totals = np.zeros(len(panel))
+    totals[filled] = np.add.reduceat(sizes, panel.offsets[:-1][filled])
+    # The large moves themselves are left out of the yardstick.
+    totals -= np.bincount(series, sizes[rows] - _LARGE / _UNUSUAL, len(panel))
+    unusual = sizes[rows] > _UNUSUAL * totals[series] / panel.lengths[series]
+    rows, series = rows[unusual], series[unusual]
+
+    size = sizes[rows]
+    slip = np.abs(size - HUNDREDFOLD) < 25
+    has_next = rows + 1 < panel.offsets[series + 1]
+    both = panel.returns[rows] + panel.returns[rows + has_next]
+    spike = ~slip & has_next & (np.abs(both) < 0.2 * size)
+    for k in np.flatnonzero(spike[1:] & (np.diff(rows) == 1)):
+        spike[k + 1] = not spike[k]  # the way back is no spike of its own
+    rest = ~slip & ~spike & ~np.isin(rows, rows[spike] + 1)
+    split = rest & (np.abs(size[:, None] - SPLITS).min(axis=1) < 5)
+    jump = rest & ~split & (size > SPLITS[0])
+    return {"unit-slip": rows[slip], "spike": rows[spike], "split": rows[split], "jump": rows[jump]}
+
+
+def stale_runs(panel: Panel, unchanged: Rows) -> tuple[Rows, Rows]:
+    """The first row and the length of each long run among the rows without a change."""
+    starts = np.diff(unchanged, prepend=-2) > 1
+    at = np.searchsorted(unchanged, panel.offsets[:-1])
+    starts[at[at < len(unchanged)]] = True  # a run ends with its series
+    firsts = np.flatnonzero(starts)
+    lengths = np.diff(firsts, append=len(unchanged))
+    return unchanged[firsts[lengths >= STALE_RUN]], lengths[lengths >= STALE_RUN]
+
+
+def filled_weekends(panel: Panel, unchanged: Rows) -> Rows:
+    """Unchanged Saturdays and Sundays, in series where they are about two rows in seven."""
+    rows = unchanged[(panel.days[unchanged] + 3) % 7 >= 5]
+    series = _series_of(panel, rows)
+    return rows[np.bincount(series)[series] > np.maximum(0.25 * panel.lengths[series], 3)]
+
+
+def _calendar(panel: Panel) -> list[Finding]:
+    steps = np.diff(panel.days)
+    rows = np.flatnonzero(steps > 5) + 1
+    series = _series_of(panel, rows)
+    rows, series = (each[panel.offsets[series] != rows] for each in (rows, series))
+    sparse = np.bincount(series)[series] > np.maximum(0.5 * panel.lengths[series], 2)
+    gaps = rows[~sparse & (steps[rows - 1] > LONG_GAP)]
+    firsts = rows[sparse][np.unique(series[sparse], return_index=True)[1]]
+    return [
+        at_rows(panel, "gap", gaps, steps[gaps - 1]),
+        at_rows(panel, "not-daily", firsts, steps[firsts - 1]),
+    ]
+
+
+def blank_impossible(panel: Panel) -> list[Finding]:
+    """Set values that cannot be true to missing, in place. Each is judged by its own day alone."""
+    findings = []
+    if "rv" in panel.channels:
+        rv = panel.channels["rv"]
+        rows = np.flatnonzero(rv < 0)
+        findings.append(at_rows(panel, "negative-rv", rows, rv[rows]))
+        rv[rows] = np.nan
+    if not {"open", "high", "low"} & set(panel.channels):
+        return findings
+    open_, high, low = map(panel.channel, ("open", "high", "low"))
+    bad = (high < low) | (high < -_ROUNDING) | (low > _ROUNDING) | np.isinf(high) | np.isinf(low)
+    rows = np.flatnonzero(bad)
+    # Where the close lies outside the range, it may be the close that is wrong.
+    outside = rows[(high[rows] >= low[rows]) & np.isfinite(high[rows] + low[rows])]
+    high[rows] = low[rows] = np.nan
+    open_[outside] = np.nan
+    bad_open = (open_ > high + _ROUNDING) | (open_ < low - _ROUNDING) | np.isinf(open_)
+    open_[bad_open] = np.nan
+    rows = np.flatnonzero(bad | bad_open)
+    return [*findings, at_rows(panel, "range", rows, np.full(len(rows), np.nan))]

@@ -1,0 +1,76 @@
+"""What the reader and the data checks found, by series and date."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globalvol.data.dates import iso
+
+
+class Check(NamedTuple):
+    what: str
+    action: str  # what reading does about it; empty if the data is left as it is
+    value: str = "{:.6g}"  # how a finding's value is shown
+
+
+_RETURN = "{:+.1f}%"
+CHECKS = {
+    "conflict": Check("different values on one date", "series left empty"),
+    "negative-prices": Check(
+        "negative prices, as from adjusting by subtraction", "series left empty"
+    ),
+    "not-positive": Check("a price at or below zero", "row dropped"),
+    "infinite": Check("an infinite value", "row dropped"),
+    "total-loss": Check("a loss of 100% or more, which has no log return", "row dropped"),
+    "duplicate": Check("a repeated row", "merged"),
+    "range": Check("an impossible open, high or low", "set missing", ""),
+    "negative-rv": Check("a negative realized variance", "set missing"),
+    "unit-slip": Check("a price 100 times too large or small", "", _RETURN),
+    "spike": Check("a spike that reverses the next day", "", _RETURN),
+    "split": Check("a possible unadjusted split", "", _RETURN),
+    "jump": Check("a price that doubles or halves", "", _RETURN),
+    "stale": Check("a halt or stale price", "", "{:.0f} days"),
+    "filled-weekends": Check("weekends filled with Friday's price", "", "{:.0f} days"),
+    "gap": Check("a long gap, spanned by one return", "", "{:.0f} days"),
+    "not-daily": Check("rows that are not daily", "", "{:.0f} days apart"),
+}
+
+
+@dataclass
+class Finding:
+    """One check's cases."""
+
+    check: str
+    series: NDArray[np.object_]
+    days: NDArray[np.int32]
+    values: NDArray[Any]
+
+    def case(self, k: int) -> str:
+        value = CHECKS[self.check].value.format(self.values[k])
+        return f"{self.series[k]} on {iso(self.days[k])}" + (f" ({value})" if value else "")
+
+    def summary(self) -> str:
+        check, count = CHECKS[self.check], len(self.days)
+        series, firsts = np.unique(self.series.astype(str), return_index=True)
+        shown = np.sort(firsts)[:3] if len(series) > 1 else range(min(count, 3))
+        more = f" and {count - len(shown):,} more" if count > len(shown) else ""
+        more += f", in {len(series):,} series" if more and len(series) > 1 else ""
+        action = f" ({check.action})" if check.action else ""
+        return f"{check.what}{action}: {', '.join(map(self.case, shown))}{more}"
+
+
+def merged(findings: Iterable[Finding]) -> list[Finding]:
+    """One finding for each check that has cases, the gravest first."""
+    by_check = defaultdict(list)
+    for finding in findings:
+        if len(finding.days):
+            by_check[finding.check].append((finding.series, finding.days, finding.values))
+    return [
+        Finding(check, *map(np.concatenate, zip(*by_check[check], strict=True)))
+        for check in CHECKS
+        if check in by_check
+    ]

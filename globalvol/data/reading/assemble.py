@@ -1,0 +1,186 @@
+"""Quotes to a `Panel`: date order, duplicates, unusable values, and returns from prices."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globalvol.data.findings import Finding
+from globalvol.data.panel import RETURN, Panel, offsets_of
+from globalvol.data.reading.meaning import Meaning, is_code
+from globalvol.data.reading.quotes import DAY, DELISTING, PREVIOUS, VALUE, Quotes, in_threads
+
+# One negative price is a misprint, or oil in April 2020. A run of them comes from adjusting by
+# subtraction, which distorts the positive prices as well.
+_NEGATIVE_PRICES_ALLOWED = 2
+
+
+def assemble(quotes: Quotes, meaning: Meaning | None) -> tuple[Panel, list[Finding]]:
+    """Without a meaning there are no returns, only a realized variance."""
+    blocks = quotes.blocks()
+    prices = meaning is not None and meaning.kind == "prices"
+    # Each block writes where it would if only first prices were dropped, as in most files.
+    room = offsets_of(np.maximum(np.diff(quotes.offsets) - prices, 0))
+    days, returns = np.empty(room[-1], np.int32), np.empty(room[-1], np.float32)
+
+    def clean(series: range) -> _Rows:
+        rows = _Rows(quotes, series, VALUE if meaning else "rv")
+        with np.errstate(all="ignore"):
+            rows.clean(meaning)
+        span = slice(room[series.start], room[series.start] + len(rows.days))
+        days[span], returns[span] = rows.days, rows.values
+        rows.days, rows.values = days[span], returns[span]
+        return rows
+
+    cleaned = in_threads(clean, blocks)
+    quotes.release(DAY, VALUE, PREVIOUS, DELISTING)
+    offsets = offsets_of(np.concatenate([np.diff(rows.offsets) for rows in cleaned]))
+    spans = [slice(offsets[series.start], offsets[series.stop]) for series in blocks]
+    for rows, span in zip(cleaned, spans, strict=True):
+        if span.start != room[rows.series.start]:
+            days[span], returns[span] = rows.days, rows.values
+
+    def channel(name: str) -> NDArray[np.float32]:
+        values = np.empty(offsets[-1], np.float32)
+
+        def fill(k: int) -> None:
+            with np.errstate(over="ignore"):
+                values[spans[k]] = cleaned[k].column(name)
+
+        in_threads(fill, range(len(blocks)))
+        quotes.release(name)
+        return values
+
+    channels = {RETURN: returns[: offsets[-1]]} if meaning else {}
+    channels |= {name: channel(name) for name in quotes.columns if not name.startswith(" ")}
+    panel = Panel(tuple(quotes.names), offsets, days[: offsets[-1]], channels)
+    return panel, [finding for rows in cleaned for finding in rows.findings]
+
+
+@dataclass
+class _Rows:
+    """The rows of a few series, which each step reorders or thins."""
+
+    quotes: Quotes
+    series: range
+    leading: str  # the column without which a row is of no use
+    findings: list[Finding] = field(default_factory=list)
+    steps: list[NDArray[Any]] = field(default_factory=list)  # masks and orders applied so far
+
+    def __post_init__(self) -> None:
+        offsets = self.quotes.offsets[self.series.start : self.series.stop + 1]
+        self.offsets = offsets - offsets[0]
+        self.days, self.values = self.column(DAY), self.column(self.leading)
+
+    def column(self, name: str) -> NDArray[Any]:
+        values = self.quotes.gather(name, self.series)
+        for step in self.steps:
+            values = values[step]
+        return values
+
+    def clean(self, meaning: Meaning | None) -> None:
+        prices = meaning is not None and meaning.kind == "prices"
+        self._sort()
+        if DELISTING in self.quotes.columns:
+            self._add_delisting()
+        low, high = self.values.min(initial=1), self.values.max(initial=1)
+        if not (low > (0 if prices else -43) and high < 1e30):  # NaN fails too
+            self._drop_unusable(prices, crsp=meaning is not None and meaning.unit == "fraction")
+        if not self._in_order:
+            self._merge_duplicates()
+        if meaning and prices:
+            self._difference()
+        elif meaning:
+            self._convert(meaning)
+
+    def _series_of(self, rows: NDArray[np.int64]) -> NDArray[np.int64]:
+        return np.searchsorted(self.offsets, rows, "right") - 1
+
+    def _note(self, check: str, rows: NDArray[np.int64]) -> None:
+        if len(rows):
+            names = self.quotes.names[self.series.start + self._series_of(rows)]
+            self.findings.append(Finding(check, names, self.days[rows], self.values[rows]))
+
+    def _drop(self, rows: NDArray[np.int64]) -> None:
+        if len(rows):
+            keep = np.ones(len(self.days), bool)
+            keep[rows] = False
+            self.steps.append(keep)
+            self.days, self.values = self.days[keep], self.values[keep]
+            self.offsets = self.offsets - np.searchsorted(rows, self.offsets)
+
+    def _drop_series(self, check: str, rows: NDArray[np.int64]) -> None:
+        """Give up on the series that `rows` are in."""
+        self._note(check, rows)
+        spoilt = np.bincount(self._series_of(rows), minlength=len(self.series)) > 0
+        self._drop(np.flatnonzero(np.repeat(spoilt, np.diff(self.offsets))))
+
+    def _within_series(self, pairs: NDArray[np.bool_]) -> NDArray[np.int64]:
+        """The later rows of marked neighbours that belong to one series."""
+        later = np.flatnonzero(pairs) + 1
+        return later[self.offsets[self._series_of(later)] != later]
+
+    def _sort(self) -> None:
+        self._in_order = not len(self._within_series(self.days[1:] <= self.days[:-1]))
+        if not self._in_order:
+            series = np.repeat(np.arange(len(self.series)), np.diff(self.offsets))
+            order = np.argsort((series << 32) + self.days, kind="stable").astype(np.int32)
+            self.steps.append(order)
+            self.days, self.values = self.days[order], self.values[order]
+
+    def _add_delisting(self) -> None:
+        """Once, on the last day, even if a merge repeated it or RET holds it already."""
+        ends = self.offsets[1:][np.diff(self.offsets) > 0] - 1
+        last_day = np.repeat(self.days[ends], np.diff(ends, prepend=-1))
+        delisting = self.column(DELISTING)
+        rows = np.flatnonzero((self.days == last_day) & (delisting >= -1))
+        rows = rows[self.values[rows] != delisting[rows]]
+        before = np.where(self.values[rows] >= -1, self.values[rows], 0)
+        self.values = self.values.astype(np.float64)
+        self.values[rows] = (1 + before) * (1 + delisting[rows]) - 1
+
+    def _drop_unusable(self, prices: bool, crsp: bool) -> None:
+        self._drop(np.flatnonzero(np.isnan(self.values) | is_code(self.values, crsp)))
+        infinite = np.flatnonzero(np.abs(self.values) >= 1e30)
+        self._note("infinite", infinite)
+        self._drop(infinite)
+        if prices:
+            negative = np.flatnonzero(self.values < 0)
+            series = self._series_of(negative)
+            many = np.bincount(series)[series] > _NEGATIVE_PRICES_ALLOWED
+            self._drop_series("negative-prices", negative[many])
+            unpriced = np.flatnonzero(self.values <= 0)
+            self._note("not-positive", unpriced)
+            self._drop(unpriced)
+
+    def _merge_duplicates(self) -> None:
+        repeats = self._within_series(self.days[1:] == self.days[:-1])
+        equal = np.isclose(self.values[repeats], self.values[repeats - 1], rtol=1e-6, atol=0)
+        if not equal.all():
+            self._drop_series("conflict", repeats[~equal])
+            repeats = self._within_series(self.days[1:] == self.days[:-1])
+        self._note("duplicate", repeats)
+        self._drop(repeats)
+
+    def _difference(self) -> None:
+        """100 log(close / previous close), where the vendor's previous close allows for splits."""
+        ratios = np.ones(len(self.values))
+        np.divide(self.values[1:], self.values[:-1], out=ratios[1:], dtype=np.float64)
+        if PREVIOUS in self.quotes.columns:
+            previous = self.column(PREVIOUS)
+            stated = (previous > 0) & (previous < np.inf)
+            np.divide(self.values, previous, out=ratios, where=stated, dtype=np.float64)
+        np.log(ratios, out=ratios)
+        self.values = np.multiply(ratios, 100, out=ratios).astype(np.float32)
+        self._drop(self.offsets[:-1][np.diff(self.offsets) > 0])
+        self._drop(np.flatnonzero(np.isinf(self.values)))  # a ratio too large for a float
+
+    def _convert(self, meaning: Meaning) -> None:
+        per_unit = 100 if meaning.unit == "fraction" else 1
+        if meaning.kind == "simple-returns":
+            wiped_out = np.flatnonzero(self.values <= -100 / per_unit)
+            self._note("total-loss", wiped_out)
+            self._drop(wiped_out)
+        percent = per_unit * self.values.astype(np.float64)
+        self.values = 100 * np.log1p(percent / 100) if meaning.kind == "simple-returns" else percent

@@ -1,0 +1,246 @@
+"""One table's cells to pieces of quotes."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from globalvol.data.dates import NO_DAY
+from globalvol.data.options import ReadOptions
+from globalvol.data.panel import RANGE, span_rows
+from globalvol.data.reading.date_cells import read_dates
+from globalvol.data.reading.layout import Block, Layout, find_layout
+from globalvol.data.reading.meaning import Hint
+from globalvol.data.reading.number_cells import is_number, read_numbers
+from globalvol.data.reading.quotes import DAY, DELISTING, PREVIOUS, VALUE, Piece, in_threads
+from globalvol.data.reading.sheet import Body, Sheet, Use, as_text, clean_name, encoded
+from globalvol.data.reading.synonyms import key
+from globalvol.errors import InputError, option, warn
+
+_PIECE_ROWS = 2**20  # Arrow's usual row group, so that most slices need no copy
+_FIRST_MADE_UP_DAY = "2000-01-03"
+
+
+@dataclass
+class Extract:
+    pieces: list[Piece]
+    hint: Hint
+    detected: dict[str, Any]
+
+
+def extract(sheet: Sheet, options: ReadOptions) -> Extract:
+    layout = find_layout(sheet, options)
+    table = _Table(sheet, layout, options)
+    pieces = [piece for block in layout.blocks for piece in table.pieces(block)]
+    hint = layout.hint
+    if table.percent and hint.kind != "prices":
+        hint = replace(hint, kind=hint.kind or "returns", unit="percent")
+    return Extract(pieces, hint, table.described())
+
+
+class _Table:
+    def __init__(self, sheet: Sheet, layout: Layout, options: ReadOptions) -> None:
+        self.sheet, self.layout, self.options = sheet, layout, options
+        self.names, self.series = sheet.header.fields, layout.series
+        uses: dict[int, Use] = {}
+        for block in layout.blocks:
+            uses |= dict.fromkeys([*block.parts.values(), *block.channels.values()], "number")
+            uses |= {} if block.date is None else {block.date: "date"}
+        uses |= dict.fromkeys(layout.texts if layout.series is None else [layout.series], "name")
+        self.body: Body = sheet.load(uses)
+        self.n_rows = len(self.body.columns[next(iter(uses))])
+        self.percent, self.spelling = False, ""
+        self._dated: dict[int | None, tuple[NDArray[np.int32], pa.Array | None]] = {}
+
+    def place(self, row: int, column: int) -> str:
+        heading = f", column {self.names[column]!r}" if self.names[column] else ""
+        return f"{self.sheet.where}, {self.body.place(row)}{heading}"
+
+    def pieces(self, block: Block) -> list[Piece]:
+        days, rows = self._days(block.date)
+        read = {*block.parts.values(), *block.channels.values()}
+        numbers = {i: self._numbers(i, rows, i == block.parts.get("value")) for i in read}
+        parts = {name: numbers[i] for name, i in block.parts.items()}
+        if "close" in parts and self.layout.hint.kind == "prices" and _is_empty(parts["value"]):
+            block.parts["value"], parts["value"] = block.parts["close"], parts["close"]
+        names = self._series_names(days, rows)
+        empty = np.zeros(1, np.int64)
+
+        def piece(start: int) -> Piece:
+            span = slice(start, start + _PIECE_ROWS)
+            columns = {DAY: days[span]}
+            if parts:
+                prices = {name: _array(values[span]) for name, values in parts.items()}
+                columns |= _quote_columns(prices, self.layout.hint)
+            for name, i in block.channels.items():
+                columns[name] = _array(numbers[i][span])
+            if names is None:
+                return Piece([block.name], empty + len(columns[DAY]), columns)
+            return _grouped(encoded(names[span]), columns)
+
+        pieces = in_threads(piece, range(0, max(len(days), names is None), _PIECE_ROWS))
+        if self.series is not None and any("" in piece.names for piece in pieces):
+            row = pc.index(as_text(names), "").as_py()
+            place = self.place(row if rows is None else rows[row].as_py(), self.series)
+            raise InputError(f"{place}: the row has no series name.")
+        return pieces
+
+    def _numbers(self, column: int, rows: pa.Array | None, is_value: bool) -> pa.ChunkedArray:
+        cells = self.body.columns[column]
+        numbers = read_numbers(
+            cells if rows is None else cells.take(rows),
+            lambda row: self.place(row if rows is None else rows[row].as_py(), column),
+            decimal=self.options.decimal,
+            likely=self.body.decimal,
+            letter_codes=self.layout.hint.coded,
+        )
+        self.percent |= is_value and numbers.percent
+        return numbers.values
+
+    def _days(self, column: int | None) -> tuple[NDArray[np.int32], pa.Array | None]:
+        """The days, and the rows that have one if some do not."""
+        if column in self._dated:
+            return self._dated[column]
+        rows = None
+        if column is None:
+            days = np.busday_offset(_FIRST_MADE_UP_DAY, np.arange(self.n_rows)).astype(np.int32)
+        else:
+            where = f"{self.sheet.where}, column {self.names[column] or column + 1!r}"
+            cells = self.body.columns[column]
+            days, self.spelling = read_dates(cells, where, self.options.date_format)
+            if days.min(initial=0) == NO_DAY:
+                dated = np.flatnonzero(days != NO_DAY)
+                self._excuse(np.flatnonzero(days == NO_DAY), dated, column)
+                days, rows = days[dated], pa.array(dated)
+        self._dated[column] = days, rows
+        return days, rows
+
+    def _excuse(self, undated: NDArray[np.int64], dated: NDArray[np.int64], column: int) -> None:
+        """A row without a date may be a note or a total, but not a day whose date is spoilt."""
+        blocks = [block for block in self.layout.blocks if block.date == column]
+        values = [i for b in blocks for i in (*b.parts.values(), *b.channels.values())]
+        totals = []
+        for row, date, cells in self._undated_rows(undated, column, values):
+            if not any(map(is_number, cells)):
+                continue
+            outside = len(dated) and not dated[0] < row < dated[-1]
+            label = re.search(r"[^\W\d]{3}", date) and not re.search(r"\d.*\b\d", date)
+            if not len(dated) or not (label or (outside and not date)):
+                problem = f"{date[:40]!r} is not a date" if date else "the row has no date"
+                if self.options.date_format:
+                    problem += f" in the format {self.options.date_format}"
+                elif date and len(dated):
+                    problem += f" like the others ({self.spelling})"
+                elif date:
+                    problem += f". Describe the dates with {option('date_format', '%d/%m/%Y')}"
+                raise InputError(f"{self.place(row, column)}: {problem}.")
+            totals.append(self.body.place(row) + (f" ({date[:20]!r})" if date else ""))
+        if totals:
+            more = f" and {len(totals) - 3:,} more" if len(totals) > 3 else ""
+            warn(f"{self.sheet.where}: skipped {', '.join(totals[:3])}{more}, for want of a date.")
+
+    def _undated_rows(
+        self, rows: NDArray[np.int64], date: int, values: list[int]
+    ) -> Iterator[tuple[int, str, list[str]]]:
+        for start in range(0, len(rows), 1000):
+            some = rows[start : start + 1000]
+            texts = [as_text(self.body.columns[i].take(some)).to_pylist() for i in (date, *values)]
+            for row, (cell, *cells) in zip(some.tolist(), zip(*texts, strict=True), strict=True):
+                yield row, cell, cells
+
+    def _series_names(
+        self, days: NDArray[np.int32], rows: pa.Array | None
+    ) -> pa.ChunkedArray | None:
+        def cells(column: int) -> pa.ChunkedArray:
+            whole = self.body.columns[column]
+            return whole if rows is None else whole.take(rows)
+
+        if self.series is None and self.layout.texts and 1.2 * len(np.unique(days)) < len(days):
+            for column in self.layout.texts:
+                codes = encoded(cells(column)).indices.to_numpy().astype(np.int64)
+                if len(np.unique(codes << 32 | days.view(np.uint32))) == len(days):
+                    self.series = column
+                    break
+        return None if self.series is None else cells(self.series)
+
+    def described(self) -> dict[str, Any]:
+        block = self.layout.blocks[0]
+        used = {"date": block.date, "series": self.series, **block.parts, **block.channels}
+        if self.layout.wide and len(self.layout.blocks) > 1:
+            del used["value"]
+        dates = [i for i, name in enumerate(self.names) if key(name) == "time"]
+        return {
+            "columns": {use: self.names[i] for use, i in used.items() if i is not None},
+            "dates": "made up" if block.date is None else self.spelling,
+            "decimal": self.options.decimal or self.body.decimal or ".",
+            "timed": bool(dates) or self._has_times(block.date),
+        }
+
+    def _has_times(self, column: int | None) -> bool:
+        if column is None or pa.types.is_date(self.body.columns[column].type):
+            return False
+        cells = as_text(self.body.columns[column][:20]).to_pylist()
+        return any(re.search(r"\d:\d\d|\d{10}|\d\.\d{3}", c.replace("00:00:00", "")) for c in cells)
+
+
+def _array(values: pa.ChunkedArray) -> NDArray[Any]:
+    one = values.chunk(0) if values.num_chunks == 1 else values
+    return one.to_numpy(zero_copy_only=False)
+
+
+def _is_empty(values: pa.ChunkedArray) -> bool:
+    usable = (pc.any(pc.is_finite(part)).as_py() for part in (values[:100], values))
+    return not any(usable)
+
+
+def _quote_columns(parts: dict[str, NDArray[Any]], hint: Hint) -> dict[str, NDArray[Any]]:
+    """The value on an adjusted basis, and open, high and low relative to the close."""
+    value = parts["value"]
+    close = parts.get("close", value)
+    if hint.coded:  # CRSP negates a price that is the middle of the bid and the ask
+        close = np.abs(close)
+        value = np.abs(value) if hint.kind == "prices" else value
+    with np.errstate(all="ignore"):
+        if "factor" in parts:
+            value = value.astype(np.float64) * parts["factor"]
+        if "divisor" in parts:
+            value = value.astype(np.float64) / parts["divisor"]
+        columns = {VALUE: value}
+        columns |= {k: parts[k.strip()] for k in (PREVIOUS, DELISTING) if k.strip() in parts}
+        given = [name for name in RANGE if name in parts]
+        if "close" in parts or not (hint.kind or "").endswith("returns"):
+            for name in given:
+                # A price at or below zero becomes -inf, which the checks then report.
+                ratio = np.divide(parts[name], close).astype(np.float32, copy=False)
+                np.log(np.maximum(ratio, 0, out=ratio), out=ratio)
+                columns[name] = np.multiply(ratio, 100, out=ratio)
+        elif "low" in parts and not np.count_nonzero(parts["low"] > 0.1) > len(value) / 2:
+            columns |= {name: parts[name] for name in given}  # as `prepare` wrote them
+    return columns
+
+
+def _grouped(names: pa.DictionaryArray, columns: dict[str, NDArray[Any]]) -> Piece:
+    """Rows of one series together, with the series in the order that they first appear."""
+    codes = names.indices.to_numpy()
+    changes = codes[1:] != codes[:-1]
+    if np.count_nonzero(changes) < len(names.dictionary) and len(names.dictionary) <= len(codes):
+        starts = np.concatenate([[0], np.flatnonzero(changes) + 1])
+        used, lengths = codes[starts], np.diff(starts, append=len(codes))
+    else:
+        # Sixteen-bit keys get NumPy's radix sort.
+        keys = codes.astype(np.uint16) if len(names.dictionary) <= 2**16 else codes
+        order, counts = np.argsort(keys, kind="stable"), np.bincount(codes)
+        used = np.flatnonzero(counts)
+        firsts = order[(np.cumsum(counts) - counts)[used]]
+        if (np.diff(firsts) < 0).any():
+            used = used[np.argsort(firsts)]
+            order = order[span_rows((np.cumsum(counts) - counts)[used], counts[used])]
+        lengths = counts[used]
+        columns = {name: values.take(order) for name, values in columns.items()}
+    cells = names.dictionary.cast(pa.string()).take(used).to_pylist()
+    return Piece([clean_name(cell or "") for cell in cells], lengths, columns)

@@ -1,0 +1,220 @@
+"""Rows of text cells, as in a CSV file or a sheet: where the data starts, and what is a note."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import pyarrow as pa
+
+from globalvol.data.reading import limits
+from globalvol.data.reading.date_cells import is_date
+from globalvol.data.reading.header import Row, read_header
+from globalvol.data.reading.number_cells import decimal_mark, is_number
+from globalvol.data.reading.sheet import SAMPLE_ROWS, Body, Header, Sheet, Use
+from globalvol.data.reading.synonyms import key, role
+from globalvol.errors import InputError, option, warn
+
+Numbered = tuple[int, Row]  # a row and its line in the file, from 1
+_BATCH_CELLS = 1_000_000
+
+
+class EmptyError(InputError):
+    """A file with nothing in it, which need not stop the reading of a folder."""
+
+
+@dataclass
+class Start:
+    row: int  # the first row of data
+    date: int | None  # the column that dates it
+    header: Header
+
+    @property
+    def width(self) -> int:
+        return len(self.header.fields)
+
+
+def dated_column(row: Row) -> int | None:
+    """Where a row of data has its date. A row of data also has a number."""
+    date = next((i for i, cell in enumerate(row[:64]) if is_date(cell)), None)
+    if date is None and row and is_date(row[-1]):
+        date = len(row) - 1
+    if date is None or not any(is_number(cell) for i, cell in enumerate(row) if i != date):
+        return None
+    return date
+
+
+def find_start(rows: Sequence[Row], where: str) -> Start:
+    """Find the table in the first rows of a file."""
+    filled = [i for i, row in enumerate(rows) if _filled(row)]
+    if not filled:
+        raise EmptyError(f"{where} is empty.")
+    first, date = _below_date_heading(rows, filled) or _first_dated(rows, filled)
+    if date is None:
+        first = _below_widest(rows, filled)
+    top = [rows[i] for i in filled if i < first]
+    data = [rows[i] for i in filled if i >= first][:5]
+    width = max(map(len, top[-3:] + data[:1]))
+    if data and top and len(data[0]) < width:
+        width = max(len(top[-1]), *map(len, data))
+    limits.refuse_above(limits.MAX_COLUMNS, width, "columns", where)
+    if date is not None and top and len(top[-1]) == width - 1 and data[0][-1].strip():
+        if role(top[-1][date - 1]) == "date" if date else role(top[-1][0]) != "date":
+            top[-1] = ["", *top[-1]]  # R gives its row names no heading
+        elif _filled(top[-1]) > 1:
+            width -= 1  # so that the surplus cell is reported
+    elif len(top) == 1 and _filled(top[0]) > 1:
+        width = len(top[0])
+    return Start(first, date, read_header(top, width))
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, map(str.strip, row)))
+
+
+def _below_date_heading(rows: Sequence[Row], filled: list[int]) -> tuple[int, int] | None:
+    """Export details above a table may hold dates and numbers too, so a heading comes first."""
+    dated = 0
+    for position, i in enumerate(filled):
+        for column in (c for c, cell in enumerate(rows[i]) if role(cell) == "date"):
+            if any(map(is_date, rows[i][:64])):
+                break
+            for below in filled[position + 1 : position + 6]:
+                cell = "".join(rows[below][column : column + 1])
+                if is_date(cell) or is_number(cell):
+                    return below, column
+        dated += dated_column(rows[i]) is not None
+        if dated > 3:
+            break
+    return None
+
+
+def _first_dated(rows: Sequence[Row], filled: list[int]) -> tuple[int, int | None]:
+    for position, i in enumerate(filled):
+        if (date := dated_column(rows[i])) is None:
+            continue
+        if not all(_has_date(rows[j], date) for j in filled[position + 1 : position + 2]):
+            continue
+        while position and _has_date(rows[filled[position - 1]], date):
+            position -= 1  # days on which every value is missing
+        return filled[position], date
+    return 0, None
+
+
+def _has_date(row: Row, column: int) -> bool:
+    return column < len(row) and is_date(row[column])
+
+
+def _below_widest(rows: Sequence[Row], filled: list[int]) -> int:
+    """Without dates, the header is the first row that is about as full as any."""
+    most = max(_filled(rows[i]) for i in filled)
+    wide = [i for i in filled if _filled(rows[i]) >= max(min(most, 2), most - 1)]
+    keyed = [i for i in wide if any(role(cell) in ("series", "date") for cell in rows[i])]
+    words = [i for i in keyed if not any(is_number(cell) or is_date(cell) for cell in rows[i])]
+    top = (words or wide)[0]
+    return top if all(is_number(cell) for cell in rows[top] if cell.strip()) else top + 1
+
+
+def sheet_of_rows(
+    rows: Iterable[Numbered], start: Start, table: int, where: str, unit: str
+) -> Sheet:
+    """Table number `table` of the rows from `start` on, without the notes between them."""
+    tables = _Tables(start, where, unit)
+    wanted = (numbered for numbered in tables.data_rows(rows) if tables.count == table)
+    lines: list[int] = []
+    head: list[Row] = []
+    batches = []
+    header = start.header
+    while batch := list(islice(wanted, max(1, _BATCH_CELLS // start.width))):
+        header = tables.headers[table - 1]
+        head = head or [row for _, row in batch[:SAMPLE_ROWS]]
+        lines += (line for line, _ in batch)
+        limits.refuse_above(limits.MAX_CELLS, len(lines) * len(header.fields), "cells", where)
+        columns = zip(*(row for _, row in batch), strict=True)
+        batches.append([pa.array(cells, pa.string()) for cells in columns])
+    if table > tables.count:
+        raise InputError(f"{where} has no table {table}: it has {tables.count}.")
+    if table == 1 < tables.count:
+        warn(
+            f"{where} holds {tables.count} tables, and only the first was read. "
+            f"{option('sheet', '2')} reads the second."
+        )
+
+    def load(uses: Mapping[int, Use]) -> Body:
+        columns = {i: pa.chunked_array([b[i] for b in batches], pa.string()) for i in uses}
+        return Body(columns, lambda row: f"{unit} {lines[row]}", mark_of_rows(head))
+
+    return Sheet(where, "", header, lambda column: [row[column] for row in head], load)
+
+
+def mark_of_rows(rows: Sequence[Row]) -> str | None:
+    return decimal_mark(cell for row in rows[:20] for cell in row[:40])
+
+
+class _Tables:
+    """Counts the tables in a run of rows. A repeated header alone does not start a new one."""
+
+    def __init__(self, start: Start, where: str, unit: str) -> None:
+        self.headers, self.date = [start.header], start.date
+        self.where, self.unit = where, unit
+
+    @property
+    def count(self) -> int:
+        return len(self.headers)
+
+    def data_rows(self, rows: Iterable[Numbered]) -> Iterator[Numbered]:
+        seen: set[str] = set()
+        notes: list[Row] = []
+        short: list[int] = []
+        for line, row in rows:
+            date = "" if self.date is None else "".join(row[self.date : self.date + 1])
+            dated = date in seen or is_date(date)
+            if not dated and self._is_note(row):
+                notes += [row] if _filled(row) else []
+                continue
+            if notes and dated and self._starts_table(notes, date in seen, len(row)):
+                self.headers.append(read_header(notes, len(row)))
+                seen.clear()
+            notes.clear()
+            if dated:
+                seen.add(date)
+            width = len(self.headers[-1].fields)
+            if len(row) != width:
+                if (dated or self.date is None) and _filled(row[width:]):
+                    raise InputError(
+                        f"{self.where}, {self.unit} {line}: {len(row)} cells under {width} column "
+                        "names. Is there a separator inside a number or a name, without quotes?"
+                    )
+                if dated and any(self.headers[-1].fields[len(row) :]) and self.unit == "line":
+                    short.append(line)
+                row = [*row[:width], *[""] * (width - len(row))]
+            yield line, row
+        if short:
+            warn(
+                f"{self.where}, line {short[0]}: fewer cells than column names ({len(short):,} such "
+                "lines). The last columns were taken as empty; check that the file is whole."
+            )
+
+    def _is_note(self, row: Row) -> bool:
+        if self.date is not None:
+            cells = (cell for i, cell in enumerate(row) if i != self.date)
+            return not any(map(is_number, cells)) or (self._is_heading(row) and self._repeats(row))
+        lone = len(row) == 1 < len(self.headers[0].fields)
+        remark = lone and (" " in row[0].strip() or row[0].startswith(("#", "`")))
+        return remark or not _filled(row) or self._repeats(row)
+
+    def _repeats(self, row: Row) -> bool:
+        return list(map(key, row)) == list(map(key, self.headers[-1].fields))
+
+    def _is_heading(self, row: Row) -> bool:
+        date = "".join(row[self.date : (self.date or 0) + 1]).strip()
+        return role(date) == "date" or (not date and _filled(row) == len(row) - 1 > 0)
+
+    def _starts_table(self, notes: list[Row], date_seen: bool, width: int) -> bool:
+        headings = [row for row in notes if len(row) == width and self._is_heading(row)]
+        if not headings:
+            return False
+        last, new = self.headers[-1], read_header(notes, width)
+        if (new.fields, new.owners) != (last.fields, last.owners) and any(new.fields[1:]):
+            return True
+        titled = len(notes) > len(headings) and not any(last.owners)
+        return titled and date_seen and not any(role(name) == "series" for name in last.fields)

@@ -1,0 +1,80 @@
+"""The rows above the data, to a name for each column and the series that it belongs to."""
+
+import re
+from collections.abc import Sequence
+
+from globalvol.data.reading.sheet import Header, clean_name
+from globalvol.data.reading.synonyms import VALUE_ROLES, role
+
+Row = Sequence[str]
+_FIELD_ROLES = (*VALUE_ROLES, "open", "high", "low", "other")
+_MAX_LEVELS = 8
+
+
+def read_header(above: Sequence[Row], width: int) -> Header:
+    """One row names the columns. The others may be titles, units, groups or tickers."""
+    rows = [[*map(clean_name, row[:width]), *[""] * (width - len(row))] for row in above]
+    rows = [row for row in rows if any(row)]
+    if not rows:
+        return Header([str(i + 1) for i in range(width)], [""] * width, absent=True)
+    levels = rows[-_MAX_LEVELS:]
+    fields = max(reversed(levels), key=_claim_to_name_columns)
+    others = [row for row in levels if row is not fields]
+    title = "\n".join(" ".join(filter(None, row)) for row in rows if row is not fields)
+    if role(fields[0]) in ("close", "series") and role(levels[-1][0]) == "date":
+        fields = [levels[-1][0], *fields[1:]]  # pandas names its levels in the index's column
+    owners = _owners(fields, others)
+    if not any(owners) and not any(role(name) in VALUE_ROLES for name in fields):
+        return Header(*_split_names(fields), title, written=list(fields))
+    return Header(list(fields), owners, title)
+
+
+def _claim_to_name_columns(row: Row) -> tuple[bool, int, bool]:
+    filled = [cell for cell in row[1:] if cell]
+    known = sum(role(cell) in _FIELD_ROLES for cell in filled)
+    has_date = any(role(cell) == "date" for cell in row)
+    names_fields = 2 * known > len(filled) or (has_date and known > 0 and len(row) < 30)
+    return names_fields, len(filled) if names_fields else len(set(filled)), has_date
+
+
+def _owners(fields: Row, others: Sequence[Row]) -> list[str]:
+    """Tickers above or below repeated fields, or beside a label such as `Ticker`."""
+    values = [i for i, name in enumerate(fields) if role(name) in (*VALUE_ROLES, "value")]
+    labelled = [["", *row[1:]] for row in others if role(row[0]) == "series"]
+    if len({fields[i] for i in values}) == len(values):
+        names = {cell for row in labelled[:1] for cell in row if cell}
+        return [names.pop() if values and len(names) == 1 else ""] * len(fields)
+    for row in [*labelled, *reversed(others)]:
+        owners = _filled_rightwards(row)
+        if len({(owners[i], fields[i]) for i in values if owners[i]}) == len(values):
+            return owners
+    return [""] * len(fields)
+
+
+def _filled_rightwards(row: Row) -> list[str]:
+    """A merged cell has its text in its first column."""
+    filled = list(row)
+    for i in range(1, len(filled)):
+        filled[i] = filled[i] or filled[i - 1]
+    return filled
+
+
+def _split_names(names: Row) -> tuple[list[str], list[str]]:
+    """Flattened headers: `AAPL.Close`, `Close_AAPL`, `('Close', 'AAPL')`."""
+    pairs = [_split_name(name) for name in names]
+    named = sum(bool(name) and not role(name) for name in names)
+    split = [field for field, owner in pairs if owner]
+    if 2 * len(split) <= named or not any(role(field) in VALUE_ROLES for field in split):
+        return list(names), [""] * len(names)
+    return [field for field, _ in pairs], [owner for _, owner in pairs]
+
+
+def _split_name(name: str) -> tuple[str, str]:
+    if role(name) or len(name) > 200:
+        return name, ""
+    if pair := re.fullmatch(r"\('(.*)', '(.*)'\)", name):
+        cuts = [(pair[1], pair[2])]
+    else:
+        cuts = [(name[: m.start()], name[m.end() :]) for m in re.finditer(r" - |[._ :|]", name)]
+    choices = [(a, b) for cut in cuts for a, b in (cut, cut[::-1]) if role(a) in _FIELD_ROLES]
+    return max(choices, key=lambda choice: len(choice[0]), default=(name, ""))

@@ -1,0 +1,58 @@
+"""A table of group labels for the series."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from globalvol.data.reading.sheet import as_text, clean_name
+from globalvol.data.reading.synonyms import ranked_role, role
+from globalvol.errors import InputError, warn
+
+
+@dataclass
+class Labels:
+    where: str
+    rows: dict[str, int]  # by series, in the table's order
+    columns: dict[str, list[str]]
+
+    @classmethod
+    def of_table(cls, table: pa.Table, where: str) -> "Labels":
+        keys = [name for name in table.column_names if role(name) == "series"]
+        if not keys:
+            raise InputError(f"{where} needs a column `series`, and has {table.column_names}.")
+        key = min(keys, key=lambda name: (name.lower() != "series", ranked_role(name)))
+        columns = {
+            "role" if name.lower() == "role" else name: as_text(table[name]).to_pylist()
+            for name in table.column_names
+        }
+        columns |= {"role": [cell.lower() for cell in columns["role"]]} if "role" in columns else {}
+        rows: dict[str, int] = {}
+        for row, name in enumerate(map(clean_name, columns.pop(key))):
+            first = rows.setdefault(name, row) if name else row
+            if first != row and any(cells[first] != cells[row] for cells in columns.values()):
+                raise InputError(f"{where} lists {name} twice, with different labels.")
+        return cls(where, rows, columns)
+
+    def order(self, names: Sequence[str], source: str) -> list[str]:
+        """`names` in the table's order, with those that it lacks last."""
+        present = set(names)
+        absent = [name for name in self.rows if name not in present]
+        if len(absent) == len(self.rows):
+            raise InputError(
+                f"{self.where} names no series of {source}: it has "
+                f"{', '.join(absent[:3]) or 'no rows'}, and the data {', '.join(names[:3])}."
+            )
+        if absent:
+            warn(
+                f"{self.where} names {len(absent):,} series that {source} lacks: "
+                f"{', '.join(absent[:5])}{', ...' if len(absent) > 5 else '.'}"
+            )
+        return sorted(names, key=lambda name: self.rows.get(name, np.inf))
+
+    def of(self, names: Sequence[str]) -> dict[str, NDArray[Any]]:
+        rows = [self.rows.get(name, -1) for name in names]
+        return {name: np.array([*cells, ""], object)[rows] for name, cells in self.columns.items()}

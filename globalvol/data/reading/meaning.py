@@ -1,0 +1,197 @@
+"""Prices or returns, log or simple, percent or fraction: from names first, then from values."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globalvol.data.options import ReadOptions
+from globalvol.data.reading.quotes import DAY, VALUE, Quotes
+from globalvol.data.reading.sheet import Sheet
+from globalvol.data.reading.synonyms import key, role
+from globalvol.errors import InputError, option, warn
+
+MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
+# A median absolute daily return. A volatile coin's is 0.03 as a fraction, a calm currency's is
+# 0.15 in percent, and what lies between could be either.
+_UNIT_BOUNDS = (0.04, 0.1)
+_RV_BOUNDS = (0.004, 0.04)  # the same for a median daily variance
+_SAMPLED_SERIES = 200
+_KINDS = {
+    "adjusted": "prices",
+    "close": "prices",
+    "total return": "simple-returns",
+    "simple return": "simple-returns",
+    "log return": "log-returns",
+    "return": "returns",
+}
+
+
+@dataclass(frozen=True)
+class Hint:
+    """What a table's names and titles say about its values."""
+
+    kind: str | None = None  # may be just `returns`
+    unit: str | None = None
+    coded: bool = False  # CRSP: letters stand for missing values, and a price may be negated
+    certain: bool = False  # stored in the file, so the values need no second look
+
+
+@dataclass(frozen=True)
+class Meaning:
+    kind: str
+    unit: str | None = None
+    assumed: bool = False  # nothing said whether the returns are log or simple
+
+
+def hint_of(name: str, sheet: Sheet) -> Hint:
+    """`name` is the value column's, or empty if the columns are named for their series."""
+    if sheet.stated and name == "return":
+        return Hint(sheet.stated["kind"], sheet.stated["unit"], certain=True)
+    keys = {key(field) for field in sheet.header.fields[:100]}
+    kind, title = _KINDS.get(role(name)), sheet.header.title.lower()
+    if {"permno", "prc", "dlyret", "dlret"} & keys and name:
+        if key(name) in ("ret", "retx", "dlyret", "dlyretx"):
+            return Hint("simple-returns", "fraction", coded=True)
+        return Hint(kind, coded=kind == "prices")
+    if "mktrf" in keys or (not name and re.search(r"-99\.99|created .{0,80}crsp", title)):
+        return Hint("simple-returns", "percent")  # Ken French's library
+    if key(name) == "ret":
+        kind = "returns"
+    # pandas' pct_change gives fractions, whatever its name says.
+    percent = re.search(r"%|(pct|percent)\W*$|^pct_?chg|涨跌幅", name.lower())
+    return Hint(kind, "percent" if percent and kind != "prices" else None)
+
+
+class _Look(NamedTuple):
+    name: str
+    like: str  # prices, returns, or neither
+    size: float  # the median absolute value, zeros aside
+    extreme: bool  # a tenth of the values are beyond 1, which fractions never are
+
+
+def decide(quotes: Quotes, hint: Hint, options: ReadOptions, where: str) -> Meaning:
+    if options.kind == "prices":
+        return Meaning("prices")
+    kind, unit = options.kind or hint.kind, options.unit or hint.unit
+    if hint.certain and kind:
+        return Meaning(kind, unit)
+    step = max(1, len(quotes.names) // _SAMPLED_SERIES) if kind == "prices" else 1
+    looks = _looks(quotes, step, only_signed=kind == "prices")
+    returns = [look for look in looks if look.like == "returns"]
+    ask_kind = f"Say what they are with {option('kind', 'prices')}, log-returns or simple-returns."
+    if kind == "prices":
+        # `frame["Close"].pct_change()` is still called Close.
+        if 2 * len(returns) <= len(quotes.names[::step]):
+            return Meaning("prices")
+        kind, looks = "returns", _looks(quotes)
+    elif kind is None:
+        prices = [look for look in looks if look.like == "prices"]
+        if looks and len(looks) >= 2 * (len(prices) + len(returns)):
+            odd = next(look for look in looks if look.like == "neither")
+            raise InputError(
+                f"{where}: the values of {odd.name} look like neither prices nor returns. {ask_kind}"
+            )
+        if not returns:
+            return Meaning("prices")
+        size = float(np.median([look.size for look in returns]))
+        if levels := [look for look in prices if look.size > 5 * size]:  # not an interest rate
+            raise InputError(
+                f"{where}: {levels[0].name} looks like prices, but {returns[0].name} like returns. "
+                f"Pick columns of one kind with {option('series')}, or give {option('kind')}."
+            )
+        kind = "returns"
+    elif looks and all(look.like == "prices" for look in looks) and not unit:
+        message = f"{where}: {looks[0].name} drifts like a price, though it is named a return."
+        if not options.kind:
+            raise InputError(f"{message} {ask_kind}")
+        warn(f"{where}: {looks[0].name} drifts like a price, but is read as {kind} as asked.")
+    sized = [look for look in looks if look.like == "returns"] or looks
+    unit = _checked_unit(unit, sized, where) if unit else _detected_unit(sized, where)
+    return Meaning("log-returns", unit, True) if kind == "returns" else Meaning(kind, unit)
+
+
+def _looks(quotes: Quotes, step: int = 1, only_signed: bool = False) -> list[_Look]:
+    looks = []
+    for i in range(0, len(quotes.names), step):
+        values = quotes.gather(VALUE, range(i, i + 1))
+        if only_signed and not (values < 0).any():
+            continue
+        values = values[np.argsort(quotes.gather(DAY, range(i, i + 1)), kind="stable")]
+        values = values[np.isfinite(values) & (values != 0)]
+        values = values[~is_code(values, crsp=True)][-2000:].astype(np.float64)
+        if len(values):
+            with np.errstate(all="ignore"):
+                looks.append(_look(quotes.names[i], values))
+    return looks
+
+
+def is_code(values: NDArray[Any], crsp: bool) -> NDArray[np.bool_]:
+    """Numbers that vendors write for a missing value."""
+    codes = (*MISSING_CODES, *((-44.0, -55.0, -66.0, -77.0, -88.0, -99.0) if crsp else ()))
+    found = values < -43
+    found[found] = np.isin(values[found].astype(np.float32), np.float32(codes))
+    return found
+
+
+def _look(name: str, values: NDArray[np.float64]) -> _Look:
+    sizes = np.abs(values)
+    size, negative = float(np.median(sizes)), np.count_nonzero(values < 0) / len(values)
+    # Independent draws step by 1.4 times their spread, and a random walk by far less.
+    steps = np.abs(np.diff(values))
+    step = float(np.median(steps)) if len(steps) else 0.0
+    jumpy = step > 0.9 * np.median(np.abs(values - np.median(values))) and step > 0
+    if negative > 0.15 or (negative and len(values) < 20):
+        like = "returns" if step > 0.25 * size else "prices"
+    elif step > 0.25 * size or (jumpy and abs(size - 1) < 0.02 and step > 0.002 and len(steps) > 9):
+        like = "neither"  # such as volumes, variances or gross returns
+    else:
+        like = "prices"
+    return _Look(name, like, size, np.count_nonzero(sizes > 1) > len(values) / 10)
+
+
+def _unit_of(look: _Look) -> str | None:
+    if look.size > _UNIT_BOUNDS[1]:
+        return "percent"
+    return "fraction" if look.size < _UNIT_BOUNDS[0] and not look.extreme else None
+
+
+def _detected_unit(looks: list[_Look], where: str) -> str:
+    units = [_unit_of(look) for look in looks]
+    for unit in ("percent", "fraction"):
+        if 3 * units.count(unit) >= 2 * len(units):
+            return _checked_unit(unit, looks, where)
+    if None in units:
+        look = looks[units.index(None)]
+        problem = f"a typical return of {look.name} is {look.size:.2g}, which could be either unit"
+    else:
+        first, second = (looks[units.index(unit)].name for unit in ("percent", "fraction"))
+        problem = f"{first} looks like percent, but {second} like fractions"
+    raise InputError(
+        f"{where}: {problem}. Give {option('unit', 'percent')} or {option('unit', 'fraction')}."
+    )
+
+
+def _checked_unit(unit: str, looks: list[_Look], where: str) -> str:
+    if odd := [look for look in looks if _unit_of(look) not in (unit, None)]:
+        more = f" and {len(odd) - 1:,} more series" if len(odd) > 1 else ""
+        typical = odd[0].size * (100 if unit == "fraction" else 1)
+        warn(
+            f"{where}: read in the unit {unit!r}, a typical day moves {odd[0].name} by "
+            f"{typical:.2g}%. Check the unit of that{more}; {option('unit')} sets it."
+        )
+    return unit
+
+
+def variance_unit(variances: NDArray[np.float32], where: str) -> str:
+    given = variances[variances > 0]
+    size = float(np.median(given[:: max(1, len(given) // 100_000)])) if len(given) else 1.0
+    if _RV_BOUNDS[0] <= size <= _RV_BOUNDS[1]:
+        raise InputError(
+            f"{where}: a typical realized variance is {size:.2g}, which could be either unit, or "
+            f"annualized. For daily variances give {option('rv_unit', 'percent')} or "
+            f"{option('rv_unit', 'fraction')}."
+        )
+    return "percent" if size > _RV_BOUNDS[1] else "fraction"

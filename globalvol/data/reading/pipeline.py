@@ -1,0 +1,219 @@
+"""The stages in turn: any source to a `Panel` and what was found in it."""
+
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from globalvol.data import checks
+from globalvol.data.dates import iso
+from globalvol.data.findings import Finding, merged
+from globalvol.data.options import ReadOptions
+from globalvol.data.panel import RANGE, RETURN, Panel
+from globalvol.data.reading.assemble import assemble
+from globalvol.data.reading.extract import Extract, extract
+from globalvol.data.reading.grid import EmptyError
+from globalvol.data.reading.labels import Labels
+from globalvol.data.reading.meaning import Hint, decide, variance_unit
+from globalvol.data.reading.quotes import VALUE, Piece, Quotes, in_threads
+from globalvol.data.reading.sources import (
+    blamed_on,
+    paths_of,
+    series_name,
+    sheets_in_memory,
+    sheets_of_file,
+)
+from globalvol.errors import InputError, nearest, option, warn
+from globalvol.progress import progress
+
+FORMAT_VERSION = 1  # of `Panel.provenance`, which runs and checkpoints store
+
+
+def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Panel, list[Finding]]:
+    files = paths_of(source)
+    if files and options.labels and len(files) > 1:
+        files = [file for file in files if not _same_file(file, options.labels)]
+    where = _describe(source, files)
+    extracts = _extracts(source, files, options, where)
+    detected = next(each.detected for each in extracts if each.detected)
+    timed = any([each.detected.pop("timed", False) for each in extracts])  # noqa: C419
+    names = list(dict.fromkeys(n for each in extracts for p in each.pieces for n in p.names))
+    if not any(piece.lengths.any() for each in extracts for piece in each.pieces):
+        raise InputError(f"{where} has column names, but no rows of data.")
+    names = chosen_names(names, options.series, labels, where)
+
+    groups = _by_hint(extracts, names, where)
+    del extracts
+    panels, findings, meanings = [], [], []
+    for hint, (pieces, some) in groups.items():
+        quotes = Quotes(pieces, some)
+        meaning = decide(quotes, hint, options, where) if VALUE in quotes.columns else None
+        if meaning and meaning.kind != "prices" and hint.kind in ("prices", None):
+            quotes.columns = [name for name in quotes.columns if name not in RANGE]
+        panel, found = assemble(quotes, meaning)
+        _refuse_wholesale_conflicts(merged(found), quotes, timed, where)
+        panels.append(panel)
+        findings += found
+        meanings.append(meaning)
+    panel = panels[0] if len(panels) == 1 else Panel.concat(panels).select(names)
+
+    chunks = list(panel.chunks(2**18))
+    for found in in_threads(lambda c: checks.blank_impossible(c) + checks.check(c), chunks):
+        findings += found
+    findings = merged(findings)
+    if not panel.n_rows:
+        raise InputError(f"{where} {_why_empty(findings)}")
+    known = [meaning for meaning in meanings if meaning]
+    provenance = {
+        "format_version": FORMAT_VERSION,
+        "files": [file for file in files or [] if file != "-"],
+        "kind": " and ".join(dict.fromkeys(m.kind for m in known)) or None,
+        "unit": " and ".join(dict.fromkeys(m.unit for m in known if m.unit)) or None,
+        "kind_assumed": any(meaning.assumed for meaning in known),
+        "rv_unit": _scale_variance(panel, options, where),
+        **detected,
+        "notes": {finding.check: finding.summary() for finding in findings},
+    }
+    labelled = labels.of(names) if labels else {}
+    return replace(panel, labels=labelled, source=where, provenance=provenance), findings
+
+
+def chosen_names(
+    names: Sequence[str], wanted: Sequence[str], labels: Labels | None, where: str
+) -> list[str]:
+    """The series to keep, in the order that the panel will have."""
+    if not wanted:
+        return labels.order(names, where) if labels else list(names)
+    known = set(names)
+    picked = [n for each in wanted for n in ([each] if each in known else each.split(","))]
+    picked = list(dict.fromkeys(name.strip() for name in picked))
+    for name in picked:
+        if name not in known:
+            raise InputError(f"{where} has no series {name!r}.{nearest(name, names)}")
+    return picked
+
+
+def _same_file(first: str, second: Any) -> bool:
+    return isinstance(second, str | os.PathLike) and Path(first).resolve() == Path(second).resolve()
+
+
+def _describe(source: Any, files: list[str] | None) -> str:
+    if files is None:
+        return "the data"
+    named = [os.fspath(s) for s in (source if isinstance(source, list | tuple) else [source])]
+    more = f" and {len(named) - 1:,} more" if len(named) > 1 else ""
+    return ("standard input" if named[0] == "-" else named[0]) + more
+
+
+def _extracts(
+    source: Any, files: list[str] | None, options: ReadOptions, where: str
+) -> list[Extract]:
+    if files is None:
+        with blamed_on(where):
+            return [extract(sheet, options) for sheet in sheets_in_memory(source, options)]
+    extracts, empty = [], []
+    with progress("Reading", len(files)) as step:
+        for file in files:
+            try:
+                with blamed_on(file):
+                    extracts += [extract(sheet, options) for sheet in sheets_of_file(file, options)]
+            except EmptyError:  # as a failed download leaves
+                empty.append(file)
+                if len(empty) == len(files):
+                    raise
+            if (
+                len(files) > 1
+                and extracts
+                and sum(p.lengths.sum() for p in extracts[-1].pieces) > 2**20
+            ):
+                pa.default_memory_pool().release_unused()
+            step()
+    if empty:
+        warn(f"{len(empty):,} of {len(files):,} files are empty, such as {empty[0]}.")
+        names = [series_name(Path(file)) for file in empty]
+        if "series" not in extracts[0].detected["columns"]:
+            extracts.append(Extract([Piece(names, np.zeros(len(names), np.int64), {})], Hint(), {}))
+    return extracts
+
+
+def _by_hint(
+    extracts: list[Extract], names: list[str], where: str
+) -> dict[Hint, tuple[list[Piece], list[str]]]:
+    """Files that describe their values alike are judged together, which makes detection surer."""
+    pieces: dict[Hint, list[Piece]] = defaultdict(list)
+    for each in extracts:
+        pieces[each.hint] += [piece for piece in each.pieces if piece.lengths.any()]
+    groups, taken = {}, set[str]()
+    for hint, some in pieces.items():
+        present = {name for piece in some for name in piece.names}.intersection(names)
+        if shared := present & taken:
+            raise InputError(
+                f"{where}: the files that hold {min(shared)} describe its values differently, as "
+                "with prices in one and returns in another. Give their columns the same names."
+            )
+        taken |= present
+        if present:
+            groups[hint] = some, present
+    if not groups:
+        raise InputError(f"{where} has no rows for {names[0]}.")
+    next(iter(groups.values()))[1].update(set(names) - taken)  # series without rows
+    return {hint: (some, [n for n in names if n in own]) for hint, (some, own) in groups.items()}
+
+
+def _refuse_wholesale_conflicts(
+    findings: list[Finding], quotes: Quotes, timed: bool, where: str
+) -> None:
+    """A few conflicts spoil their series. Many mean that the rows are not one a day."""
+    conflicts = next((finding for finding in findings if finding.check == "conflict"), None)
+    if conflicts is None or len(conflicts.days) < max(3, 0.2 * quotes.offsets[-1]):
+        return
+    example = f"{conflicts.series[0]} has several values on {iso(conflicts.days[0])}"
+    if timed:
+        raise InputError(
+            f"{where} looks intraday: {example}. Forecasts need a row a day; "
+            "`globalvol realize` turns trades or bars into daily measures."
+        )
+    raise InputError(
+        f"{where}: {example}, and so on for {len(conflicts.days):,} rows. If a column tells the "
+        f"series apart, name it with {option('series_column')}."
+    )
+
+
+def _why_empty(findings: list[Finding]) -> str:
+    causes = {finding.check: finding for finding in findings}
+    if negative := causes.get("negative-prices"):
+        return (
+            f"has {len(negative.days):,} negative prices, from {negative.case(0)}. Adjusting for "
+            "dividends by subtraction does this, and distorts every return. Get prices adjusted by "
+            f"a factor, or, if these values are returns, give {option('kind', 'log-returns')}."
+        )
+    if conflict := causes.get("conflict"):
+        return (
+            f"has duplicate dates with different values: {conflict.case(0)}. "
+            "Remove the row that is wrong."
+        )
+    cause = f"It has {findings[0].summary()}" if findings else "A return needs two prices"
+    return f"has too few usable values. {cause}."
+
+
+def _scale_variance(panel: Panel, options: ReadOptions, where: str) -> str | None:
+    """To percent squared, in place."""
+    if "rv" not in panel.channels:
+        return None
+    rv = panel.channels["rv"]
+    unit = options.rv_unit or variance_unit(rv, where)
+    rv *= 1e4 if unit == "fraction" else 1
+    if RETURN in panel.channels and (both := (rv > 0) & (panel.returns != 0)).any():
+        # The median of a squared standard normal is 0.455.
+        ratio = 0.455 * np.median(rv[both]) / np.median(panel.returns[both].astype(float) ** 2)
+        if not 0.2 < ratio < 5:
+            warn(
+                f"{where}: {options.rv_column} is about {ratio:.2g} times the returns' variance. "
+                f"It should be a daily variance, not a volatility; {option('rv_unit')} sets its unit."
+            )
+    return unit

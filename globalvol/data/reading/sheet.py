@@ -1,0 +1,67 @@
+"""One table from any container, with columns that are loaded only if they are needed."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+Use = Literal["date", "name", "number", "text"]
+SAMPLE_ROWS = 100
+
+
+@dataclass
+class Header:
+    fields: list[str]  # a name for each column, which may be empty or repeated
+    owners: list[str]  # the series that each column belongs to, where the header says so
+    title: str = ""  # the text above the table
+    absent: bool = False  # the table has no header, and `fields` are the columns' numbers
+    written: list[str] | None = None  # the names, if `fields` and `owners` were cut out of them
+
+
+@dataclass
+class Body:
+    columns: dict[int, pa.ChunkedArray]
+    place: Callable[[int], str] = lambda row: f"row {row + 1}"
+    decimal: str | None = None  # the mark that the table's first rows prove
+
+
+@dataclass
+class Sheet:
+    where: str  # for messages
+    name: str  # for a series that the table does not name
+    header: Header
+    sample: Callable[[int], Sequence[str]]  # a column's first cells, as text
+    load: Callable[[Mapping[int, Use]], Body]
+    floats: frozenset[int] = frozenset()  # columns stored as floating point
+    stated: Mapping[str, str] = field(default_factory=dict)  # the kind and unit, if stored
+    in_memory: bool = False
+
+
+def as_text(column: pa.ChunkedArray | pa.Array) -> pa.ChunkedArray | pa.Array:
+    """Trimmed strings, empty where null."""
+    return pc.utf8_trim_whitespace(column.cast(pa.string())).fill_null("")
+
+
+def is_text(type_: pa.DataType) -> bool:
+    if pa.types.is_dictionary(type_):
+        return is_text(type_.value_type)
+    return type_ in (pa.string(), pa.large_string(), pa.string_view(), pa.binary())
+
+
+def encoded(column: pa.ChunkedArray | pa.Array) -> pa.DictionaryArray:
+    """A column as its distinct values and an index to them. Null is empty text."""
+    if not pa.types.is_dictionary(column.type) or column.null_count:
+        column = pc.dictionary_encode(column.cast(pa.string()).fill_null(""))
+    if isinstance(column, pa.Array):
+        return column
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+def clean_name(cell: str) -> str:
+    """A name as typed, less the guards that keep a spreadsheet from changing or running it."""
+    cell = cell.strip()
+    if cell[:2] == '="' and cell[-1] == '"':
+        return cell[2:-1]
+    return cell[1:] if cell[:2] in ("'=", "'+", "'-", "'@") else cell

@@ -1,0 +1,77 @@
+"""What vendors call their columns. Within a role, an earlier name is preferred."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_NAMES = {
+    "date": """date ds dlycaldt caldt tradedate tradingdate datadate exchangedate observationdate
+        pricedate date1 dates datetime timeperiod day timestamp time opentime dt period data datum
+        fecha datetimeutc dtyyyymmdd yyyymmdd 日期 交易日期 时间 日付 날짜 일자 дата tarih ngay""",
+    "series": """permno series uniqueid seriesid tscode ticker symbol tic ric code instrument
+        security secid stockcode itemid asset stock isin cusip gvkey id pair coin tickers symbols
+        股票代码 证券代码 代码 コード 銘柄コード 종목코드 тикер name company 股票名称 名称""",
+    "total return": "dlyret",
+    "adjusted": """adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice
+        adjcloseprice totalreturnindex totreturnindexgrossdvds 复权收盘价 后复权价 調整後終値""",
+    "close": """close closelast closeprice closingprice priceclose pxlast lastprice dlyclose dlyprc
+        prc prccd trdprc1 tradeclose closing settle pxsettle price prices zamkniecie schluss schlusskurs kurs
+        zuletzt cloture dernier cierre ultimo precio chiusura fechamento preco slotkoers 收盘 收盘价
+        終値 종가 закрытие цена kapanis""",
+    "log return": "logreturn logreturns logret logrets lnret lnreturn logreturnpct",
+    "return": """return returns dailyreturn dailyreturns returnpct returnpercent retpct
+        percentreturn pctreturn rendite rendement 收益率""",
+    "simple return": """simplereturn simplereturns simpleret arithmeticreturn retx dlyretx pctchange
+        pctchg percentchange changepercent chgpct1d 涨跌幅""",
+    # These are tickers too, so they count only where the table is plainly not one of tickers.
+    "value": "last nav ret y value obsvalue px rate level wert valeur valor",
+    "open": """open openprice openingprice priceopen pxopen dlyopen openprc prcod otwarcie eroffnung
+        eroffn erster ouverture ouv apertura abertura 开盘 开盘价 始値 시가 открытие""",
+    "high": """high highprice pricehigh pxhigh dlyhigh askhi prchd high1 najwyzszy hoch plushaut
+        maximo maxima massimo 最高 最高价 高値 고가 максимум""",
+    "low": """low lowprice pricelow pxlow dlylow bidlo prcld low1 najnizszy tief plusbas minimo
+        minima 最低 最低价 安値 저가 минимум""",
+    "adjusted open": "adjopen adjustedopen",
+    "adjusted high": "adjhigh adjustedhigh",
+    "adjusted low": "adjlow adjustedlow",
+    "previous": "preclose prevclose previousclose 前收盘价 前收盘 昨收",
+    "factor": "adjfactor 复权因子",
+    "divisor": "cfacpr ajexdi",
+    "delisting": "dlret",
+    "other": """volume vol pxvolume dlyvol wolumen volumen umsatz amount turnover change chg
+        dividends stocksplits capitalgains openint openinterest shrout marketcap currency 成交量
+        成交额 振幅 涨跌额 换手率 出来高 거래량""",
+    "row number": "unnamed0 indexlevel0 rownumber row index",
+}
+_ROLES = {
+    name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
+}
+VALUE_ROLES = ("total return", "adjusted", "close", "log return", "return", "simple return")
+MISSING = frozenset(
+    """. - -- --- \u2013 \u2014 ? na n/a n.a. n.a nan null none nd nat <na> #n/a #na #value! #div/0!
+    #ref! #num! #name? #null! #nv missing \\n""".split()  # noqa: SIM905
+) | {"", "#n/a n/a", "#n/a invalid security", "#n/a field not applicable"}
+
+
+def key(name: str) -> str:
+    """A name without case, accents, punctuation or a unit in brackets: `Adj. Close ($)`."""
+    bare = re.sub(r"(?<=\S)\s*[(\[][^()\[\]]{0,80}[)\]]\s*$", "", name[:200]).casefold()
+    bare = re.sub(r"^\d\. ", "", bare)  # Alpha Vantage numbers its columns
+    letters = "".join(c for c in unicodedata.normalize("NFKD", bare) if c.isalnum())
+    return unicodedata.normalize("NFC", letters)
+
+
+@lru_cache(maxsize=4096)
+def ranked_role(name: str) -> tuple[str, int]:
+    if "%" in name and key(name) in ("change", "chg", "var"):
+        return _ROLES["pctchange"]
+    return _ROLES.get(key(name), ("", 0))
+
+
+def role(name: str) -> str:
+    """The role of a column of this name, or nothing."""
+    return ranked_role(name)[0]
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in MISSING
