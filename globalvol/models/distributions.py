@@ -62,6 +62,11 @@ class Distribution:
     def take(self, rows: NDArray[Any]) -> Self:
         return replace(self, **{name: values[rows] for name, values in self._arrays().items()})
 
+    def blanked(self, rows: NDArray[np.bool_]) -> Self:
+        """With no numbers on the rows marked."""
+        floats = {k: v for k, v in self._arrays().items() if v.dtype.kind == "f"}
+        return replace(self, **{k: np.where(rows, np.nan, v.T).T for k, v in floats.items()})
+
     @classmethod
     def concat(cls, parts: Sequence[Self]) -> Self:
         """Rows of distributions of one class, end to end."""

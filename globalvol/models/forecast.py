@@ -77,13 +77,11 @@ class Forecast:
             return self
         places = np.searchsorted(self.series, absent)
         distribution = self.distribution.take(np.insert(np.arange(len(self)), places, 0))
-        for values in vars(distribution).values():
-            if isinstance(values, np.ndarray) and values.dtype.kind == "f":
-                values[places + np.arange(len(places))] = np.nan
         rows: dict[str, Any] = {
             name: np.insert(getattr(self, name), places, blank) for name, blank in _BLANKS.items()
         }
         series = np.insert(self.series, places, absent)
+        distribution = distribution.blanked(rows["status"] == Status.NO_DATA)
         return replace(self, series=series, distribution=distribution, **rows)
 
     def __len__(self) -> int:

@@ -1,0 +1,79 @@
+"""The record beside a saved forecast: enough to tell later how each number was made."""
+
+import argparse
+import hashlib
+import json
+import platform
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import safetensors.numpy
+
+from globalvol import __version__
+from globalvol.data.panel import Panel
+from globalvol.models.forecaster import Forecaster
+from globalvol.output import write_json
+from globalvol.report.outlook import Outlook
+
+FORMAT = 1
+_LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "numba", "arch", "torch")
+
+
+def write_record(
+    path: Path,
+    flags: argparse.Namespace,
+    model: Forecaster,
+    panel: Panel,
+    market: Panel | None,
+    inputs: Iterable[str],
+    outputs: Iterable[Path],
+    outlook: Outlook,
+) -> None:
+    """It holds no clock time, so that a repeated run writes the same bytes."""
+    saved = model.to_saved()
+    weights = safetensors.numpy.save({k: v.copy(order="C") for k, v in saved.weights.items()})
+    loaded = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
+    parameters: dict[str, dict[str, Any]] = {}
+    for name, values in outlook.parameters.items():
+        for series, value in values.items():
+            parameters.setdefault(series, {})[name] = value
+    record = {
+        "format": FORMAT,
+        "versions": {"globalvol": __version__, "python": platform.python_version(), **loaded},
+        "options": {name: value for name, value in vars(flags).items() if value not in (None, [])},
+        "model": {
+            "name": model.name,
+            "kind": model.kind,
+            "settings": saved.settings,
+            "weights_sha256": hashlib.sha256(weights).hexdigest() if saved.weights else None,
+            "training": model.training,
+        },
+        "inputs": _hashes(inputs),
+        "detected": panel.provenance,
+        "market": market and (market.provenance or market.names[0]),
+        "outputs": _hashes(outputs),
+        "units": outlook.units(),
+        "rows": outlook.table["status"].value_counts().to_dict(),
+        "warnings": outlook.warnings,
+        "parameters": parameters,
+    }
+    # JSON has no NaN, which is what a series with no fit has for parameters.
+    write_json(path, json.loads(json.dumps(record, default=_plain), parse_constant=lambda _: None))
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return dict(value) if hasattr(value, "keys") else str(value)
+
+
+def _hashes(paths: Iterable[str | Path]) -> list[dict[str, str]]:
+    hashes = []
+    for path in filter(Path.is_file, map(Path, paths)):  # a pipe cannot be read twice
+        with path.open("rb") as file:
+            hashes.append(
+                {"path": str(path), "sha256": hashlib.file_digest(file, "sha256").hexdigest()}
+            )
+    return hashes

@@ -1,0 +1,133 @@
+"""Forecasting speed, as ratios to `arch` in the same run. The data is simulated.
+
+python scripts/bench_forecast.py [command] [panel] [stream] [horizon] [--model NAME]
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from globalvol.data.simulate import simulate_market
+
+import globalvol as gv
+from globalvol.data.dates import iso, to_dates
+from globalvol.data.panel import Panel
+from globalvol.kernels.threads import thread_count
+
+ARCH_SCRIPT = """
+import sys
+import numpy as np
+import pandas as pd
+from arch import arch_model
+
+returns = 100 * np.log(pd.read_csv(sys.argv[1])["close"]).diff().dropna()
+print(arch_model(returns, mean="Zero").fit(disp="off").forecast(horizon=1).variance)
+"""
+ARCH_FITS = 100  # timed, and scaled up to the whole panel
+
+
+def seconds(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def command(model: str, panel: Panel) -> None:
+    """From command to answer, for one series in a CSV file."""
+    one = panel.take([panel.lengths.argmax()])
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "prices.csv")
+        close = 100 * np.exp(np.cumsum(one.returns, dtype=float) / 100)
+        pd.DataFrame({"date": to_dates(one.days), "close": close}).to_csv(file, index=False)
+        environment = {**os.environ, "NUMBA_CACHE_DIR": str(Path(folder, "cache"))}
+
+        def run(*arguments: object) -> float:
+            line = [sys.executable, *map(str, arguments)]
+            return seconds(
+                lambda: subprocess.run(line, env=environment, check=True, capture_output=True)
+            )
+
+        ours = ("-m", "globalvol", "forecast", file, "--model", model)
+        first = run(*ours)
+        mine, arch = np.median([(run(*ours), run("-c", ARCH_SCRIPT, file)) for _ in range(5)], 0)
+    print(
+        f"command: {one.n_rows:,} days in {mine:.2f} s, arch script {arch:.2f} s: "
+        f"{arch / mine:.2f} times as fast (target 1). First run, compiling: {first:.2f} s"
+    )
+
+
+def tomorrow(model: str, panel: Panel) -> None:
+    """Tomorrow's VaR and ES for every series, from returns in memory."""
+    from arch import arch_model
+
+    def fit_each() -> None:
+        for series in np.linspace(0, len(panel) - 1, ARCH_FITS).astype(int):
+            returns = panel.take([series]).returns.astype(float)
+            arch_model(returns, mean="Zero").fit(disp="off").forecast(horizon=1)
+
+    forecaster = gv.load(model)
+    forecaster.forecast(panel.take([0])).to_frame()
+    mine = min(seconds(lambda: forecaster.forecast(panel).to_frame()) for _ in range(2))
+    arch = seconds(fit_each) * len(panel) / ARCH_FITS
+    print(
+        f"panel: {len(panel):,} series, {panel.n_rows:,} days in {mine:.2f} s on {thread_count()} "
+        f"threads; a loop of arch GARCH fits {arch:.0f} s (from {ARCH_FITS} fits): "
+        f"{arch / mine:.0f} times as fast (target 50)"
+    )
+
+
+def stream(model: str, panel: Panel) -> None:
+    """One more day for every series."""
+    last = int(panel.days.max())
+    running = gv.Stream(model)
+    running.update(panel.between(end=iso(last - 1)))
+    today = panel.between(start=iso(last))
+    took = seconds(lambda: running.update(today).to_frame())
+    print(f"stream: one day for {today.n_rows:,} series in {1000 * took:.0f} ms")
+
+
+def horizon(model: str, panel: Panel) -> None:
+    """Ten days ahead, and how far the answer moves with the seed."""
+    forecaster, some = gv.load(model), panel.take(np.arange(40))
+    forecaster.forecast(some.take([0]), horizon=2)
+    tables: list[pd.DataFrame] = []
+
+    def run() -> None:
+        tables.append(forecaster.forecast(some, horizon=10, seed=len(tables)).to_frame())
+
+    took = np.median([seconds(run) for _ in range(10)])
+    seeds = pd.concat(tables).groupby("series")[["VaR_99", "ES_99"]]
+    noise = (100 * seeds.std() / -seeds.mean()).median()
+    print(
+        f"horizon: 10 days in {1000 * took / len(some):.1f} ms a series; across seeds, the median "
+        f"series' VaR_99 varies by {noise.VaR_99:.1f}% and its ES_99 by {noise.ES_99:.1f}%"
+    )
+
+
+def main() -> None:
+    parts = {"command": command, "panel": tomorrow, "stream": stream, "horizon": horizon}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
+    parser.add_argument("--model", default="universal")
+    parser.add_argument("--series", type=int, default=10_000)
+    flags = parser.parse_args()
+    chosen = flags.parts or list(parts)
+    if unknown := set(chosen) - set(parts):
+        parser.error(f"no part {unknown.pop()!r}")
+    warnings.simplefilter("ignore")
+    panel = simulate_market(flags.series if {"panel", "stream"} & set(chosen) else 40)
+    print(f"{gv.load(flags.model).name} on simulated series")
+    for part in chosen:
+        parts[part](flags.model, panel)
+
+
+if __name__ == "__main__":
+    main()
