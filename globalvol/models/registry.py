@@ -15,7 +15,7 @@ from globalvol.resources import shipped_folder
 _KINDS = {
     "recurrent": "globalvol.models.recurrent:Recurrent",
     "global-garch": "globalvol.models.global_garch:GlobalGarch",
-    "rolling": "globalvol.models.rolling:Rolling",
+    "rolling": "globalvol.models.pooled:Rolling",
     "refit": "globalvol.models.refit:Refit",
     "garch": "globalvol.models.garch:Garch",
     "arch": "globalvol.models.arch_adapter:ArchModel",

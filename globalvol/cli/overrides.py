@@ -1,0 +1,117 @@
+"""`key=value` arguments to a typed config, by Hydra, with errors that say what to write."""
+
+import dataclasses
+import re
+import typing
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from hydra import compose, initialize_config_dir
+from hydra.core.config_store import ConfigStore
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException, MissingConfigException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from globalvol.errors import InputError, nearest
+from globalvol.resources import shipped_folder
+
+CONF = shipped_folder("conf")
+Config = TypeVar("Config")
+
+
+def compose_config(name: str, schema: type[Config], arguments: Sequence[str]) -> Config:
+    """conf/NAME.yaml, whose defaults list begins with `NAME_schema`, under the arguments."""
+    return to_object(compose_node(name, schema, as_overrides(schema, arguments)))
+
+
+def compose_node(name: str, schema: type, overrides: Sequence[str]) -> DictConfig:
+    ConfigStore.instance().store(name=f"{name}_schema", node=schema)
+    with _clear_errors(), initialize_config_dir(str(CONF), version_base="1.3"):
+        return compose(name, list(overrides))
+
+
+def to_object(node: DictConfig) -> Any:
+    with _clear_errors():
+        return OmegaConf.to_object(node)
+
+
+def as_overrides(schema: type, arguments: Sequence[str], *, sweep: bool = False) -> list[str]:
+    """Check the keys, and quote text so that Hydra's grammar leaves `prices (1).csv` alone."""
+    return [_as_override(schema, argument, sweep) for argument in arguments]
+
+
+def _as_override(schema: type, argument: str, sweep: bool) -> str:
+    written, equals, value = argument.partition("=")
+    key = written.lstrip("+~")
+    if written.startswith("~") or key.split(".")[0].split("/")[0] == "hydra":
+        return argument
+    if not equals:
+        raise InputError(f"{argument!r} is not of the form key=value.")
+    if (CONF / key).is_dir():
+        return argument
+    kinds = _types_of(schema, key)
+    if kinds is None:  # within a dict, any key may be added
+        return f"++{key}={value}"
+    if value == "null" or value[:1] in ("'", '"') or (sweep and _is_sweep(value)):
+        return f"{key}={value}"
+    if kinds == {str}:
+        return f"{key}={_quoted(value)}"
+    if kinds == {bool, str}:
+        return f"{key}={value if value.lower() in ('true', 'false') else _quoted(value)}"
+    if list in map(typing.get_origin, kinds):
+        items = value[1:-1] if value[:1] + value[-1:] == "[]" else value
+        if list[str] in kinds and not re.search(r"(^|,)\s*['\"]", items):
+            items = ",".join(_quoted(item.strip()) for item in items.split(",") if item.strip())
+        return f"{key}=[{items}]"
+    return f"{key}={value}"
+
+
+def _types_of(schema: Any, key: str) -> set[Any] | None:
+    """The types that a key may have, None aside."""
+    done = ""
+    for part in key.split("."):
+        if typing.get_origin(schema) is dict:
+            return None
+        hints = typing.get_type_hints(schema) if dataclasses.is_dataclass(schema) else {}
+        if part not in hints:
+            close = nearest(done + part, [done + name for name in hints])
+            known = f" The keys there are: {', '.join(hints)}." if hints else ""
+            raise InputError(f"There is no key {key!r}.{close}{known}")
+        schema, done = hints[part], f"{done}{part}."
+    is_union = typing.get_origin(schema) in (typing.Union, type(int | str))
+    return (set(typing.get_args(schema)) if is_union else {schema}) - {type(None)}
+
+
+def _is_sweep(value: str) -> bool:
+    return bool(re.search(r",|^(choice|range|glob)\(", value)) and not _exists(value)
+
+
+def _exists(value: str) -> bool:
+    try:
+        return Path(value).exists()
+    except OSError:
+        return False
+
+
+def _quoted(text: str) -> str:
+    literal = text.replace("${", r"\${") if _exists(text) else text
+    return QuotedString(literal, Quote.single).with_quotes()
+
+
+@contextmanager
+def _clear_errors() -> Iterator[None]:
+    try:
+        yield
+    except MissingConfigException as error:
+        group, _, name = (error.missing_cfg_file or "").rpartition("/")
+        choices = sorted(path.stem for path in (CONF / group).glob("*.yaml"))
+        raise InputError(
+            f"There is no {group} {name!r}.{nearest(name, choices)} "
+            f"The choices are: {', '.join(choices)}."
+        ) from None
+    except (HydraException, OmegaConfBaseException) as error:
+        lines = [str(each).splitlines()[0] for each in (error, error.__cause__) if str(each or "")]
+        raise InputError(": ".join(lines)) from None

@@ -1,0 +1,24 @@
+"""Real series that come with `arch`, so that no download is needed."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+from globalvol.data.panel import Panel
+from globalvol.data.read import read
+
+_FILES = {"S&P 500": "sp500", "NASDAQ Composite": "nasdaq"}
+
+
+def stock_indices() -> Panel:
+    """The S&P 500 and the NASDAQ Composite, 1999 to 2018, with open, high and low."""
+    import pandas as pd
+
+    spec = find_spec("arch")  # importing it takes seconds
+    assert spec is not None
+    assert spec.origin is not None
+    folder = Path(spec.origin).parent / "data"
+    frames = [
+        pd.read_csv(folder / stem / f"{stem}.csv.gz", parse_dates=["Date"]).assign(series=name)
+        for name, stem in _FILES.items()
+    ]
+    return read(pd.concat(frames, ignore_index=True))

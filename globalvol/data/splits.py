@@ -1,0 +1,156 @@
+"""Which series and dates train, validate and test."""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globalvol.data.dates import iso, to_day
+from globalvol.data.options import ReadOptions
+from globalvol.data.panel import Panel
+from globalvol.errors import InputError, option
+
+UNSEEN_SHARE = 0.13  # as in Liu's thesis: 1,531 of 11,771
+Positions = NDArray[np.int64]
+
+
+@dataclass
+class DataOptions(ReadOptions):
+    """The `data.*` keys of a training run. conf/data/default.yaml explains each."""
+
+    path: str | None = None
+    market: str | None = None
+    n_series: int | None = None
+    n_unseen: int | None = None
+    n_valid: int = 0
+    split_seed: int = 0
+    start: str | None = None
+    train_end: str | None = None
+    valid_end: str | None = None
+    test_end: str | None = None
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some series of a panel, on the days from `first` to `last`."""
+
+    series: Positions
+    first: int
+    last: int
+
+    def rows(self, panel: Panel) -> tuple[Positions, Positions]:
+        """Each series' rows `begin:end` in those days. Its first has no forecast, and is left out."""
+        begin = np.maximum(panel.count_through(self.first - 1)[self.series], 1)
+        return begin, np.maximum(panel.count_through(self.last)[self.series], begin)
+
+    def n_returns(self, panel: Panel) -> int:
+        begin, end = self.rows(panel)
+        return int((end - begin).sum())
+
+
+@dataclass(frozen=True)
+class Split:
+    train: Part
+    valid: Part
+    supervised: Part  # the training series on the test dates
+    zero_shot: Part  # the unseen series on the test dates
+
+
+def make_split(panel: Panel, options: DataOptions) -> Split:
+    """With `n_valid`, validation is on other series up to `valid_end`, instead of on later dates."""
+    train, valid, unseen = _split_series(panel, options)
+    first, train_end, valid_end, last = _split_dates(panel, options)
+    split = Split(
+        Part(train, first, train_end),
+        Part(valid, first, valid_end) if len(valid) else Part(train, train_end + 1, valid_end),
+        Part(train, valid_end + 1, last),
+        Part(unseen, valid_end + 1, last),
+    )
+    require_returns(panel, split.train, "training", "train_end")
+    require_returns(panel, split.valid, "validation", "valid_end")
+    return split
+
+
+def require_returns(panel: Panel, part: Part, name: str, key: str) -> None:
+    if not part.n_returns(panel):
+        raise InputError(
+            f"The {name} split is empty: its {len(part.series):,} series have no return to "
+            f"forecast from {iso(part.first)} to {iso(part.last)}. {panel.source} runs from "
+            f"{iso(panel.days.min())} to {iso(panel.days.max())}. Change {option(key)}."
+        )
+
+
+def _split_series(panel: Panel, options: DataOptions) -> tuple[Positions, Positions, Positions]:
+    """Training sets are nested: a smaller one is the start of a larger one."""
+    wanted, n_unseen, n_valid = options.n_series, options.n_unseen, options.n_valid
+    for key, least in {"n_series": 1, "n_unseen": 0, "n_valid": 0}.items():
+        if (value := getattr(options, key)) is not None and value < least:
+            raise InputError(f"{option(key)} must be at least {least}, not {value}.")
+    if "role" in panel.labels:
+        pool, unseen = _by_role(panel)
+    else:
+        pool = _shuffled(panel.names, options.split_seed)
+        if n_unseen is None:
+            spare = len(pool) - n_valid - (wanted or 1)
+            n_unseen = max(0, min(round(UNSEEN_SHARE * len(pool)), spare))
+        pool, unseen = pool[: max(len(pool) - n_unseen, 0)], pool[::-1][:n_unseen]
+    if n_unseen is not None and n_unseen > len(unseen):
+        raise InputError(
+            f"{option('n_unseen', n_unseen)} asks for more series than {panel.source} can hold "
+            f"out, which is {len(unseen):,}."
+        )
+    pool, valid = pool[: max(len(pool) - n_valid, 0)], pool[::-1][:n_valid]
+    if (wanted or 1) > len(pool):
+        raise InputError(
+            f"{option('n_series', wanted or 1)} asks for more series than there are: "
+            f"{panel.source} has {len(panel):,}, of which {len(pool):,} can be trained on and "
+            f"{len(unseen) + len(valid):,} are held out."
+        )
+    return pool[:wanted], valid, unseen[:n_unseen]
+
+
+def _by_role(panel: Panel) -> tuple[Positions, Positions]:
+    roles = np.array([str(role).strip().lower() for role in panel.labels["role"]])
+    if (odd := np.flatnonzero(~np.isin(roles, ["train", "unseen", ""]))).size:
+        raise InputError(
+            f"The labels give series {panel.names[odd[0]]!r} the role {str(roles[odd[0]])!r}. "
+            "A role is train or unseen, or empty to leave the series out."
+        )
+    return np.flatnonzero(roles == "train"), np.flatnonzero(roles == "unseen")
+
+
+def _shuffled(names: tuple[str, ...], seed: int) -> Positions:
+    """An order that depends on the names, not on where they stand in a file."""
+    keys = [hashlib.sha256(f"{seed} {name}".encode()).hexdigest() for name in names]
+    return np.argsort(keys)
+
+
+def _split_dates(panel: Panel, options: DataOptions) -> tuple[int, int, int, int]:
+    """What is unset divides the dates 60/20/20."""
+    if not panel.n_rows:
+        raise InputError(f"{panel.source} has no returns in the dates asked for.")
+    keys = ("start", "train_end", "valid_end", "test_end")
+    given = {key: to_day(value) for key in keys if (value := getattr(options, key)) is not None}
+    earliest = int(panel.days.min())
+    seen = np.zeros(int(panel.days.max()) - earliest + 1, bool)
+    for chunk in panel.chunks():
+        seen[chunk.days - earliest] = True
+    days = earliest + np.flatnonzero(seen)
+
+    def share(low: int, high: int, fraction: float) -> int:
+        inside = days[(days >= low) & (days <= high)]
+        return int(inside[max(int(len(inside) * fraction) - 1, 0)]) if len(inside) else low - 1
+
+    first, last = given.get("start", earliest), given.get("test_end", int(days[-1]))
+    if "valid_end" in given:
+        train_end = given.get("train_end", share(first, given["valid_end"], 0.75))
+    else:
+        train_end = given.get("train_end", share(first, last, 0.6))
+    valid_end = given.get("valid_end", share(train_end + 1, last, 0.5))
+    if valid_end < train_end:
+        raise InputError(
+            f"The validation split is empty: {option('valid_end', iso(valid_end))} is before "
+            f"{option('train_end', iso(train_end))}."
+        )
+    return first, train_end, valid_end, last
