@@ -184,16 +184,10 @@ class TwoPieceT(Distribution):
         return np.log(self._masses()[1]) - (nu + 1) / 2 * np.log1p((distance / scale) ** 2 / nu)
 
     def sample(self, uniforms: Floats) -> Floats:
-        same = self.nu_left is self.nu_right
-        below = self.left / (self.left + self.right) if same else self._masses()[0]
-        is_left = uniforms[0] < below
-        scale, nu = self._side(is_left)
-        # Bailey's polar method, on the point that two Normal draws make: exact, nearly monotone
-        # in the first, and far cheaper than the inverse distribution function.
-        beyond = np.abs(uniforms[0] - ~is_left) / np.abs(below - ~is_left)
-        first = special.ndtri(beyond / 2) ** 2
-        square = first + special.ndtri(uniforms[1] / 2) ** 2
-        return self.mode + scale * np.sqrt(nu * np.expm1(square / nu) * first / square)
+        from globalvol.kernels.t_draws import two_piece_draws
+
+        sides = self.left, self.right, self.nu_left, self.nu_right
+        return self.mode + two_piece_draws(*sides, uniforms[0], uniforms[1])
 
 
 class StudentT(TwoPieceT):

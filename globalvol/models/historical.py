@@ -13,11 +13,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.panel import RETURN, Panel
+from globalvol.data.panel import RETURN, Panel, Rows
 from globalvol.models.distributions import Distribution
 from globalvol.models.empirical import Empirical
 from globalvol.models.ewma import Ewma, as_garch
-from globalvol.models.fixed_garch import FixedGarch, Rows, series_of
+from globalvol.models.fixed_garch import FixedGarch
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.state import State
 from globalvol.models.storage import Saved
@@ -51,7 +51,7 @@ class HistoricalSimulation(Forecaster):
             sigma = forecasts.sigma()
             scale, draws = sigma[origins], self._residuals(before, days, sigma)
         past = state.extended(replace(days, channels={RETURN: draws}))
-        series = series_of(days, origins)
+        series = days.series_at(origins)
         end = origins + 1 + (past.offsets - days.offsets)[series + 1]
         begin = np.maximum(end - self.window, past.offsets[series])
         distribution = Empirical(past.returns, begin, end, scale).compact()
@@ -78,7 +78,9 @@ class HistoricalSimulation(Forecaster):
         else:  # a decay of one keeps the variance at one
             arrays = as_garch(np.ones(len(past)), decay=1)
         arrays |= {"begin": past.offsets[:-1], "end": past.offsets[1:]}
-        return _Bootstrap(self.name, past.returns), State(arrays)
+        # In order, so that a draw rises with its uniform and a simulation needs fewer paths.
+        pool = past.returns[np.lexsort((past.returns, past.series_of_rows()))]
+        return _Bootstrap(self.name, pool), State(arrays)
 
     def with_options(self, window: int | None, refit: int | None) -> Forecaster:
         super().with_options(None, refit)

@@ -13,7 +13,7 @@ from globalvol.errors import InputError
 from globalvol.kernels.threads import each, thread_count
 from globalvol.models.distributions import Floats
 from globalvol.models.draws import Design, generator
-from globalvol.models.paths import Horizon, Launch, launches, walk
+from globalvol.models.paths import Horizon, Launch, Walk, launches, walk
 from globalvol.models.simulated import Simulated, summarize
 from globalvol.models.state import State
 from globalvol.models.status import Status
@@ -74,9 +74,7 @@ def _simulate(launch: Launch, design: Design, seed: int, outcomes: Floats) -> Si
         paths = walk(launch, design.days, design.paths, lambda day: day.sample(next(uniforms)))
         densities = None
         if paths.last_day.offers("log_density"):
-            gaps = outcomes[:, None] - paths.before_last
-            densities = paths.last_day.log_density(gaps.ravel()).reshape(gaps.shape)
-            densities[np.isnan(densities)] = -np.inf  # a path on which the model overflowed
+            densities = _last_day_densities(paths, outcomes)
         exploded = (paths.bounded * design.weights).sum(axis=1) > EXPLODED_SHARE
         status = np.where(exploded, Status.EXPLODED, Status.OK).astype(np.uint8)
         if launch.first_day.status is not None:
@@ -84,3 +82,12 @@ def _simulate(launch: Launch, design: Design, seed: int, outcomes: Floats) -> Si
         # A model that has no first day must not be given numbers by the bound.
         paths.sums[~np.isfinite(launch.first_day.quantile(0.25))] = np.nan
         return summarize(paths.sums, design.weights, outcomes, densities, status)
+
+
+def _last_day_densities(paths: Walk, outcomes: Floats) -> Floats:
+    """The log density of the return that would take each path to the outcome."""
+    gaps = outcomes[:, None] - paths.before_last
+    if np.isnan(outcomes).all():
+        return gaps
+    densities = paths.last_day.log_density(gaps.ravel()).reshape(gaps.shape)
+    return np.where(np.isnan(densities), -np.inf, densities)  # the model overflowed on that path

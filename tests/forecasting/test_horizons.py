@@ -71,6 +71,16 @@ def test_the_two_piece_sampler_has_its_own_distribution():
     assert stats.kstest(law.cdf(draws), "uniform").pvalue > 0.01
 
 
+@pytest.mark.parametrize("nu", [2.05, 4.0, 300.0])
+def test_the_lane_sampler_agrees_with_scipy(nu):
+    u, v = np.geomspace(1e-12, 0.4, 101), np.linspace(0.001, 0.999, 101)
+    law = TwoPieceT(*(np.full(101, value) for value in (0, 1, 1, nu, 7.0)))
+    first = stats.norm.ppf(u / law.cdf(0) / 2)
+    square = first**2 + stats.norm.ppf(v / 2) ** 2
+    expected = first * np.sqrt(nu * np.expm1(square / nu) / square)
+    assert_allclose(law.sample(np.stack([u, v, v])), expected, rtol=1e-5)
+
+
 def test_report_10_two_runs_write_identical_files(returns, prices_file, tmp_path):
     from globalvol.cli.main import main
 
