@@ -15,6 +15,8 @@ from globalvol.errors import InputError, nearest
 if TYPE_CHECKING:
     import pandas as pd
 
+Rows = NDArray[np.int64]
+
 RETURN = "return"
 RANGE = ("open", "high", "low")
 
@@ -110,6 +112,10 @@ class Panel:
 
     def series_of_rows(self) -> NDArray[np.int32]:
         return np.repeat(np.arange(len(self), dtype=np.int32), self.lengths)
+
+    def series_at(self, rows: Rows) -> Rows:
+        """The position of the series that each row belongs to."""
+        return np.searchsorted(self.offsets, rows, "right") - 1
 
     def count_through(self, day: int) -> NDArray[np.int64]:
         """How many rows of each series are dated `day` or earlier."""

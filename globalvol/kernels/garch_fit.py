@@ -57,6 +57,8 @@ def fit_chains(
 ) -> NDArray[Any]:
     """The FITs of all CHAINs, end to end. `limits` holds rows (a, b) for a @ theta >= b."""
     fits = np.zeros(chains["fits"].sum(), FIT)
+    returns = np.ascontiguousarray(returns, np.float32).view()
+    returns.flags.writeable = False  # Numba would compile once for each kind of array
     if len(chains):
         longest = (chains["end"] - chains["begin"] + (chains["fits"] - 1) * every).max()
         n = limits.shape[1] - 1
@@ -93,14 +95,15 @@ def _solver(process: int, errors: int) -> Any:
     k = 3 if process == GARCH else 4
     n = k + errors
 
-    def solve(  # fmt: skip
+    # Arguments from `lanes` on are scratch space, a row or a column for each lane where needed.
+    def solve(
         returns: Any, chains: Any, limits: Any, every: int, window: int, tolerance: float,
         fits: Any, lanes: Any, data: Any, inputs: Any, sums: Any, stops: Any, trials: Any,
         steps: Any, g: Any, hessian: Any, work: Any,
     ) -> None:  # fmt: skip
         taken = slots = 0
         while True:
-            busy = False
+            busy = False  # give each lane a point to try
             for i in range(LANES32):
                 lane, trial = lanes[i], trials[i]
                 if lane.slot == lane.last_slot and taken < len(chains):
@@ -128,7 +131,7 @@ def _solver(process: int, errors: int) -> Any:
                 return
             sweep(process, errors, data, inputs, stops, sums)
 
-            for i in range(LANES32):
+            for i in range(LANES32):  # move there or step back, and choose the next point
                 lane, trial, step = lanes[i], trials[i], steps[i]
                 for stop in range(i, 2 * LANES32, LANES32):
                     if stops[stop] == 0:
@@ -169,9 +172,7 @@ def _solver(process: int, errors: int) -> Any:
                     lane.slot, lane.end = lane.slot + 1, lane.end + every
                     if lane.end - lane.begin > window:
                         lane.begin, lane.loaded = lane.end - window, 0
-                    if (
-                        not moved
-                    ):  # this pass was not made at the point that the next fit starts from
+                    if not moved:  # the next fit does not start where this pass was made
                         break
 
     solve.__qualname__ = f"solve_{process}_{errors}"  # a cache file each: processes may race

@@ -51,14 +51,16 @@ def _registers(_typing: Any) -> Any:
 
     def emit(context: Any, builder: Any, _sig: Any, _args: Any) -> Any:
         block = ir.ArrayType(context.get_value_type(kind.lanes), N_SUMS)
-        return builder.bitcast(cgutils.alloca_once(builder, block), context.get_value_type(kind))
+        return builder.bitcast(
+            cgutils.alloca_once(builder, block, zfill=True), context.get_value_type(kind)
+        )
 
     return kind(), emit
 
 
 @intrinsic
 def _split(_typing: Any, x: Any) -> Any:
-    """m and e + 127, for positive x = m 2^e with 1 <= m < 2."""
+    """m and e, for positive x = m 2^e with 1 <= m < 2."""
     pair = types.UniTuple(x, 2)
 
     def emit(context: Any, builder: Any, _sig: Any, args: Any) -> Any:
@@ -66,7 +68,7 @@ def _split(_typing: Any, x: Any) -> Any:
         fraction, one, shift = (whole([n] * x.count) for n in (0x7FFFFF, 0x3F800000, 23))
         bits = builder.bitcast(args[0], whole)
         mantissa = builder.bitcast(builder.or_(builder.and_(bits, fraction), one), args[0].type)
-        power = builder.sitofp(builder.lshr(bits, shift), args[0].type)
+        power = builder.sitofp(builder.ashr(builder.sub(bits, one), shift), args[0].type)
         return context.make_tuple(builder, pair, [mantissa, power])
 
     return pair(x), emit
@@ -263,14 +265,14 @@ def collect(
     if process == EGARCH:
         variance = math.exp(variance)
     else:
-        loss += 0.5 * _sum_of_logs(sums[_PRODUCT, lane], sums[_POWER, lane], days)
+        loss += 0.5 * _sum_of_logs(sums[_PRODUCT, lane], sums[_POWER, lane])
     if errors == NORMAL:
         return loss + 0.5 * days * (1 + math.log(math.tau)), variance
 
     if errors == T:
         hessian[k, k] = hessian[k, k] * inputs[_B + 1] ** 2 + g[k] * inputs[_B + 3]
         g[k] *= inputs[_B + 1]
-    tails = _sum_of_logs(sums[_TAIL_PRODUCT, lane], sums[_TAIL_POWER, lane], days)
+    tails = _sum_of_logs(sums[_TAIL_PRODUCT, lane], sums[_TAIL_POWER, lane])
     for i in range(errors):
         for j in range(i + 1):
             hessian[k + i, k + j] = (
@@ -286,5 +288,5 @@ def collect(
 
 
 @helper
-def _sum_of_logs(product: float, power: float, days: int) -> float:
-    return math.log(1.0 * product) + (power - 127.0 * days) * math.log(2)
+def _sum_of_logs(product: float, power: float) -> float:
+    return math.log(1.0 * product) + power * math.log(2)

@@ -12,13 +12,14 @@ _STIFF = 1e7  # an active constraint is a spring, this much stiffer than the obj
 def newton_step(
     n: int, theta: Any, g: Any, hessian: Any, limits: Any, step: Any, work: Any
 ) -> float:
-    """Minimize g.step + step.hessian.step / 2 with `limits[:, :n] @ (theta + step) >= limits[:, n]`.
+    """Minimize g.step + step.hessian.step / 2, with a @ (theta + step) >= b for `limits` (a, b).
 
     Only the Hessian's lower triangle is read, and it is damped until it is positive definite
     along the active constraints. `work` is (n + 1, constraints). Returns the slope g.step,
     or NaN if no step was found.
     """
-    active, released, damping = 0, 0, 0.0
+    active = released_once = released_twice = 0  # a bit for each constraint
+    damping = 0.0
     for c in range(len(limits)):
         slack = -limits[c, n]
         for i in range(n):
@@ -54,13 +55,14 @@ def newton_step(
                 move += limits[c, i] * step[i]
             left = work[n, c] + move
             if active >> c & 1:
-                if left > 0 and not released >> c & 1:
+                if left > 0 and not released_twice >> c & 1:  # a third time would be a cycle
                     loose = c
             elif left < 0 and work[n, c] / -move < first:
                 crossed, first = c, work[n, c] / -move
         if loose >= 0:
             active ^= 1 << loose
-            released |= (released >> 32 & 1 << loose) | 1 << 32 + loose  # twice at most: no cycles
+            released_twice |= released_once & 1 << loose
+            released_once |= 1 << loose
         elif crossed >= 0:
             active |= 1 << crossed
         else:

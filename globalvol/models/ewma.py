@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.panel import Panel
+from globalvol.data.panel import Panel, Rows
 from globalvol.errors import InputError
 from globalvol.models.distributions import Distribution, Floats, Normal
-from globalvol.models.fixed_garch import FixedGarch, Rows, filtered, series_of
+from globalvol.models.fixed_garch import FixedGarch, filtered
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.state import State
 from globalvol.models.storage import Saved
@@ -57,7 +57,7 @@ class Ewma(Forecaster):
         return State({"total": np.zeros(n_series), "count": np.zeros(n_series, np.int64)})
 
     def advance(self, state: State, days: Panel, origins: Rows) -> tuple[State, Distribution]:
-        series = series_of(days, origins)
+        series = days.series_at(origins)
         if self.window is not None:
             past = state.extended(days)
             end = origins + 1 + (past.offsets - days.offsets)[series + 1]

@@ -8,14 +8,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.panel import Panel
+from globalvol.data.panel import Panel, Rows
 from globalvol.kernels.garch_filter import filter_spans
 from globalvol.models.distributions import Distribution, Floats, Normal, skewed_t, student_t
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.state import State
 from globalvol.models.storage import Saved
 
-Rows = NDArray[np.int64]
 SHAPES = {"normal": (), "t": ("nu",), "skewt": ("nu", "skew")}
 
 
@@ -40,10 +39,6 @@ def distribution_of(
     return skewed_t(np.sqrt(variance), shape[:, 0], shape[:, 1], status)
 
 
-def series_of(panel: Panel, rows: Rows) -> Rows:
-    return np.searchsorted(panel.offsets, rows, "right") - 1
-
-
 class FixedGarch(Forecaster):
     """Each series' parameters are in the state, which a fitted model's `branch` supplies.
 
@@ -66,7 +61,7 @@ class FixedGarch(Forecaster):
         after = State({**state.arrays, "variance": last})
         if np.array_equal(origins + 1, days.offsets[1:]) and days.lengths.all():
             return after, self.distribution(after)
-        series = series_of(days, origins)
+        series = days.series_at(origins)
         asked = state.take(series).arrays
         variance = filtered(days.returns, days.offsets[series], origins + 1, asked)
         return after, self.distribution(State({**asked, "variance": variance}))

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from globalvol.data.panel import Panel
+from globalvol.data.panel import Panel, Rows
 from globalvol.errors import InputError
 from globalvol.models.distributions import Distribution, Floats
 from globalvol.models.ewma import as_garch, ewma_variance
-from globalvol.models.fixed_garch import SHAPES, FixedGarch, Rows, distribution_of, filtered
+from globalvol.models.fixed_garch import SHAPES, FixedGarch, distribution_of, filtered
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.garch_search import PEAKS, Search, converged
 from globalvol.models.refit import Fits, LocalModel, Origins, Refit, Timeline

@@ -14,13 +14,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.panel import offsets_of
+from globalvol.data.panel import Rows, offsets_of
 from globalvol.kernels import threads
 from globalvol.kernels.garch_filter import root_mean_squares
 from globalvol.kernels.garch_fit import CHAIN, FIT, fit_chains
 from globalvol.kernels.garch_likelihood import EGARCH, GARCH, GJR
 from globalvol.models.distributions import Floats
-from globalvol.models.fixed_garch import Rows
 from globalvol.models.refit import Timeline
 from globalvol.models.state import State
 
@@ -32,8 +31,8 @@ _CONVERGED = 5e-3  # with more than this left, a fit has failed
 _RUNS_PER_TASK = 256
 
 # alpha and beta. Returns are scaled to a mean square of one, which then fixes omega.
-_GARCH_STARTS = [(0.08, 0.88), (0.015, 0.98), (0.2, 0.4)]
-_EGARCH_STARTS = [(0.15, 0.95), (0.04, 0.995), (0.3, 0.5)]
+_GARCH_STARTS = [(0.08, 0.88), (0.015, 0.98), (0.25, 0.1)]
+_EGARCH_STARTS = [(0.15, 0.95), (0.04, 0.995), (0.3, 0.2)]
 
 
 @dataclass(frozen=True)

@@ -17,10 +17,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from globalvol.data.panel import RETURN, Panel
+from globalvol.data.panel import RETURN, Panel, Rows
 from globalvol.errors import InputError
 from globalvol.models.distributions import Distribution
-from globalvol.models.fixed_garch import Rows, series_of
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.state import State
 from globalvol.models.storage import Saved
@@ -129,7 +128,7 @@ class Refit(Forecaster):
     def advance(self, state: State, days: Panel, origins: Rows) -> tuple[State, Distribution]:
         past, seen = state.extended(days), state.arrays["count"] + days.lengths
         timeline = Timeline(past, past.offsets[1:] - seen, self.window, self.every)
-        asked = series_of(days, origins)
+        asked = days.series_at(origins)
         # Each series' last row is an origin too: the state keeps its fit.
         series = np.concatenate([asked, np.arange(len(days))])
         count = np.concatenate([seen[asked] - (days.offsets[asked + 1] - origins - 1), seen])
