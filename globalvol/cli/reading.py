@@ -4,7 +4,7 @@ import argparse
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
-from globalvol.data.options import ReadOptions
+from globalvol.data.options import ReadOptions, read_options
 
 if TYPE_CHECKING:
     from globalvol.data.panel import Panel
@@ -25,14 +25,19 @@ def add_option_flags(group: Any, options: type, repeating: str = "repeatable") -
         if isinstance(default, bool):
             settings["action"] = "store_true"
         elif isinstance(default, list):
-            settings["action"] = "append"
+            settings |= {"action": "append", "metavar": "NAME"}
             settings["help"] += f"; {repeating}"
         group.add_argument("--" + each.name.replace("_", "-"), **settings)
+
+
+def options_from_flags(namespace: argparse.Namespace) -> ReadOptions:
+    return read_options(
+        {each.name: getattr(namespace, each.name, None) for each in fields(ReadOptions)}
+    )
 
 
 def read_from_flags(source: Any, namespace: argparse.Namespace) -> "Panel":
     """Read a path, a list of paths or `-`. What was detected goes to standard error."""
     from globalvol.data.read import read
 
-    given = {each.name: getattr(namespace, each.name, None) for each in fields(ReadOptions)}
-    return read(source, **{name: value for name, value in given.items() if value is not None})
+    return read(source, **vars(options_from_flags(namespace)))

@@ -44,7 +44,7 @@ def large_moves(panel: Panel) -> dict[str, Rows]:
     sizes = np.abs(panel.returns)
     rows = np.flatnonzero(sizes > _LARGE)
     if not len(rows):
-        return {}
+        return dict.fromkeys(("unit-slip", "spike", "split", "jump"), rows)
     series = _series_of(panel, rows)
     filled = panel.lengths > 0
     totals = np.zeros(len(panel))

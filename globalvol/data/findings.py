@@ -48,6 +48,8 @@ class Finding:
     series: NDArray[np.object_]
     days: NDArray[np.int32]
     values: NDArray[Any]
+    repair: str = ""  # what `prepare` did about them
+    after: NDArray[Any] | None = None  # the values that replaced them
 
     def case(self, k: int) -> str:
         value = CHECKS[self.check].value.format(self.values[k])

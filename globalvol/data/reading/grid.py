@@ -190,8 +190,8 @@ class _Tables:
             yield line, row
         if short:
             warn(
-                f"{self.where}, line {short[0]}: fewer cells than column names ({len(short):,} such "
-                "lines). The last columns were taken as empty; check that the file is whole."
+                f"{self.where}, line {short[0]}: fewer cells than column names (lines like it: "
+                f"{len(short):,}). The last columns were taken as empty. Is the file whole?"
             )
 
     def _is_note(self, row: Row) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.data.options import ReadOptions
+from globalvol.data.panel import RETURN, Panel
 from globalvol.data.reading.quotes import DAY, VALUE, Quotes
 from globalvol.data.reading.sheet import Sheet
 from globalvol.data.reading.synonyms import key, role
@@ -81,7 +82,7 @@ def decide(quotes: Quotes, hint: Hint, options: ReadOptions, where: str) -> Mean
     step = max(1, len(quotes.names) // _SAMPLED_SERIES) if kind == "prices" else 1
     looks = _looks(quotes, step, only_signed=kind == "prices")
     returns = [look for look in looks if look.like == "returns"]
-    ask_kind = f"Say what they are with {option('kind', 'prices')}, log-returns or simple-returns."
+    ask_kind = f"Say what it holds with {option('kind', 'prices')}, log-returns or simple-returns."
     if kind == "prices":
         # `frame["Close"].pct_change()` is still called Close.
         if 2 * len(returns) <= len(quotes.names[::step]):
@@ -92,7 +93,7 @@ def decide(quotes: Quotes, hint: Hint, options: ReadOptions, where: str) -> Mean
         if looks and len(looks) >= 2 * (len(prices) + len(returns)):
             odd = next(look for look in looks if look.like == "neither")
             raise InputError(
-                f"{where}: the values of {odd.name} look like neither prices nor returns. {ask_kind}"
+                f"{where}: {odd.name} looks like neither prices nor returns. {ask_kind}"
             )
         if not returns:
             return Meaning("prices")
@@ -183,6 +184,14 @@ def _checked_unit(unit: str, looks: list[_Look], where: str) -> str:
             f"{typical:.2g}%. Check the unit of that{more}; {option('unit')} sets it."
         )
     return unit
+
+
+def reads_as_percent(panel: Panel) -> bool:
+    """Whether these percent returns, in a file that does not state their unit, would be known."""
+    parts = np.split(panel.channel(RETURN), panel.offsets[1:-1])
+    moves = (part[np.abs(part) > 0][-2000:] for part in parts)
+    units = [_unit_of(_look("", values.astype(np.float64))) for values in moves if len(values)]
+    return 3 * units.count("percent") >= 2 * len(units)
 
 
 def variance_unit(variances: NDArray[np.float32], where: str) -> str:

@@ -47,10 +47,10 @@ def _table(sheet: Sheet) -> pa.Table:
         elif not name and not sheet.in_memory and pc.any(pc.not_equal(as_text(column), "")).as_py():
             columns[f"column {i + 1}"] = column
     table = pa.table(columns)
-    if len(table) > 1 and not sheet.in_memory and is_text(table.schema.types[0]):
-        if table.column(0)[-1].as_py().lower().rstrip(":") in _TOTALS:
-            warn(f"{sheet.where}: skipped {body.place(len(table) - 1)}, which is a total.")
-            return table[:-1]
+    last = [str(column[-1]) for column in table.columns] if len(table) > 1 else []
+    if not sheet.in_memory and any(cell.lower().rstrip(":") in _TOTALS for cell in last[:1]):
+        warn(f"{sheet.where}: skipped {body.place(len(table) - 1)}, which is a total.")
+        return table[:-1]
     return table
 
 

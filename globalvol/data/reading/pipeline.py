@@ -214,6 +214,6 @@ def _scale_variance(panel: Panel, options: ReadOptions, where: str) -> str | Non
         if not 0.2 < ratio < 5:
             warn(
                 f"{where}: {options.rv_column} is about {ratio:.2g} times the returns' variance. "
-                f"It should be a daily variance, not a volatility; {option('rv_unit')} sets its unit."
+                f"Is it a daily variance, not a volatility? {option('rv_unit')} sets its unit."
             )
     return unit

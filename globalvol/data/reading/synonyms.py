@@ -10,7 +10,8 @@ _NAMES = {
         fecha datetimeutc dtyyyymmdd yyyymmdd 日期 交易日期 时间 日付 날짜 일자 дата tarih ngay""",
     "series": """permno series uniqueid seriesid tscode ticker symbol tic ric code instrument
         security secid stockcode itemid asset stock isin cusip gvkey id pair coin tickers symbols
-        股票代码 证券代码 代码 コード 銘柄コード 종목코드 тикер name company 股票名称 名称""",
+        股票代码 证券代码 代码 コード 銘柄コード 종목코드
+        тикер name company 股票名称 名称""",
     "total return": "dlyret",
     "adjusted": """adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice
         adjcloseprice totalreturnindex totreturnindexgrossdvds 复权收盘价 后复权价 調整後終値""",

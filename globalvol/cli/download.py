@@ -1,0 +1,106 @@
+"""`globalvol download`: daily prices from Yahoo Finance."""
+
+import argparse
+import datetime
+import logging
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from globalvol.errors import InputError, RunError
+from globalvol.output import refuse_overwriting
+from globalvol.tables import check_table_path, write_table
+
+_FILE = re.compile(r"[/\\]|\.(txt|csv|tsv|xlsx|parquet)$", re.IGNORECASE)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "globalvol download",
+        description="Fetch adjusted daily prices from Yahoo Finance. Needs the `download` extra.\n"
+        "Tickers fetched today are cached, so a stopped download continues where it was.",
+        epilog="example:\n  globalvol download AAPL 7203.T ^GSPC --start 2015-01-01 --out prices.csv",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("tickers", nargs="+", metavar="TICKER", help="Yahoo's symbols, or files that list them")
+    add(
+        "--out",
+        default="prices.csv",
+        metavar="FILE",
+        help=".csv, .parquet, .xlsx or - (prices.csv)",
+    )
+    add("--start", metavar="DATE", help="the first day (default: the earliest)")
+    add(
+        "--end",
+        metavar="DATE",
+        help="the last day (default: yesterday, as today may be unfinished)",
+    )
+    add("--pause", type=float, default=1.0, metavar="SECONDS", help="between requests (1)")
+    add("--cache", type=Path, metavar="FOLDER", help="default: ~/.cache/globalvol/yahoo")
+    add("--refresh", action="store_true", help="fetch cached tickers again")
+    return parser
+
+
+def main(arguments: Sequence[str]) -> None:
+    flags = _parser().parse_args(arguments)
+    check_table_path(flags.out)
+    files = [each for each in flags.tickers if _FILE.search(each) or os.path.isfile(each)]  # noqa: PTH113
+    refuse_overwriting(flags.out, files)
+    named = (
+        t for each in flags.tickers for t in (_listed(each) if each in files else _split(each))
+    )
+    tickers = list(dict.fromkeys(ticker.upper() for ticker in named))
+    start, end = _date(flags.start), _date(flags.end)
+    if not tickers:
+        raise InputError(f"{' '.join(flags.tickers)} lists no tickers.")
+    if start and end and start > end:
+        raise InputError(f"--start {start} is after --end {end}.")
+    if not 0 <= flags.pause < 3600:
+        raise InputError("--pause is a number of seconds, from 0 to 3600.")
+
+    import pandas as pd
+
+    from globalvol.data.download import Request, default_cache, download
+
+    request = Request(start, end, flags.pause, flags.refresh)
+    frames, failed = download(tickers, request, flags.cache or default_cache())
+    if frames:
+        write_table(pd.concat(frames, ignore_index=True), flags.out)
+        logging.getLogger("globalvol").info("Wrote %d series to %s.", len(frames), flags.out)
+    if failed:
+        causes = "".join(f"\n  {ticker}: {cause}" for ticker, cause in failed.items())
+        raise RunError(f"{len(failed):,} of {len(tickers):,} tickers failed:{causes}")
+
+
+def _date(text: str | None) -> datetime.date | None:
+    from globalvol.data.dates import iso, to_day
+
+    return None if text is None else datetime.date.fromisoformat(iso(to_day(text)))
+
+
+def _split(text: str) -> list[str]:
+    return re.findall(r"[^\s,;\"]+", re.sub(r"#.*", "", text))
+
+
+def _listed(path: str) -> list[str]:
+    """A table with a column such as `ticker` or `symbol`, or else a plain list."""
+    from globalvol.data.read import parse_names, read_table
+    from globalvol.data.reading.sources import blamed_on
+    from globalvol.data.reading.synonyms import key
+
+    headings = ("ticker", "tickers", "symbol", "symbols", "series", "code")
+    if Path(path).suffix.lower() not in (".xlsx", ".parquet"):
+        with blamed_on(path):
+            raw = Path(path).read_bytes()
+        text = raw.decode(
+            "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace"
+        )
+        words = _split(text)
+        if not any(key(word) in headings for word in words[:30]):
+            return words
+    table = read_table(path)
+    for name in (n for heading in headings for n in table.column_names if key(n) == heading):
+        return [ticker for ticker in parse_names(table[name]) if ticker]
+    raise InputError(f"{path} needs a column `ticker`, and has {', '.join(table.column_names)}.")

@@ -1,0 +1,43 @@
+"""The page that `prepare` writes."""
+
+import pandas as pd
+
+from globalvol.data.dates import iso
+from globalvol.data.panel import Panel
+from globalvol.data.prepared import UNCHANGED, counts
+from globalvol.report.page import Page
+
+_ROWS_SHOWN = 500  # of each problem
+
+
+def preparation_page(panel: Panel, findings: pd.DataFrame, notes: list[str]) -> Page:
+    page = Page("Data checks", panel.source)
+    changed = int((findings["action"] != UNCHANGED).sum())
+    span = f"{iso(panel.days.min())} to {iso(panel.days.max())}"
+    page.facts(
+        {
+            "Series": f"{int((panel.lengths > 0).sum()):,}",
+            "Rows": f"{panel.n_rows:,}",
+            "Dates": span,
+            "Changes": f"{changed:,}",
+            "Left as they are": f"{len(findings) - changed:,}",
+        }
+    )
+    for note in notes:
+        page.warning(note)
+    if findings.empty:
+        page.verdict("The checks found nothing, and nothing was changed.", tone="good")
+        return page
+    summary = counts(findings)
+    page.heading("Summary")
+    page.table(summary)
+    page.heading("Cases")
+    page.text("A value is a price, a percent log return or a count of days, to suit the problem.")
+    for problem, action, cases in zip(summary.problem, summary.action, summary.cases, strict=True):
+        rows = findings[(findings["problem"] == problem) & (findings["action"] == action)]
+        rows = rows[["series", "date", "value", "new_value"]].dropna(axis=1, how="all")
+        with page.folded(f"{problem[0].upper()}{problem[1:]}: {action} ({cases:,})"):
+            page.table(
+                rows, "A .csv report lists them all." * (cases > _ROWS_SHOWN), max_rows=_ROWS_SHOWN
+            )
+    return page
