@@ -29,7 +29,7 @@ def draw_books(
     stocks = pool[pool.asset_class == "equity"]
     us, japan = (stocks[stocks.country == country] for country in ("US", "JP"))
 
-    def pick(rows: pd.DataFrame, values: list[float]) -> Book:
+    def pick(rows: pd.DataFrame, values: list[int]) -> Book:
         return dict(
             zip(random.choice(rows.series, len(values), replace=False), values, strict=True)
         )

@@ -15,11 +15,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from globalvol.data.simulate import simulate_market
 
 import globalvol as gv
 from globalvol.data.dates import iso, to_dates
 from globalvol.data.panel import Panel
+from globalvol.data.simulate import simulate_market
 from globalvol.kernels.threads import thread_count
 
 ARCH_SCRIPT = """
@@ -29,7 +29,7 @@ import pandas as pd
 from arch import arch_model
 
 returns = 100 * np.log(pd.read_csv(sys.argv[1])["close"]).diff().dropna()
-print(arch_model(returns, mean="Zero").fit(disp="off").forecast(horizon=1).variance)
+print(arch_model(returns, mean="zero").fit(disp="off").forecast(horizon=1).variance)
 """
 ARCH_FITS = 100  # timed, and scaled up to the whole panel
 
@@ -71,7 +71,7 @@ def tomorrow(model: str, panel: Panel) -> None:
     def fit_each() -> None:
         for series in np.linspace(0, len(panel) - 1, ARCH_FITS).astype(int):
             returns = panel.take([series]).returns.astype(float)
-            arch_model(returns, mean="Zero").fit(disp="off").forecast(horizon=1)
+            arch_model(returns, mean="zero").fit(disp="off").forecast(horizon=1)
 
     forecaster = gv.load(model)
     forecaster.forecast(panel.take([0])).to_frame()

@@ -65,7 +65,7 @@ def read_positions(source: Any, proxies: Mapping[str, str] | None = None) -> Pos
     place = {name: i for i, name in enumerate(dict.fromkeys(series))}
     dates, snapshot = np.unique(days, return_inverse=True)
     book = np.zeros((len(dates), len(place)))
-    np.add.at(book, (snapshot, [place[name] for name in series]), values)
+    np.add.at(book, (snapshot, np.array([place[name] for name in series])), values)
     if unheld := [name for name in proxies or {} if name not in place]:
         raise InputError(f"{unheld[0]!r} is given a proxy, but is not in {where}.")
     listed = _listed_proxies(series, columns.get("proxy"), where)

@@ -162,7 +162,8 @@ class _Book:
         def check(name: str) -> str:
             return fault(self._column[name]) if name in self._column else "is missing"
 
-        columns, failures = [], []
+        columns = []
+        failures: list[str] = []
         for name in names:
             reason, proxy = check(name), self._held.proxies.get(name)
             if not reason:

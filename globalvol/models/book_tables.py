@@ -49,7 +49,8 @@ class Tables:
         realized = (values * np.expm1(scenarios.realized / 100)).sum()
         order = np.argsort(self._side * profit, kind="stable")
         ranks = np.arange(len(profit))
-        risk, shares = {}, {}
+        risk: dict[str, float] = {}
+        shares = {}
         for p in self._tails:
             label = level_label(p)
             # A new day falls below the k-th worst of n with probability k / (n + 1).

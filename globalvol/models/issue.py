@@ -38,7 +38,7 @@ def issue(
     """
     none = np.zeros(len(panel), np.int64)
     fed, forgotten = (none if rows is None else rows for rows in (fed, forgotten))
-    series = np.searchsorted(panel.offsets, origins, "right") - 1
+    series = panel.series_at(origins)
     known = origins + horizon.days < panel.offsets[series + 1]
     realized, settled = np.full(len(origins), np.nan), origins[known]
     realized[known] = sum(

@@ -77,7 +77,7 @@ def launches(
 ) -> Iterator[tuple[NDArray[np.int64], Launch]]:
     """Batches of `origins`, with their positions in it. They are the last rows `state` has seen."""
     fixed, state = model.branch(state)
-    series = np.searchsorted(panel.offsets, origins, "right") - 1
+    series = panel.series_at(origins)
     ends = origins + 1 - panel.offsets[series]
     at_once = min(_PATHS_AT_ONCE, _BYTES_AT_ONCE * len(panel) // (1 + _size(state)))
     batch = max(1, at_once // paths)

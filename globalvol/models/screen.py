@@ -50,7 +50,7 @@ def _recent(
     panel: Panel, origins: NDArray[np.int64]
 ) -> tuple[NDArray[np.float32], NDArray[np.int64], NDArray[np.int64]]:
     """Returns, the origins' places in them, and how many of the LOOKBACK rows each origin has."""
-    age = origins + 1 - panel.offsets[np.searchsorted(panel.offsets, origins, "right") - 1]
+    age = origins + 1 - panel.offsets[panel.series_at(origins)]
     age = np.minimum(age, LOOKBACK)
     if len(origins) * LOOKBACK >= panel.n_rows:
         return panel.returns, origins, age

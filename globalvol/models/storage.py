@@ -3,7 +3,8 @@
 import hashlib
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -52,23 +53,35 @@ def write_model(
 
 def read_model(folder: Path) -> tuple[dict[str, Any], Saved]:
     """The folder's config, and what its class needs to rebuild the model."""
+    with reading(folder, CONFIG, "model", FORMAT) as config:
+        weights = read_arrays(folder / WEIGHTS, config["weights_sha256"])
+        return config, Saved(config["settings"], weights)
+
+
+@contextmanager
+def reading(folder: Path, name: str, what: str, newest: int) -> Iterator[dict[str, Any]]:
+    """Yield the folder's config file `name`. Whatever fails in the block is reported as damage."""
     try:
-        config = json.loads((folder / CONFIG).read_text(encoding="utf-8"))
-        if config["format"] > FORMAT:
+        config = json.loads((folder / name).read_text(encoding="utf-8"))
+        if config["format"] > newest:
             raise InputError(
-                f"{folder} has model format {config['format']}, and this globalvol "
-                f"({__version__}) reads up to format {FORMAT}. Upgrade globalvol."
+                f"{folder} has {what} format {config['format']}, and this globalvol "
+                f"({__version__}) reads up to format {newest}. Upgrade globalvol."
             )
-        weights = (folder / WEIGHTS).read_bytes()
-        if hashlib.sha256(weights).hexdigest() != config["weights_sha256"]:
-            raise InputError(f"{folder} is damaged: {WEIGHTS} does not match its checksum.")
-        return config, Saved(config["settings"], safetensors.numpy.load(weights))
+        yield config
     except InputError:
         raise
     except OSError as error:
         raise InputError(f"{folder} is damaged: {error.filename}: {error.strerror}.") from None
     except (ValueError, KeyError, TypeError, safetensors.SafetensorError) as error:
-        raise InputError(f"{folder} is damaged: {CONFIG} cannot be read ({error!r}).") from None
+        raise InputError(f"{folder} is damaged: {name} cannot be read ({error!r}).") from None
+
+
+def read_arrays(file: Path, sha256: str) -> dict[str, NDArray[Any]]:
+    data = file.read_bytes()
+    if hashlib.sha256(data).hexdigest() != sha256:
+        raise InputError(f"{file.parent} is damaged: {file.name} does not match its checksum.")
+    return safetensors.numpy.load(data)
 
 
 def _holds_only_a_model(folder: Path) -> bool:

@@ -9,7 +9,6 @@ stream.save("state")
 from __future__ import annotations
 
 import hashlib
-import json
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -31,6 +30,7 @@ from globalvol.models.paths import DEFAULT_PATHS, Horizon
 from globalvol.models.registry import load
 from globalvol.models.screen import LOOKBACK
 from globalvol.models.state import State
+from globalvol.models.storage import read_arrays, reading
 from globalvol.output import atomic, write_json
 
 FORMAT = 1
@@ -123,7 +123,7 @@ class Stream:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the model and the state as data, for `Stream.load`."""
         folder = Path(folder)
-        ours = (set(), {_CONFIG, _ARRAYS, _MODEL})
+        ours: tuple[set[str], ...] = (set(), {_CONFIG, _ARRAYS, _MODEL})
         if folder.exists() and not (folder.is_dir() and {p.name for p in folder.iterdir()} in ours):
             raise InputError(
                 f"{folder} holds something other than a stream. Choose another folder."
@@ -151,17 +151,10 @@ class Stream:
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Stream:
         folder = Path(folder)
-        try:
-            config = json.loads((folder / _CONFIG).read_text(encoding="utf-8"))
-            if config["format"] > FORMAT:
-                raise InputError(
-                    f"{folder} has stream format {config['format']}, and this globalvol "
-                    f"({__version__}) reads up to format {FORMAT}. Upgrade globalvol."
-                )
-            data = (folder / _ARRAYS).read_bytes()
-            if hashlib.sha256(data).hexdigest() != config["state_sha256"]:
-                raise InputError(f"{folder} is damaged: {_ARRAYS} does not match its checksum.")
-            arrays = safetensors.numpy.load(data)
+        if not folder.is_dir():
+            raise InputError(f"There is no saved stream at {folder}.")
+        with reading(folder, _CONFIG, "stream", FORMAT) as config:
+            arrays = read_arrays(folder / _ARRAYS, config["state_sha256"])
             panels = {
                 key: Panel(
                     tuple(names),
@@ -169,20 +162,12 @@ class Stream:
                     arrays[f"{key}/days"],
                     _under(f"{key}/channel/", arrays),
                 )
-                for key, names in config["panels"].items()
+                for key, names in dict(config["panels"]).items()
             }
             stream = cls(folder / _MODEL)
             stream._state = State(_under("state/", arrays), panels.get("history"))
             stream._recent, stream._seen = panels["recent"], arrays["seen"]
             stream._context = _under("context.", panels)
-        except InputError:
-            raise
-        except OSError as error:
-            raise InputError(
-                f"{folder} is no stream: {error.filename}: {error.strerror}."
-            ) from None
-        except (ValueError, KeyError, TypeError, AttributeError) as error:
-            raise InputError(f"{folder} is damaged: {_CONFIG} does not fit ({error!r}).") from None
         return stream
 
 
