@@ -59,8 +59,8 @@ class Split:
 
 def make_split(panel: Panel, options: DataOptions) -> Split:
     """With `n_valid`, validation is on other series up to `valid_end`, instead of on later dates."""
-    train, valid, unseen = _split_series(panel, options)
-    first, train_end, valid_end, last = _split_dates(panel, options)
+    train, valid, unseen = split_series(panel, options)
+    first, train_end, valid_end, last = split_dates(panel, options)
     split = Split(
         Part(train, first, train_end),
         Part(valid, first, valid_end) if len(valid) else Part(train, train_end + 1, valid_end),
@@ -81,7 +81,7 @@ def require_returns(panel: Panel, part: Part, name: str, key: str) -> None:
         )
 
 
-def _split_series(panel: Panel, options: DataOptions) -> tuple[Positions, Positions, Positions]:
+def split_series(panel: Panel, options: DataOptions) -> tuple[Positions, Positions, Positions]:
     """Training sets are nested: a smaller one is the start of a larger one."""
     wanted, n_unseen, n_valid = options.n_series, options.n_unseen, options.n_valid
     for key, least in {"n_series": 1, "n_unseen": 0, "n_valid": 0}.items():
@@ -126,7 +126,7 @@ def _shuffled(names: tuple[str, ...], seed: int) -> Positions:
     return np.argsort(keys)
 
 
-def _split_dates(panel: Panel, options: DataOptions) -> tuple[int, int, int, int]:
+def split_dates(panel: Panel, options: DataOptions) -> tuple[int, int, int, int]:
     """What is unset divides the dates 60/20/20."""
     if not panel.n_rows:
         raise InputError(f"{panel.source} has no returns in the dates asked for.")
