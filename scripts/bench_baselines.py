@@ -13,6 +13,7 @@ os.environ.update(
 )
 
 import argparse
+import math
 import subprocess
 import sys
 import time
@@ -68,7 +69,7 @@ def peer(model: Garch, returns: Floats) -> Any:
     errors: Any = model.family
     asymmetric = int(model.process != "garch")
     return arch_model(
-        returns, mean="Zero", vol=volatility, o=asymmetric, dist=errors, rescale=False
+        returns, mean="zero", vol=volatility, o=asymmetric, dist=errors, rescale=False
     )
 
 
@@ -113,8 +114,8 @@ def cold(model: Garch, panel: Panel) -> str:
     except ImportError:
         print("scivol is absent. To time it too: pip install scivol", file=sys.stderr)
     else:
-        process = {"garch": scivol.GARCH, "gjr": scivol.GJRGARCH, "egarch": scivol.EGARCH}
-        errors = {"normal": scivol.Normal, "t": scivol.StudentT, "skewt": scivol.SkewT}
+        process: Any = {"garch": scivol.GARCH, "gjr": scivol.GJRGARCH, "egarch": scivol.EGARCH}
+        errors: Any = {"normal": scivol.Normal, "t": scivol.StudentT, "skewt": scivol.SkewT}
         spec = process[model.process](1, 1) + errors[model.family]()
         fits["scivol"] = lambda one: spec.fit(returns_of(one, 0))
     times = [
@@ -145,9 +146,9 @@ def projected_gradient(model: Garch, returns: Floats, theta: Floats) -> float:
     a, b = process.constraints()
     a, b = np.vstack([np.pad(a, [(0, 0), (0, len(theta) - k)]), unit, -unit]), np.r_[b, low, -high]
     active = a[a @ theta - b < 1e-6 * np.maximum(np.abs(b), 1)]
-    whiten = np.linalg.pinv(np.linalg.qr(scores.T, mode="r").T)
+    whiten = np.linalg.pinv(np.linalg.qr(scores.T).R.T)
     gradient = whiten @ scores.sum(axis=1)
-    return nnls(whiten @ active.T, -gradient)[1] if len(active) else np.linalg.norm(gradient)
+    return nnls(whiten @ active.T, -gradient)[1] if len(active) else math.hypot(*gradient)
 
 
 def answer(model: Recorded, panel: Panel, n_fits: int) -> str:

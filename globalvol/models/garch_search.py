@@ -33,6 +33,13 @@ _RUNS_PER_TASK = 256
 # alpha and beta. Returns are scaled to a mean square of one, which then fixes omega.
 _GARCH_STARTS = [(0.08, 0.88), (0.015, 0.98), (0.25, 0.1)]
 _EGARCH_STARTS = [(0.15, 0.95), (0.04, 0.995), (0.3, 0.2)]
+_SHAPE_START = [1 / 5, 0]
+_BOUNDS: dict[int, list[tuple[float, float]]] = {
+    GARCH: [(1e-8, 10), (0, np.inf), (0, np.inf)],
+    GJR: [(1e-8, 10), (0, 1), (0, np.inf), (0, np.inf)],
+    EGARCH: [(-9.2, 9.2), (-5, 5), (-5, 5), (0, 1)],
+}
+_SHAPE_BOUNDS = [(1 / 500, 1 / 2.05), (-0.995, 0.995)]
 
 
 @dataclass(frozen=True)
@@ -48,19 +55,15 @@ class Search:
             points = [[0, a, 0, b] for a, b in _EGARCH_STARTS]
         else:
             points = [[1 - a - b, *[a] * (1 + (self.process == GJR)), b] for a, b in _GARCH_STARTS]
-        return np.array([point + [0.2, 0][: self.errors] for point in points])
+        return np.array([point + _SHAPE_START[: self.errors] for point in points])
 
     @cached_property
     def limits(self) -> Floats:
         """`arch`'s constraints as rows (a, b) for a @ theta >= b, the lower bounds first."""
-        bounds = {
-            GARCH: [(1e-8, 10), (0, None), (0, None)],
-            GJR: [(1e-8, 10), (0, 1), (0, None), (0, None)],
-            EGARCH: [(-9.2, 9.2), (-5, 5), (-5, 5), (0, 1)],
-        }[self.process] + [(1 / 500, 1 / 2.05), (-0.995, 0.995)][: self.errors]
+        bounds = _BOUNDS[self.process] + _SHAPE_BOUNDS[: self.errors]
         unit = np.eye(len(bounds))
         rows = [[*unit[i], low] for i, (low, _) in enumerate(bounds)]
-        rows += [[*-unit[i], -high] for i, (_, high) in enumerate(bounds) if high is not None]
+        rows += [[*-unit[i], -high] for i, (_, high) in enumerate(bounds) if high < np.inf]
         if self.process != EGARCH:  # persistence is at most one
             weights = [0, -1, -1] if self.process == GARCH else [0, -0.5, -0.5, -1]
             rows.append([*weights, *[0] * self.errors, -1])
