@@ -21,8 +21,12 @@ def read_header(above: Sequence[Row], width: int) -> Header:
     fields = max(reversed(levels), key=_claim_to_name_columns)
     others = [row for row in levels if row is not fields]
     title = "\n".join(" ".join(filter(None, row)) for row in rows if row is not fields)
-    if role(fields[0]) in ("close", "series") and role(levels[-1][0]) == "date":
-        fields = [levels[-1][0], *fields[1:]]  # pandas names its levels in the index's column
+    if fields is not levels[-1]:
+        below = levels[levels.index(fields) + 1]
+        merged = zip(fields, _filled_rightwards(fields), below, strict=True)
+        fields = [spread if under else own for own, spread, under in merged]
+        # pandas writes the index's name on a row of its own.
+        fields = [b if role(b) == "date" else a for a, b in zip(fields, levels[-1], strict=True)]
     owners = _owners(fields, others)
     if not any(owners) and not any(role(name) in VALUE_ROLES for name in fields):
         return Header(*_split_names(fields), title, written=list(fields))
@@ -41,8 +45,9 @@ def _owners(fields: Row, others: Sequence[Row]) -> list[str]:
     """Tickers above or below repeated fields, or beside a label such as `Ticker`."""
     values = [i for i, name in enumerate(fields) if role(name) in (*VALUE_ROLES, "value")]
     labelled = [["", *row[1:]] for row in others if role(row[0]) == "series"]
+    labelled += [[*row[:-1], ""] for row in others if row[-1] == "Ticker"]
     if len({fields[i] for i in values}) == len(values):
-        names = {cell for row in labelled[:1] for cell in row if cell}
+        names = {cell for row in labelled[:1] for cell in row[: max(values, default=0) + 1] if cell}
         return [names.pop() if values and len(names) == 1 else ""] * len(fields)
     for row in [*labelled, *reversed(others)]:
         owners = _filled_rightwards(row)

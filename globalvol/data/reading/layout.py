@@ -16,6 +16,7 @@ from globalvol.data.reading.synonyms import VALUE_ROLES, is_missing, key, ranked
 from globalvol.errors import InputError, nearest, option
 
 _PRICE_ROLES = ("adjusted", "close")
+_DATE_ATTEMPT = re.compile(r"^\d{5}(\.0)?$|^\d{10,}$|\d[-/.]\w+[-/.]\d")
 _LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close"}
 
 
@@ -115,17 +116,19 @@ class _Columns:
         for i in [*named, *others[:8], *others[-2:]]:
             if self.holds(i) == "dates":
                 return i
-        unnamed = [] if self.names[0] and not self.options.date_format else others[:1]
-        serial = (i for i in [*named, *unnamed] if self.holds(i) != "times")
-        return next(serial, None)
+        # Serial numbers, or a spelling that is not known, need a heading or the first place.
+        if not self.names[0] or self.options.date_format:
+            spelt = [i for i in others[:1] if any(map(_DATE_ATTEMPT.search, self.cells(i)))]
+            named += others[:1] if self.options.date_format else spelt
+        return next((i for i in named if self.holds(i) != "times"), None)
 
     def series(self, date: int | None) -> int | None:
         if self.options.series_column:
             return self.named(self.options.series_column, "series_column")
         for i in self.ranked("series", range(len(self.names))):
             # In a wide table, ID and COIN are tickers, with prices under them.
-            strong = key(self.names[i]) in ("series", "permno", "uniqueid", "ticker", "symbol")
-            if i != date and (strong or self._could_be_names(i)):
+            sure = not re.fullmatch("[A-Za-z]{1,5}", self.names[i]) and len(self.names) > 2
+            if i != date and (sure or self._could_be_names(i)):
                 return i
         return None
 
@@ -133,8 +136,8 @@ class _Columns:
         cells = self.cells(column)
         if not all(map(is_number, cells)):
             return True
-        whole = bool(cells) and all(cell.isdecimal() for cell in cells)
-        return whole and column not in self.sheet.floats and key(self.names[column]) != "coin"
+        whole = bool(cells) and all(cell.removesuffix(".0").isdecimal() for cell in cells)
+        return whole and column not in self.sheet.floats and len(self.names) > 2
 
     def require_plain_numbers(self, rest: list[int], series: int | None) -> None:
         """Without dates, only an array or a file of one column leaves no doubt."""
@@ -213,7 +216,8 @@ class _Columns:
         if "ret" in keys and {"prc", "dlret"} & set(keys) and self.options.kind != "prices":
             return keys["ret"]  # CRSP's PRC is not adjusted
         named = [i for i in group if self.names[i] and i not in channels.values()]
-        plainly_fields = plainly_fields or 2 * sum(bool(self.roles[i]) for i in named) > len(named)
+        known = sum(self.roles[i] not in ("", "date", "series") for i in named)
+        plainly_fields = plainly_fields or 2 * known > len(named)
         for wanted in order if plainly_fields else [name for name in order if name != "value"]:
             found = self.ranked(wanted, group)
             if len(found) > 1 and self.names[found[0]] == self.names[found[1]]:

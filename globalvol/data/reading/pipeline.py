@@ -1,6 +1,7 @@
 """The stages in turn: any source to a `Panel` and what was found in it."""
 
 import os
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -46,6 +47,7 @@ def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Pane
     if not any(piece.lengths.any() for each in extracts for piece in each.pieces):
         raise InputError(f"{where} has column names, but no rows of data.")
     names = chosen_names(names, options.series, labels, where)
+    _warn_of_lookalikes(names, where)
 
     groups = _by_hint(extracts, names, where)
     del extracts
@@ -68,13 +70,15 @@ def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Pane
     findings = merged(findings)
     if not panel.n_rows:
         raise InputError(f"{where} {_why_empty(findings)}")
+    if timed:
+        _warn_of_shifted_days(panel, where)
     known = [meaning for meaning in meanings if meaning]
     provenance = {
         "format_version": FORMAT_VERSION,
         "files": [file for file in files or [] if file != "-"],
         "kind": " and ".join(dict.fromkeys(m.kind for m in known)) or None,
         "unit": " and ".join(dict.fromkeys(m.unit for m in known if m.unit)) or None,
-        "kind_assumed": any(meaning.assumed for meaning in known),
+        "kind_assumed": any(m.assumed for m in known) and bool(panel.returns.min() >= -100),
         "rv_unit": _scale_variance(panel, options, where),
         **detected,
         "notes": {finding.check: finding.summary() for finding in findings},
@@ -96,6 +100,25 @@ def chosen_names(
         if name not in known:
             raise InputError(f"{where} has no series {name!r}.{nearest(name, names)}")
     return picked
+
+
+def _warn_of_lookalikes(names: Sequence[str], where: str) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        first = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if first != name:
+            warn(f"{where} has both {first!r} and {name!r}, which were read as two series.")
+            return
+
+
+def _warn_of_shifted_days(panel: Panel, where: str) -> None:
+    """Midnight in Tokyo or Paris is the day before in UTC."""
+    weekdays = np.bincount((panel.days[:5000] + 3) % 7, minlength=7)
+    if weekdays[6] > 3 and not weekdays[4:6].any():
+        warn(
+            f"{where} has Sundays and no Fridays. Unless that is its market's week, its time "
+            "stamps were moved to another time zone, and every date is a day early."
+        )
 
 
 def _same_file(first: str, second: Any) -> bool:

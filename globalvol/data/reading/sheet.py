@@ -1,5 +1,6 @@
 """One table from any container, with columns that are loaded only if they are needed."""
 
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -61,7 +62,7 @@ def encoded(column: pa.ChunkedArray | pa.Array) -> pa.DictionaryArray:
 
 def clean_name(cell: str) -> str:
     """A name as typed, less the guards that keep a spreadsheet from changing or running it."""
-    cell = cell.strip()
+    cell = unicodedata.normalize("NFC", cell.strip())
     if cell[:2] == '="' and cell[-1] == '"':
         return cell[2:-1]
     return cell[1:] if cell[:2] in ("'=", "'+", "'-", "'@") else cell
