@@ -125,7 +125,7 @@ def _show(result: Backtest) -> None:
     from globalvol.report import backtest as report
     from globalvol.report.sheet import print_verdict
 
-    print_verdict(*report.verdict(result))
+    print_verdict(*report.verdict(result), about=report.subtitle(result))
     many = result.results["series"].nunique() > report.MANY_SERIES
     if many:
         report.summary_sheet(result).print()

@@ -123,7 +123,7 @@ def gather(
 
     for name, source, own in _entries(models):
         _check_days({**shared, **own})
-        if isinstance(source, Forecaster) or _is_model(source):
+        if isinstance(source, Forecaster) or is_model(source):
             model = source if isinstance(source, Forecaster) else load(source)
             label = name or (model.name if isinstance(source, Forecaster) else _label(source))
             settings = "" if name else "".join(f", {key} {value}" for key, value in own.items())
@@ -197,8 +197,10 @@ def _check_days(options: Mapping[str, Any]) -> None:
             raise InputError(f"The {key} is a number of days, at least 1, not {value!r}.")
 
 
-def _is_model(source: Any) -> bool:
+def is_model(source: Any) -> bool:
     """Also true of a misspelt name, so that `load` can suggest the right one."""
+    if source is None or isinstance(source, int | float):
+        raise InputError(f"{source!r} is neither a model nor a table of forecasts.")
     if not isinstance(source, str | os.PathLike):
         return False
     path = Path(source).expanduser()

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from globalvol.data.dates import DateLike, iso, to_day
 from globalvol.data.panel import RETURN, Panel
+from globalvol.data.splits import DataOptions, split_dates
 from globalvol.errors import InputError, option, warn
 from globalvol.evaluation.comparisons import MIN_DAYS
 from globalvol.evaluation.entrants import (
@@ -73,6 +74,9 @@ def evaluate(
     plan, tails = Horizon(horizon, paths, seed), tail_probabilities(levels)
     if not tails:
         raise InputError("At least one level is needed.")
+    folder = Path(cache).expanduser() if cache else None
+    if folder and folder.is_file():
+        raise InputError(f"The cache is a folder, and {folder} is a file.")
     panel = _scored_rows(as_panel(panel, market), role, end)
     outcomes = functools.cache(functools.partial(Outcomes.of_panel, panel))
     shared = {"window": window, "refit": refit}
@@ -85,7 +89,7 @@ def evaluate(
     cautions = _cautions(entrants, panel, first_day, horizon)
 
     groups = group_seeds(entrants)
-    tally, folder = Tally(groups, tails, periods, seed), Path(cache).expanduser() if cache else None
+    tally = Tally(groups, tails, periods, seed)
     with progress("Evaluating", len(panel) * len(entrants)) as step, warnings.catch_warnings():
         for text in cautions:  # each chunk's forecast would repeat them
             warnings.filterwarnings("ignore", re.escape(text))
@@ -134,16 +138,20 @@ def evaluate(
 def _scored_rows(panel: Panel, role: str, end: DateLike | None) -> Panel:
     if RETURN not in panel.channels:
         raise InputError(f"Evaluation needs prices or returns, and {panel.source} has none.")
-    panel = with_role(panel, role).between(end=end)
+    panel = _with_role(panel, role).between(end=end)
     panel = panel.where(np.isfinite(panel.returns))
     if not panel.n_rows:
         raise InputError(f"{panel.source} has no returns in the dates asked for.")
     return panel
 
 
-def with_role(panel: Panel, role: str) -> Panel:
+def check_role(role: str) -> None:
     if role not in ROLES:
         raise InputError(f"The role is one of {', '.join(ROLES)}, not {role!r}.")
+
+
+def _with_role(panel: Panel, role: str) -> Panel:
+    check_role(role)
     if role == "all":
         return panel
     chosen = np.flatnonzero(panel.labels.get("role", np.full(len(panel), "")) == role)
@@ -157,12 +165,12 @@ def with_role(panel: Panel, role: str) -> Panel:
 
 def _first_day(panel: Panel, tables: Sequence[Table]) -> int:
     if not tables:
-        return int(np.quantile(np.unique(panel.days), 0.8))
+        return split_dates(panel, DataOptions())[2] + 1
     return max(int(table.issued.rows["origin"].min()) for table in tables) + 1
 
 
 def _series_in_tables(panel: Panel, tables: Sequence[Table], notes: list[str]) -> Panel:
-    kept = functools.reduce(np.intersect1d, (table.series for table in tables))
+    kept = functools.reduce(np.intersect1d, (np.unique(table.series) for table in tables))
     if not len(kept):
         raise InputError("The tables of forecasts have no series in common.")
     if len(kept) < len(panel):

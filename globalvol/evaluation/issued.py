@@ -146,13 +146,14 @@ def _as_recorded(source: Any, options: TableOptions) -> TableOptions:
 
 
 def parse_column(table: pa.Table, role: str, header: str, options: TableOptions, where: str) -> Any:
-    if table.column_names.count(header) > 1:
-        raise InputError(f"{where} has two columns named {header!r}.")
     column, place = table[header], f"{where}, column {header!r}"
     if role in _TEXT:
         return parse_names(column)
     if role in ("date", "origin"):
-        return parse_dates(column, where=place, date_format=options.date_format)
+        try:
+            return parse_dates(column, where=place, date_format=options.date_format)
+        except InputError as error:  # its advice is for the data's key
+            raise InputError(str(error).replace("data.date_format", "table.date_format")) from None
     numbers = parse_numbers(column, where=place)
     return np.where(np.isfinite(numbers), numbers, np.nan)
 

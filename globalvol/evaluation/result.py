@@ -118,8 +118,9 @@ class Evaluation:
         sure = own["p_value"] < SIGNIFICANCE
         own = own.assign(better=sure & (own["statistic"] < 0), worse=sure & (own["statistic"] > 0))
         counts = own.groupby(_COMPARISON[:3])[["better", "worse"]].sum()
-        table = pd.DataFrame(rows, columns=_COMPARISON).join(counts, on=_COMPARISON[:3])
-        return table.fillna({"better": 0, "worse": 0}).astype({"better": int, "worse": int})
+        table = pd.DataFrame(rows, columns=_COMPARISON)
+        counts = counts.reindex(pd.MultiIndex.from_frame(table[_COMPARISON[:3]]), fill_value=0)
+        return table.join(counts.reset_index(drop=True))
 
     def series_comparisons(self) -> pd.DataFrame:
         """Diebold-Mariano for each series, pair of models and loss."""

@@ -7,12 +7,12 @@ from globalvol.errors import InputError, nearest
 from globalvol.evaluation.table_options import TableOptions, table_option
 from globalvol.models.levels import level_label, tail_probability
 
-PROFIT_NAMES = ("pnl", "pl", "pandl", "profit", "profitandloss", "profitloss")
+_PROFIT_NAMES = ("pnl", "pandl", "profit", "profitandloss", "profitloss")
 _NAMES = {
     "date": ("date", "targetdate", "day", "ds", "time", "timestamp", "datetime"),
     "origin": ("origin", "cutoff"),
     "series": ("series", "ticker", "symbol", "uniqueid", "asset", "desk", "book", "portfolio"),
-    "realized": ("realized", "realised", "return", "returns", "ret", "actual", *PROFIT_NAMES),
+    "realized": ("realized", "realised", "return", "returns", "ret", "actual", *_PROFIT_NAMES),
     "sigma": ("sigma",),
     "nll": ("nll",),
     "horizon": ("horizon",),
@@ -30,9 +30,7 @@ def find_columns(headers: Sequence[str], options: TableOptions, where: str) -> d
         if (header := find_column(role, headers, options, where)) is not None:
             found[role] = header
     if not found.keys() & {"date", "origin"}:
-        if not headers or _plain(headers[0]) not in ("", "index", "unnamed0"):
-            raise missing_column("date", headers, where)
-        found["date"] = headers[0]  # a frame's index, as pandas writes it
+        raise missing_column("date", headers, where)
     found |= _tail_columns(headers, options, where)
     if not any(role in ("sigma", "nll") or role.startswith("VaR_") for role in found):
         raise missing_column("VaR", headers, where)
@@ -53,7 +51,7 @@ def missing_column(role: str, headers: Sequence[str], where: str) -> InputError:
 
 
 def is_profit(header: str) -> bool:
-    return _plain(header) in PROFIT_NAMES
+    return _plain(header) in _PROFIT_NAMES
 
 
 def _tail_columns(headers: Sequence[str], options: TableOptions, where: str) -> dict[str, str]:
@@ -126,4 +124,4 @@ def _existing(name: str, headers: Sequence[str], where: str) -> str:
 
 
 def _plain(header: str) -> str:
-    return re.sub(r"[\W_]", "", header.lower())
+    return re.sub(r"[\W_]", "", re.sub("[&/]", "and", header.lower()))

@@ -122,9 +122,13 @@ def exceedances_sheet(result: Backtest) -> Sheet:
     )
 
 
-def backtest_page(result: Backtest) -> Page:
+def subtitle(result: Backtest) -> str:
     first, last = result.rows["date"].agg(["min", "max"])
-    page = Page("VaR and ES backtest", f"{result.source}, {first:%Y-%m-%d} to {last:%Y-%m-%d}")
+    return f"{result.source}, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+
+
+def backtest_page(result: Backtest) -> Page:
+    page = Page("VaR and ES backtest", subtitle(result))
     headline, reasons, tone = verdict(result)
     page.verdict(headline, reasons, tone=tone)
     for text in result.warnings:

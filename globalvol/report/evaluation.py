@@ -14,8 +14,11 @@ from globalvol.report import evaluation_figures as figures
 from globalvol.report import evaluation_sheets as sheets
 from globalvol.report.cells import P_VALUE, format_value
 from globalvol.report.page import Page, Tone
-from globalvol.tables import write_table
+from globalvol.report.sheet import printable
+from globalvol.tables import SUFFIXES, write_table
 
+LARGE_TABLES = ("scores", "daily", "series_confidence_sets", "series_comparisons")
+_OPTIONAL_TABLES = ("confidence_sets", "seeds")
 _MAX_GROUPS = 50  # a label with more values is an identifier, not a grouping
 _SIMULATED = "These series are simulated. The figures say nothing about real markets."
 _LOSSES = (
@@ -25,6 +28,8 @@ _LOSSES = (
     "Diebold-Mariano tests allow for autocorrelation. Across series, losses are first averaged "
     "within each date, because series move together. Tests are not corrected for their number; "
     "confidence sets are.",
+    "One series has few exceedances, so its own tests of a tail loss are rough. When it has next "
+    "to none, they favour the milder VaR. Trust the tests across series more.",
 )
 
 
@@ -98,22 +103,29 @@ class EvaluationReport:
         against = f"{rival}, a baseline with the same errors" if same else rival
         return f"{model} against {against}. {'. '.join(findings)}."
 
-    def page(self) -> Page:
+    def subtitle(self) -> str:
         result = self._result
         first, last = result.daily["date"].agg(["min", "max"])
-        source = f"{result.source} (simulated)" if result.simulated else result.source
-        page = Page("Model comparison", f"{source}, {first:%Y-%m-%d} to {last:%Y-%m-%d}")
+        label = " (simulated)" if result.simulated and "simulated" not in result.source else ""
+        scored, dropped = result.row_counts.iloc[0][["scored", "dropped"]]
+        return (
+            f"{result.source}{label}, {first:%Y-%m-%d} to {last:%Y-%m-%d}: "
+            f"{scored:,} rows scored, {dropped:,} dropped"
+        )
+
+    def page(self) -> Page:
+        result = self._result
+        page = Page("Model comparison", self.subtitle())
         headline, reasons, tone = self.verdict()
         page.verdict(headline, reasons, tone=tone)
         for text in [_SIMULATED] * result.simulated + list(result.warnings):
             page.warning(text)
-        counts = result.row_counts.iloc[0]
         page.facts(
             {
                 "Series": f"{result.scores['series'].nunique():,}",
                 "Horizon": "1 day" if result.horizon == 1 else f"{result.horizon} days, no overlap",
-                "Forecasts per model": f"{counts['scored']:,}",
-                "Rows dropped": f"{counts['dropped']:,}",
+                "Dates": f"{result.daily['date'].nunique():,}",
+                "Models": f"{len(result.groups):,}",
             }
         )
         page.heading("Scores")
@@ -218,18 +230,24 @@ class EvaluationReport:
         for group, table in self._groups.items():
             name = "by_" + "".join(char if char.isalnum() else "_" for char in group)
             small[name] = table, sheets.group_sheet(result, group, table, self._loss)
-        large = {
-            "scores": result.run_scores,
-            "daily": result.daily,
-            "series_confidence_sets": result.set_p_values,
-            "series_comparisons": result.series_comparisons(),
-        }
+        large = result.run_scores, result.daily, result.set_p_values, result.series_comparisons()
         page = self.page()
+
+        def labelled(frame: pd.DataFrame) -> pd.DataFrame:
+            return frame.assign(data="simulated") if result.simulated else frame
+
+        for path in (folder / "tables").glob("*"):  # an earlier run's would pass for this one's
+            ours = path.stem in _OPTIONAL_TABLES or path.stem.startswith("by_")
+            if ours and path.suffix in (*SUFFIXES, ".tex"):
+                path.unlink()
         for name, (frame, sheet) in small.items():
-            write_table(frame, folder / "tables" / f"{name}.{table_format}")
-            write_text(folder / "tables" / f"{name}.tex", sheet.latex())
-        for name, frame in large.items():
-            write_table(frame, folder / f"{name}.parquet")
+            write_table(labelled(frame), folder / "tables" / f"{name}.{table_format}")
+            write_text(
+                folder / "tables" / f"{name}.tex",
+                f"% {printable(self.subtitle())}\n{sheet.latex()}",
+            )
+        for name, frame in zip(LARGE_TABLES, large, strict=True):
+            write_table(labelled(frame), folder / f"{name}.parquet")
         page.write(folder / "report.html")
 
 

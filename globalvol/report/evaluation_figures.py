@@ -1,5 +1,7 @@
 """An evaluation's figures. None grows with the number of series."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
@@ -12,7 +14,7 @@ from globalvol.report.figures import COLORS, INK, add_legend, new_axes, var_figu
 _HISTOGRAM_BINS = 25  # odd, so that unchanged prices, at the median, fall in one bin
 
 
-def _style(result: Evaluation, model: str) -> dict[str, object]:
+def _style(result: Evaluation, model: str) -> dict[str, Any]:
     """A model looks the same in every figure."""
     lap, color = divmod(list(result.groups).index(model), len(COLORS))
     dashes = ("-", "--", ":")[lap % 3]
@@ -60,4 +62,5 @@ def example_figure(result: Evaluation, series: str, models: list[str], tail: flo
     own = {model: rows[rows["model"] == model] for model in models}
     first = own[models[0]]
     limits = {model: each[f"VaR_{level_label(tail)}"] for model, each in own.items()}
-    return var_figure(first["date"], first["realized"], limits)
+    colors = [_style(result, model)["color"] for model in models]
+    return var_figure(first["date"], first["realized"], limits, colors=colors)

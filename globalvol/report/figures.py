@@ -1,8 +1,10 @@
 """One style for every figure, without pyplot's global state."""
 
 import io
+import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import cycle
 
 import matplotlib
 import numpy as np
@@ -39,6 +41,10 @@ def new_axes(*, x: str = "", y: str = "", half: bool = False, dates: bool = Fals
 
 def add_legend(axes: Axes) -> None:
     """Above the plot, where it hides nothing."""
+    # Matplotlib would skip a name that starts with an underscore, as its own do.
+    for artist in (*axes.lines, *axes.patches):
+        if re.match(r"_(?!child\d|nolegend_)", label := str(artist.get_label())):
+            artist.set_label(f" {label}")
     handles, labels = axes.get_legend_handles_labels()
     fit = axes.figure.bbox.width / axes.figure.dpi * 12 // (max(map(len, labels), default=0) + 7)
     axes.legend(
@@ -62,14 +68,15 @@ def var_figure(
     limits: Mapping[str, ArrayLike],
     *,
     y: str = "Return, %",
+    colors: Sequence[str] = COLORS,
 ) -> Axes:
     """Returns under lines of left-tail VaR. Exceedances of the first line are marked."""
     dates, returns = np.asarray(dates), np.asarray(returns, float)
     axes, bitmap = new_axes(y=y, dates=True), len(dates) > _MANY_POINTS
     spikes = np.stack([np.zeros_like(returns), returns, np.full_like(returns, np.nan)], 1).ravel()
     axes.plot(dates.repeat(3), spikes, "-", color="#aab4c0", linewidth=0.9, rasterized=bitmap)
-    for label, var in limits.items():
-        axes.plot(dates, var, label=label, linewidth=1.2, rasterized=bitmap)
+    for (label, var), color in zip(limits.items(), cycle(colors)):
+        axes.plot(dates, var, "-", label=label, color=color, linewidth=1.2, rasterized=bitmap)
     hit = returns < np.asarray(next(iter(limits.values())), float)
     label = f"{hit.sum():,} exceedance{'' if hit.sum() == 1 else 's'}"
     axes.plot(dates[hit], returns[hit], "o", color=ALARM, markersize=4.5, label=label)
@@ -97,4 +104,4 @@ def to_svg(axes: Axes) -> bytes:
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has it
         figure.savefig(buffer, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
-    return buffer.getvalue()
+    return re.sub(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]", b"?", buffer.getvalue())  # not allowed in XML

@@ -94,8 +94,9 @@ class Sheet:
             console.print(Text(f"The first {max_rows} of {len(self.frame):,} rows.", "dim"))
 
 
-def print_verdict(headline: str, reasons: Sequence[str], tone: str) -> None:
+def print_verdict(headline: str, reasons: Sequence[str], tone: str, *, about: str) -> None:
     console = Console(highlight=False, soft_wrap=True)
+    console.print(Text(printable(about), "dim"))
     console.print(Text(printable(headline), f"bold {_STYLES.get(tone, '')}"))
     for reason in reasons:
         console.print(Text(f"  {printable(reason)}"))

@@ -1,0 +1,2 @@
+# Score the data's own series.
+n_portfolios: null
