@@ -48,7 +48,7 @@ def _parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="FILE",
-        help="the tests as .csv, .parquet, .xlsx, .tex or - (stdout); a report as .html; repeatable",
+        help="tests as .csv, .parquet, .xlsx, .tex or - (stdout); a report as .html; repeatable",
     )
     add("--exceedances", metavar="FILE", help="a table of every exceedance, with its date")
     add_option_flags(parser.add_argument_group("other people's tables"), TableOptions)

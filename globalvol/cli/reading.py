@@ -25,7 +25,7 @@ def add_option_flags(group: Any, options: type, repeating: str = "repeatable") -
         if isinstance(default, bool):
             settings["action"] = "store_true"
         elif isinstance(default, list):
-            settings |= {"action": "append", "metavar": "NAME"}
+            settings = {"action": "append", "metavar": "NAME"} | settings
             settings["help"] += f"; {repeating}"
         group.add_argument("--" + each.name.replace("_", "-"), **settings)
 

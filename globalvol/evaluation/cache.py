@@ -30,7 +30,7 @@ def digest(*parts: Any) -> str:
 
     def summarize(value: Any) -> Any:
         if isinstance(value, np.ndarray):
-            content = hashlib.sha256(np.ascontiguousarray(value)).hexdigest()
+            content = hashlib.sha256(np.ascontiguousarray(value).data).hexdigest()
             return [value.dtype.str, value.shape, content]
         if isinstance(value, Panel):
             return [value.names, value.offsets, value.days, value.channels, value.context]

@@ -105,7 +105,8 @@ def gather(
     `shared` holds the window and refit interval, for every model that has a use for them.
     """
     entrants: dict[str, Entrant] = {}
-    notes, used = [], set()
+    notes: list[str] = []
+    used = set()
 
     def add(name: str, entrant: Entrant) -> str:
         unique = (f"{name} ({n})" if n > 1 else name for n in range(1, len(entrants) + 2))
@@ -161,10 +162,11 @@ def group_seeds(entrants: Mapping[str, Entrant]) -> dict[str, list[str]]:
     """Each model's runs. Those that differ only in seed share a name, such as 'lstm (3 seeds)'."""
     runs: dict[Any, dict[Any, str]] = defaultdict(dict)
     for name, entrant in entrants.items():
-        key, seed = name, None
+        key: object = name
+        seed = None
         if isinstance(entrant, Forecaster) and (recipe := entrant.training.get("recipe")):
             shared, seed = (recipe, entrant.window), entrant.training.get("seed")
-            key = name if seed in runs.get(shared, ()) else shared  # type: ignore[assignment]
+            key = name if seed in runs.get(shared, ()) else shared
         runs[key][seed] = name
     groups = [list(seeds.values()) for seeds in runs.values()]
     return {f"{g[0]} ({len(g)} seeds)" if len(g) > 1 else g[0]: g for g in groups}

@@ -4,6 +4,7 @@ import glob
 import json
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,7 @@ class Issued:
     source: str
     right_tail: bool
     notes: Sequence[str]
+    warnings: Sequence[str]
 
     @property
     def tails(self) -> list[float]:
@@ -53,14 +55,18 @@ def read_issued(source: Any, options: TableOptions) -> Issued:
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
         raise InputError("No table of forecasts was given.")
-    parts, sides = [], set()
+    parts: list[pd.DataFrame] = []
+    sides, cautions = set(), []
     for each in sources:
-        files = table_files(each) if isinstance(each, str | os.PathLike) else [each]
-        for item in files:
-            # A folder is one model's history, and files named one by one may be rivals.
-            part, right = _read_one(item, _name(item if item is each else each), options)
-            parts.append(part.assign(part=len(parts)))
-            sides.add(right)
+        for item in table_files(each) if isinstance(each, str | os.PathLike) else [each]:
+            own, warned = _as_recorded(item, options)
+            part = _read_one(item, own)
+            # A shell expands nightly/*.csv to single nights, which are still one model's history.
+            is_night = isinstance(item, Path) and not part.duplicated(GROUP).any()
+            owner = _name(item.parent if is_night and not Path(each).is_dir() else each)
+            parts.append(part.assign(part=len(parts), owner=owner))
+            sides.add(own.tail == "right")
+            cautions += warned
     name = ", ".join(map(_describe, sources[:3])) + (" and others" if len(sources) > 3 else "")
     if len(sides) > 1:
         raise InputError(f"{name} mixes the left and the right tail. Test them apart.")
@@ -68,7 +74,7 @@ def read_issued(source: Any, options: TableOptions) -> Issued:
     if rows.empty:
         raise InputError(f"{name} has no forecasts.")
     empty = [column for column in _forecast_columns(rows) if rows[column].isna().all()]
-    return Issued(rows.drop(columns=empty), name, sides.pop(), notes)
+    return Issued(rows.drop(columns=empty), name, sides.pop(), notes, list(dict.fromkeys(cautions)))
 
 
 def table_files(source: str | os.PathLike[str]) -> list[Path]:
@@ -96,17 +102,17 @@ def _describe(source: Any) -> str:
 def _name(source: Any) -> str:
     if not isinstance(source, str | os.PathLike):
         return "forecasts"
-    return Path(source).resolve().stem
+    path = Path(source).resolve()
+    return path.parent.name if "*" in path.name else path.stem
 
 
-def _read_one(source: Any, model: str, options: TableOptions) -> tuple[pd.DataFrame, bool]:
-    """One table's rows, and whether they are of the right tail."""
+def _read_one(source: Any, options: TableOptions) -> pd.DataFrame:
     if isinstance(source, Forecast):
         source = source.to_frame(options.level or DEFAULT_LEVELS)
     where, table = _describe(source), read_table(source)
     headers = find_columns(table.column_names, options, where)
     columns: dict[str, Any] = {
-        "model": model,
+        "model": "",
         "series": "",
         "horizon": options.horizon or 1,
         "origin": NO_DAY,
@@ -130,19 +136,19 @@ def _read_one(source: Any, model: str, options: TableOptions) -> tuple[pd.DataFr
     )
     if options.horizon:
         rows = rows[rows["horizon"] == options.horizon]
-    options = _as_recorded(source, options)
-    return _with_our_signs(rows, headers, options, where), options.tail == "right"
+    return _with_our_signs(rows, headers, options, where)
 
 
-def _as_recorded(source: Any, options: TableOptions) -> TableOptions:
-    """With the tail and sign that `globalvol forecast` noted beside its output."""
-    if options.tail or options.loss_positive or not isinstance(source, Path):
-        return options
-    try:
-        record = json.loads(Path(f"{source}.json").read_text(encoding="utf-8"))["options"]
-        return replace(options, tail=record["tail"], loss_positive=record["loss_positive"])
-    except (OSError, ValueError, KeyError, TypeError):
-        return options
+def _as_recorded(source: Any, options: TableOptions) -> tuple[TableOptions, list[str]]:
+    """The tail and sign that `globalvol forecast` noted beside its output, and any overlap."""
+    warned = source.warnings if isinstance(source, Forecast) else ()
+    if isinstance(source, Path):
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            record = json.loads(Path(f"{source}.json").read_text(encoding="utf-8"))
+            warned, noted = list(map(str, record["warnings"])), record["options"]
+            if not (options.tail or options.loss_positive):
+                options = replace(options, tail=noted["tail"], loss_positive=noted["loss_positive"])
+    return options, [text for text in warned if "overlap" in text]
 
 
 def parse_column(table: pa.Table, role: str, header: str, options: TableOptions, where: str) -> Any:
@@ -208,13 +214,18 @@ def _with_our_signs(
 def _as_first_issued(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """Sorted, and without forecasts that a later file repeats or restates."""
     rows["time"] = rows["origin"].where(rows["origin"] != NO_DAY, rows["date"] - 1)
+    rows["model"] = rows["model"].mask(rows["model"] == "", rows["owner"])
+    if rows["owner"].nunique() > 1:  # one model's name on rival tables, as with two windows
+        own = rows.drop_duplicates([*GROUP, "time", "owner"])
+        rival = rows["model"].isin(own.loc[own.duplicated([*GROUP, "time"]), "model"])
+        rows["model"] = rows["model"].mask(rival, rows["model"] + " (" + rows["owner"] + ")")
     rows = rows.sort_values([*GROUP, "time", "part"], ignore_index=True)
     again, notes = rows.duplicated([*GROUP, "time"]), []
     if again.any():
         notes.append(f"Repeated forecasts: {again.sum():,}. Each is taken as first issued.")
         rows["realized"] = rows.groupby([*GROUP, "time"])["realized"].transform("first")
         rows["date"] = rows.groupby([*GROUP, "time"])["date"].transform("max")
-    return rows[~again].drop(columns=["time", "part"]).reset_index(drop=True), notes
+    return rows[~again].drop(columns=["time", "part", "owner"]).reset_index(drop=True), notes
 
 
 def _forecast_columns(rows: pd.DataFrame) -> list[str]:

@@ -203,8 +203,8 @@ def in_percent(issued: Issued, unit: str | None) -> Issued:
 
 
 def doubts(issued: Issued) -> list[str]:
-    """Signs that joined forecasts were misread."""
-    found, scale = [], relative_scale(issued)
+    """Reasons to distrust joined forecasts, or how they were read."""
+    found, scale = list(issued.warnings), relative_scale(issued)
     if scale > 10 or scale < 0.1:
         size = f"{scale:,.0f} times too large" if scale > 1 else f"{1 / scale:,.0f} times too small"
         found.append(

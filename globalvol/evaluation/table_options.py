@@ -17,10 +17,6 @@ def _option(help: str, metavar: str = "NAME", **more: Any) -> Any:
     return field(default=None, metadata={"help": help, "metavar": metavar, **more})
 
 
-def _options(help: str, metavar: str = "NAME", **more: Any) -> Any:
-    return field(default_factory=list, metadata={"help": help, "metavar": metavar, **more})
-
-
 def _switch(help: str) -> Any:
     return field(default=False, metadata={"help": help})
 
@@ -34,9 +30,12 @@ class TableOptions:
     series_column: str | None = _option("the column of series, desks or books")
     realized_column: str | None = _option("the column of returns, or of profit and loss")
     sigma_column: str | None = _option("the column of standard deviations")
-    var_column: list[str] = _options("a column of VaR")
-    es_column: list[str] = _options("the ES that goes with each VaR column")
-    level: list[float] = _options("the level to test, or each VaR column's", "P", type=float)
+    var_column: list[str] = field(default_factory=list, metadata={"help": "a column of VaR"})
+    es_column: list[str] = field(default_factory=list, metadata={"help": "the ES of each"})
+    level: list[float] = field(
+        default_factory=list,
+        metadata={"help": "the level to test, or each VaR column's", "metavar": "P", "type": float},
+    )
     horizon: int | None = _option("the days that a row covers, if no column says", "N", type=int)
     dated_by: str | None = _option(
         "target: a row's date is the last day forecast (default); origin: the last day used",
@@ -54,7 +53,8 @@ def table_option(name: str, value: object = None) -> str:
 
 def table_options(given: Mapping[str, Any]) -> TableOptions:
     """Checked. None is unset, and one value will do for a list."""
-    defaults, values = TableOptions(), {}
+    defaults = TableOptions()
+    values: dict[str, Any] = {}
     known = [each.name for each in fields(TableOptions)]
     for name, value in given.items():
         if name not in known:

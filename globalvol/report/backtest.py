@@ -81,16 +81,19 @@ def verdict(result: Backtest) -> tuple[str, list[str], Tone]:
 
 def results_sheet(result: Backtest) -> Sheet:
     rows = _worst_first(result)
-    counts = ["n_days", "exceedances", "expected", "zone"]
+    counts = ["n_days", "exceedances", "expected"]
+    rows = rows.assign(tone=rows["zone"].map(_ZONE_TONES))
+    rows["zone"] += " (" + rows["zone_exceedances"].astype(str) + ")"
     tones = {
         title: ["bad" if p < SIGNIFICANCE else "" for p in rows[test]]
         for test, title in _TEST_TITLES.items()
     }
     return Sheet(
-        _titled(rows[[*_keys(result), *counts, *TESTS, "verdict"]]),
-        "P-values below 0.05 reject the forecasts.",
+        _titled(rows[[*_keys(result), "zone", "verdict", *counts, *TESTS]]),
+        f"Beside the zone are the exceedances among the last {BASEL_DAYS} outcomes. "
+        "The last five columns are p-values, which reject the forecasts below 0.05.",
         {"Level": "g", "Expected": ",.1f", **dict.fromkeys(tones, P_VALUE)},
-        tones={"Zone": list(rows["zone"].map(_ZONE_TONES)), **tones},
+        tones={"Zone": list(rows["tone"]), **tones},
     )
 
 
@@ -103,7 +106,7 @@ def summary_sheet(result: Backtest) -> Sheet:
             columns={_titled(table[[k]]).columns[0]: v for k, v in rejects.items()}
         ),
         "The series in each zone, and the share that each test rejects. "
-        "Chance alone gives about 5%.",
+        "Chance alone gives about 5%, and more for DQ.",
         {"Level": "g", "Hit rate": ".2%", **dict.fromkeys(rejects.values(), ".1%")},
     )
 

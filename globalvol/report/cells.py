@@ -37,7 +37,7 @@ def format_value(value: Any, spec: str | None = None) -> str:
     if isinstance(value, int | np.integer):
         return f"{value:,}"
     if isinstance(value, float | np.floating):
-        size = abs(value)
+        size = abs(float(value))
         return format(value, ".4f" if size < 100 else ",.1f" if size < 1e9 else ".3g")
     if isinstance(value, datetime.date):
         return f"{value:%Y-%m-%d}"

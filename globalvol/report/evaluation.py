@@ -78,7 +78,8 @@ class EvaluationReport:
             pairs += [(model, rival) for rival in self._ranking if rival in baselines][:1]
         for model, rival in {frozenset(pair): pair for pair in pairs}.values():
             reasons.append(self._contest(model, rival))
-        if rest and "nll" in result.losses and best not in (leaders := result.leaders("nll")):
+        contested = self._comparisons["loss"].eq("nll").any()
+        if contested and best not in (leaders := result.leaders("nll")):
             reasons.append(f"On NLL, which judges the whole distribution, {_join(leaders)} leads.")
         for row in result.coverage().query("model == @best").itertuples():
             reasons.append(

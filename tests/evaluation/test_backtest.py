@@ -226,3 +226,29 @@ def test_terminal_page_and_latex_give_the_verdict(truth, one, tmp_path, capsys):
     assert "&lt;b&gt;R&amp;D_1" in page
     assert "<b>" not in page
     assert r"$<$b$>$R\&D\_1" in (tmp_path / "r.tex").read_text()
+
+
+def test_single_nights_are_one_history_and_whole_tables_are_rivals(one, tmp_path):
+    (tmp_path / "desk").mkdir()
+    for row in range(5):
+        one.iloc[[row]].to_csv(tmp_path / "desk" / f"{row}.csv", index=False)
+    for name, scale in {"a": 1, "b": 2}.items():
+        rival = one.assign(model="gjr", VaR_99=one.VaR_99 * scale)
+        rival.to_csv(tmp_path / f"{name}.csv", index=False)
+
+    nights = gv.backtest(sorted(tmp_path.glob("desk/*"))).results
+    rivals = gv.backtest([tmp_path / "a.csv", tmp_path / "b.csv"]).results
+
+    assert nights[["model", "n_days"]].to_numpy().tolist() == [["desk", 5]]
+    assert rivals.model.tolist() == ["gjr (a)", "gjr (b)"]
+
+
+def test_overlap_with_training_dates_follows_a_saved_forecast(prices_file, tmp_path):
+    model = gv.load("ewma")
+    model.training = {"first_date": "2015-01-01", "last_date": "2020-12-31"}
+    model.save(tmp_path / "model")
+    with pytest.warns(gv.GlobalvolWarning, match="overlap"):
+        forecast(prices_file, tmp_path / "f.csv", "--start=2020-07-01", f"--model={tmp_path}")
+
+    with pytest.warns(gv.GlobalvolWarning, match="overlap"):
+        assert len(gv.backtest(tmp_path / "f.csv").warnings) == 1
