@@ -27,7 +27,7 @@ def market(n_series: int, n_days: int = DAYS) -> tuple[pa.Array, np.ndarray, np.
     """Names, dates, and closes as (series, day)."""
     returns = np.random.default_rng(0).normal(0, 0.015, (n_series, n_days))
     names = pa.array([f"S{i:05d}" for i in range(n_series)])
-    dates = np.busday_offset("2014-01-02", np.arange(n_days))
+    dates = np.busday_offset(np.datetime64("2014-01-02"), np.arange(n_days))
     return names, dates, (100 * np.exp(returns.cumsum(axis=1))).round(4)
 
 

@@ -20,7 +20,7 @@ def _parser() -> argparse.ArgumentParser:
         "globalvol download",
         description="Fetch adjusted daily prices from Yahoo Finance. Needs the `download` extra.\n"
         "Tickers fetched today are cached, so a stopped download continues where it was.",
-        epilog="example:\n  globalvol download AAPL 7203.T ^GSPC --start 2015-01-01 --out prices.csv",
+        epilog="example:\n  globalvol download AAPL 7203.T --start 2015-01-01 --out prices.csv",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument

@@ -71,8 +71,8 @@ def merged(findings: Iterable[Finding]) -> list[Finding]:
     for finding in findings:
         if len(finding.days):
             by_check[finding.check].append((finding.series, finding.days, finding.values))
-    return [
-        Finding(check, *map(np.concatenate, zip(*by_check[check], strict=True)))
-        for check in CHECKS
-        if check in by_check
-    ]
+    whole = []
+    for check in filter(by_check.__contains__, CHECKS):
+        series, days, values = map(np.concatenate, zip(*by_check[check], strict=True))
+        whole.append(Finding(check, series, days, values))
+    return whole

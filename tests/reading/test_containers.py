@@ -76,7 +76,7 @@ def test_standard_input(prices, monkeypatch):
 
 
 def test_a_file_for_each_ticker(write, tmp_path):
-    prices = closes(["7203.T", "^GSPC"])
+    prices = closes(["7203.T", "^GSPC", ".N225"])
     for name, column in prices.items():
         write(bars(column).to_csv(), f"folder/{name}.csv")
     write("Not prices.", "folder/README.txt")

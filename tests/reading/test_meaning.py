@@ -112,6 +112,7 @@ ROWS = "date,close\n2020-01-13,1.5\n\n{}\n2020-01-16,1.7\n2020-01-17,1.6\n"
         ("2020-01-13,1.5,1.6\n2020-01-14,1.6,1.7\n", "value_column="),
         (",Mkt-RF,SMB\n192607,2.96,-2.56\n192608,2.64,-1.17\n", "monthly"),
         ("code,status\nsh.000001,1\nsh.000002,1\n", "no column of dates"),
+        ("date,return\n2020-01-13,1.5%\n2020-01-14,-0.01\n", "line 3.* no percent sign"),
         ("date,close\n", "no rows"),
         ("", "is empty"),
         ("<!DOCTYPE html><html>Too many requests</html>", "web page"),

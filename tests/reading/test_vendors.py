@@ -132,6 +132,19 @@ def test_ecb_and_fred_holidays_are_absent_days(heading, missing, end, prices, wr
     assert_holds(gv.read(write(text)), prices)
 
 
+def test_the_ecb_portal_and_datastream(prices, write):
+    rows = long(prices, ("TIME_PERIOD", "KEY", "OBS_VALUE")).assign(FREQ="D", DECIMALS=4)
+    assert_holds(gv.read(write(rows.to_csv(index=False))), prices)
+    head = "Name,APPLE,MICROSOFT\nCode,AAA,BBB\nCURRENCY,U$,U$\n"
+    assert_holds(gv.read(write(head + prices.to_csv(header=False))), prices)
+
+
+def test_dividend_rows_and_volumes_are_not_prices(prices, write):
+    text = bars(prices.AAA).to_csv() + "2023-01-10,0.24 Dividend,,,\n"
+    assert_holds(gv.read(write(text)), prices[["AAA"]])
+    assert_holds(gv.read(prices.assign(Volume=900)), prices)
+
+
 def test_nixtla(prices):
     assert_holds(gv.read(long(prices, ("ds", "unique_id", "y"))), prices)
 
@@ -174,6 +187,7 @@ def test_current_crsp_has_the_delisting_in_its_return(write):
 
 def test_ken_french_has_a_preamble_and_several_tables(prices, write):
     simple = (100 * prices.pct_change().dropna()).round(2).set_axis(["Lo 10", "Hi 10"], axis=1)
+    equal = -simple
     simple.iloc[3, 0] = -99.99
 
     def table(frame):
@@ -184,7 +198,7 @@ def test_ken_french_has_a_preamble_and_several_tables(prices, write):
         "It contains value- and equal-weighted returns, from 1926.\n\n"
         "Missing data are indicated by -99.99 or -999.\n\n"
         f"  Average Value Weighted Returns -- Daily\n{table(simple)}\n\n"
-        f"  Average Equal Weighted Returns -- Daily\n{table(-simple[['Hi 10', 'Lo 10']].set_axis(simple.columns, axis=1))}\n"
+        f"  Average Equal Weighted Returns -- Daily\n{table(equal)}\n"
         "Copyright 2023 Kenneth R. French\n"
     )
     with pytest.warns(gv.GlobalvolWarning, match="2 tables.*sheet='2'"):
@@ -193,7 +207,7 @@ def test_ken_french_has_a_preamble_and_several_tables(prices, write):
     expected = 100 * np.log1p(simple["Lo 10"].drop(simple.index[3]) / 100)
     assert_allclose(returns_of(first, "Lo 10"), expected, atol=1e-5)
     second = returns_of(gv.read(path, sheet=2, series="Lo 10"), "Lo 10")
-    assert_allclose(second, 100 * np.log1p(-simple["Hi 10"] / 100), atol=1e-5)
+    assert_allclose(second, 100 * np.log1p(equal["Lo 10"] / 100), atol=1e-5)
 
 
 def test_a_terminal_sheet_has_dates_beside_each_security(prices, tmp_path):

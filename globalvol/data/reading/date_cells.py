@@ -46,6 +46,7 @@ _NUMERIC = re.compile(r"(\d{1,4}) ?([-/.年년]) ?(\d{1,2}) ?(?:\2|[月월]) ?(\
 _COMPACT = re.compile(r"((?:18|19|20|21)\d\d)(\d\d)(\d\d)(?:\.0+|[T ]?\d{6}Z?)?")
 _PARTS = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)")
 _NUMBER = re.compile(r"\d{4,19}(?:[.,]\d+)?")
+_PRICE = re.compile(r"-?\d{1,7}\.\d+")
 _SERIAL_OF_EPOCH = 25569  # spreadsheets count days from 30 December 1899
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -69,7 +70,9 @@ _NO_DATE = _Readings(NO_DAY, NO_DAY, NO_DAY, "")
 
 def is_date(cell: str) -> bool:
     """Whether a cell is a date on its own evidence, which a serial number is not."""
-    readings = _read(cell) if 6 <= len(cell) <= 64 else _NO_DATE
+    if not 6 <= len(cell) <= 64 or _PRICE.fullmatch(cell):
+        return False
+    readings = _read(cell)
     return max(readings[:3]) != NO_DAY and not readings.spelling.endswith("numbers")
 
 

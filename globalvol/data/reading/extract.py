@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,10 @@ from globalvol.data.reading.meaning import Hint
 from globalvol.data.reading.number_cells import is_number, read_numbers
 from globalvol.data.reading.quotes import DAY, DELISTING, PREVIOUS, VALUE, Piece, in_threads
 from globalvol.data.reading.sheet import Body, Sheet, Use, as_text, clean_name, encoded
-from globalvol.data.reading.synonyms import key
 from globalvol.errors import InputError, option, warn
 
 _PIECE_ROWS = 2**20  # Arrow's usual row group, so that most slices need no copy
-_FIRST_MADE_UP_DAY = "2000-01-03"
+_FIRST_MADE_UP_DAY = np.datetime64("2000-01-03")
 
 
 @dataclass
@@ -57,19 +57,18 @@ class _Table:
         self.percent, self.spelling = False, ""
         self._dated: dict[int | None, tuple[NDArray[np.int32], pa.Array | None]] = {}
 
-    def place(self, row: int, column: int) -> str:
+    def place(self, column: int, rows: pa.Array | None, row: int) -> str:
+        row = row if rows is None else rows[row].as_py()
         heading = f", column {self.names[column]!r}" if self.names[column] else ""
         return f"{self.sheet.where}, {self.body.place(row)}{heading}"
 
     def pieces(self, block: Block) -> list[Piece]:
         days, rows = self._days(block.date)
-        read = {*block.parts.values(), *block.channels.values()}
-        numbers = {i: self._numbers(i, rows, i == block.parts.get("value")) for i in read}
+        numbers = self._numbers(block, rows)
         parts = {name: numbers[i] for name, i in block.parts.items()}
         if "close" in parts and self.layout.hint.kind == "prices" and _is_empty(parts["value"]):
             block.parts["value"], parts["value"] = block.parts["close"], parts["close"]
         names = self._series_names(days, rows)
-        empty = np.zeros(1, np.int64)
 
         def piece(start: int) -> Piece:
             span = slice(start, start + _PIECE_ROWS)
@@ -80,27 +79,34 @@ class _Table:
             for name, i in block.channels.items():
                 columns[name] = _array(numbers[i][span])
             if names is None:
-                return Piece([block.name], empty + len(columns[DAY]), columns)
+                return Piece([block.name], np.array([len(columns[DAY])]), columns)
             return _grouped(encoded(names[span]), columns)
 
         pieces = in_threads(piece, range(0, max(len(days), names is None), _PIECE_ROWS))
         if self.series is not None and any("" in piece.names for piece in pieces):
             row = pc.index(as_text(names), "").as_py()
-            place = self.place(row if rows is None else rows[row].as_py(), self.series)
+            place = self.place(self.series, rows, row)
             raise InputError(f"{place}: the row has no series name.")
         return pieces
 
-    def _numbers(self, column: int, rows: pa.Array | None, is_value: bool) -> pa.ChunkedArray:
-        cells = self.body.columns[column]
-        numbers = read_numbers(
-            cells if rows is None else cells.take(rows),
-            lambda row: self.place(row if rows is None else rows[row].as_py(), column),
-            decimal=self.options.decimal,
-            likely=self.body.decimal,
-            letter_codes=self.layout.hint.coded,
-        )
-        self.percent |= is_value and numbers.percent
-        return numbers.values
+    def _numbers(self, block: Block, rows: pa.Array | None) -> dict[int, pa.ChunkedArray]:
+        numbers: dict[int, pa.ChunkedArray] = {}
+        value = block.parts.get("value")
+        for i in dict.fromkeys([*block.parts.values(), *block.channels.values()]):
+            cells = self.body.columns[i] if rows is None else self.body.columns[i].take(rows)
+            if i == block.parts.get("open") and value in numbers and cells.type == pa.string():
+                # Yahoo's web page has rows without a close, with `0.24 Dividend` for the open.
+                cells = pc.if_else(pc.is_valid(numbers[value]), cells, None)
+            read = read_numbers(
+                cells,
+                partial(self.place, i, rows),
+                decimal=self.options.decimal,
+                likely=self.body.decimal,
+                letter_codes=self.layout.hint.coded,
+            )
+            numbers[i] = read.values
+            self.percent |= i == value and read.percent
+        return numbers
 
     def _days(self, column: int | None) -> tuple[NDArray[np.int32], pa.Array | None]:
         """The days, and the rows that have one if some do not."""
@@ -138,7 +144,7 @@ class _Table:
                     problem += f" like the others ({self.spelling})"
                 elif date:
                     problem += f". Describe the dates with {option('date_format', '%d/%m/%Y')}"
-                raise InputError(f"{self.place(row, column)}: {problem}.")
+                raise InputError(f"{self.place(column, None, row)}: {problem}.")
             totals.append(self.body.place(row) + (f" ({date[:20]!r})" if date else ""))
         if totals:
             more = f" and {len(totals) - 3:,} more" if len(totals) > 3 else ""
@@ -173,12 +179,12 @@ class _Table:
         used = {"date": block.date, "series": self.series, **block.parts, **block.channels}
         if self.layout.wide and len(self.layout.blocks) > 1:
             del used["value"]
-        dates = [i for i, name in enumerate(self.names) if key(name) == "time"]
+        clock = any(name.lower() == "time" for name in self.names)
         return {
             "columns": {use: self.names[i] for use, i in used.items() if i is not None},
             "dates": "made up" if block.date is None else self.spelling,
             "decimal": self.options.decimal or self.body.decimal or ".",
-            "timed": bool(dates) or self._has_times(block.date),
+            "timed": clock or self._has_times(block.date),
         }
 
     def _has_times(self, column: int | None) -> bool:

@@ -1,7 +1,7 @@
 """Rows of text cells, as in a CSV file or a sheet: where the data starts, and what is a note."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import pyarrow as pa
@@ -45,7 +45,7 @@ def dated_column(row: Row) -> int | None:
 
 def find_start(rows: Sequence[Row], where: str) -> Start:
     """Find the table in the first rows of a file."""
-    filled = [i for i, row in enumerate(rows) if _filled(row)]
+    filled = [i for i, row in enumerate(rows) if any(map(str.strip, row))]
     if not filled:
         raise EmptyError(f"{where} is empty.")
     first, date = _below_date_heading(rows, filled) or _first_dated(rows, filled)
@@ -172,7 +172,8 @@ class _Tables:
                 notes += [row] if _filled(row) else []
                 continue
             if notes and dated and self._starts_table(notes, date in seen, len(row)):
-                self.headers.append(read_header(notes, len(row)))
+                header = read_header(notes, len(row))
+                self.headers.append(replace(header, title=self.headers[0].title))
                 seen.clear()
             notes.clear()
             if dated:

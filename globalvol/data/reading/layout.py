@@ -57,11 +57,23 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     if not layout.blocks:
         layout.blocks, layout.wide = columns.one_block_each(rest, date, series), series is None
     if series is None and len(layout.blocks) == 1:
-        layout.texts = [i for i in rest if not columns.roles[i] and columns.holds(i) == "text"][:8]
+        layout.texts = [
+            i
+            for i in rest
+            if columns.roles[i] in ("", "other", "row number") and columns.holds(i) == "text"
+        ][:8]
     value = layout.blocks[0].parts.get("value")
     of_tickers = layout.wide and len(layout.blocks) > 1
     layout.hint = hint_of("" if value is None or of_tickers else columns.names[value], sheet)
     return layout
+
+
+def _is_time(cell: str) -> bool:
+    return re.match(r"\d+:\d\d", cell) is not None
+
+
+def _may_be_ticker(name: str) -> bool:
+    return re.fullmatch("[A-Za-z]{1,5}", name) is not None
 
 
 class _Columns:
@@ -81,9 +93,9 @@ class _Columns:
         if column in self.sheet.floats:
             return "numbers"
         cells = self.cells(column)
-        tests = {"dates": is_date, "numbers": is_number, "times": re.compile(r"\d+:\d\d").match}
+        tests = {"dates": is_date, "numbers": is_number, "times": _is_time}
         for what, test in tests.items():
-            if 2 * sum(bool(test(cell)) for cell in cells) > len(cells):
+            if 2 * sum(map(test, cells)) > len(cells):
                 return what
         return "text" if cells else "nothing"
 
@@ -113,7 +125,7 @@ class _Columns:
         if named and key(self.names[named[0]]) == "date":
             return named[0]
         others = [i for i, name in enumerate(self.roles) if name in ("", "row number")]
-        for i in [*named, *others[:8], *others[-2:]]:
+        for i in [*named, 0, *others[:8], *others[-2:]]:
             if self.holds(i) == "dates":
                 return i
         # Serial numbers, or a spelling that is not known, need a heading or the first place.
@@ -127,7 +139,7 @@ class _Columns:
             return self.named(self.options.series_column, "series_column")
         for i in self.ranked("series", range(len(self.names))):
             # In a wide table, ID and COIN are tickers, with prices under them.
-            sure = not re.fullmatch("[A-Za-z]{1,5}", self.names[i]) and len(self.names) > 2
+            sure = not _may_be_ticker(self.names[i]) and len(self.names) > 2
             if i != date and (sure or self._could_be_names(i)):
                 return i
         return None
@@ -218,8 +230,10 @@ class _Columns:
         named = [i for i in group if self.names[i] and i not in channels.values()]
         known = sum(self.roles[i] not in ("", "date", "series") for i in named)
         plainly_fields = plainly_fields or 2 * known > len(named)
-        for wanted in order if plainly_fields else [name for name in order if name != "value"]:
+        for wanted in order:
             found = self.ranked(wanted, group)
+            if wanted == "value" and not plainly_fields:
+                found = [i for i in found if not _may_be_ticker(self.names[i])]
             if len(found) > 1 and self.names[found[0]] == self.names[found[1]]:
                 raise InputError(
                     f"{self.sheet.where} has several columns named {self.names[found[0]]!r}. "
@@ -252,5 +266,6 @@ class _Columns:
                 f"{self.sheet.where}: no column is named as a close or a return. Choose among "
                 f"{self.listed(values)}, as in {option('value_column', self.names[values[-1]])}."
             )
+        values = [i for i in values if self.roles[i] != "other" or _may_be_ticker(self.names[i])]
         names = {i: self.sheet.name if nameless else self.names[i] for i in values}
         return [Block(names[i], self.date_for(i, date), {"value": i}, channels) for i in values]

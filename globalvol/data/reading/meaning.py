@@ -79,13 +79,17 @@ def decide(quotes: Quotes, hint: Hint, options: ReadOptions, where: str) -> Mean
     kind, unit = options.kind or hint.kind, options.unit or hint.unit
     if hint.certain and kind:
         return Meaning(kind, unit)
-    step = max(1, len(quotes.names) // _SAMPLED_SERIES) if kind == "prices" else 1
-    looks = _looks(quotes, step, only_signed=kind == "prices")
+    signed = quotes.has_negatives()
+    if kind == "prices" and not signed:
+        return Meaning("prices")
+    # Returns are all looked at, since one series may have another unit.
+    sampled = kind == "prices" or not signed
+    looks = _looks(quotes, max(1, len(quotes.names) // _SAMPLED_SERIES) if sampled else 1)
     returns = [look for look in looks if look.like == "returns"]
     ask_kind = f"Say what it holds with {option('kind', 'prices')}, log-returns or simple-returns."
     if kind == "prices":
         # `frame["Close"].pct_change()` is still called Close.
-        if 2 * len(returns) <= len(quotes.names[::step]):
+        if 2 * len(returns) <= len(looks):
             return Meaning("prices")
         kind, looks = "returns", _looks(quotes)
     elif kind is None:
@@ -114,12 +118,10 @@ def decide(quotes: Quotes, hint: Hint, options: ReadOptions, where: str) -> Mean
     return Meaning("log-returns", unit, True) if kind == "returns" else Meaning(kind, unit)
 
 
-def _looks(quotes: Quotes, step: int = 1, only_signed: bool = False) -> list[_Look]:
+def _looks(quotes: Quotes, step: int = 1) -> list[_Look]:
     looks = []
     for i in range(0, len(quotes.names), step):
         values = quotes.gather(VALUE, range(i, i + 1))
-        if only_signed and not (values < 0).any():
-            continue
         values = values[np.argsort(quotes.gather(DAY, range(i, i + 1)), kind="stable")]
         values = values[np.isfinite(values) & (values != 0)]
         values = values[~is_code(values, crsp=True)][-2000:].astype(np.float64)
@@ -133,24 +135,33 @@ def is_code(values: NDArray[Any], crsp: bool) -> NDArray[np.bool_]:
     """Numbers that vendors write for a missing value."""
     codes = (*MISSING_CODES, *((-44.0, -55.0, -66.0, -77.0, -88.0, -99.0) if crsp else ()))
     found = values < -43
-    found[found] = np.isin(values[found].astype(np.float32), np.float32(codes))
+    if found.any():
+        found[found] = np.isin(values[found].astype(np.float32), np.array(codes, np.float32))
     return found
 
 
 def _look(name: str, values: NDArray[np.float64]) -> _Look:
     sizes = np.abs(values)
-    size, negative = float(np.median(sizes)), np.count_nonzero(values < 0) / len(values)
+    size, negative = _middle(sizes), np.count_nonzero(values < 0) / len(values)
     # Independent draws step by 1.4 times their spread, and a random walk by far less.
     steps = np.abs(np.diff(values))
-    step = float(np.median(steps)) if len(steps) else 0.0
-    jumpy = step > 0.9 * np.median(np.abs(values - np.median(values))) and step > 0
+    step = _middle(steps) if len(steps) else 0.0
+    jumpy = step > 0.7 * _middle(np.abs(values - _middle(values)))
     if negative > 0.15 or (negative and len(values) < 20):
-        like = "returns" if step > 0.25 * size else "prices"
-    elif step > 0.25 * size or (jumpy and abs(size - 1) < 0.02 and step > 0.002 and len(steps) > 9):
+        like = "returns" if step > 0.25 * size and (jumpy or len(values) < 30) else "prices"
+    elif step > 0.25 * size or (
+        jumpy and abs(size - 1) < 0.02 and step > 0.002 and len(steps) > 19
+    ):
         like = "neither"  # such as volumes, variances or gross returns
     else:
         like = "prices"
-    return _Look(name, like, size, np.count_nonzero(sizes > 1) > len(values) / 10)
+    return _Look(name, like, size, int(np.count_nonzero(sizes > 1)) > len(values) / 10)
+
+
+def _middle(values: NDArray[np.float64]) -> float:
+    """The lower median, at a tenth of the cost of `np.median` on a short array."""
+    rank = (len(values) - 1) // 2
+    return float(np.partition(values, rank)[rank])
 
 
 def _unit_of(look: _Look) -> str | None:

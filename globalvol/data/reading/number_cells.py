@@ -18,7 +18,7 @@ _CODES = """USD EUR GBP GBX GBp JPY CNY RMB CHF CAD AUD NZD HKD SGD INR KRW BRL 
 _CURRENCY = rf"(?:[A-Z]{{0,2}}[$€£¥₹₩₽₺₫₪฿¢]|{'|'.join(_CODES)})"
 _LOOKS_NUMERIC = re.compile(
     rf"[-+\u2212\u2013(]?\s?{_CURRENCY}?\s?[-+\u2212(]?[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)?"
-    rf"\s?(?:{_CURRENCY}|[%KMBT])?[-)]?%?"
+    rf"\s?(?:{_CURRENCY}|[%pKMBT])?[-)]?%?"
 )
 _SUFFIXES = {"K": "e3", "M": "e6", "B": "e9", "T": "e12"}
 
@@ -95,8 +95,16 @@ def read_numbers(
             advice = f"The decimal mark was taken to be {mark!r}; {option('decimal')} sets it."
         raise InputError(f"{place(row)}: {cell[:40]!r} is not a number. {advice}")
     plain = pc.replace_substring(pc.replace_substring_regex(bare, group, ""), mark, ".")
-    percent = pc.any(pc.match_substring(cells, "%")).as_py()
-    return Numbers(plain.cast(pa.float64()), bool(percent), guessed)
+    values, signed = plain.cast(pa.float64()), pc.match_substring(cells, "%")
+    if not pc.any(signed).as_py():
+        return Numbers(values, False, guessed)
+    row = pc.index(pc.and_not(pc.not_equal(values, 0), signed), True).as_py()
+    if row >= 0:
+        raise InputError(
+            f"{place(row)}: {cells[row].as_py()!r} has no percent sign, though others in its "
+            "column do, so its unit is unclear."
+        )
+    return Numbers(values, True, guessed)
 
 
 def _undecorated(cells: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -105,7 +113,8 @@ def _undecorated(cells: pa.ChunkedArray) -> pa.ChunkedArray:
         signs = str.maketrans("\u2212\u2013\u2019", "--'")
         plain = [c and unicodedata.normalize("NFKC", c).translate(signs) for c in cells.to_pylist()]
         cells = pa.chunked_array([pa.array(plain, pa.string())])
-    cells = pc.replace_substring_regex(cells, rf"\s?({_CURRENCY}|%)\s?", "")
+    cells = pc.replace_substring_regex(cells, rf"^([-+(]?)\s?{_CURRENCY}\s?", r"\1")
+    cells = pc.replace_substring_regex(cells, rf"\s?(?:{_CURRENCY}|[%p])([-)]?)$", r"\1")
     if pc.any(pc.match_substring_regex(cells, r"[-)KMBT]$")).as_py():
         cells = pc.replace_substring_regex(cells, r"^\((.+)\)$|^(.+)-$", r"-\1\2")
         for suffix, exponent in _SUFFIXES.items():

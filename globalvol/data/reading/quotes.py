@@ -61,18 +61,21 @@ class Quotes:
         if self._indexed or not len(runs):
             values = self._pieces[0].columns.get(column, np.empty(0))
             return values[span_rows(runs[:, 1], runs[:, 2])]
+        if len(runs) == 1:
+            return self._slice(column, *runs[0].tolist())
         follows = (runs[1:, 0] == runs[:-1, 0]) & (runs[1:, 1] == runs[:-1, 1] + runs[:-1, 2])
         heads = np.flatnonzero(np.concatenate([[True], ~follows]))
         lengths = np.add.reduceat(runs[:, 2], heads)
-        parts = [
-            values[start : start + length]
-            if (values := self._pieces[piece].columns.get(column)) is not None
-            else np.full(length, np.nan, np.float32)
-            for piece, start, length in zip(
-                *runs[heads, :2].T.tolist(), lengths.tolist(), strict=True
-            )
-        ]
+        joined = np.column_stack([runs[heads, :2], lengths]).tolist()
+        parts = [self._slice(column, *run) for run in joined]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _slice(self, column: str, piece: int, start: int, length: int) -> NDArray[Any]:
+        values = self._pieces[piece].columns.get(column)
+        return np.full(length, np.nan, np.float32) if values is None else values[start:][:length]
+
+    def has_negatives(self) -> bool:
+        return any((p.columns[VALUE] < 0).any() for p in self._pieces if VALUE in p.columns)
 
     def release(self, *columns: str) -> None:
         for piece in self._pieces:

@@ -26,7 +26,8 @@ from globalvol.errors import InputError, nearest
 _SUFFIXES = re.compile(
     r"(\.(csv|tsv|txt|tab|dat|xlsx|xlsm|xls|parquet|pq|feather|arrow|ipc|gz|zip))+$", re.IGNORECASE
 )
-_NOT_DATA = re.compile(r"[._]_|\.|~\$|_SUCCESS|readme|licen[cs]e", re.IGNORECASE)
+# A leading dot hides a file, unless it starts an index's code, as in .N225.csv.
+_NOT_DATA = re.compile(r"__|\.(?![A-Z0-9]+\.)|~\$|(?i:readme|licen[cs]e)")
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as plain .xlsx or CSV",
     b"%PDF": "a PDF document, not a table",
@@ -102,8 +103,8 @@ def sheets_of_file(path: str, options: ReadOptions) -> Iterator[Sheet]:
     with Path(path).open("rb") as file:
         size = os.fstat(file.fileno()).st_size
         limits.refuse_above(limits.MAX_BYTES, size, "bytes", path)
-        if size < 2**22:  # a pipe has no size
-            data = _drain(file, path)
+        if size < 2**22:
+            data = pa.py_buffer(file.read()) if size else _drain(file, path)  # a pipe has no size
         elif file.read(4) == b"PAR1":
             yield parquet_sheet(lambda: pa.OSFile(path), path, name)
             return

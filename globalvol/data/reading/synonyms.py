@@ -16,7 +16,8 @@ _NAMES = {
     "adjusted": """adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice
         adjcloseprice totalreturnindex totreturnindexgrossdvds 复权收盘价 后复权价 調整後終値""",
     "close": """close closelast closeprice closingprice priceclose pxlast lastprice dlyclose dlyprc
-        prc prccd trdprc1 tradeclose closing settle pxsettle price prices zamkniecie schluss schlusskurs kurs
+        prc prccd trdprc1 tradeclose closing settle pxsettle price prices
+        zamkniecie schluss schlusskurs kurs
         zuletzt cloture dernier cierre ultimo precio chiusura fechamento preco slotkoers 收盘 收盘价
         終値 종가 закрытие цена kapanis""",
     "log return": "logreturn logreturns logret logrets lnret lnreturn logreturnpct",
@@ -25,7 +26,7 @@ _NAMES = {
     "simple return": """simplereturn simplereturns simpleret arithmeticreturn retx dlyretx pctchange
         pctchg percentchange changepercent chgpct1d 涨跌幅""",
     # These are tickers too, so they count only where the table is plainly not one of tickers.
-    "value": "last nav ret y value obsvalue px rate level wert valeur valor",
+    "value": "last nav ret y value obsvalue px rate level wert valor",
     "open": """open openprice openingprice priceopen pxopen dlyopen openprc prcod otwarcie eroffnung
         eroffn erster ouverture ouv apertura abertura 开盘 开盘价 始値 시가 открытие""",
     "high": """high highprice pricehigh pxhigh dlyhigh askhi prchd high1 najwyzszy hoch plushaut
@@ -56,13 +57,15 @@ MISSING = frozenset(
 
 def key(name: str) -> str:
     """A name without case, accents, punctuation or a unit in brackets: `Adj. Close ($)`."""
+    if name.isascii() and name.isalnum():
+        return name.lower()
     bare = re.sub(r"(?<=\S)\s*[(\[][^()\[\]]{0,80}[)\]]\s*$", "", name[:200]).casefold()
     bare = re.sub(r"^\d\. ", "", bare)  # Alpha Vantage numbers its columns
     letters = "".join(c for c in unicodedata.normalize("NFKD", bare) if c.isalnum())
     return unicodedata.normalize("NFC", letters)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**16)
 def ranked_role(name: str) -> tuple[str, int]:
     if "%" in name and key(name) in ("change", "chg", "var"):
         return _ROLES["pctchange"]

@@ -27,7 +27,7 @@ from globalvol.data.reading.sheet import Body, Sheet, Use
 from globalvol.data.reading.synonyms import role
 from globalvol.errors import InputError, option
 
-_HEAD_LINES = 200
+_HEAD_LINES = (30, 300)  # the longer look is for a long preamble
 _SEPARATORS = "\t;|, "  # a comma may be a decimal mark, and a space anything, so they come last
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -41,11 +41,14 @@ _CODED = pa.dictionary(pa.int32(), pa.string())
 
 def text_sheet(data: pa.Buffer, where: str, name: str, options: ReadOptions) -> Sheet:
     data = _as_utf8(data, options.encoding, where)
-    lines = _first_lines(data, where)
-    separator = _separator(lines)
-    numbered = list(_rows(iter(lines), separator, where))
-    head = [row for _, row in numbered]
-    start = find_start(head, where)
+    for count in _HEAD_LINES:
+        lines = _first_lines(data, count, where)
+        separator = _separator(lines)
+        numbered = list(_rows(iter(lines), separator, where))
+        head = [row for _, row in numbered]
+        start = find_start(head, where)
+        if start.date is not None and start.row < count // 3:
+            break
     skipped = numbered[start.row - 1][0] if start.row else 0
     body = data[sum(len(line.encode()) for line in lines[:skipped]) :]
 
@@ -124,16 +127,17 @@ def _legacy_encoding(raw: bytes) -> str:
     return max(_LEGACY, key=merit)
 
 
-def _first_lines(data: pa.Buffer, where: str) -> list[str]:
+def _first_lines(data: pa.Buffer, count: int, where: str) -> list[str]:
     text = io.TextIOWrapper(pa.BufferReader(data), "utf-8", newline="")
     lines: list[str] = []
     size = 0
-    while len(lines) < _HEAD_LINES and (size < 2**22 or len(lines) < 12):
+    while count and len(lines) < 10_000 and (size < 2**22 or len(lines) < 12):
         if not (line := text.readline(limits.MAX_LINE + 1)):
             break
         limits.refuse_above(limits.MAX_LINE, len(line), "characters in a line", where)
         lines.append(line)
         size += len(line)
+        count -= bool(line.strip(_SEPARATORS + "\r\n"))
     opening = "".join(lines[:5]).lstrip()[:15].lower()
     if opening.startswith(("<!doctype", "<html", "<?xml", '{"', "[{", "{\n", "[\n")):
         raise InputError(f"{where} is a web page, XML or JSON, not a table. Save it as CSV.")
@@ -147,7 +151,7 @@ def _separator(lines: list[str]) -> str:
     for separator in _SEPARATORS:
         with_it = [line[:4096] for line in lines if separator in line]
         if 4 * len(with_it) >= len(lines):
-            rows = (next(_reader(iter([line]), separator), []) for line in with_it[-30:])
+            rows = (row for line in with_it[-30:] for row in _reader(iter([line]), separator))
             if any(dated_column(row) is not None for row in rows):
                 return separator
     unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines]
@@ -204,7 +208,7 @@ def _parse(
             pa.BufferReader(body),
             pyarrow.csv.ReadOptions(
                 column_names=list(map(str, range(width))),
-                block_size=block,
+                block_size=min(block, body.size + 1),
                 use_threads=body.size > block,
             ),
             pyarrow.csv.ParseOptions(delimiter=separator),
