@@ -67,10 +67,6 @@ class Features:
         return max(columns.stop for columns in self.columns.values())
 
     @property
-    def optional(self) -> list[slice]:
-        return [at for name, at in self.columns.items() if name in _OPTIONAL or name not in WIDTHS]
-
-    @property
     def channels(self) -> tuple[str, ...]:
         return (RETURN, *(RANGE if "range" in self.groups else ()), *self.extra)
 

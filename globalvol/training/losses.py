@@ -17,10 +17,10 @@ def head_nll(head: str, raw: Tensor, y: Tensor) -> Tensor:
     z = y / sigma
     if head == "normal":
         return sigma.log() + 0.5 * z.square() + 0.5 * math.log(math.tau)
-    nu = _nu(raw[..., 1])
+    nu = nu_of(raw[..., 1])
     log_c = _log_t_peak(nu) + 0.5 * (nu / (nu - 2)).log()
     if head == "skewt":
-        skew = link.SKEW_LIMIT * torch.tanh(raw[..., 2] / 2)
+        skew = skew_of(raw[..., 2])
         a = 4 * skew * log_c.exp() * (nu - 2) / (nu - 1)
         b = (1 + 3 * skew.square() - a.square()).sqrt()
         z = b * z + a
@@ -30,7 +30,7 @@ def head_nll(head: str, raw: Tensor, y: Tensor) -> Tensor:
 
 def _two_piece(raw: Tensor, y: Tensor) -> Tensor:
     log_scale, raw_left, raw_right, raw_tilt, raw_mode = raw.unbind(-1)
-    nu_left, nu_right, log_tilt = _nu(raw_left), _nu(raw_right), link.TILT_GAIN * raw_tilt
+    nu_left, nu_right, log_tilt = nu_of(raw_left), nu_of(raw_right), link.TILT_GAIN * raw_tilt
     log_mass = torch.logaddexp(-log_tilt - _log_t_peak(nu_left), log_tilt - _log_t_peak(nu_right))
     distance = y * (-log_scale).exp() - link.MODE_GAIN * raw_mode
     nu = torch.where(distance < 0, nu_left, nu_right)
@@ -38,8 +38,12 @@ def _two_piece(raw: Tensor, y: Tensor) -> Tensor:
     return log_scale + log_mass - math.log(2) + 0.5 * (nu + 1) * torch.log1p(u.square() / nu)
 
 
-def _nu(raw: Tensor) -> Tensor:
+def nu_of(raw: Tensor) -> Tensor:
     return link.NU_FLOOR + link.NU_SPAN * torch.sigmoid(raw - link.NU_SHIFT)
+
+
+def skew_of(raw: Tensor) -> Tensor:
+    return link.SKEW_LIMIT * torch.tanh(raw / 2)
 
 
 def _log_t_peak(nu: Tensor) -> Tensor:

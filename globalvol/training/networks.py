@@ -4,11 +4,17 @@ The output for a day forecasts the day after it, and uses no later input. Batche
 the right, so padding never reaches a real day.
 """
 
+import math
+from collections.abc import Mapping
+
 import torch
+from scipy.special import logit
 from torch import Tensor, nn
 from torch.nn.functional import scaled_dot_product_attention
 
+from globalvol.kernels import head_losses as link
 from globalvol.training.dropout import drop, unit_noise
+from globalvol.training.losses import nu_of, skew_of
 
 _CELLS = {"rnn": nn.RNN, "gru": nn.GRU, "lstm": nn.LSTM}
 
@@ -103,24 +109,32 @@ class _Block(nn.Module):
 class GarchNetwork(nn.Module):
     """One GARCH(1,1) for all series: variance = omega + alpha r^2 + beta variance, a day earlier.
 
-    The variance before the first day is a parameter too. So are the outputs after the first,
-    which give the head its shape.
+    The variance of a series' first day is a parameter too, and so are the head's nu and skew.
     """
 
-    def __init__(self, outputs: int) -> None:
+    def __init__(self, outputs: int, start: Mapping[str, float] | None = None) -> None:
         super().__init__()
-        self.log_omega = nn.Parameter(torch.tensor(-2.5))
-        self.log_first_variance = nn.Parameter(torch.tensor(1.5))
-        self.logits = nn.Parameter(torch.tensor([1.0, 3.5]))
-        self.shape = nn.Parameter(torch.zeros(outputs - 1))
+        c = {"omega": 0.1, "alpha": 0.07, "beta": 0.91, "first_variance": 4.0, "nu": 5.0, "skew": 0}
+        c |= start or {}
+        rest = max(1 - c["alpha"] - c["beta"], 1e-8)
+        shape = [
+            link.NU_SHIFT + logit((c["nu"] - link.NU_FLOOR) / link.NU_SPAN),
+            2 * math.atanh(c["skew"] / link.SKEW_LIMIT),
+        ]
+        self.log_omega = nn.Parameter(torch.tensor(c["omega"]).log())
+        self.log_first_variance = nn.Parameter(torch.tensor(c["first_variance"]).log())
+        self.logits = nn.Parameter(torch.tensor([c["alpha"] / rest, c["beta"] / rest]).log())
+        self.shape = nn.Parameter(torch.tensor(shape[: outputs - 1], dtype=torch.float32))
 
     def coefficients(self) -> dict[str, Tensor]:
         alpha, beta, _ = torch.cat([self.logits, self.logits.new_zeros(1)]).softmax(0)
         omega, first = self.log_omega.exp(), self.log_first_variance.exp()
-        return {"omega": omega, "alpha": alpha, "beta": beta, "first_variance": first}
+        found = {"omega": omega, "alpha": alpha, "beta": beta, "first_variance": first}
+        links = {"nu": nu_of, "skew": skew_of}
+        return found | {k: f(raw) for (k, f), raw in zip(links.items(), self.shape, strict=False)}
 
     def forward(self, x: Tensor) -> Tensor:
-        omega, alpha, beta, first = self.coefficients().values()
+        omega, alpha, beta, first, *_ = self.coefficients().values()
         shocks = omega + alpha * x[..., 0].square()
         variance = torch.cat([first.expand(len(x), 1), shocks], 1)
         lag = 1

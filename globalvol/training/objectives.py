@@ -23,8 +23,8 @@ class Batch(NamedTuple):
     mask: Tensor  # (series, days): 1.0 where that return counts
     lengths: Tensor  # (series,)
     dropout_keys: Tensor  # (series,)
-    n_counted: int
-    log_scale: float  # summed over the days counted: it puts the loss back in percent
+    n_counted: int | Tensor  # a tensor on a GPU, where reading it would stall the step
+    log_scale: float | Tensor  # summed over the days counted: it puts the loss back in percent
 
 
 class TorchObjective(nn.Module):
@@ -34,14 +34,14 @@ class TorchObjective(nn.Module):
         super().__init__()
         self.network, self.head = network, head
 
-    def forward(self, batch: Batch) -> tuple[Tensor, int]:
+    def forward(self, batch: Batch) -> tuple[Tensor, int | Tensor]:
         return self.loss_sum(batch) + batch.log_scale, batch.n_counted
 
     def loss_sum(self, batch: Batch) -> Tensor:
         keyed = isinstance(self.network, RecurrentNetwork)
         raw = self.network(batch.inputs, *([batch.dropout_keys] if keyed else []))
         # Mask first: an overflow in the padding, masked afterwards, still reaches the gradient.
-        raw = torch.where(batch.mask[..., None] > 0, raw, 0)
+        raw = torch.where(batch.mask[..., None] > 0, raw.reshape(*batch.mask.shape, -1), 0)
         return (head_nll(self.head, raw, batch.target) * batch.mask).sum()
 
 

@@ -1,0 +1,12 @@
+# @package _global_
+# Appendix A.4 of Liu's thesis. On 10,240 series it takes hours.
+train:
+  lr: 0.01
+  final_lr_share: 0.01
+  batch_size: null
+  steps_per_epoch: 5
+  patience: 1000
+  valid_series: null
+
+trainer:
+  max_epochs: 10000

@@ -1,0 +1,136 @@
+"""One training job from end to end: train, score, and fill the run's folder."""
+
+import logging
+import shlex
+import sys
+import warnings
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from globalvol.data.dates import iso
+from globalvol.data.samples import stock_indices
+from globalvol.data.splits import Part
+from globalvol.errors import GlobalvolWarning, warn
+from globalvol.evaluation.run_scores import score_part, score_run, summarize
+from globalvol.models.forecaster import Forecaster
+from globalvol.output import write_json
+from globalvol.report.training import summary_lines, training_page
+from globalvol.tables import write_table
+from globalvol.training.config import RunConfig
+from globalvol.training.folder import RunFolder
+from globalvol.training.module import Progress
+from globalvol.training.run import Run, prepare_run, train
+
+log = logging.getLogger("globalvol")
+
+
+def run_job(config: RunConfig, folder: RunFolder) -> None:
+    run = prepare_run(config)
+    with folder.claim(config, run.panel):
+        count, returns = len(run.split.train.series), run.split.train.n_returns(run.panel)
+        log.info(f"Training on {count:,} series of {run.panel.source}: {returns:,} returns.")
+        try:
+            model, progress = train(run, folder)
+            metrics = _write_results(run, model, progress, folder)
+        except (KeyboardInterrupt, SystemExit):
+            log.info(
+                "Stopped. Continue with: globalvol train %s", shlex.quote(f"resume={folder.path}")
+            )
+            raise
+        folder.checkpoint.unlink(missing_ok=True)
+    print(*summary_lines(metrics), f"Report: {folder.path / 'report.html'}", sep="\n")
+    sys.stdout.flush()
+
+
+def _write_results(
+    run: Run, model: Forecaster, progress: Progress, folder: RunFolder
+) -> dict[str, Any]:
+    metrics = {"model": model.name, "data": _data_facts(run), "train": _train_facts(run, progress)}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", GlobalvolWarning)
+        scores, sets = _score(model, run)
+        metrics |= sets
+        if run.init is not None:
+            earlier, sets = _score(run.init, run)
+            new, old = metrics["supervised"]["nll"], sets["supervised"]["nll"]
+            beaten = None not in (new, old) and new < old
+            metrics["init"] = {"model": run.init.name, "beaten": beaten, **sets}
+            scores = pd.concat([scores, earlier], ignore_index=True)
+        examples = _examples(model, run)
+    notes = dict.fromkeys(str(w.message) for w in caught if w.category is GlobalvolWarning)
+    for note in notes:
+        warn(note)
+
+    config = yaml.safe_dump(asdict(run.config), sort_keys=False)
+    page = training_page(metrics, progress.history, examples, config, notes)
+    model.save(folder.path / "model")
+    write_table(
+        scores.assign(simulated=run.panel.simulated & (scores.set != "indices")),
+        folder.path / "scores.parquet",
+    )
+    page.write(folder.path / "report.html")
+    write_json(folder.metrics, metrics)
+    return metrics
+
+
+def _score(model: Forecaster, run: Run) -> tuple[pd.DataFrame, dict[str, Any]]:
+    scores, valid_nll = score_run(model, run.panel, run.split)
+    if run.panel.simulated:
+        indices = model.usable(stock_indices())
+        whole = Part(np.arange(len(indices)), int(indices.days.min()), int(indices.days.max()))
+        real = score_part(model, indices, whole).assign(set="indices")
+        scores = pd.concat([scores, real], ignore_index=True)
+    first_ten = [run.panel.names[i] for i in run.split.train.series[:10]]
+    supervised = scores[scores.set == "supervised"]
+    sets = {
+        "valid": {"nll": valid_nll},
+        "supervised": summarize(supervised),
+        "supervised_first10": summarize(supervised[supervised.series.isin(first_ten)]),
+        "zero_shot": summarize(scores[scores.set == "zero_shot"]),
+    }
+    return scores, sets | ({"indices": summarize(real)} if run.panel.simulated else {})
+
+
+def _examples(model: Forecaster, run: Run) -> dict[str, pd.DataFrame]:
+    examples = {}
+    for part, role, count in (
+        (run.split.zero_shot, "unseen", 2),
+        (run.split.supervised, "trained on", 1),
+    ):
+        begin, end = part.rows(run.panel)
+        for series in part.series[end > begin][:count]:
+            forecast = model.forecast(run.panel.take([series]), start=iso(part.first))
+            examples[f"{run.panel.names[series]}, {role}"] = forecast.to_frame()
+    if run.panel.simulated:
+        index = model.usable(stock_indices().take([0]))
+        crisis = model.forecast(index, start="2007-07-01", end="2009-06-30")
+        examples[f"{index.names[0]}, real and unseen"] = crisis.to_frame()
+    return examples
+
+
+def _data_facts(run: Run) -> dict[str, Any]:
+    split = run.split
+    days = {"train_end": split.train.last, "valid_end": split.valid.last}
+    days = {"start": split.train.first, **days, "test_end": split.supervised.last}
+    return {
+        "source": run.panel.source,
+        "simulated": run.panel.simulated,
+        "n_series": len(split.train.series),
+        "n_unseen": len(split.zero_shot.series),
+        **{name: iso(day) for name, day in days.items()},
+    }
+
+
+def _train_facts(run: Run, progress: Progress) -> dict[str, Any]:
+    return {
+        "epochs": progress.epochs,
+        "best_epoch": progress.best_epoch,
+        "seconds": progress.seconds,
+        "returns": progress.returns,
+        "returns_per_second": progress.returns / progress.seconds if progress.seconds else 0.0,
+        "weights": sum(weight.numel() for weight in run.trainee.network.parameters()),
+    }

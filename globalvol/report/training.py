@@ -1,0 +1,109 @@
+"""The report of a training run: the learning curve, the scores and example forecasts."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+from matplotlib.ticker import MaxNLocator
+
+from globalvol.report.figures import add_legend, new_axes, var_figure
+from globalvol.report.page import Page
+
+SETS = {
+    "supervised": "Training series",
+    "supervised_first10": "The first 10 of them",
+    "zero_shot": "Unseen series",
+    "indices": "Real stock indices, 1999 to 2018",
+}
+_COLUMNS = {
+    "n_series": ("Series", ",d"),
+    "nll": ("NLL", ".4f"),
+    "quantile_99": ("Quantile loss, 1%", ".4f"),
+    "joint_99": ("Joint loss, 1%", ".3f"),
+    "hits_99": ("Hits, 1%", ".2%"),
+    "hits_975": ("Hits, 2.5%", ".2%"),
+    "qlike": ("QLIKE", ".3f"),
+}
+
+
+def training_page(
+    metrics: Mapping[str, Any],
+    history: Sequence[Mapping[str, float]],
+    examples: Mapping[str, pd.DataFrame],
+    config: str,
+    warnings: Iterable[str],
+) -> Page:
+    data, train = metrics["data"], metrics["train"]
+    page = Page(f"Training {metrics['model']}", f"On {data['source']}")
+    if data["simulated"]:
+        page.warning("The data is simulated. Only the scores on stock indices are of real prices.")
+    for text in warnings:
+        page.warning(text)
+    if "init" in metrics:
+        page.verdict(fine_tuning_verdict(metrics), tone="good" if metrics["init"]["beaten"] else "")
+    page.facts(
+        {
+            "Series trained on": f"{data['n_series']:,}",
+            "Weights": f"{train['weights']:,}",
+            "Epochs": f"{train['epochs']:,}, best {train['best_epoch']:,}",
+            "Training time": f"{train['seconds']:,.0f} s",
+            "Returns a second": f"{train['returns_per_second']:,.0f}",
+        }
+    )
+
+    page.heading("Scores")
+    rows = [{"Scored on": title, **metrics[key]} for key, title in SETS.items() if key in metrics]
+    table = pd.DataFrame(rows)[["Scored on", *_COLUMNS]].query("n_series > 0")
+    page.table(
+        table.rename(columns={key: title for key, (title, _) in _COLUMNS.items()}),
+        f"One day ahead, after {data['valid_end']} and to {data['test_end']}, averaged over each "
+        "series' days and then over series. Lower is better, but for hits, which should match "
+        "their level. `globalvol evaluate` sets these beside GARCH and other models.",
+        formats=dict(_COLUMNS.values()),
+    )
+
+    if history:
+        page.heading("Learning curve")
+        curve = pd.DataFrame(history)
+        titles = {"train.nll": "Training, with dropout", "valid.nll": "Validation"}
+        with page.row():
+            for key in filter(curve.__contains__, titles):
+                axes = new_axes(x="Epoch", y="NLL per day", half=True)
+                axes.plot(curve.epoch, curve[key], marker="." if len(curve) < 50 else "")
+                axes.axvline(train["best_epoch"], color="grey", ls=":", label="Weights kept")
+                axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+                add_legend(axes)
+                page.figure(axes, titles[key])
+
+    page.heading("Example forecasts")
+    for title, frame in examples.items():
+        limits = {"99% VaR": frame.VaR_99, "99% ES": frame.ES_99}
+        page.figure(var_figure(frame.date, frame.realized, limits), title)
+    with page.folded("Configuration"):
+        page.code(config)
+    return page
+
+
+def fine_tuning_verdict(metrics: Mapping[str, Any]) -> str:
+    init = metrics["init"]
+    return (
+        f"Fine-tuning {'beat' if init['beaten'] else 'did not beat'} zero-shot {init['model']} on "
+        f"the test dates: NLL {_nll(metrics['supervised'])} against {_nll(init['supervised'])} "
+        f"(validation: {_nll(metrics['valid'])} against {_nll(init['valid'])})."
+    )
+
+
+def _nll(scores: Mapping[str, Any]) -> str:
+    return "none" if scores["nll"] is None else f"{scores['nll']:.4f}"
+
+
+def summary_lines(metrics: Mapping[str, Any]) -> list[str]:
+    """The same in brief, for a terminal."""
+    train, source = metrics["train"], metrics["data"]["source"]
+    lines = [
+        f"{metrics['model']} on {source}: {train['epochs']:,} epochs in {train['seconds']:.0f} s"
+    ]
+    for key, title in {"valid": "Validation", **SETS}.items():
+        if key in metrics and metrics[key]["nll"] is not None:
+            lines.append(f"  {title:34}NLL {_nll(metrics[key])}")
+    return lines + ([fine_tuning_verdict(metrics)] if "init" in metrics else [])

@@ -1,0 +1,81 @@
+"""Windows of a panel as padded batches: built as needed on a CPU, or gathered on a device."""
+
+import numpy as np
+import torch
+
+from globalvol.data.panel import Panel
+from globalvol.kernels.batch import write_targets
+from globalvol.kernels.features import NO_SCALE
+from globalvol.kernels.threads import each
+from globalvol.models.features import Features
+from globalvol.training.objectives import Batch
+from globalvol.training.sampling import Rows, Windows
+
+_SETTLING_DAYS = 5  # a scale from fewer returns can be wrong a hundredfold
+
+
+class HostBatches:
+    """Inputs are computed a batch at a time, so memory holds the panel and little else."""
+
+    def __init__(self, panel: Panel, features: Features) -> None:
+        self._panel, self._features = panel, features
+        self._required = features.required().width
+
+    def __call__(self, windows: Windows) -> Batch:
+        features, lengths = self._features, windows.end - windows.begin
+        shape = (len(lengths), int(lengths.max()))
+        skipped, places = windows.begin - windows.history, np.arange(shape[0]) * shape[1]
+        spans = np.column_stack([windows.history, skipped + lengths, skipped, places])
+        out = features.allocate(shape[0] * shape[1])
+        size = 32 if features.start(0) else shape[0]  # a plain copy is not worth a thread
+
+        def write(task: int) -> None:
+            own = spans[task * size : (task + 1) * size]
+            features.write(self._panel, own, features.start(len(own)), out)
+
+        each(write, -(-shape[0] // size))
+        inputs, scales = out[0].reshape(*shape, -1), out[1].reshape(shape)
+        for i in np.flatnonzero(windows.hidden < windows.end):
+            inputs[i, windows.hidden[i] - windows.begin[i] :, self._required :] = 0
+        target, mask = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+        rows = windows.begin, _first_scored(windows, features), windows.end
+        count, log_scale = write_targets(self._panel.returns, *rows, scales, target, mask)
+        arrays = inputs, target, mask, lengths, windows.dropout_keys
+        return Batch._make([*map(torch.from_numpy, arrays), count, log_scale])
+
+
+class DeviceBatches:
+    """Inputs are computed once and stay on the device, so a step sends only row numbers."""
+
+    def __init__(self, panel: Panel, features: Features, device: torch.device) -> None:
+        self._features, self._device = features, device
+        self._returns = torch.tensor(panel.returns, device=device)
+        self._inputs = torch.empty(panel.n_rows, features.width, device=device)
+        self._scales = torch.empty(panel.n_rows, device=device)
+        first = 0
+        for chunk in panel.chunks():
+            inputs, scales = features.of_all_rows(chunk, features.start(len(chunk)))
+            own, first = slice(first, first + chunk.n_rows), first + chunk.n_rows
+            self._inputs[own], self._scales[own] = (
+                torch.from_numpy(inputs),
+                torch.from_numpy(scales),
+            )
+
+    def __call__(self, windows: Windows) -> Batch:
+        lengths = windows.end - windows.begin
+        bounds = windows.begin, _first_scored(windows, self._features), windows.end, windows.hidden
+        begin, scored, end, hidden = torch.from_numpy(np.stack(bounds)).to(self._device)[..., None]
+        rows = begin + torch.arange(int(lengths.max()), device=self._device)
+        real, inside = rows < end, torch.minimum(rows, end - 1)
+        inputs, scales = self._inputs[inside] * real[..., None], self._scales[inside]
+        inputs[..., self._features.required().width :] *= (rows < hidden)[..., None]
+        mask = (real & (rows >= scored) & (scales > 2 * NO_SCALE)).float()
+        target = self._returns[inside + 1] / scales * mask
+        keys = torch.from_numpy(windows.dropout_keys).to(self._device)
+        totals = mask.sum(dtype=torch.int64), (scales.log() * mask).sum()
+        return Batch(inputs, target, mask, torch.from_numpy(lengths), keys, *totals)
+
+
+def _first_scored(windows: Windows, features: Features) -> Rows:
+    settling = _SETTLING_DAYS - 1 if "scale-free" in features.groups else 0
+    return np.maximum(windows.scored, windows.history + settling)

@@ -1,0 +1,102 @@
+"""The typed settings of a training run. conf/train.yaml has the defaults, and explains them."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from globalvol.data.splits import DataOptions
+from globalvol.errors import InputError, nearest
+from globalvol.models.heads import HEADS
+
+
+@dataclass
+class ModelConfig:
+    name: str = "lstm"
+    _target_: str | None = None  # the import path of a user's own nn.Module
+    width: int = 10
+    depth: int = 1
+    dropout: float = 0.0
+    head: str = "normal"
+    inputs: list[str] = field(default_factory=lambda: ["return"])
+    memory: int | None = None
+    backend: str = "auto"
+    options: dict[str, Any] = field(default_factory=dict)  # further arguments of the network
+
+
+@dataclass
+class Recipe:
+    lr: float | None
+    final_lr_share: float
+    weight_decay: float
+    batch_size: int | None
+    steps_per_epoch: int
+    chunk: int | None
+    patience: int
+    valid_series: int | None
+    hide: float
+    crop: float
+
+
+@dataclass
+class LoggerConfig:
+    name: str = "csv"
+    project: str | None = None
+    group: str | None = None
+    mode: str | None = None
+
+
+@dataclass
+class RunConfig:
+    data: DataOptions
+    model: ModelConfig
+    train: Recipe
+    trainer: dict[str, Any]
+    logger: LoggerConfig
+    seed: int
+    out: str | None
+    init: str | None
+    resume: bool | str
+
+
+_COUNTS = (
+    "model.width model.depth model.memory train.batch_size train.steps_per_epoch train.chunk "
+    "train.patience train.valid_series"
+)
+_RANGES = dict.fromkeys(_COUNTS.split(), (1, math.inf)) | {
+    "seed": (0, 2**32 - 1),
+    "model.dropout": (0, 0.99),
+    "train.lr": (0, math.inf),
+    "train.weight_decay": (0, math.inf),
+    "train.final_lr_share": (0, 1),
+    "train.hide": (0, 1),
+    "train.crop": (0, 1),
+}
+_CHOICES = {
+    "model.head": tuple(HEADS),
+    "model.backend": ("auto", "lanes", "torch"),
+    "logger.name": ("csv", "wandb"),
+    "logger.mode": ("online", "offline", "disabled"),
+}
+
+
+def check(config: RunConfig) -> None:
+    """Refuse values that have the right type and no meaning."""
+    for key, (low, high) in _RANGES.items():
+        if (value := _get(config, key)) is not None and not low <= value <= high:
+            allowed = f"at least {low}" if high == math.inf else f"from {low} to {high}"
+            raise InputError(f"{key} must be {allowed}, not {value}.")
+    for key, choices in _CHOICES.items():
+        if (value := _get(config, key)) is not None and value not in choices:
+            raise InputError(
+                f"{key} cannot be {value!r}.{nearest(value, choices)} "
+                f"The choices are: {', '.join(choices)}."
+            )
+    epochs = config.trainer.get("max_epochs")
+    if not isinstance(epochs, int) or epochs < 0:
+        raise InputError(f"trainer.max_epochs must be a whole number from 0, not {epochs!r}.")
+
+
+def _get(config: Any, key: str) -> Any:
+    for part in key.split("."):
+        config = getattr(config, part)
+    return config

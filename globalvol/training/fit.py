@@ -1,0 +1,141 @@
+"""Train one network with Lightning, so that it can be stopped at any moment and continued."""
+
+import inspect
+import logging
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning import Callback, Trainer
+from lightning.fabric.utilities.exceptions import MisconfigurationException
+from lightning.pytorch.loggers import CSVLogger, Logger
+
+from globalvol.data.panel import Panel
+from globalvol.data.splits import Split
+from globalvol.errors import InputError, nearest
+from globalvol.output import atomic
+from globalvol.progress import progress
+from globalvol.training.config import RunConfig
+from globalvol.training.datamodule import PanelData
+from globalvol.training.module import Progress, Training
+from globalvol.training.objectives import LaneObjective
+from globalvol.training.trainee import Trainee
+
+_FRESH_LR, _FINE_TUNING_LR = 0.02, 0.001
+_OURS = ("callbacks", "logger", "enable_checkpointing", "default_root_dir")
+log = logging.getLogger("globalvol")
+
+
+def fit(
+    trainee: Trainee,
+    panel: Panel,
+    split: Split,
+    config: RunConfig,
+    checkpoint: Path | None = None,
+    loggers: Sequence[Logger] = (),
+) -> Progress:
+    """Leave the best weights in `trainee`. `checkpoint` is written each epoch, and resumed from."""
+    default_lr = _FINE_TUNING_LR if config.init else _FRESH_LR
+    recipe = replace(
+        config.train,
+        lr=default_lr if config.train.lr is None else config.train.lr,
+        chunk=config.train.chunk or (trainee.memory and 2 * trainee.memory),
+    )
+    total = config.trainer["max_epochs"] * recipe.steps_per_epoch
+    with _quiet_lightning(), progress("Training", total) as step:
+        shown = config.trainer.get("enable_progress_bar", True)
+        watcher = _Watcher(checkpoint, step if shown else lambda **_: None)
+        trainer = _trainer(config, watcher, list(loggers))
+        on_cpu = trainer.strategy.root_device.type == "cpu"
+        objective = trainee.objective(config.model.backend, on_cpu)
+        module = Training(objective, recipe, config.seed)
+        data = PanelData(panel, split, trainee.features, recipe, config.seed)
+        resumed = checkpoint if checkpoint is not None and checkpoint.exists() else None
+        try:
+            with _tuned_torch(one_thread=isinstance(objective, LaneObjective)):
+                trainer.fit(module, datamodule=data, ckpt_path=resumed, weights_only=True)
+        except SystemExit:
+            if watcher.interrupted:  # Lightning turns Ctrl-C into status 1
+                raise KeyboardInterrupt from None
+            raise
+    return module.progress
+
+
+def _trainer(config: RunConfig, watcher: Callback, loggers: list[Logger]) -> Trainer:
+    allowed = [name for name in inspect.signature(Trainer).parameters if name not in _OURS]
+    for key in config.trainer:
+        if key not in allowed:
+            raise InputError(f"There is no key 'trainer.{key}'.{nearest(key, allowed)}")
+    # Validating first makes the starting weights a candidate, which fine-tuning must beat.
+    defaults = {"num_sanity_val_steps": -1 if config.init else 0, "enable_model_summary": False}
+    ours = {"callbacks": [watcher], "logger": loggers or False, "enable_checkpointing": False}
+    try:
+        trainer = Trainer(**defaults | config.trainer | ours | {"enable_progress_bar": False})
+    except (MisconfigurationException, TypeError, ValueError) as error:
+        raise InputError(f"Lightning refuses trainer={config.trainer}: {error}") from None
+    if trainer.world_size > 1:
+        raise InputError("A run trains on one device. On a CPU it already uses every core.")
+    return trainer
+
+
+class _Watcher(Callback):
+    """Shows progress, and saves a checkpoint after each epoch."""
+
+    def __init__(self, checkpoint: Path | None, step: Callable[..., None]) -> None:
+        self._checkpoint, self._step, self._note = checkpoint, step, ""
+        self.interrupted = False
+
+    def on_train_start(self, trainer: Trainer, module: Any) -> None:
+        if not trainer.current_epoch:
+            return
+        log.info("Continuing after epoch %d.", trainer.current_epoch)
+        self._step(amount=trainer.current_epoch * module.recipe.steps_per_epoch)
+        for logger in trainer.loggers:
+            if isinstance(logger, CSVLogger):  # it starts its file afresh
+                for row in module.progress.history:
+                    logger.log_metrics(row, step=row["epoch"])
+                logger.save()
+
+    def on_train_batch_end(self, *_: Any, **__: Any) -> None:
+        self._step(note=self._note)
+
+    def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
+        self._note = f"best validation NLL {module.progress.best_nll:.4f}"
+        if self._checkpoint is not None:
+            with atomic(self._checkpoint) as draft:
+                trainer.save_checkpoint(draft)
+
+    def on_exception(self, _trainer: Trainer, _module: Any, exception: BaseException) -> None:
+        self.interrupted = isinstance(exception, KeyboardInterrupt)
+
+
+@contextmanager
+def _quiet_lightning() -> Iterator[None]:
+    loggers = [logging.getLogger(f"lightning.{name}") for name in ("pytorch", "fabric")]
+    levels = [logger.level for logger in loggers]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="lightning")
+        for logger in loggers:
+            logger.setLevel(logging.ERROR)
+        try:
+            yield
+        finally:
+            for logger, level in zip(loggers, levels, strict=True):
+                logger.setLevel(level)
+
+
+@contextmanager
+def _tuned_torch(one_thread: bool) -> Iterator[None]:
+    """Torch's idle threads spin, on the cores that the lane kernels need."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1 if one_thread else threads)
+    torch.set_flush_denormal(not one_thread)  # the kernels' threads must all round alike
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+        torch.set_flush_denormal(False)

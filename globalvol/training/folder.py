@@ -1,0 +1,125 @@
+"""A run's folder.
+
+run.json         the format version, and a fingerprint of the data
+config.yaml      every setting, resolved
+logs/            the learning curve
+checkpoint.ckpt  what `resume` continues from; gone once the run has finished
+model/  scores.parquet  report.html  metrics.json     written in this order, at the end
+"""
+
+import datetime
+import json
+import os
+import shutil
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from globalvol import __version__
+from globalvol.data.panel import Panel
+from globalvol.errors import InputError
+from globalvol.output import write_json, write_text
+from globalvol.training.config import RunConfig
+from globalvol.training.module import DivergedError
+
+FORMAT = 1
+
+
+class RunFolder:
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path).expanduser()
+        self.checkpoint = self.path / "checkpoint.ckpt"
+        self.metrics = self.path / "metrics.json"
+        self._record, self._config = self.path / "run.json", self.path / "config.yaml"
+
+    @property
+    def holds_a_run(self) -> bool:
+        return self._record.exists()
+
+    def require_free(self) -> None:
+        if self.holds_a_run:
+            hint = "" if self.metrics.exists() else ", or continue that one with resume=true"
+            raise InputError(f"{self.path} already holds a run. Choose another out{hint}.")
+        if self.path.exists() and (not self.path.is_dir() or any(self.path.iterdir())):
+            raise InputError(f"{self.path} is not an empty folder. Choose another out.")
+
+    def saved_config(self) -> dict[str, Any]:
+        self._read_record()
+        try:
+            return dict(yaml.safe_load(self._config.read_text(encoding="utf-8")))
+        except (OSError, TypeError, ValueError, yaml.YAMLError) as error:
+            raise InputError(f"{self._config} is damaged: {error}") from None
+
+    def _read_record(self) -> dict[str, Any]:
+        try:
+            record = json.loads(self._record.read_text(encoding="utf-8"))
+            newer = record["format"] > FORMAT
+        except (OSError, KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{self._record} is damaged: {error!r}") from None
+        if newer:
+            raise InputError(
+                f"{self.path} has run format {record['format']}, and this globalvol "
+                f"({__version__}) reads up to format {FORMAT}. Upgrade globalvol."
+            )
+        return record
+
+    @contextmanager
+    def claim(self, config: RunConfig, panel: Panel) -> Iterator[None]:
+        """Hold the folder for one process. A new run that is refused or diverges leaves nothing."""
+        data, made = _fingerprint(panel), not self.path.exists()
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot make the folder {self.path}: {error.strerror}.") from None
+        with self._lock():
+            fresh = not (config.resume and self.holds_a_run)
+            if fresh:
+                self.require_free()
+                write_text(self._config, yaml.safe_dump(asdict(config), sort_keys=False))
+                now = datetime.datetime.now(datetime.UTC).isoformat()
+                record = {"format": FORMAT, "globalvol": __version__, "started": now, "data": data}
+                write_json(self._record, record)
+            elif self._read_record().get("data") != data:
+                raise InputError(f"{panel.source} has changed since {self.path} was started.")
+            for draft in self.path.glob(".draft-*"):  # left by a killed process
+                shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
+            try:
+                yield
+            except (InputError, DivergedError):
+                if fresh:
+                    shutil.rmtree(self.path)
+                    if not made:
+                        self.path.mkdir()
+                raise
+
+    @contextmanager
+    def _lock(self) -> Iterator[None]:
+        if sys.platform == "win32":
+            yield
+            return
+        import fcntl
+
+        descriptor = os.open(self.path, os.O_RDONLY)
+        try:
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(f"Another process is training in {self.path}.") from None
+            except OSError:
+                pass  # some network file systems have no locks
+            yield
+        finally:
+            os.close(descriptor)
+
+
+def _fingerprint(panel: Panel) -> str:
+    checksum = zlib.crc32("\n".join(panel.names).encode())
+    for array in (panel.offsets, panel.days, *panel.channels.values()):
+        checksum = zlib.crc32(array.data, checksum)
+    return f"{checksum:08x}"

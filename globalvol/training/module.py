@@ -1,0 +1,118 @@
+"""The Lightning module: any objective that maps a batch to (loss sum, count)."""
+
+import copy
+import math
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import torch
+from lightning import LightningModule
+from torch import Tensor, nn
+
+from globalvol.errors import RunError
+from globalvol.training.config import Recipe
+
+
+class DivergedError(RunError):
+    """The loss is no longer a number."""
+
+
+@dataclass
+class Progress:
+    """What a resumed run needs beside the weights and the optimizer."""
+
+    history: list[dict[str, float]] = field(default_factory=list)  # a row per validation
+    best_weights: dict[str, Tensor] | None = None
+    best_nll: float = math.inf
+    best_epoch: int = 0
+    epochs: int = 0
+    returns: int = 0
+    seconds: float = 0.0
+
+
+class Training(LightningModule):
+    """Adam with cosine decay, early stopping, and the best weights kept."""
+
+    def __init__(self, objective: nn.Module, recipe: Recipe, seed: int) -> None:
+        super().__init__()
+        self.objective, self.recipe, self.seed = objective, recipe, seed
+        self.progress = Progress()
+        self._sums: dict[str, list[Any]] = {}
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        recipe = self.recipe
+        assert recipe.lr is not None
+        return torch.optim.Adam(
+            self.parameters(), recipe.lr, weight_decay=recipe.weight_decay, fused=True
+        )
+
+    def on_fit_start(self) -> None:
+        self._clock = time.perf_counter() - self.progress.seconds
+
+    def on_train_start(self) -> None:
+        self._steps = self.trainer.estimated_stepping_batches
+        self._stop_if_stalled()  # a resumed run may have been killed after its last epoch
+
+    def on_train_epoch_start(self) -> None:
+        # Keys whatever draws from torch's own generator, such as a user's dropout.
+        key = np.random.SeedSequence([self.seed, self.current_epoch])
+        torch.manual_seed(int(key.generate_state(1)[0]))
+
+    def training_step(self, batch: Any, _index: int) -> Tensor:
+        last, turn = self.recipe.final_lr_share, math.pi * self.global_step / self._steps
+        rate = (self.recipe.lr or 0) * (last + (1 - last) * (1 + math.cos(turn)) / 2)
+        self.trainer.optimizers[0].param_groups[0]["lr"] = rate
+        loss, count = self._add("train", batch)
+        return loss / (count + (count == 0))
+
+    def validation_step(self, batch: Any, _index: int) -> None:
+        self._add("valid", batch)
+
+    def _add(self, stage: str, batch: Any) -> tuple[Tensor, Any]:
+        loss, count = self.objective(batch)
+        self._sums.setdefault(stage, []).append((loss.detach(), count))
+        return loss, count
+
+    def _mean(self, stage: str) -> tuple[float, int]:
+        losses, counts = zip(*self._sums.pop(stage), strict=True)
+        count = int(sum(counts))
+        mean = math.fsum(torch.stack(losses).tolist()) / max(count, 1)
+        if not math.isfinite(mean):
+            raise DivergedError(
+                f"The {stage} loss became {mean} in epoch {self.current_epoch + 1}. Lower train.lr, "
+                "or look for extreme returns with `globalvol prepare`."
+            )
+        return mean, count
+
+    def on_validation_end(self) -> None:
+        progress, row = self.progress, {}
+        if "train" in self._sums:
+            row["train.nll"], returns = self._mean("train")
+            progress.epochs, progress.returns = self.current_epoch + 1, progress.returns + returns
+        row["valid.nll"] = self._mean("valid")[0]
+        progress.seconds = time.perf_counter() - self._clock
+        row |= {"epoch": progress.epochs, "returns": progress.returns, "seconds": progress.seconds}
+        progress.history.append(row)
+        if row["valid.nll"] < progress.best_nll:
+            progress.best_nll, progress.best_epoch = row["valid.nll"], progress.epochs
+            progress.best_weights = copy.deepcopy(self.objective.state_dict())
+        for logger in self.loggers:
+            logger.log_metrics(row, step=progress.epochs)
+            logger.save()
+        self._stop_if_stalled()
+
+    def _stop_if_stalled(self) -> None:
+        if self.progress.epochs - self.progress.best_epoch >= self.recipe.patience:
+            self.trainer.should_stop = True
+
+    def on_fit_end(self) -> None:
+        if self.progress.best_weights is not None:
+            self.objective.load_state_dict(self.progress.best_weights)
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["progress"] = vars(self.progress)
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.progress = Progress(**checkpoint["progress"])

@@ -1,0 +1,98 @@
+"""Which rows go into each batch. A step's choice depends on the seed and its number alone."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globalvol.data.panel import Panel
+from globalvol.data.splits import Part
+from globalvol.training.config import Recipe
+from globalvol.training.dropout import odd_keys
+
+Rows = NDArray[np.int64]
+NEVER = 2**40
+_ORDER, _STEP = range(2)  # separate streams of random numbers
+
+
+@dataclass(frozen=True)
+class Windows:
+    """For each member of a batch, rows of the panel, in ascending order."""
+
+    history: Rows  # inputs are computed from here on
+    begin: Rows  # the network runs from here
+    scored: Rows  # the first origin whose forecast counts
+    end: Rows  # the last return forecast
+    hidden: Rows  # optional inputs are hidden from here on
+    dropout_keys: NDArray[np.int32]
+
+    def part(self, own: Any) -> "Windows":
+        return Windows(*(getattr(self, item.name)[own] for item in fields(self)))
+
+
+class Sampler:
+    """Whole series in shuffled passes or, with `chunk`, random stretches of them."""
+
+    def __init__(self, panel: Panel, train: Part, recipe: Recipe, seed: int) -> None:
+        _, end = train.rows(panel)
+        self._first = panel.offsets[train.series][end > 1]
+        self._last = self._first + end[end > 1] - 1
+        self._recipe, self._seed = recipe, seed
+        size = recipe.batch_size or -(-len(self._first) // recipe.steps_per_epoch)
+        self._size = size if recipe.chunk else min(size, len(self._first))
+        self._starts = np.cumsum(self._last - self._first + (recipe.chunk or 1) - 1)
+        self._order: tuple[int, Rows] = (-1, self._first)
+
+    def windows(self, step: int) -> Windows:
+        rng, recipe, size = (
+            np.random.default_rng([self._seed, _STEP, step]),
+            self._recipe,
+            self._size,
+        )
+        if recipe.chunk:
+            # A stretch may overhang either end of its series, so every day is equally likely.
+            drawn = rng.integers(self._starts[-1], size=size)
+            series = np.searchsorted(self._starts, drawn, "right")
+            start = self._last[series] - (self._starts[series] - drawn)
+            first, end = self._first[series], np.minimum(start + recipe.chunk, self._last[series])
+            begin = np.maximum(start, first)
+        else:
+            series = self._next_series(step)
+            first, begin, end = self._first[series], self._first[series], self._last[series]
+
+        cropped = rng.random(size) < recipe.crop
+        if recipe.chunk:  # half start as new listings, and half at some earlier day
+            earlier = (rng.random(size) < 0.5) * rng.integers(begin - first + 1)
+            history = np.where(cropped, begin - earlier, first)
+        else:
+            history = begin = np.where(cropped, rng.integers(first, end), first)
+        # Mostly all of it; else from some day on, as in a simulation.
+        hidden = np.where(rng.random(size) < 0.8, begin, rng.integers(begin, end))
+        hidden = np.where(rng.random(size) < recipe.hide, hidden, NEVER)
+        return Windows(history, begin, begin, end, hidden, odd_keys(rng, size))
+
+    def _next_series(self, step: int) -> Rows:
+        turn, batch = divmod(step, -(-len(self._first) // self._size))
+        if turn != self._order[0]:
+            rng = np.random.default_rng([self._seed, _ORDER, turn])
+            self._order = (turn, rng.permutation(len(self._first)))
+        return self._order[1].take(batch * self._size + np.arange(self._size), mode="wrap")
+
+
+def validation_windows(panel: Panel, valid: Part, most: int | None, chunk: int | None) -> Windows:
+    """Every validation day of the first `most` series once, after a run-up as in a forecast."""
+    begin, end = valid.rows(panel)
+    used = np.flatnonzero(end > begin)[:most]
+    first = panel.offsets[valid.series[used]]
+    scored, end = first + begin[used] - 1, first + end[used] - 1
+    begin = first
+    if chunk:
+        stride = max(chunk // 2, 1)
+        counts = -(-(end - scored) // stride)
+        piece = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+        first, scored = np.repeat(first, counts), np.repeat(scored, counts) + piece * stride
+        end = np.minimum(scored + stride, np.repeat(end, counts))
+        begin = np.maximum(scored - (chunk - stride), first)
+    never, keys = np.full(len(first), NEVER), np.ones(len(first), np.int32)
+    return Windows(first, begin, scored, end, never, keys)
