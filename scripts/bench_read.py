@@ -59,7 +59,7 @@ def seconds(task: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def compare(label: str, source: Path, bare: Callable[[], object], repeats: int = 3) -> None:
+def compare(label: str, source: Path, bare: Callable[[], object], repeats: int = 5) -> None:
     """The best of several turns each, taken alternately."""
     turns = [(seconds(bare), seconds(partial(read, source))) for _ in range(repeats)]
     theirs, ours = np.min(turns, axis=0)

@@ -165,14 +165,15 @@ class _Rows:
 
     def _difference(self) -> None:
         """100 log(close / previous close), where the vendor's previous close allows for splits."""
-        ratios = np.ones(len(self.values))
+        ratios = np.empty(len(self.values))
+        ratios[:1] = 1
         np.divide(self.values[1:], self.values[:-1], out=ratios[1:], dtype=np.float64)
         if PREVIOUS in self.quotes.columns:
             previous = self.column(PREVIOUS)
             stated = (previous > 0) & (previous < np.inf)
             np.divide(self.values, previous, out=ratios, where=stated, dtype=np.float64)
         np.log(ratios, out=ratios)
-        self.values = np.multiply(ratios, 100, out=ratios).astype(np.float32)
+        self.values = np.multiply(ratios, 100, out=np.empty(len(ratios), np.float32))
         self._drop(self.offsets[:-1][np.diff(self.offsets) > 0])
         self._drop(np.flatnonzero(np.isinf(self.values)))  # a ratio too large for a float
 

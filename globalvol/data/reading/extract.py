@@ -230,6 +230,13 @@ def _quote_columns(parts: dict[str, NDArray[Any]], hint: Hint) -> dict[str, NDAr
     return columns
 
 
+def _stable_order(codes: NDArray[Any], distinct: int) -> NDArray[np.int64]:
+    """In linear time: Arrow counts up to 4,096 values, and NumPy has a radix sort for 16 bits."""
+    if distinct <= 4096:
+        return pc.array_sort_indices(pa.array(codes)).to_numpy().view(np.int64)
+    return np.argsort(codes.astype(np.uint16) if distinct <= 2**16 else codes, kind="stable")
+
+
 def _grouped(names: pa.DictionaryArray, columns: dict[str, NDArray[Any]]) -> Piece:
     """Rows of one series together, with the series in the order that they first appear."""
     codes = names.indices.to_numpy()
@@ -238,15 +245,16 @@ def _grouped(names: pa.DictionaryArray, columns: dict[str, NDArray[Any]]) -> Pie
         starts = np.concatenate([[0], np.flatnonzero(changes) + 1])
         used, lengths = codes[starts], np.diff(starts, append=len(codes))
     else:
-        # Sixteen-bit keys get NumPy's radix sort.
-        keys = codes.astype(np.uint16) if len(names.dictionary) <= 2**16 else codes
-        order, counts = np.argsort(keys, kind="stable"), np.bincount(codes)
+        distinct = len(names.dictionary)
+        order = _stable_order(codes, distinct)
+        offsets = np.searchsorted(codes, np.arange(distinct + 1, dtype=np.int32), sorter=order)
+        counts = np.diff(offsets)
         used = np.flatnonzero(counts)
-        firsts = order[(np.cumsum(counts) - counts)[used]]
+        firsts = order[offsets[used]]
         if (np.diff(firsts) < 0).any():
             used = used[np.argsort(firsts)]
-            order = order[span_rows((np.cumsum(counts) - counts)[used], counts[used])]
+            order = order[span_rows(offsets[used], counts[used])]
         lengths = counts[used]
         columns = {name: values.take(order) for name, values in columns.items()}
-    cells = names.dictionary.cast(pa.string()).take(used).to_pylist()
-    return Piece([clean_name(cell or "") for cell in cells], lengths, columns)
+    cells = names.dictionary.cast(pa.string()).take(used).fill_null("").to_numpy(False)
+    return Piece(list(map(clean_name, cells)), lengths, columns)

@@ -62,17 +62,29 @@ class Quotes:
             values = self._pieces[0].columns.get(column, np.empty(0))
             return values[span_rows(runs[:, 1], runs[:, 2])]
         if len(runs) == 1:
-            return self._slice(column, *runs[0].tolist())
+            piece, start, length = runs[0].tolist()
+            return self._whole(column, piece)[start : start + length]
         follows = (runs[1:, 0] == runs[:-1, 0]) & (runs[1:, 1] == runs[:-1, 1] + runs[:-1, 2])
         heads = np.flatnonzero(np.concatenate([[True], ~follows]))
         lengths = np.add.reduceat(runs[:, 2], heads)
-        joined = np.column_stack([runs[heads, :2], lengths]).tolist()
-        parts = [self._slice(column, *run) for run in joined]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        pieces, starts = runs[heads, :2].T
+        whole = {piece: self._whole(column, piece) for piece in set(pieces.tolist())}
+        spans = zip(pieces.tolist(), starts.tolist(), (starts + lengths).tolist(), strict=True)
+        parts = [whole[piece][start:stop] for piece, start, stop in spans]
+        if len(parts) == 1:
+            return parts[0]
+        if len({values.dtype for values in whole.values()}) > 1 or not all(
+            v.flags.c_contiguous for v in whole.values()
+        ):
+            return np.concatenate(parts)
+        # Faster for the many short runs of a file sorted by date: it does not pass the GIL around.
+        return np.frombuffer(b"".join(parts), parts[0].dtype)
 
-    def _slice(self, column: str, piece: int, start: int, length: int) -> NDArray[Any]:
+    def _whole(self, column: str, piece: int) -> NDArray[Any]:
         values = self._pieces[piece].columns.get(column)
-        return np.full(length, np.nan, np.float32) if values is None else values[start:][:length]
+        if values is None:
+            return np.broadcast_to(np.float32(np.nan), self._pieces[piece].lengths.sum())
+        return values
 
     def has_negatives(self) -> bool:
         return any((p.columns[VALUE] < 0).any() for p in self._pieces if VALUE in p.columns)

@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Literal
 
 import pyarrow as pa
@@ -60,6 +61,7 @@ def encoded(column: pa.ChunkedArray | pa.Array) -> pa.DictionaryArray:
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
+@lru_cache(maxsize=2**16)
 def clean_name(cell: str) -> str:
     """A name as typed, less the guards that keep a spreadsheet from changing or running it."""
     cell = unicodedata.normalize("NFC", cell.strip())

@@ -16,10 +16,9 @@ _NAMES = {
     "adjusted": """adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice
         adjcloseprice totalreturnindex totreturnindexgrossdvds 复权收盘价 后复权价 調整後終値""",
     "close": """close closelast closeprice closingprice priceclose pxlast lastprice dlyclose dlyprc
-        prc prccd trdprc1 tradeclose closing settle pxsettle price prices
-        zamkniecie schluss schlusskurs kurs
-        zuletzt cloture dernier cierre ultimo precio chiusura fechamento preco slotkoers 收盘 收盘价
-        終値 종가 закрытие цена kapanis""",
+        prc prccd trdprc1 tradeclose closing settle pxsettle price prices zamkniecie schluss
+        schlusskurs kurs zuletzt cloture dernier cierre ultimo precio chiusura fechamento preco
+        slotkoers 收盘 收盘价 終値 종가 закрытие цена kapanis""",
     "log return": "logreturn logreturns logret logrets lnret lnreturn logreturnpct",
     "return": """return returns dailyreturn dailyreturns returnpct returnpercent retpct
         percentreturn pctreturn rendite rendement 收益率""",
