@@ -78,7 +78,7 @@ class Quotes:
         ):
             return np.concatenate(parts)
         # Faster for the many short runs of a file sorted by date: it does not pass the GIL around.
-        return np.frombuffer(b"".join(parts), parts[0].dtype)
+        return np.frombuffer(b"".join(parts), parts[0].dtype)  # type: ignore[arg-type]
 
     def _whole(self, column: str, piece: int) -> NDArray[Any]:
         values = self._pieces[piece].columns.get(column)

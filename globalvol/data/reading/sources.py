@@ -62,7 +62,9 @@ def _expand(name: str) -> list[str]:
         beside = glob.glob(os.path.join(glob.escape(str(path.parent)), "*"))  # noqa: PTH118, PTH207
         close = nearest(path.name, (Path(other).name for other in beside[:1000]))
         raise InputError(f"{name or repr(name)} does not exist.{close}")
-    matches = sorted(glob.glob(str(path), recursive=True))  # noqa: PTH207
+    found = glob.glob(str(path), recursive=True, include_hidden=True)  # noqa: PTH207
+    named = set(path.parts)
+    matches = sorted(m for m in found if not any(map(_NOT_DATA.match, set(Path(m).parts) - named)))
     if not matches:
         raise InputError(f"No file matches {name}.")
     files = [match for match in matches if not Path(match).is_dir()]
