@@ -33,6 +33,7 @@ from globalvol.models.levels import level_label
 from globalvol.models.status import Status
 
 PASS = "pass"
+_FEW_OUTCOMES = 100  # fewer, and not one exceedance of 99% VaR is expected
 TESTS = ("kupiec_p", "independence_p", "conditional_p", "dq_p", "es_p")
 
 
@@ -78,14 +79,17 @@ def backtest(
     chosen = table_options(options)
     if pnl and realized is None:
         raise InputError(f"{option('pnl', True)} describes {option('realized')}, which is unset.")
-    # With outcomes in a file of their own, the column named is that file's.
-    issued = read_issued(
-        forecasts, replace(chosen, realized_column=None) if realized is not None else chosen
-    )
+    if realized is None:
+        issued = read_issued(forecasts, chosen)
+    else:  # the column of outcomes that was named is that file's
+        pnl = pnl or holds_profits(realized, chosen)
+        issued = read_issued(forecasts, replace(chosen, realized_column=None), in_money=pnl)
     if not issued.tails:
         raise InputError(f"{issued.source} has no VaR. Name it with {table_option('var_column')}.")
     issued = _testable(_with_outcomes(issued, realized, pnl, chosen))
     cautions = doubts(issued)
+    if (longest := issued.rows.groupby(GROUP).size().max()) < _FEW_OUTCOMES:
+        cautions.append(f"No series has over {longest} outcomes, so passing says little.")
     for text in cautions:
         warn(text)
     rows = issued.rows.assign(series=issued.rows["series"].mask(issued.rows["series"] == "", "all"))
@@ -111,7 +115,7 @@ def _with_outcomes(issued: Issued, realized: Any, pnl: bool, options: TableOptio
             f"or name the table's own column with {table_option('realized_column')}."
         )
     else:
-        if pnl or holds_profits(realized, options):
+        if pnl:
             outcomes = read_profits(realized, options)
             issued = join_outcomes(issued, outcomes)
         else:

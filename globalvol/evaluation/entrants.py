@@ -226,7 +226,7 @@ def _read_tables(
     if horizon not in (horizons := sorted(set(issued.rows["horizon"]))):
         raise InputError(
             f"{issued.source} has no forecasts at a horizon of {horizon}: it has "
-            f"{', '.join(map(str, horizons))}. Choose with {option('horizon', group='')}."
+            f"{', '.join(map(str, horizons))}. Try {option('horizon', horizons[0], group='')}."
         )
     tables = {}
     for name, rows in issued.rows[issued.rows["horizon"] == horizon].groupby("model", sort=False):

@@ -108,8 +108,11 @@ def evaluate(
     counts = pd.DataFrame(tally.counts).T.fillna(0).astype(int).rename_axis("model")
     daily = tally.daily()
     cautions += _check_length(daily["date"].nunique(), counts, panel.source)
+    scores = tally.frame("scores")
+    if unscored := len(panel) - scores["series"].nunique():
+        notes.append(f"Series with no row to score: {unscored:,}.")
     return Evaluation(
-        scores=tally.frame("scores"),
+        scores=scores,
         run_scores=tally.frame("run_scores"),
         yearly=tally.frame("yearly"),
         daily=daily,

@@ -24,6 +24,7 @@ from globalvol.models.status import Status
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".arrow", ".feather")
 GROUP = ["model", "series", "horizon"]
+_STRESSED = "book-stressed"  # a what-if beside a book's forecast, with no outcome
 _TEXT = ("model", "series", "status")
 
 
@@ -50,8 +51,11 @@ class Issued:
         return _forecast_columns(self.rows)
 
 
-def read_issued(source: Any, options: TableOptions) -> Issued:
-    """A file, folder, glob, frame or `Forecast`, or a list of them."""
+def read_issued(source: Any, options: TableOptions, *, in_money: bool = False) -> Issued:
+    """A file, folder, glob, frame or `Forecast`, or a list of them.
+
+    `in_money` prefers a book's VaR and ES in money to those in percent.
+    """
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
         raise InputError("No table of forecasts was given.")
@@ -60,7 +64,7 @@ def read_issued(source: Any, options: TableOptions) -> Issued:
     for each in sources:
         for item in table_files(each) if isinstance(each, str | os.PathLike) else [each]:
             own, warned = _as_recorded(item, options)
-            part = _read_one(item, own)
+            part = _read_one(item, own, in_money)
             # A shell expands nightly/*.csv to single nights, which are still one model's history.
             is_night = isinstance(item, Path) and not part.duplicated(GROUP).any()
             owner = _name(item.parent if is_night and not Path(each).is_dir() else each)
@@ -106,11 +110,14 @@ def _name(source: Any) -> str:
     return path.parent.name if "*" in path.name else path.stem
 
 
-def _read_one(source: Any, options: TableOptions) -> pd.DataFrame:
+def _read_one(source: Any, options: TableOptions, in_money: bool) -> pd.DataFrame:
     if isinstance(source, Forecast):
         source = source.to_frame(options.level or DEFAULT_LEVELS)
     where, table = _describe(source), read_table(source)
     headers = find_columns(table.column_names, options, where)
+    if in_money and not options.var_column:
+        money = {role: f"money_{header}" for role, header in headers.items()}
+        headers |= {role: header for role, header in money.items() if header in table.column_names}
     columns: dict[str, Any] = {
         "model": "",
         "series": "",
@@ -135,7 +142,10 @@ def _read_one(source: Any, options: TableOptions) -> pd.DataFrame:
         status=rows["status"].map(codes).fillna(Status.OK.value).astype(np.uint8),
     )
     if options.horizon:
+        if len(rows) and options.horizon not in (found := sorted(set(rows["horizon"]))):
+            raise InputError(f"{where} has no horizon {options.horizon}, only {found}.")
         rows = rows[rows["horizon"] == options.horizon]
+    rows = rows[rows["series"] != _STRESSED]
     return _with_our_signs(rows, headers, options, where)
 
 

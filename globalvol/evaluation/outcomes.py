@@ -176,10 +176,15 @@ def join_own_returns(issued: Issued) -> Issued:
     return join_outcomes(issued, outcomes)
 
 
+def _risk_column(issued: Issued) -> str | None:
+    names = sorted(issued.forecast_columns, key=lambda name: name == "sigma")
+    return next((name for name in names if name.startswith(("VaR_", "sigma"))), None)
+
+
 def relative_scale(issued: Issued) -> float:
     """How large the forecasts are beside the outcomes: about 1 when their units agree."""
     rows = issued.rows
-    name = next((n for n in issued.forecast_columns if n.startswith(("VaR_", "sigma"))), None)
+    name = _risk_column(issued)
     if name is None:
         return np.nan
     sigma = rows[name] if name == "sigma" else rows[name] / special.ndtri(tail_of_label(name))
@@ -205,7 +210,7 @@ def in_percent(issued: Issued, unit: str | None) -> Issued:
 def doubts(issued: Issued) -> list[str]:
     """Reasons to distrust joined forecasts, or how they were read."""
     found, scale = list(issued.warnings), relative_scale(issued)
-    if scale > 10 or scale < 0.1:
+    if (scale > 10 or scale < 0.1) and issued.rows["realized"].count() >= 10:
         size = f"{scale:,.0f} times too large" if scale > 1 else f"{1 / scale:,.0f} times too small"
         found.append(
             f"The forecasts in {issued.source} are about {size} for the outcomes. "
@@ -223,7 +228,7 @@ def doubts(issued: Issued) -> list[str]:
 @np.errstate(all="ignore")
 def _sees_its_outcome(issued: Issued) -> bool:
     """Honest risk rises the day after a surprise, and not on the day itself."""
-    name = next((n for n in issued.forecast_columns if n.startswith(("VaR_", "sigma"))), None)
+    name = _risk_column(issued)
     if name is None:
         return False
     rows = issued.rows[issued.rows["horizon"] == 1].head(100_000)

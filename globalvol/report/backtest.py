@@ -16,6 +16,7 @@ MANY_SERIES = 10  # beyond this, a summary across series comes first
 _DRAWN = 4
 _ZONE_TONES: dict[str, Tone] = {"green": "good", "amber": "warn", "red": "bad"}
 _TEST_TITLES = dict(zip(TESTS, ("Kupiec", "Indep.", "Cond.", "DQ", "ES"), strict=True))
+_FALSE_ALARMS = "Correct forecasts fail at least one test in about one backtest in six."
 _METHOD = (
     f"The zone is the Basel traffic light for the last {BASEL_DAYS} outcomes. At 99% it is green "
     "up to 4 exceedances, amber up to 9, and then red.",
@@ -26,8 +27,7 @@ _METHOD = (
     "With only a few expected, it rejects correct models too often.",
     "ES is McNeil and Frey's test of whether losses beyond VaR are deeper than ES said. "
     "It needs five exceedances.",
-    "Each test rejects at 5%, so a correct model fails one now and then. A pass on few days is "
-    "weak evidence.",
+    f"Each test rejects at 5%. {_FALSE_ALARMS} A pass on few days is weak evidence.",
 )
 
 
@@ -75,7 +75,7 @@ def verdict(result: Backtest) -> tuple[str, list[str], Tone]:
         for row in result.summary().head(8).itertuples()
     ]
     if results["series"].nunique() > MANY_SERIES:  # chance alone puts some in every zone
-        return headline, reasons, ""
+        return headline, [*reasons, _FALSE_ALARMS], ""
     return headline, reasons, "warn" if failed and worst == "green" else _ZONE_TONES[worst]
 
 

@@ -93,13 +93,13 @@ class EvaluationReport:
         rows = sheets.from_the_side_of(model, self._comparisons).query("rival == @rival")
         findings = []
         for loss, row in rows.set_index("loss").reindex(self._shown).dropna(how="all").iterrows():
-            p = format_value(row["p_value"], P_VALUE)
-            test = f" (p {'' if p[0] == '<' else '= '}{p})" if pd.notna(row["p_value"]) else ""
-            findings.append(
-                f"{sheets.score_title(loss)} is {abs(row['difference']):.4f} "
-                f"{'higher' if row['difference'] > 0 else 'lower'}{test}, "
-                f"with wins on {row['win_rate']:.0%} of series"
-            )
+            gap, p = row["difference"], format_value(row["p_value"], P_VALUE)
+            text = f"{abs(gap):.4f} {'higher' if gap > 0 else 'lower'}" if gap else "equal"
+            if gap and pd.notna(row["p_value"]):
+                text += f" (p < {p[1:]})" if p[0] == "<" else f" (p = {p})"
+            if gap and self._result.scores["series"].nunique() > 1:
+                text += f", with wins on {row['win_rate']:.0%} of series"
+            findings.append(f"{sheets.score_title(loss)} is {text}")
         same = rival in self._result.baselines.get(model, ())
         against = f"{rival}, a baseline with the same errors" if same else rival
         return f"{model} against {against}. {'. '.join(findings)}."

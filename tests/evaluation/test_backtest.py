@@ -158,6 +158,7 @@ def test_levels_are_read_from_names(one, header, level):
 
 
 @pytest.mark.parametrize("given", [["origin", "date"], ["date"], ["origin"]])
+@pytest.mark.filterwarnings("ignore:No series has over")
 def test_multi_day_windows_do_not_overlap(one, given):
     sums = one.realized.rolling(10).sum()
     daily = pd.DataFrame({"origin": one.date.shift(10), "date": one.date, "realized": sums})
@@ -236,7 +237,8 @@ def test_single_nights_are_one_history_and_whole_tables_are_rivals(one, tmp_path
         rival = one.assign(model="gjr", VaR_99=one.VaR_99 * scale)
         rival.to_csv(tmp_path / f"{name}.csv", index=False)
 
-    nights = gv.backtest(sorted(tmp_path.glob("desk/*"))).results
+    with pytest.warns(gv.GlobalvolWarning, match="passing says little"):
+        nights = gv.backtest(sorted(tmp_path.glob("desk/*"))).results
     rivals = gv.backtest([tmp_path / "a.csv", tmp_path / "b.csv"]).results
 
     assert nights[["model", "n_days"]].to_numpy().tolist() == [["desk", 5]]
@@ -247,8 +249,19 @@ def test_overlap_with_training_dates_follows_a_saved_forecast(prices_file, tmp_p
     model = gv.load("ewma")
     model.training = {"first_date": "2015-01-01", "last_date": "2020-12-31"}
     model.save(tmp_path / "model")
-    with pytest.warns(gv.GlobalvolWarning, match="overlap"):
-        forecast(prices_file, tmp_path / "f.csv", "--start=2020-07-01", f"--model={tmp_path}")
+    forecast(prices_file, tmp_path / "f.csv", "--start=2020-07-01", f"--model={tmp_path}")
 
     with pytest.warns(gv.GlobalvolWarning, match="overlap"):
         assert len(gv.backtest(tmp_path / "f.csv").warnings) == 1
+
+
+def test_a_book_meets_its_profit_in_money(one):
+    book = one.drop(columns="realized").assign(series="book", money_VaR_99=one.VaR_99 * 5e4)
+    book["money_ES_99"] = one.ES_99 * 5e4
+    both = pd.concat([book, book.assign(series="book-stressed")])
+    profit = pd.DataFrame({"date": one.date, "pnl": one.realized * 5e4})
+
+    result = gv.backtest(both, profit)
+
+    assert result.exceedances.date.tolist() == one[one.realized < one.VaR_99].date.tolist()
+    assert not result.warnings

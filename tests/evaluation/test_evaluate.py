@@ -154,7 +154,7 @@ def test_a_table_dated_by_origin_is_noticed_and_can_be_read(panel, truth, result
     early = truth.assign(VaR_99=truth.groupby("series").VaR_99.shift(-1))
     early = early[["series", "date", "VaR_99"]]
 
-    with pytest.warns(gv.GlobalvolWarning, match="dated_by='origin'"):
+    with pytest.warns(gv.GlobalvolWarning, match="dated.by.+origin"):
         gv.evaluate([early], panel, start=START)
     read = gv.evaluate([early], panel, start=START, table={"dated_by": "origin"}).summary()
 
