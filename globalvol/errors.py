@@ -5,6 +5,8 @@ import shlex
 import warnings
 from collections.abc import Iterable
 from contextvars import ContextVar
+from importlib import import_module
+from types import ModuleType
 from typing import Literal
 
 Spelling = Literal["argument", "flag", "key"]
@@ -37,6 +39,14 @@ def option(name: str, value: object = None, *, group: str = "data") -> str:
         key = f"{group}.{name}" if group else name
         return key if value is None else f"{key}={shlex.quote(str(value))}"
     return f"{name}=" if value is None else f"{name}={value!r}"
+
+
+def extra(module: str, name: str) -> ModuleType:
+    """Import an optional dependency, which the extra `name` installs."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(f"This needs {module}: pip install 'globalvol[{name}]'") from None
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:

@@ -1,5 +1,6 @@
 """`globalvol COMMAND`: dispatch, messages and exit statuses."""
 
+import contextvars
 import logging
 import os
 import pkgutil
@@ -19,10 +20,11 @@ COMMANDS = {
     "backtest": "test tables of forecasts, whoever made them",
     "evaluate": "compare models side by side",
     "train": "train one model on many series",
+    "study": "rerun a paper's experiment, on your data or built-in data",
     "prepare": "read, check and clean files, with a report of what changed",
     "download": "fetch daily prices from Yahoo Finance",
 }
-_KEYED = ("train", "evaluate")  # these take key=value, and the rest take flags
+_KEYED = ("train", "evaluate", "study")  # these take key=value, and the rest take flags
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -30,6 +32,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if command in ("-h", "--help", "--version"):
         print(f"globalvol {__version__}" if command == "--version" else _usage())
         return
+    contextvars.copy_context().run(_run, command, rest)  # settings end with the command
+
+
+def _run(command: str, rest: list[str]) -> None:
     _send_messages_to_stderr()
     spelling.set("key" if command in _KEYED else "flag")
     progress.enabled.set(True)

@@ -27,6 +27,14 @@ def compose_config(name: str, schema: type[Config], arguments: Sequence[str]) ->
     return to_object(compose_node(name, schema, as_overrides(schema, arguments)))
 
 
+def compose_file(file: Path, schema: type[Config], arguments: Sequence[str]) -> Config:
+    """A config that has no groups, and whose defaults list begins with `schema`."""
+    overrides = [_as_override(schema, argument, False, file.parent) for argument in arguments]
+    ConfigStore.instance().store(name="schema", node=schema)
+    with _clear_errors(), initialize_config_dir(str(file.parent), version_base="1.3"):
+        return to_object(compose(file.stem, overrides))
+
+
 def compose_node(name: str, schema: type, overrides: Sequence[str]) -> DictConfig:
     ConfigStore.instance().store(name=f"{name}_schema", node=schema)
     with _clear_errors(), initialize_config_dir(str(CONF), version_base="1.3"):
@@ -40,17 +48,17 @@ def to_object(node: DictConfig) -> Any:
 
 def as_overrides(schema: type, arguments: Sequence[str], *, sweep: bool = False) -> list[str]:
     """Check the keys, and quote text so that Hydra's grammar leaves `prices (1).csv` alone."""
-    return [_as_override(schema, argument, sweep) for argument in arguments]
+    return [_as_override(schema, argument, sweep, CONF) for argument in arguments]
 
 
-def _as_override(schema: type, argument: str, sweep: bool) -> str:
+def _as_override(schema: type, argument: str, sweep: bool, folder: Path) -> str:
     written, equals, value = argument.partition("=")
     key = written.lstrip("+~")
     if written.startswith("~") or key.split(".")[0].split("/")[0] == "hydra":
         return argument
     if not equals:
         raise InputError(f"{argument!r} is not of the form key=value.")
-    if (CONF / key).is_dir():
+    if (folder / key).is_dir():
         return argument
     kinds = _types_of(schema, key)
     if kinds is None:  # within a dict, any key may be added
@@ -61,7 +69,7 @@ def _as_override(schema: type, argument: str, sweep: bool) -> str:
         return f"{key}={_quoted(value)}"
     if kinds == {bool, str}:
         return f"{key}={value if value.lower() in ('true', 'false') else _quoted(value)}"
-    if list in map(typing.get_origin, kinds):
+    if any(typing.get_origin(kind) is list for kind in kinds):
         items = value[1:-1] if value[:1] + value[-1:] == "[]" else value
         if list[str] in kinds and not re.search(r"(^|,)\s*['\"]", items):
             items = ",".join(_quoted(item.strip()) for item in items.split(",") if item.strip())

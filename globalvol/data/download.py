@@ -13,7 +13,7 @@ from urllib.parse import quote
 import pandas as pd
 import pyarrow as pa
 
-from globalvol.errors import InputError, RunError
+from globalvol.errors import RunError, extra
 from globalvol.output import atomic
 from globalvol.progress import progress
 
@@ -68,10 +68,7 @@ def download(
 
 
 def _yfinance() -> Any:
-    try:
-        import yfinance
-    except ImportError:
-        raise InputError("Downloading needs yfinance: pip install 'globalvol[download]'") from None
+    yfinance = extra("yfinance", "download")
     yfinance.config.debug.hide_exceptions = False  # else a failure is just an empty frame
     logging.getLogger("yfinance").setLevel(logging.CRITICAL)
     return yfinance

@@ -1,0 +1,83 @@
+"""A study written outside the package, through the command."""
+
+import pandas as pd
+import pytest
+
+from globalvol.cli.main import main
+
+STUDY = """
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from globalvol.studies import Claim, Findings, Heatmap, Plot, Section, StudySettings, Table
+
+
+@dataclass
+class Settings(StudySettings):
+    top: int = 0
+    model: str = ""
+
+
+def run(settings, lab):
+    def compute():
+        with Path("calls").open("a") as calls:
+            calls.write("x")
+        sizes = pd.Series(range(1, settings.top + 1))
+        return pd.DataFrame({"Size": sizes, "Square": sizes**2, "Model": settings.model})
+
+    frame = lab.once([settings.top, settings.model], compute)
+    items = [
+        Table("squares", frame),
+        Plot("curve", frame, "Size", "Square", "Model", log_x=True, half=True),
+        Plot("bars", frame, "Size", "Square", "Model", kind="bars", half=True),
+        Heatmap("map", frame, "Size", "Model", "Square"),
+    ]
+    claim = Claim("Squares grow.", f"They reach {frame.Square.max()}.", "holds")
+    return Findings("Squares", frame.head(1), True, [Section("All", items)], [claim])
+"""
+
+
+@pytest.fixture(autouse=True)
+def own_study(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "squares.py").write_text(STUDY)
+    (tmp_path / "squares.yaml").write_text(
+        "# How squares grow\ndefaults:\n  - schema\n  - _self_\n\ntop: 3\nmodel: plain\n"
+    )
+
+
+def test_findings_become_files_and_names_stay_text(tmp_path, capsys):
+    main(["study", "squares.py", "top=4", "model=<script>$^$"])
+
+    out = tmp_path / "runs" / "squares"
+    table = pd.read_csv(out / "squares.csv")
+    assert table.Square.tolist() == [1, 4, 9, 16]
+    assert table.simulated.all()
+    page = (out / "report.html").read_text()
+    assert "<script>" not in page
+    assert "&lt;script&gt;" in page
+    assert page.count("<img") == len(list(out.glob("*.svg"))) == 3
+    assert "They reach 16." in capsys.readouterr().out
+
+
+def test_finished_work_is_reused_only_for_the_same_settings(tmp_path):
+    for top, calls in [(2, "x"), (2, "x"), (3, "xx")]:
+        main(["study", "squares.py", f"top={top}"])
+        assert (tmp_path / "calls").read_text() == calls
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["squares.py", "tpo=4"], "Did you mean 'top'?"),
+        (["squares.py", "out=."], "holds other files"),
+        (["circles.py"], "There is no file circles.py"),
+        (["circles"], "There is no study 'circles'"),
+    ],
+)
+def test_mistakes_are_named(arguments, message, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["study", *arguments])
+    assert message in capsys.readouterr().err
