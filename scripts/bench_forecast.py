@@ -96,14 +96,14 @@ def stream(model: str, panel: Panel) -> None:
 
 def horizon(model: str, panel: Panel) -> None:
     """Ten days ahead, and how far the answer moves with the seed."""
-    forecaster, some = gv.load(model), panel.take(np.arange(40))
+    forecaster, some = gv.load(model), panel.take(np.arange(20))
     forecaster.forecast(some.take([0]), horizon=2)
     tables: list[pd.DataFrame] = []
 
     def run() -> None:
         tables.append(forecaster.forecast(some, horizon=10, seed=len(tables)).to_frame())
 
-    took = np.median([seconds(run) for _ in range(10)])
+    took = np.median([seconds(run) for _ in range(8)])
     seeds = pd.concat(tables).groupby("series")[["VaR_99", "ES_99"]]
     noise = (100 * seeds.std() / -seeds.mean()).median()
     print(
@@ -123,7 +123,7 @@ def main() -> None:
     if unknown := set(chosen) - set(parts):
         parser.error(f"no part {unknown.pop()!r}")
     warnings.simplefilter("ignore")
-    panel = simulate_market(flags.series if {"panel", "stream"} & set(chosen) else 40)
+    panel = simulate_market(flags.series if {"panel", "stream"} & set(chosen) else 20)
     print(f"{gv.load(flags.model).name} on simulated series")
     for part in chosen:
         parts[part](flags.model, panel)

@@ -133,12 +133,11 @@ def _testable(issued: Issued) -> Issued:
     rows = issued.rows
     has_var = rows[[f"VaR_{level_label(p)}" for p in issued.tails]].notna().any(axis=1)
     known = rows["realized"].notna()
-    origin, end = _windows(rows)
-    group = rows.groupby(GROUP, sort=False).ngroup().to_numpy()
-    usable = np.flatnonzero(has_var & known)
-    if not len(usable):
+    usable = rows[has_var & known].reset_index(drop=True)
+    if usable.empty:
         raise InputError(f"No row of {issued.source} has both a VaR and an outcome.")
-    tested = rows.iloc[usable[non_overlapping(group[usable], origin[usable], end[usable])]]
+    group = usable.groupby(GROUP, sort=False).ngroup()
+    tested = usable.iloc[non_overlapping(group, *_windows(usable))]
     counts = {
         "Rows left out for want of an outcome": (~known).sum(),
         "Rows left out for want of a VaR": (known & ~has_var).sum(),

@@ -36,7 +36,7 @@ from globalvol.evaluation.tally import Tally, Targets
 from globalvol.evaluation.windows import non_overlapping
 from globalvol.models.forecaster import Forecaster, find_origins
 from globalvol.models.inputs import as_panel
-from globalvol.models.issue import overlap, unused_inputs
+from globalvol.models.issue import next_days, overlap, unused_inputs
 from globalvol.models.levels import DEFAULT_LEVELS, tail_probabilities
 from globalvol.models.paths import DEFAULT_PATHS, Horizon
 from globalvol.progress import progress
@@ -210,11 +210,11 @@ def _cautions(
     entrants: Mapping[str, Entrant], panel: Panel, first_day: int, horizon: int
 ) -> list[str]:
     """Raised here, and not by each forecast, so that a run from the cache has them too."""
-    origins = panel.days[find_origins(panel, iso(first_day))]
+    starts = next_days(panel, find_origins(panel, iso(first_day)))
     found = []
     for entrant in entrants.values():
         if isinstance(entrant, Forecaster):
-            found += overlap(entrant, panel, origins, horizon) + unused_inputs(entrant, panel)
+            found += overlap(entrant, panel, starts, horizon) + unused_inputs(entrant, panel)
         else:
             found += entrant.doubts
     found = list(dict.fromkeys(found))

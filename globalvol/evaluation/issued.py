@@ -67,7 +67,7 @@ def read_issued(source: Any, options: TableOptions, *, in_money: bool = False) -
             part = _read_one(item, own, in_money)
             # A shell expands nightly/*.csv to single nights, which are still one model's history.
             is_night = isinstance(item, Path) and not part.duplicated(GROUP).any()
-            owner = _name(item.parent if is_night and not Path(each).is_dir() else each)
+            owner = _name(Path(item).parent if is_night and not Path(each).is_dir() else each)
             parts.append(part.assign(part=len(parts), owner=owner))
             sides.add(own.tail == "right")
             cautions += warned
@@ -81,7 +81,10 @@ def read_issued(source: Any, options: TableOptions, *, in_money: bool = False) -
     return Issued(rows.drop(columns=empty), name, sides.pop(), notes, list(dict.fromkeys(cautions)))
 
 
-def table_files(source: str | os.PathLike[str]) -> list[Path]:
+def table_files(source: str | os.PathLike[str]) -> Sequence[Path | str]:
+    """`-`, for standard input, stays as it is."""
+    if source == "-":
+        return ["-"]
     path = Path(source).expanduser()
     if path.is_file():
         return [path]
@@ -104,7 +107,7 @@ def _describe(source: Any) -> str:
 
 
 def _name(source: Any) -> str:
-    if not isinstance(source, str | os.PathLike):
+    if not isinstance(source, str | os.PathLike) or source == "-":
         return "forecasts"
     path = Path(source).resolve()
     return path.parent.name if "*" in path.name else path.stem
@@ -151,7 +154,7 @@ def _read_one(source: Any, options: TableOptions, in_money: bool) -> pd.DataFram
 
 def _as_recorded(source: Any, options: TableOptions) -> tuple[TableOptions, list[str]]:
     """The tail and sign that `globalvol forecast` noted beside its output, and any overlap."""
-    warned = source.warnings if isinstance(source, Forecast) else ()
+    warned = list(source.warnings) if isinstance(source, Forecast) else []
     if isinstance(source, Path):
         with suppress(OSError, ValueError, KeyError, TypeError):
             record = json.loads(Path(f"{source}.json").read_text(encoding="utf-8"))

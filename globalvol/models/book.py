@@ -97,7 +97,7 @@ def forecast_book(
             step()
 
     days = history.calendar[[origin.at for origin in origins]]
-    warnings = unused_inputs(model, given) + overlap(model, own, days, horizon)
+    warnings = unused_inputs(model, given) + overlap(model, own, days + 1, horizon)
     warnings += [*book.notes.values(), *tables.notes]
     for text in warnings:
         warn(text)

@@ -54,7 +54,7 @@ class Features:
 
     @cached_property
     def columns(self) -> dict[str, slice]:
-        """Groups in the order of WIDTHS; then, for each extra column, its value and its presence."""
+        """Groups in the order of WIDTHS; then each extra column's value and presence."""
         widths = {group: width for group, width in WIDTHS.items() if group in self.groups}
         widths |= {f"extra {name}": 2 for name in self.extra}
         ends = np.cumsum(list(widths.values())).tolist()

@@ -17,7 +17,7 @@ from globalvol.errors import InputError, option, warn
 from globalvol.models.distributions import Distribution
 from globalvol.models.forecast import Forecast
 from globalvol.models.inputs import as_panel
-from globalvol.models.issue import issue, overlap, unused_inputs
+from globalvol.models.issue import issue, next_days, overlap, unused_inputs
 from globalvol.models.paths import DEFAULT_PATHS, Horizon
 from globalvol.models.screen import LATE_DAYS
 from globalvol.models.state import State
@@ -142,7 +142,7 @@ class Forecaster(ABC):
     def _forecast(
         self, panel: Panel, origins: NDArray[np.int64], horizon: Horizon, warnings: list[str]
     ) -> Forecast:
-        warnings = warnings + overlap(self, panel, panel.days[origins], horizon.days)
+        warnings = warnings + overlap(self, panel, next_days(panel, origins), horizon.days)
         for text in warnings:
             warn(text)
         parts, first = [], 0

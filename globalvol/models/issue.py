@@ -83,12 +83,18 @@ def issue(
     )
 
 
-def overlap(model: Forecaster, panel: Panel, origins: NDArray[np.int32], days: int) -> list[str]:
-    """A warning if real days that follow `origins` are among those the model was trained on."""
+def next_days(panel: Panel, origins: NDArray[np.int64]) -> NDArray[np.int32]:
+    """The date of the row after each of the rows `origins`; after a series' last, the next date."""
+    known = origins + 1 < panel.offsets[panel.series_at(origins) + 1]
+    return (panel.days[origins + known] + ~known).astype(np.int32)
+
+
+def overlap(model: Forecaster, panel: Panel, starts: NDArray[np.int32], days: int) -> list[str]:
+    """A warning if real spans of `days` days from `starts` meet the model's training dates."""
     first, last = (model.training.get(key) for key in ("first_date", "last_date"))
     if not (first and last) or model.training.get("simulated") or panel.simulated:
         return []
-    if not np.any((origins >= to_day(first) - days) & (origins < to_day(last))):
+    if not np.any((starts > to_day(first) - days) & (starts <= to_day(last))):
         return []
     return [
         f"Forecast dates overlap the training dates of {model.name}, {first} to {last}. It has "

@@ -41,7 +41,7 @@ class Pooled(Forecaster):
 
 
 class Rolling(Pooled):
-    """`model`, started afresh `window` days before each forecast. That costs `window` times more."""
+    """`model`, started afresh `window` days before each forecast. It costs `window` times more."""
 
     kind = "rolling"
     window: int

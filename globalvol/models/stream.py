@@ -25,7 +25,7 @@ from globalvol.errors import InputError, warn
 from globalvol.models.forecast import Forecast
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.inputs import as_panel
-from globalvol.models.issue import issue, overlap, unused_inputs
+from globalvol.models.issue import issue, next_days, overlap, unused_inputs
 from globalvol.models.paths import DEFAULT_PATHS, Horizon
 from globalvol.models.registry import load
 from globalvol.models.screen import LOOKBACK
@@ -91,7 +91,7 @@ class Stream:
         panel = replace(before.followed_by(days), context=context)
         origins = panel.offsets[1:][days.lengths > 0] - 1
         warnings = unused_inputs(self.model, given)
-        warnings += overlap(self.model, panel, panel.days[origins], plan.days)
+        warnings += overlap(self.model, panel, next_days(panel, origins), plan.days)
         for text in warnings:
             warn(text)
         after, forecast = issue(
