@@ -13,11 +13,11 @@ init: null # a model's name or folder, to fine-tune
 resume: false # true continues the run in `out`; a run's folder continues that one
 
 train:
-  lr: null # Adam's first rate; unset: 0.02, or 0.001 with `init`
+  lr: null # Adam's first rate; unset: 0.04, or 0.001 with `init`
   final_lr_share: 0.01 # the cosine decay ends at this share of it
   weight_decay: 1.0e-5
-  batch_size: 64 # series per step; null: the training series over steps_per_epoch
-  steps_per_epoch: 150 # between validations
+  batch_size: 32 # series per step; null: the training series over steps_per_epoch
+  steps_per_epoch: 300 # between validations
   chunk: null # days taken from each series per step; null: all of them
   patience: 4 # epochs without a better validation NLL before stopping
   valid_series: 1024 # early stopping watches this many series; null: all

@@ -49,7 +49,11 @@ def run_job(config: RunConfig, folder: RunFolder) -> None:
 def _write_results(
     run: Run, model: Forecaster, progress: Progress, folder: RunFolder
 ) -> dict[str, Any]:
-    metrics = {"model": model.name, "data": _data_facts(run), "train": _train_facts(run, progress)}
+    metrics: dict[str, Any] = {
+        "model": model.name,
+        "data": _data_facts(run),
+        "train": _train_facts(run, progress),
+    }
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GlobalvolWarning)
         scores, sets = _score(model, run)

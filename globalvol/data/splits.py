@@ -40,7 +40,7 @@ class Part:
     last: int
 
     def rows(self, panel: Panel) -> tuple[Positions, Positions]:
-        """Each series' rows `begin:end` in those days. Its first has no forecast, and is left out."""
+        """Each series' rows `begin:end` in those days. Its first row has no forecast."""
         begin = np.maximum(panel.count_through(self.first - 1)[self.series], 1)
         return begin, np.maximum(panel.count_through(self.last)[self.series], begin)
 
@@ -58,7 +58,7 @@ class Split:
 
 
 def make_split(panel: Panel, options: DataOptions) -> Split:
-    """With `n_valid`, validation is on other series up to `valid_end`, instead of on later dates."""
+    """With `n_valid`, validation is on other series up to `valid_end`, not on later dates."""
     train, valid, unseen = split_series(panel, options)
     first, train_end, valid_end, last = split_dates(panel, options)
     split = Split(

@@ -35,7 +35,7 @@ def _nu(raw: Any) -> tuple[Any, Any]:
 
 @helper
 def _t_peak(nu: Any) -> tuple[Any, Any]:
-    """Student's t density at zero and its log's slope: Stirling's series at nu + 4, brought down."""
+    """The t density at zero and its log's slope: Stirling's series at nu + 4, brought down."""
     u = 1 / (nu + 4)
     square = u * u
     series = u * (square * (1 / 24 - square / 20) - 0.25) - _HALF_LOG_TAU

@@ -25,7 +25,7 @@ from globalvol.training.module import Progress, Training
 from globalvol.training.objectives import LaneObjective
 from globalvol.training.trainee import Trainee
 
-_FRESH_LR, _FINE_TUNING_LR = 0.02, 0.001
+_FRESH_LR, _FINE_TUNING_LR = 0.04, 0.001
 _OURS = ("callbacks", "logger", "enable_checkpointing", "default_root_dir")
 log = logging.getLogger("globalvol")
 
@@ -71,8 +71,15 @@ def _trainer(config: RunConfig, watcher: Callback, loggers: list[Logger]) -> Tra
         if key not in allowed:
             raise InputError(f"There is no key 'trainer.{key}'.{nearest(key, allowed)}")
     # Validating first makes the starting weights a candidate, which fine-tuning must beat.
-    defaults = {"num_sanity_val_steps": -1 if config.init else 0, "enable_model_summary": False}
-    ours = {"callbacks": [watcher], "logger": loggers or False, "enable_checkpointing": False}
+    defaults: dict[str, Any] = {
+        "num_sanity_val_steps": -1 if config.init else 0,
+        "enable_model_summary": False,
+    }
+    ours: dict[str, Any] = {
+        "callbacks": [watcher],
+        "logger": loggers or False,
+        "enable_checkpointing": False,
+    }
     try:
         trainer = Trainer(**defaults | config.trainer | ours | {"enable_progress_bar": False})
     except (MisconfigurationException, TypeError, ValueError) as error:

@@ -19,6 +19,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from globalvol import __version__
@@ -121,5 +122,5 @@ class RunFolder:
 def _fingerprint(panel: Panel) -> str:
     checksum = zlib.crc32("\n".join(panel.names).encode())
     for array in (panel.offsets, panel.days, *panel.channels.values()):
-        checksum = zlib.crc32(array.data, checksum)
+        checksum = zlib.crc32(np.asarray(array).data, checksum)
     return f"{checksum:08x}"

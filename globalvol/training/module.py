@@ -81,8 +81,8 @@ class Training(LightningModule):
         mean = math.fsum(torch.stack(losses).tolist()) / max(count, 1)
         if not math.isfinite(mean):
             raise DivergedError(
-                f"The {stage} loss became {mean} in epoch {self.current_epoch + 1}. Lower train.lr, "
-                "or look for extreme returns with `globalvol prepare`."
+                f"The {stage} loss became {mean} in epoch {self.current_epoch + 1}. "
+                "Lower train.lr, or look for extreme returns with `globalvol prepare`."
             )
         return mean, count
 

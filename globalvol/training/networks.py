@@ -32,6 +32,21 @@ class RecurrentNetwork(nn.Module):
             for level in range(depth)
         )
         self.head = nn.Linear(width, outputs)
+        if cell != "rnn":
+            self._spread_memories()
+
+    @torch.no_grad()
+    def _spread_memories(self) -> None:
+        """Start the units with memories from 2 to 60 days, which volatility is known to have.
+
+        From Tallec and Ollivier, "Can recurrent neural networks warp time?".
+        """
+        keep = torch.linspace(0, math.log(60), self.width)
+        for layer in self.layers:
+            bias = layer.get_parameter("bias_hh_l0").view(-1, self.width)
+            bias[1] += keep  # the LSTM's forget gate, or the GRU's update gate
+            if self.cell == "lstm":
+                bias[0] -= keep
 
     def forward(self, x: Tensor, dropout_keys: Tensor | None = None) -> Tensor:
         noise = unit_noise(x.shape[1], len(self.layers), self.width)

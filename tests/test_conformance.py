@@ -1,0 +1,91 @@
+"""What every forecaster promises, checked on each named model and each kind of network."""
+
+import numpy as np
+import pytest
+import torch
+from numpy.testing import assert_allclose
+from own_networks import Convolution
+
+import globalvol as gv
+from globalvol.data.dates import iso
+from globalvol.data.simulate import simulate_market
+from globalvol.models.inputs import as_panel
+from globalvol.models.registry import class_path, model_names
+from globalvol.training.config import ModelConfig
+from globalvol.training.trainee import new_trainee
+
+RICH = ["return", "scale-free", "calendar", "range", "market"]
+NETWORKS = {
+    "rnn": ModelConfig("rnn", depth=2),
+    "gru, every input": ModelConfig("gru", head="two-piece-t", inputs=RICH),
+    "lstm with memory": ModelConfig("lstm", head="skewt", inputs=RICH[1:4], memory=16),
+    "rolling lstm": ModelConfig("lstm", inputs=RICH[1:3]),
+    "transformer": ModelConfig("transformer", width=8, depth=2, head="t", options={"span": 40}),
+    "global-garch": ModelConfig("global-garch", head="skewt"),
+    "own module": ModelConfig(_target_=class_path(gv.register(Convolution)), inputs=RICH[:3]),
+}
+# The other error distributions share this code, and each takes ten seconds to compile.
+SLOW_TO_COMPILE = ("garch-t", "garch-skewt", "gjr", "gjr-skewt", "egarch-t", "egarch-skewt")
+NAMES = [name for name in model_names() if name not in SLOW_TO_COMPILE]
+NUMBERS = ["sigma", "VaR_99", "ES_975"]
+
+
+@pytest.fixture(scope="module")
+def panel():
+    market = simulate_market(4)
+    return as_panel(market.spans([0, 1, 2], 0, [420, 150, 333]), market.take([3]))
+
+
+@pytest.fixture(scope="module", params=[*NAMES, *NETWORKS])
+def model(request, panel):
+    if request.param in NAMES:
+        return gv.load(request.param)
+    torch.manual_seed(0)
+    made = new_trainee(NETWORKS[request.param], [], panel, None).forecaster()
+    return made.with_options(30 if "rolling" in request.param else None, None)
+
+
+def backtest(model, panel, **options):
+    return model.forecast(model.usable(panel), **{"start": "2014-01-01"} | options).to_frame()
+
+
+@pytest.mark.parametrize("day", [30, 300])  # 30 is inside a usual warm-up
+def test_a_crash_moves_only_later_forecasts(model, panel, day):
+    calm, crashed = panel.take([0]), panel.take([0])
+    crashed.returns[day] = -20
+    before, after = backtest(model, calm), backtest(model, crashed)
+    assert after.realized[day - 1] == -20
+    assert_allclose(after[NUMBERS][:day], before[NUMBERS][:day], rtol=1e-6)
+    assert after.ES_975[day] != pytest.approx(before.ES_975[day], rel=1e-5)
+
+
+def test_a_series_gets_the_same_forecast_alone(model, panel):
+    together, alone = backtest(model, panel), backtest(model, panel.take([2]))
+    assert_allclose(together[together.series == panel.names[2]][NUMBERS], alone[NUMBERS], rtol=1e-5)
+
+
+@pytest.mark.parametrize("row", [70, 191, 192, 400])
+def test_a_backtests_row_is_the_live_forecast(model, panel, row):
+    one = panel.take([0])
+    live = backtest(model, one, start=None, end=iso(one.days[row]))
+    assert_allclose(live[NUMBERS], backtest(model, one)[NUMBERS][row : row + 1], rtol=1e-5)
+
+
+def test_rows_may_arrive_in_any_pieces(model, panel):
+    whole = model.usable(panel)
+    expected = model.advance(model.start(3), whole, whole.offsets[1:] - 1)[1]
+    state, done = model.start(3), np.zeros(3, int)
+    for stop in ([0, 5, 63], [100, 5, 64], [101, 149, 200], whole.lengths):
+        piece, done = whole.spans([0, 1, 2], done, stop), np.array(stop)
+        state, last = model.advance(state, piece, piece.offsets[1:][piece.lengths > 0] - 1)
+    assert_allclose(last.quantile(0.01), expected.quantile(0.01), rtol=1e-5)
+
+
+def test_a_simulation_starts_from_the_one_day_forecast(model, panel):
+    one, two = (backtest(model, panel, start=None, horizon=days, paths=400) for days in (1, 2))
+    assert (two.VaR_975 / one.VaR_975).between(1.0, 2.2).all()
+
+
+def test_saving_and_loading_changes_nothing(model, panel, tmp_path):
+    model.save(tmp_path / "model")
+    assert backtest(gv.load(tmp_path / "model"), panel).equals(backtest(model, panel))

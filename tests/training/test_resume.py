@@ -1,0 +1,77 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from globalvol.cli.main import main
+from globalvol.training.module import Training
+
+LONG = ["data.n_series=24", "data.n_unseen=4", "trainer.max_epochs=30", "train.steps_per_epoch=5"]
+LONG += ["train.patience=30"]
+
+
+def outcome(run):
+    curve = pd.read_csv(f"{run}/logs/metrics.csv")[["epoch", "train.nll", "valid.nll"]]
+    scores = json.loads(Path(run, "metrics.json").read_text())["zero_shot"]
+    return Path(run, "model/model.safetensors").read_bytes(), curve.to_dict(), scores
+
+
+@pytest.mark.parametrize(
+    ("stop", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
+)
+def test_a_stopped_run_continues_to_the_same_result(train, capsys, stop, status):
+    train(*LONG, out="unbroken")
+    process = subprocess.Popen(
+        [sys.executable, "-m", "globalvol", "train", *LONG, "out=run"],
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # ignored under `&`
+    )
+    while process.poll() is None and not Path("run/checkpoint.ckpt").exists():
+        time.sleep(0.005)
+    process.send_signal(stop)
+    errors = process.communicate()[1]
+    assert process.returncode == status
+    assert b"Traceback" not in errors
+    assert not Path("run/metrics.json").exists()
+
+    main(["train", "resume=run"])
+    assert "Continuing after epoch" in capsys.readouterr().err
+    assert outcome("run") == outcome("unbroken")
+
+
+@pytest.fixture
+def interrupted(train, monkeypatch):
+    def run(*overrides):
+        step = Training.training_step
+
+        def failing(self, *arguments):
+            if self.global_step == 7:
+                raise KeyboardInterrupt
+            return step(self, *arguments)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(Training, "training_step", failing)
+            with pytest.raises(SystemExit, match="130"):
+                train(*overrides)
+
+    return run
+
+
+def test_torchs_own_dropout_resumes_too(train, interrupted):
+    train("model=transformer", out="unbroken")
+    interrupted("model=transformer")
+    train("model=transformer", "resume=true")
+    assert outcome("run") == outcome("unbroken")
+
+
+def test_a_run_is_not_resumed_with_other_settings(train, interrupted, capsys):
+    interrupted()
+    with pytest.raises(SystemExit, match="2"):
+        train("resume=true", "model.width=5")
+    assert "started with model.width=10" in capsys.readouterr().err
+    assert Path("run/checkpoint.ckpt").exists()
