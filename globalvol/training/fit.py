@@ -79,9 +79,10 @@ def _trainer(config: RunConfig, watcher: Callback, loggers: list[Logger]) -> Tra
         "callbacks": [watcher],
         "logger": loggers or False,
         "enable_checkpointing": False,
+        "enable_progress_bar": False,
     }
     try:
-        trainer = Trainer(**defaults | config.trainer | ours | {"enable_progress_bar": False})
+        trainer = Trainer(**defaults | config.trainer | ours)
     except (MisconfigurationException, TypeError, ValueError) as error:
         raise InputError(f"Lightning refuses trainer={config.trainer}: {error}") from None
     if trainer.world_size > 1:
