@@ -4,12 +4,11 @@ import logging
 import re
 import time
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from globalvol.data.dates import iso, to_day
-from globalvol.data.options import ReadOptions
 from globalvol.data.panel import Panel
 from globalvol.data.splits import DataOptions, split_dates, split_series
 from globalvol.errors import InputError
@@ -32,7 +31,7 @@ data.* keys are those of `globalvol train`; without data.path the market is simu
 table.* keys are the options of `globalvol backtest` for other people's tables.
 evaluate=portfolios scores random portfolios of the series. The other keys, with their defaults:
 """
-_SIMULATED = {"n_series": 48, "n_unseen": 16}
+_SIMULATED = (48, 16)  # training and unseen series
 _OWN_SETTING = re.compile(r"(.+):(name|window|refit)=([^:]+)")
 
 
@@ -142,14 +141,10 @@ def _entry(text: str) -> dict[str, Any]:
 def _load(data: DataOptions) -> tuple[Panel, Panel | None]:
     """The series, and the market as context."""
     from globalvol.data.read import read
-    from globalvol.data.simulate import simulate_market
+    from globalvol.data.source import load_panel
     from globalvol.models.inputs import mean_return
 
-    source: Any = data.path
-    if source is None:
-        sizes = {k: n if (own := getattr(data, k)) is None else own for k, n in _SIMULATED.items()}
-        source = simulate_market(max(sizes["n_series"], 1), n_unseen=sizes["n_unseen"])
-    panel = read(source, **{each.name: getattr(data, each.name) for each in fields(ReadOptions)})
+    panel = load_panel(data, _SIMULATED)
     if data.market is None:
         return panel, None
     return panel, mean_return(panel) if data.market == "mean" else read(data.market)

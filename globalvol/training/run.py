@@ -2,17 +2,15 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import torch
 
 from globalvol.data.dates import iso
-from globalvol.data.options import ReadOptions
 from globalvol.data.panel import Panel
-from globalvol.data.read import read
-from globalvol.data.simulate import simulate_market
-from globalvol.data.splits import DataOptions, Split, make_split, require_returns
+from globalvol.data.source import load_panel
+from globalvol.data.splits import Split, make_split, require_returns
 from globalvol.errors import InputError
 from globalvol.models.features import Features
 from globalvol.models.forecaster import Forecaster
@@ -26,7 +24,7 @@ from globalvol.training.loggers import close, make_loggers
 from globalvol.training.module import Progress
 from globalvol.training.trainee import Trainee, new_trainee, trainee_from
 
-_SIMULATED_SERIES, _SIMULATED_UNSEEN = 1024, 1531
+_SIMULATED = (1024, 1531)  # training and unseen series
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,8 @@ def prepare_run(config: RunConfig) -> Run:
     if data.market is None and "market" in config.model.inputs:
         raise InputError("The input group market needs data.market: a file, or mean.")
 
-    panel = _read(data, data.close_only or "range" not in features.groups)
+    panel = load_panel(data, _SIMULATED, close_only="range" not in features.groups)
+    panel = panel.between(data.start, data.test_end)
     split = make_split(panel, data)
     require_returns(panel, split.supervised, "test", "test_end")
     if data.market is not None:  # unseen series must not reach training through their mean
@@ -61,20 +60,6 @@ def prepare_run(config: RunConfig) -> Run:
         panel = as_panel(panel, mean_return(seen) if data.market == "mean" else data.market)
     trainee = tuned or new_trainee(config.model, data.features, panel, split.train)
     return Run(config, trainee.forecaster().usable(panel), split, trainee, init)
-
-
-def _read(data: DataOptions, close_only: bool) -> Panel:
-    options = {item.name: getattr(data, item.name) for item in fields(ReadOptions)}
-    if data.path is not None:
-        panel = read(data.path, **options | {"close_only": close_only})
-    else:
-        for name, default in asdict(ReadOptions(close_only=data.close_only)).items():
-            if options[name] != default:
-                raise InputError(f"data.{name} describes a file, and data.path names none.")
-        n_series = max(data.n_series or _SIMULATED_SERIES, 1) + max(data.n_valid, 0)
-        n_unseen = _SIMULATED_UNSEEN if data.n_unseen is None else max(data.n_unseen, 0)
-        panel = simulate_market(n_series, data.split_seed, n_unseen=n_unseen, close_only=close_only)
-    return panel.between(data.start, data.test_end)
 
 
 def train(run: Run, folder: RunFolder) -> tuple[Pooled, Progress]:

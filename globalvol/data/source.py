@@ -1,0 +1,27 @@
+"""The panel that `data.*` keys name: a file, or else the simulated market."""
+
+from dataclasses import fields
+
+from globalvol.data.options import ReadOptions
+from globalvol.data.panel import Panel
+from globalvol.data.read import read
+from globalvol.data.simulate import simulate_market
+from globalvol.data.splits import DataOptions
+from globalvol.errors import InputError
+
+_WITHOUT_A_FILE = ("series", "labels", "close_only")
+
+
+def load_panel(data: DataOptions, simulated: tuple[int, int], close_only: bool = False) -> Panel:
+    """All its dates. `simulated` counts training and unseen series where the keys do not."""
+    options = {item.name: getattr(data, item.name) for item in fields(ReadOptions)}
+    options["close_only"] = close_only = close_only or data.close_only
+    if data.path is not None:
+        return read(data.path, **options)
+    for name, value in options.items():
+        if name not in _WITHOUT_A_FILE and value != getattr(ReadOptions(), name):
+            raise InputError(f"data.{name} describes a file, and data.path names none.")
+    n_series = max(data.n_series or simulated[0], 1) + max(data.n_valid, 0)
+    n_unseen = simulated[1] if data.n_unseen is None else max(data.n_unseen, 0)
+    market = simulate_market(n_series, data.split_seed, n_unseen=n_unseen, close_only=close_only)
+    return read(market, **options)
