@@ -5,8 +5,9 @@ defaults:
   - evaluate: series
 
 # Names, model folders and tables of forecasts. An entry may carry its own settings, as in
-# paper-lstm:window=252 or runs/a:name=mine.
+# paper-lstm:window=252, har-ols:wls=true or runs/a:name=mine.
 models: [universal, gjr-t]
+target: null # rv scores realized variance, by default with universal-rv and two HARs
 role: all # the series scored: all, train or unseen
 
 start: null # the first day scored; unset: the day after data.valid_end

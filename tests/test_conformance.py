@@ -1,15 +1,20 @@
 """What every forecaster promises, checked on each named model and each kind of network."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
 from numpy.testing import assert_allclose
 from own_networks import Convolution
+from own_regression import Ridge
 
 import globalvol as gv
 from globalvol.data.dates import iso
 from globalvol.data.simulate import simulate_market
+from globalvol.data.simulate_realized import COLUMNS, simulate_realized
 from globalvol.models.inputs import as_panel
+from globalvol.models.refit import Refit
 from globalvol.models.registry import class_path, model_names
 from globalvol.training.config import ModelConfig
 from globalvol.training.trainee import new_trainee
@@ -27,21 +32,26 @@ NETWORKS = {
 # The other error distributions share this code, and each takes ten seconds to compile.
 SLOW_TO_COMPILE = ("garch-t", "garch-skewt", "gjr", "gjr-skewt", "egarch-t", "egarch-skewt")
 NAMES = [name for name in model_names() if name not in SLOW_TO_COMPILE]
-NUMBERS = ["sigma", "VaR_99", "ES_975"]
+NAMES += ["har-wls:transform=log-of-means:window=90:refit=7", "har-x:pooled=true:window=60"]
+NUMBERS = {"return": ["sigma", "VaR_99", "ES_975"], "rv": ["rv"]}
 
 
 @pytest.fixture(scope="module")
-def panel():
-    market = simulate_market(4)
-    return as_panel(market.spans([0, 1, 2], 0, [420, 150, 333]), market.take([3]))
+def panel(model):
+    """The context is held fixed: a market, and the series that a pooled HAR is fitted to."""
+    market = simulate_realized(4, columns=COLUMNS) if model.target == "rv" else simulate_market(4)
+    own = market.spans([0, 1, 2], 0, [420, 150, 333])
+    return model.usable(as_panel(replace(own, context={"pool": own}), market.take([3])))
 
 
-@pytest.fixture(scope="module", params=[*NAMES, *NETWORKS])
-def model(request, panel):
+@pytest.fixture(scope="module", params=[*NAMES, *NETWORKS, "own lag model"])
+def model(request):
     if request.param in NAMES:
         return gv.load(request.param)
+    if request.param not in NETWORKS:
+        return Refit(gv.register(Ridge)(lags=8, regressors=["return"]), window=120, every=40)
     torch.manual_seed(0)
-    made = new_trainee(NETWORKS[request.param], [], panel, None).forecaster()
+    made = new_trainee(NETWORKS[request.param], [], None, None).forecaster()
     return made.with_options(30 if "rolling" in request.param else None, None)
 
 
@@ -49,26 +59,31 @@ def backtest(model, panel, **options):
     return model.forecast(model.usable(panel), **{"start": "2014-01-01"} | options).to_frame()
 
 
+def numbers(model, panel, **options):
+    return backtest(model, panel, **options).set_index("series")[NUMBERS[model.target]]
+
+
 @pytest.mark.parametrize("day", [30, 300])  # 30 is inside a usual warm-up
 def test_a_crash_moves_only_later_forecasts(model, panel, day):
     calm, crashed = panel.take([0]), panel.take([0])
-    crashed.returns[day] = -20
-    before, after = backtest(model, calm), backtest(model, crashed)
-    assert after.realized[day - 1] == -20
-    assert_allclose(after[NUMBERS][:day], before[NUMBERS][:day], rtol=1e-6)
-    assert after.ES_975[day] != pytest.approx(before.ES_975[day], rel=1e-5)
+    crashed.channels[model.target][day] = crash = 40 if model.target == "rv" else -20
+    before, after, shown = backtest(model, calm), backtest(model, crashed), NUMBERS[model.target]
+    assert after.realized[day - 1] == crash
+    assert_allclose(after[shown][:day], before[shown][:day], rtol=1e-6)
+    assert after[shown[-1]][day] != pytest.approx(before[shown[-1]][day], rel=1e-5)
 
 
 def test_a_series_gets_the_same_forecast_alone(model, panel):
-    together, alone = backtest(model, panel), backtest(model, panel.take([2]))
-    assert_allclose(together[together.series == panel.names[2]][NUMBERS], alone[NUMBERS], rtol=1e-5)
+    together, alone = numbers(model, panel), numbers(model, panel.take([2]))
+    assert_allclose(together.loc[panel.names[2]], alone, rtol=1e-5)
 
 
 @pytest.mark.parametrize("row", [70, 191, 192, 400])
 def test_a_backtests_row_is_the_live_forecast(model, panel, row):
     one = panel.take([0])
-    live = backtest(model, one, start=None, end=iso(one.days[row]))
-    assert_allclose(live[NUMBERS], backtest(model, one)[NUMBERS][row : row + 1], rtol=1e-5)
+    for days in (1, 5) if model.target == "rv" else (1,):  # a simulated backtest would be slow
+        live = numbers(model, one, start=None, end=iso(one.days[row]), horizon=days)
+        assert_allclose(live, numbers(model, one, horizon=days)[row : row + 1], rtol=1e-5)
 
 
 def test_rows_may_arrive_in_any_pieces(model, panel):
@@ -78,12 +93,14 @@ def test_rows_may_arrive_in_any_pieces(model, panel):
     for stop in ([0, 5, 63], [100, 5, 64], [101, 149, 200], whole.lengths):
         piece, done = whole.spans([0, 1, 2], done, stop), np.array(stop)
         state, last = model.advance(state, piece, piece.offsets[1:][piece.lengths > 0] - 1)
-    assert_allclose(last.quantile(0.01), expected.quantile(0.01), rtol=1e-5)
+    got, wanted = (d.mean() if model.target == "rv" else d.quantile(0.01) for d in (last, expected))
+    assert_allclose(got, wanted, rtol=1e-5)
 
 
-def test_a_simulation_starts_from_the_one_day_forecast(model, panel):
+def test_two_days_follow_from_the_one_day_forecast(model, panel):
     one, two = (backtest(model, panel, start=None, horizon=days, paths=400) for days in (1, 2))
-    assert (two.VaR_975 / one.VaR_975).between(1.0, 2.2).all()
+    ratio = two.rv / one.rv / 1.4 if model.target == "rv" else two.VaR_975 / one.VaR_975
+    assert ratio.between(1.0, 2.2).all()
 
 
 def test_saving_and_loading_changes_nothing(model, panel, tmp_path):

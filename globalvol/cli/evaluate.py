@@ -1,18 +1,17 @@
 """`globalvol evaluate`: compare models, and tables of forecasts, side by side."""
 
 import logging
-import re
 import time
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from globalvol.data.dates import iso, to_day
-from globalvol.data.panel import Panel
+from globalvol.data.panel import RV, Panel
 from globalvol.data.splits import DataOptions, split_dates, split_series
 from globalvol.errors import InputError
 from globalvol.evaluation.table_options import TableOptions
+from globalvol.models.forecaster import TARGETS, Forecaster
 from globalvol.output import refuse_overwriting, write_text
 from globalvol.resources import shipped_folder
 from globalvol.tables import SUFFIXES
@@ -26,13 +25,14 @@ examples:
   globalvol evaluate data.path=prices.csv 'models=[universal,gjr-t,runs/a/model]' start=2022-01-01
   globalvol evaluate data.path=prices.csv models=gjr-t,vendor.csv table.loss_positive=true
   globalvol evaluate data.path=prices/ evaluate=portfolios evaluate.n_portfolios=500
+  globalvol evaluate target=rv data.path=realized.csv data.rv_column=rv5
 
 data.* keys are those of `globalvol train`; without data.path the market is simulated.
 table.* keys are the options of `globalvol backtest` for other people's tables.
 evaluate=portfolios scores random portfolios of the series. The other keys, with their defaults:
 """
 _SIMULATED = (48, 16)  # training and unseen series
-_OWN_SETTING = re.compile(r"(.+):(name|window|refit)=([^:]+)")
+_RV_MODELS = ["har-ols", "har-wls"]
 
 
 @dataclass
@@ -46,6 +46,7 @@ class EvaluateConfig:
     """conf/evaluate.yaml explains each key, and holds the defaults."""
 
     models: list[str]
+    target: str | None
     role: str
     start: str | None
     end: str | None
@@ -73,8 +74,9 @@ def main(arguments: Sequence[str]) -> None:
 
     from globalvol.cli.overrides import compose_config
     from globalvol.data.portfolios import random_portfolios
-    from globalvol.evaluation.entrants import is_model
+    from globalvol.evaluation.entrants import forecasters
     from globalvol.evaluation.evaluate import evaluate
+    from globalvol.models.options import split_options
     from globalvol.report.evaluation import LARGE_TABLES, EvaluationReport
     from globalvol.report.evaluation_sheets import summary_sheet
     from globalvol.report.sheet import print_verdict
@@ -84,13 +86,17 @@ def main(arguments: Sequence[str]) -> None:
     config = compose_config("evaluate", EvaluateConfig, arguments)
     out = Path(config.out or f"runs/{time.strftime('%Y%m%d-%H%M%S')}-evaluate").expanduser()
     _check(config, out)
-    models = [_entry(text) for text in config.models]
-    panel, market = _load(config.data)
-    inputs = [*panel.provenance.get("files", ()), *(entry["model"] for entry in models)]
+    if config.target == RV and not any(each.startswith("models=") for each in arguments):
+        config.models = _RV_MODELS
+    models = config.models
+    loaded = forecasters(models)
+    config.target = _target(config, loaded)
+    panel, market = _load(config.data, config.target, [each for each in loaded if each])
+    inputs = [*panel.provenance.get("files", ()), *(split_options(each)[0] for each in models)]
     for name in LARGE_TABLES:
         refuse_overwriting(out / f"{name}.parquet", inputs)
 
-    start = _start(panel, config, not all(is_model(entry["model"]) for entry in models))
+    start = _start(panel, config, None in loaded)
     panel = _chosen_series(panel, config).between(start=config.data.start)
     if (count := config.evaluate.n_portfolios) is not None:
         panel = random_portfolios(panel, count, config.evaluate.portfolio_seed)
@@ -129,25 +135,37 @@ def _check(config: EvaluateConfig, out: Path) -> None:
         raise InputError(f"{out} holds a training run, whose report would be lost. Change out=.")
 
 
-def _entry(text: str) -> dict[str, Any]:
-    """`gjr:window=500:refit=5` as the mapping that `evaluate` takes."""
-    own: dict[str, Any] = {}
-    while match := _OWN_SETTING.fullmatch(text):
-        text, key, value = match.groups()
-        own = {key: int(value) if key != "name" and value.isdecimal() else value, **own}
-    return {"model": text, **own}
+def _target(config: EvaluateConfig, models: list[Forecaster | None]) -> str:
+    from globalvol.evaluation.entrants import common_target
+
+    target = common_target(models)
+    if config.target not in (None, *TARGETS):
+        raise InputError(f"The target is {' or '.join(TARGETS)}, not {config.target!r}.")
+    if config.target not in (None, target):
+        raise InputError(f"target={config.target}, but the models forecast {TARGETS[target]}.")
+    if target == RV and config.evaluate.n_portfolios is not None:
+        raise InputError("A portfolio's realized variance does not follow from its members'.")
+    if target == RV and config.data.path is not None and config.data.rv_column is None:
+        raise InputError("Name the column of realized variance with data.rv_column=NAME.")
+    return target
 
 
-def _load(data: DataOptions) -> tuple[Panel, Panel | None]:
+def _load(data: DataOptions, target: str, models: list[Forecaster]) -> tuple[Panel, Panel | None]:
     """The series, and the market as context."""
-    from globalvol.data.read import read
     from globalvol.data.source import load_panel
-    from globalvol.models.inputs import mean_return
+    from globalvol.models.inputs import mean_market, read_market
+    from globalvol.models.variance import own_columns
 
-    panel = load_panel(data, _SIMULATED)
+    if data.path is not None:
+        named = [name for model in models for name in own_columns(model)]
+        data = replace(data, features=list(dict.fromkeys([*data.features, *named])))
+    channels = [name for model in models for name in model.channels]
+    panel = load_panel(data, _SIMULATED, realized=channels if target == RV else None)
     if data.market is None:
         return panel, None
-    return panel, mean_return(panel) if data.market == "mean" else read(data.market)
+    if data.market == "mean":
+        return panel, mean_market(panel)
+    return panel, read_market(data.market, data.rv_column if target == RV else None)
 
 
 def _start(panel: Panel, config: EvaluateConfig, has_tables: bool) -> str | None:

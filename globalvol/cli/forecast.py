@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from globalvol.cli.reading import add_read_flags, read_from_flags
-from globalvol.errors import GlobalvolWarning, InputError, warn
+from globalvol.errors import GlobalvolWarning, InputError, option, warn
 from globalvol.models.levels import DEFAULT_LEVELS, tail_probabilities
 from globalvol.output import refuse_overwriting
 from globalvol.tables import SUFFIXES, check_table_path, write_table
@@ -26,7 +26,10 @@ _EXAMPLES = """examples:
   globalvol forecast prices.csv
   globalvol forecast prices.csv --horizon 1 --horizon 10 --level 99 --out risk.xlsx
   globalvol forecast prices.csv --model gjr-t --start 2022-01-01 --out daily.parquet
-  globalvol forecast prices.csv --positions book.csv --stress 2020-01-01:2020-12-31"""
+  globalvol forecast prices.csv --positions book.csv --stress 2020-01-01:2020-12-31
+  globalvol forecast realized.csv --target rv --rv-column rv5 --model har-ols:lags=1+5+21"""
+_DEFAULT_MODELS = {"return": "universal", "rv": "har-ols"}
+_FOR_RETURNS = ("positions", "level", "loss_positive", "paths")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -43,9 +46,14 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group("model").add_argument
     add(
         "--model",
-        default="universal",
         metavar="NAME",
-        help="universal (default), paper-lstm, garch, gjr-t, egarch, ewma, fhs, ... or a folder",
+        help="universal (default), paper-lstm, garch, gjr-t, egarch, ewma, fhs, ... or a folder; "
+        "for rv: universal-rv (default), har-ols, har-wls, ...; options follow as NAME:key=value",
+    )
+    add(
+        "--target",
+        choices=tuple(_DEFAULT_MODELS),
+        help="returns, or the realized variance in --rv-column (default: what the model forecasts)",
     )
     add("--window", type=int, metavar="N", help="use only the last N days")
     add("--refit", type=int, metavar="N", help="refit a local model every N days (default 1)")
@@ -93,9 +101,11 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str]) -> None:
     flags = _parser().parse_args(arguments)
+    for_returns = [name for name in _FOR_RETURNS if getattr(flags, name)]
+    for_returns += ["tail"] * (flags.tail != "left")
     _check(flags)
     with _each_warning_once() as warned:
-        _run(flags, warned)
+        _run(_load_model(flags, for_returns), flags, warned)
 
 
 @contextmanager
@@ -114,10 +124,25 @@ def _each_warning_once() -> Iterator[list[str]]:
         yield warned
 
 
-def _run(flags: argparse.Namespace, warned: list[str]) -> None:
+def _load_model(flags: argparse.Namespace, for_returns: list[str]) -> Forecaster:
+    """Whichever of the model and the target is given settles the other."""
     from globalvol.models.registry import load
+    from globalvol.models.variance import own_columns
 
+    flags.model = flags.model or _DEFAULT_MODELS[flags.target or "return"]
     model = load(flags.model, window=flags.window, refit=flags.refit)
+    model = model.for_target(flags.target) if flags.target else model
+    flags.target = model.target
+    if model.target == "rv":
+        for name in for_returns:
+            raise InputError(f"{option(name)} is for returns, not for realized variance.")
+        if not flags.rv_column:
+            raise InputError("Name the column of realized variance with --rv-column NAME.")
+        flags.features = list(dict.fromkeys([*(flags.features or ()), *own_columns(model)]))
+    return model
+
+
+def _run(model: Forecaster, flags: argparse.Namespace, warned: list[str]) -> None:
     source = flags.file[0] if len(flags.file) == 1 else flags.file
     panel = read_from_flags(source, flags)
     market = _read_market(source, panel, flags)
@@ -183,15 +208,15 @@ def _check(flags: argparse.Namespace) -> None:
 
 
 def _read_market(source: Any, panel: Panel, flags: argparse.Namespace) -> Panel | None:
-    from globalvol.models.inputs import mean_return
+    from globalvol.models.inputs import mean_market, read_market
 
     if flags.market is None:
         return None
     if flags.market == "mean":  # of the whole file, whichever series were picked
         unpicked = argparse.Namespace(**{**vars(flags), "series": None})
-        return mean_return(read_from_flags(source, unpicked) if flags.series else panel)
+        return mean_market(read_from_flags(source, unpicked) if flags.series else panel)
     try:
-        return read_from_flags(flags.market, argparse.Namespace(close_only=True))
+        return read_market(flags.market, flags.rv_column if flags.target == "rv" else None)
     except InputError:  # the flags describe FILE, but may settle what the index leaves open
         shared = ("kind", "unit", "date_format", "decimal", "encoding")
         settled = argparse.Namespace(**{name: getattr(flags, name) for name in shared})

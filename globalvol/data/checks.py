@@ -103,9 +103,11 @@ def blank_impossible(panel: Panel) -> list[Finding]:
     findings = []
     if "rv" in panel.channels:
         rv = panel.channels["rv"]
-        rows = np.flatnonzero(rv < 0)
-        findings.append(at_rows(panel, "negative-rv", rows, rv[rows]))
-        rv[rows] = np.nan
+        causes = {"negative-rv": rv < 0, "zero-rv": rv == 0, "infinite": rv == np.inf}
+        for name, cause in (causes | {"missing-rv": np.isnan(rv)}).items():
+            rows = np.flatnonzero(cause)
+            findings.append(at_rows(panel, name, rows, rv[rows]))
+            rv[rows] = np.nan
     if not {"open", "high", "low"} & set(panel.channels):
         return findings
     open_, high, low = map(panel.channel, ("open", "high", "low"))

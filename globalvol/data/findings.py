@@ -29,6 +29,8 @@ CHECKS = {
     "duplicate": Check("a repeated row", "merged"),
     "range": Check("an impossible open, high or low", "set missing", ""),
     "negative-rv": Check("a negative realized variance", "set missing"),
+    "zero-rv": Check("a realized variance of zero", "set missing", ""),
+    "missing-rv": Check("a day with a return and no realized variance", "", ""),
     "unit-slip": Check("a price 100 times too large or small", "", _RETURN),
     "spike": Check("a spike that reverses the next day", "", _RETURN),
     "split": Check("a possible unadjusted split", "", _RETURN),

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 Rows = NDArray[np.int64]
 
-RETURN = "return"
+RETURN, RV = "return", "rv"
 RANGE = ("open", "high", "low")
 
 

@@ -1,19 +1,29 @@
 """The panel that `data.*` keys name: a file, or else the simulated market."""
 
+from collections.abc import Sequence
 from dataclasses import fields
 
 from globalvol.data.options import ReadOptions
 from globalvol.data.panel import Panel
 from globalvol.data.read import read
 from globalvol.data.simulate import simulate_market
+from globalvol.data.simulate_realized import simulate_realized
 from globalvol.data.splits import DataOptions
 from globalvol.errors import InputError
 
 _WITHOUT_A_FILE = ("series", "labels", "close_only")
 
 
-def load_panel(data: DataOptions, simulated: tuple[int, int], close_only: bool = False) -> Panel:
-    """All its dates. `simulated` counts training and unseen series where the keys do not."""
+def load_panel(
+    data: DataOptions,
+    simulated: tuple[int, int],
+    close_only: bool = False,
+    realized: Sequence[str] | None = None,
+) -> Panel:
+    """All its dates. `simulated` counts training and unseen series where the keys do not.
+
+    Unless `realized` is None, they have realized variances, and the further columns that it names.
+    """
     options = {item.name: getattr(data, item.name) for item in fields(ReadOptions)}
     options["close_only"] = close_only = close_only or data.close_only
     if data.path is not None:
@@ -23,5 +33,9 @@ def load_panel(data: DataOptions, simulated: tuple[int, int], close_only: bool =
             raise InputError(f"data.{name} describes a file, and data.path names none.")
     n_series = max(data.n_series or simulated[0], 1) + max(data.n_valid, 0)
     n_unseen = simulated[1] if data.n_unseen is None else max(data.n_unseen, 0)
-    market = simulate_market(n_series, data.split_seed, n_unseen=n_unseen, close_only=close_only)
+    seed = data.split_seed
+    if realized is None:
+        market = simulate_market(n_series, seed, n_unseen=n_unseen, close_only=close_only)
+    else:
+        market = simulate_realized(n_series, seed, n_unseen=n_unseen, columns=realized)
     return read(market, **options)

@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from globalvol.data.panel import Panel
+from globalvol.data.panel import RETURN, RV, Panel
 from globalvol.errors import InputError, option
 from globalvol.evaluation.cache import Columns, cached, digest, model_digest
 from globalvol.evaluation.issued import TABLE_SUFFIXES, Issued, read_issued
@@ -28,12 +28,19 @@ from globalvol.evaluation.scores import tabulate
 from globalvol.evaluation.table_options import TableOptions
 from globalvol.evaluation.tally import Targets
 from globalvol.evaluation.windows import row_keys
-from globalvol.models.forecaster import Forecaster
+from globalvol.models.forecaster import TARGETS, Forecaster
+from globalvol.models.options import spell, split_options
 from globalvol.models.paths import Horizon
-from globalvol.models.registry import load, model_names
+from globalvol.models.registry import check_days, load, model_names
 from globalvol.models.storage import CONFIG
 
-_BASELINE_OF_FAMILY = {"normal": "gjr", "t": "gjr-t", "skewt": "gjr-skewt", "empirical": "fhs"}
+_BASELINE_OF_FAMILY = {
+    "normal": "gjr",
+    "t": "gjr-t",
+    "skewt": "gjr-skewt",
+    "empirical": "fhs",
+    RV: "har-ols",
+}
 _OPTIONS = ("window", "refit")
 
 
@@ -48,7 +55,9 @@ def model_columns(
             panel, targets.origins, horizon=horizon.days, paths=horizon.paths, seed=horizon.seed
         )
         columns: Columns = {**tabulate(forecast, tails), "status": forecast.status}
-        if forecast.distribution.offers("cdf"):
+        if model.target == RV:
+            columns.pop("nll", None)  # a HAR has no density, so there is nothing to compare
+        elif forecast.distribution.offers("cdf"):
             with np.errstate(all="ignore"):
                 columns["pit"] = forecast.distribution.cdf(forecast.realized)
         return columns
@@ -123,11 +132,10 @@ def gather(
         return model.with_options(*map(own.get, _OPTIONS)) if own else model
 
     for name, source, own in _entries(models):
-        _check_days({**shared, **own})
-        if isinstance(source, Forecaster) or is_model(source):
-            model = source if isinstance(source, Forecaster) else load(source)
+        check_days({**shared, **{key: own[key] for key in _OPTIONS if key in own}})
+        if model := _forecaster(source, own):
             label = name or (model.name if isinstance(source, Forecaster) else _label(source))
-            settings = "" if name else "".join(f", {key} {value}" for key, value in own.items())
+            settings = "" if name else "".join(f", {k} {spell(v)}" for k, v in own.items())
             add(label + settings, with_options(model, own))
             continue
         tables = _read_tables(source, outcomes(), horizon, table)
@@ -140,11 +148,35 @@ def gather(
             assert isinstance(entrant, Forecaster)
             if baseline := _BASELINE_OF_FAMILY.get(entrant.family):
                 added = add(baseline, with_options(load(baseline), {}))
-                notes.append(f"{added} was added, as a baseline with the errors of {name}.")
+                role = "for" if entrant.target == RV else "with the errors of"
+                notes.append(f"{added} was added, as a baseline {role} {name}.")
     for key, value in shared.items():
         if value is not None and key not in used:
             raise InputError(f"None of the models has a use for {option(key, group='')}.")
     return entrants, notes
+
+
+def forecasters(models: Any) -> list[Forecaster | None]:
+    """Each entry's model, or None for a table of forecasts."""
+    return [_forecaster(source, own) for _, source, own in _entries(models)]
+
+
+def _forecaster(source: Any, own: Mapping[str, Any]) -> Forecaster | None:
+    options = {key: value for key, value in own.items() if key not in _OPTIONS}
+    if not isinstance(source, Forecaster) and is_model(source):
+        return load(source, **options)
+    if options:
+        raise InputError(f"Only a model's name takes options such as {next(iter(options))!r}.")
+    return source if isinstance(source, Forecaster) else None
+
+
+def common_target(models: Sequence[Forecaster | None]) -> str:
+    """Tables of forecasts are of returns."""
+    found = {m.target if m else RETURN: m.name if m else "a table of forecasts" for m in models}
+    if len(found) > 1:
+        both = ", and ".join(f"{name} is of {TARGETS[target]}" for target, name in found.items())
+        raise InputError(f"Only forecasts of one thing can be compared: {both}.")
+    return next(iter(found))
 
 
 def baselines_of(model: Entrant, entrants: Mapping[str, Entrant]) -> list[str]:
@@ -187,16 +219,13 @@ def _entries(models: Any) -> list[tuple[str | None, Any, dict[str, Any]]]:
     entries = []
     for name, source in named:
         own = dict(source) if isinstance(source, Mapping) else {"model": source}
-        if "model" not in own or own.keys() - {"model", "name", *_OPTIONS}:
-            raise InputError(f"An entry has a model, and may have a name, window and refit: {own}.")
+        if "model" not in own:
+            raise InputError(f"An entry has a model, and may have a name and options: {own}.")
+        if isinstance(own["model"], str):
+            own["model"], written = split_options(own["model"])
+            own = written | own
         entries.append((str(own.pop("name", name)) or None, own.pop("model"), own))
     return entries
-
-
-def _check_days(options: Mapping[str, Any]) -> None:
-    for key, value in options.items():
-        if value is not None and not (isinstance(value, int | np.integer) and value >= 1):
-            raise InputError(f"The {key} is a number of days, at least 1, not {value!r}.")
 
 
 def is_model(source: Any) -> bool:

@@ -9,6 +9,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from globalvol.data.dates import DateLike, iso, to_day
-from globalvol.data.panel import RETURN, Panel
+from globalvol.data.panel import RETURN, RV, Panel
 from globalvol.data.splits import DataOptions, split_dates
 from globalvol.errors import InputError, option, warn
 from globalvol.evaluation.comparisons import MIN_DAYS
@@ -25,6 +26,8 @@ from globalvol.evaluation.entrants import (
     Entrant,
     Table,
     baselines_of,
+    common_target,
+    forecasters,
     gather,
     group_seeds,
     model_columns,
@@ -34,11 +37,12 @@ from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.table_options import table_options
 from globalvol.evaluation.tally import Tally, Targets
 from globalvol.evaluation.windows import non_overlapping
-from globalvol.models.forecaster import Forecaster, find_origins
-from globalvol.models.inputs import as_panel
+from globalvol.models.forecaster import TARGETS, Forecaster, find_origins
+from globalvol.models.inputs import POOL, as_panel
 from globalvol.models.issue import next_days, overlap, unused_inputs
 from globalvol.models.levels import DEFAULT_LEVELS, tail_probabilities
 from globalvol.models.paths import DEFAULT_PATHS, Horizon
+from globalvol.models.variance import measured_rows
 from globalvol.progress import progress
 
 ROLES = ("all", "train", "unseen")
@@ -66,7 +70,8 @@ def evaluate(
 
     `models` is a list, or a mapping from names, of forecasters, model names, model folders and
     tables of forecasts, which are read with the options in `table`. `panel` is anything that
-    `gv.read` takes, and `role` picks its `train` or `unseen` series by that label.
+    `gv.read` takes, and `role` picks its `train` or `unseen` series by that label. A name
+    may carry options, as in `har-ols:window=250`. Models of realized variance are scored on that.
 
     `window` and `refit` go to each model that has a use for them. Beyond one day, windows do not
     overlap. `cache` is a folder in which finished forecasts are kept for later runs.
@@ -77,7 +82,8 @@ def evaluate(
     folder = Path(cache).expanduser() if cache else None
     if folder and folder.is_file():
         raise InputError(f"The cache is a folder, and {folder} is a file.")
-    panel = _scored_rows(as_panel(panel, market), role, end)
+    target = common_target(forecasters(models))
+    panel, tails = _scored_rows(as_panel(panel, market), target, role, end), tails * (target != RV)
     outcomes = functools.cache(functools.partial(Outcomes.of_panel, panel))
     shared = {"window": window, "refit": refit}
     entrants, notes = gather(models, outcomes, horizon, shared, table_options(table or {}))
@@ -94,7 +100,7 @@ def evaluate(
         for text in cautions:  # each chunk's forecast would repeat them
             warnings.filterwarnings("ignore", re.escape(text))
         for chunk in panel.chunks(CHUNK_ROWS):
-            targets, issued = _targets(chunk, first_day, horizon, tables), {}
+            targets, issued = _targets(chunk, target, first_day, horizon, tables), {}
             for name, entrant in entrants.items() if len(targets.origins) else ():
                 step(0, note=name)
                 if isinstance(entrant, Table):
@@ -135,16 +141,21 @@ def evaluate(
         simulated=panel.simulated,
         notes=list(dict.fromkeys(notes)),
         warnings=cautions,
+        target=target,
     )
 
 
-def _scored_rows(panel: Panel, role: str, end: DateLike | None) -> Panel:
-    if RETURN not in panel.channels:
+def _scored_rows(panel: Panel, target: str, role: str, end: DateLike | None) -> Panel:
+    if target == RV:
+        panel = measured_rows(panel, "Evaluation")
+        # A pooled fit takes every series, however they are chosen and divided into chunks.
+        panel = replace(panel, context={POOL: replace(panel, context={}), **panel.context})
+    elif RETURN not in panel.channels:
         raise InputError(f"Evaluation needs prices or returns, and {panel.source} has none.")
     panel = _with_role(panel, role).between(end=end)
-    panel = panel.where(np.isfinite(panel.returns))
+    panel = panel.where(np.isfinite(panel.channels[target]))
     if not panel.n_rows:
-        raise InputError(f"{panel.source} has no returns in the dates asked for.")
+        raise InputError(f"{panel.source} has no {TARGETS[target]} in the dates asked for.")
     return panel
 
 
@@ -192,7 +203,9 @@ def _periods(panel: Panel, first_day: int, horizon: int) -> NDArray[np.int32]:
     return np.union1d(calendar[horizon - 1 :: horizon], calendar[-1:])
 
 
-def _targets(chunk: Panel, first_day: int, horizon: int, tables: Sequence[Table]) -> Targets:
+def _targets(
+    chunk: Panel, target: str, first_day: int, horizon: int, tables: Sequence[Table]
+) -> Targets:
     origins = find_origins(chunk, iso(first_day))
     series = np.searchsorted(chunk.offsets, origins, "right") - 1
     rows = np.flatnonzero(origins + horizon < chunk.offsets[series + 1])
@@ -202,7 +215,8 @@ def _targets(chunk: Panel, first_day: int, horizon: int, tables: Sequence[Table]
             rows = rows[table.find(chunk, series[rows], date) >= 0]
         rows = rows[non_overlapping(series[rows], origins[rows], origins[rows] + horizon)]
     origins = origins[rows]
-    realized = chunk.returns[origins[:, None] + 1 + np.arange(horizon)].sum(axis=1, dtype=float)
+    outcomes = chunk.channels[target][origins[:, None] + 1 + np.arange(horizon)]
+    realized = outcomes.sum(axis=1, dtype=float)
     return Targets(chunk, origins, series[rows], chunk.days[origins + horizon], realized)
 
 
@@ -212,9 +226,22 @@ def _cautions(
     """Raised here, and not by each forecast, so that a run from the cache has them too."""
     starts = next_days(panel, find_origins(panel, iso(first_day)))
     found = []
+    # Models of realized variance are compared precisely for their different inputs.
+    rivals = [
+        each for each in entrants.values() if isinstance(each, Forecaster) and each.target == RV
+    ]
+    unread = replace(
+        panel,
+        channels={
+            k: v for k, v in panel.channels.items() if all(k not in m.channels for m in rivals)
+        },
+        context={
+            k: v for k, v in panel.context.items() if all(k not in m.contexts for m in rivals)
+        },
+    )
     for entrant in entrants.values():
         if isinstance(entrant, Forecaster):
-            found += overlap(entrant, panel, starts, horizon) + unused_inputs(entrant, panel)
+            found += overlap(entrant, panel, starts, horizon) + unused_inputs(entrant, unread)
         else:
             found += entrant.doubts
     found = list(dict.fromkeys(found))

@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
+from globalvol.data.panel import RETURN
 from globalvol.errors import InputError, nearest
 from globalvol.evaluation.comparisons import (
     MIN_DAYS,
@@ -53,6 +54,7 @@ class Evaluation:
     simulated: bool
     notes: Sequence[str]
     warnings: Sequence[str]
+    target: str = RETURN
 
     def __repr__(self) -> str:
         n_series = self.scores["series"].nunique()

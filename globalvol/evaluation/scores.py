@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from globalvol.data.panel import RV
 from globalvol.models.distributions import Floats
 from globalvol.models.forecast import Forecast
 from globalvol.models.levels import DEFAULT_LEVELS, level_label, tail_probabilities
@@ -44,11 +45,14 @@ def is_loss(score: str) -> bool:
 def tabulate(forecast: Forecast, levels: Iterable[float]) -> dict[str, Floats]:
     """What the distribution offers of `nll`, `sigma`, and `VaR_99` and `ES_99` at each level.
 
+    A realized variance has `rv` and `log_rv` instead: its mean, and the mean of its log.
     Losses are computed from such columns, so a table of forecasts is scored as a model is.
     """
     distribution, columns = forecast.distribution, {}
     if distribution.offers("log_density"):
         columns["nll"] = -distribution.log_density(forecast.realized)
+    if forecast.target == RV:
+        return columns | {RV: distribution.mean(), "log_rv": distribution.mean_log()}
     if distribution.offers("sigma"):
         columns["sigma"] = distribution.sigma()
     for p in tail_probabilities(levels):
@@ -66,7 +70,8 @@ def score_rows(
 ) -> dict[str, Floats]:
     """Those of `score_names` that the columns allow, for each row.
 
-    MSE is (r^2 - sigma^2)^2 and QLIKE is log sigma^2 + r^2 / sigma^2.
+    MSE is (r^2 - sigma^2)^2 and QLIKE is log sigma^2 + r^2 / sigma^2. For a realized
+    variance x with mean m, MSE is on the log, and QLIKE is x / m - log(x / m) - 1.
     """
     scores = {"nll": columns["nll"]} if "nll" in columns else {}
     for p in tail_probabilities(levels):
@@ -77,6 +82,10 @@ def score_rows(
         scores[f"hits_{label}"] = (realized < var).astype(np.float64)
         if (es := columns.get(f"ES_{label}")) is not None:
             scores[f"joint_{label}"] = joint_loss(realized, var, es, p)
+    if RV in columns:
+        ratio = realized / columns[RV]
+        scores["mse"] = (np.log(realized) - columns["log_rv"]) ** 2
+        scores["qlike"] = ratio - np.log(ratio) - 1
     if "sigma" in columns:
         variance, square = columns["sigma"] ** 2, realized**2
         scores["mse"] = (square - variance) ** 2

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from globalvol.data.dates import to_dates
-from globalvol.data.panel import Panel, offsets_of
+from globalvol.data.panel import RV, Panel, offsets_of
 from globalvol.evaluation.cache import Columns
 from globalvol.evaluation.comparisons import (
     MIN_DAYS,
@@ -199,7 +199,7 @@ class Tally:
             }
             frames = []
             for model, (run, *_) in self._groups.items():
-                limits = {k: v[rows] for k, v in issued[run].items() if k.startswith("VaR_")}
+                limits = {k: v[rows] for k, v in issued[run].items() if k.startswith(("VaR_", RV))}
                 frames.append(pd.DataFrame({"model": model, **known, **limits}))
             examples.append(pd.concat(frames))
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from globalvol.data.dates import NO_DAY, DateLike, iso, to_day
+from globalvol.data.panel import RETURN
 from globalvol.data.positions import Positions, read_positions
 from globalvol.errors import InputError, nearest, warn
 from globalvol.models.book_tables import Scenarios, Tables
@@ -68,6 +69,8 @@ def forecast_book(
     if scenarios < 100:
         raise InputError(f"A book needs a window of at least 100 days, not {scenarios}.")
     model = model if isinstance(model, Forecaster) else load(model)
+    if model.target != RETURN:
+        raise InputError(f"A book needs a model of returns, and {model.name} is not one.")
     held = read_positions(positions, proxies)
     given = as_panel(panel, market)
     panel = model.usable(given).between(end=end)

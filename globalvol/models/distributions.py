@@ -30,6 +30,10 @@ class Distribution:
     def mean(self) -> Floats:
         raise NotImplementedError
 
+    def mean_log(self) -> Floats:
+        """The mean of the log, for a realized variance."""
+        raise NotImplementedError
+
     def sigma(self) -> Floats:
         raise NotImplementedError
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.data.dates import NO_DAY, to_dates
+from globalvol.data.panel import RETURN, RV
 from globalvol.models.distributions import Distribution, Floats
 from globalvol.models.levels import DEFAULT_LEVELS, level_label, tail_probabilities, tail_sign
 from globalvol.models.status import Status, labels
@@ -28,7 +29,7 @@ _BLANKS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
-    """Rows are grouped by series and in date order. Units are percent log returns."""
+    """Rows are grouped by series and in date order. Units are percent, or percent squared."""
 
     model: str
     names: tuple[str, ...]
@@ -40,7 +41,8 @@ class Forecast:
     status: NDArray[np.uint8]
     n_obs: NDArray[np.int64]
     horizon: int = 1
-    target: str = "return"
+    target: str = RETURN
+    unit: float = 1.0  # of a realized variance as it was given, which `to_frame` goes back to
     warnings: tuple[str, ...] = ()  # for reports to repeat
     # By name, a value for each of `names`: what was fitted as of the series' last row.
     parameters: Mapping[str, NDArray[Any]] = field(default_factory=dict)
@@ -97,17 +99,18 @@ class Forecast:
         tail: Literal["left", "right"] = "left",
         loss_positive: bool = False,
     ) -> pd.DataFrame:
-        """One row per series and origin. VaR and ES are returns, unless `loss_positive`."""
+        """One row per series and origin. VaR and ES are returns, unless `loss_positive`.
+
+        A realized variance has `rv`, its expected value, in place of the columns of risk.
+        """
         import pandas as pd
 
-        sign = tail_sign(tail, loss_positive)
-        numbers = {"mean": self._ask("mean"), "sigma": self._ask("sigma")}
-        with np.errstate(all="ignore"):  # flat series have no scale
-            for p in tail_probabilities(levels):
-                var, es = self.distribution.tail(p, right=tail == "right")
-                numbers[f"VaR_{level_label(p)}"] = sign * var
-                numbers[f"ES_{level_label(p)}"] = sign * es
         given = self.status < Status.FLAT
+        if self.target == RV:
+            numbers, scores = {RV: self._ask("mean") / self.unit}, {}
+        else:
+            numbers = self._risk(levels, tail == "right", tail_sign(tail, loss_positive))
+            scores = {"nll": np.where(given, -self._ask("log_density", self.realized), np.nan)}
         return pd.DataFrame(
             {
                 "series": np.array(self.names, object)[self.series],
@@ -115,13 +118,22 @@ class Forecast:
                 "date": to_dates(self.date),
                 "horizon": self.horizon,
                 **{name: np.where(given, values, np.nan) for name, values in numbers.items()},
-                "realized": self.realized,
-                "nll": np.where(given, -self._ask("log_density", self.realized), np.nan),
+                "realized": self.realized / self.unit,
+                **scores,
                 "model": self.model,
                 "status": labels(self.status),
                 "n_obs": self.n_obs,
             }
         )
+
+    def _risk(self, levels: float | Iterable[float], right: bool, sign: float) -> dict[str, Floats]:
+        numbers = {"mean": self._ask("mean"), "sigma": self._ask("sigma")}
+        with np.errstate(all="ignore"):  # flat series have no scale
+            for p in tail_probabilities(levels):
+                var, es = self.distribution.tail(p, right=right)
+                numbers[f"VaR_{level_label(p)}"] = sign * var
+                numbers[f"ES_{level_label(p)}"] = sign * es
+        return numbers
 
     def _ask(self, capability: str, *arguments: Any) -> Floats:
         if not self.distribution.offers(capability):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.data.dates import DateLike, iso, to_day
-from globalvol.data.panel import RETURN, Panel, span_rows
+from globalvol.data.panel import RETURN, RV, Panel, span_rows
 from globalvol.errors import InputError, option, warn
 from globalvol.models.distributions import Distribution
 from globalvol.models.forecast import Forecast
@@ -23,7 +23,10 @@ from globalvol.models.screen import LATE_DAYS
 from globalvol.models.state import State
 from globalvol.models.status import Status
 from globalvol.models.storage import Saved, write_model
+from globalvol.models.variance import variance_inputs
 from globalvol.progress import progress
+
+TARGETS = {RETURN: "returns", RV: "realized variance"}
 
 
 class Forecaster(ABC):
@@ -35,6 +38,7 @@ class Forecaster(ABC):
 
     kind: ClassVar[str]  # names the class in saved models
     name: str
+    target: str = RETURN  # the channel that it forecasts: RETURN or RV
     family: str = ""  # of its one-day distribution: 'normal', 't', 'skewt' or 'empirical'
     min_obs: int = 20  # forecasts from fewer days are flagged as short
     window: int | None = None  # it uses only this many past days; None: all of them
@@ -53,13 +57,29 @@ class Forecaster(ABC):
         """Feed each series its next rows, of which it may have any number or none.
 
         Returns the state after them, and for each row of `days` listed in `origins` (ascending)
-        the distribution of the following return. Neither may depend on which origins are asked
+        the distribution of the following target. Neither may depend on which origins are asked
         for, on other series, or on how rows are divided among calls. `state` is left unchanged.
         """
 
     def branch(self, state: State) -> tuple[Forecaster, State]:
         """The model and state that a simulation continues from, with parameters held fixed."""
         return self, state
+
+    def direct(self, days: int) -> Forecaster:
+        """For the target RV: the model of the next `days` days' sum. It keeps the same state."""
+        if days > 1:
+            raise InputError(f"{self.name} forecasts realized variance one day ahead only.")
+        return self
+
+    def for_target(self, target: str) -> Forecaster:
+        """This model as a forecaster of `target`. One that has both overrides this."""
+        if target != self.target:
+            raise InputError(
+                f"{self.name} forecasts {TARGETS[self.target]}, and "
+                f"{option('target', target, group='')} asks for {TARGETS[target]}. "
+                f"Try {'universal-rv or har-ols' if target == RV else 'universal or gjr-t'}."
+            )
+        return self
 
     def parameters(self, state: State) -> Mapping[str, NDArray[Any]]:
         """What was fitted to each series, by name. Empty for a pooled model."""
@@ -88,9 +108,16 @@ class Forecaster(ABC):
         return f"<Forecaster {self.name}>"
 
     def usable(self, panel: Panel) -> Panel:
-        """The channels this model reads, on the rows that have a return."""
+        """The channels this model reads, on the rows that have its target."""
+        if self.target == RV:
+            return variance_inputs(self, panel)
         if RETURN not in panel.channels:
-            raise InputError(f"{self.name} needs prices or returns, and {panel.source} has none.")
+            hint = " universal-rv and har-ols forecast its realized variance." * (
+                RV in panel.channels
+            )
+            raise InputError(
+                f"{self.name} needs prices or returns, and {panel.source} has none.{hint}"
+            )
         context = {name: rows for name, rows in panel.context.items() if name in self.contexts}
         panel = replace(panel.only(self.channels), context=context)
         return panel.where(np.isfinite(panel.returns))
@@ -110,7 +137,8 @@ class Forecaster(ABC):
 
         `panel` is anything that `gv.read` takes, and so is `market`, which may also be 'mean'.
         Rows after `end` are ignored. Beyond one day, `paths` paths are simulated from `seed`.
-        Every series gets at least one row.
+        Every series gets at least one row. A model of realized variance forecasts its sum instead,
+        directly.
         """
         plan = Horizon(horizon, paths, seed)
         panel = as_panel(panel, market)
@@ -120,7 +148,7 @@ class Forecaster(ABC):
         panel = self.usable(panel).between(end=end)
         origins = find_origins(panel, start)
         if not len(origins):
-            raise InputError(_nothing_to_forecast(panel, start))
+            raise InputError(_nothing_to_forecast(panel, start, self.target))
         forecast = self._forecast(panel, origins, plan, warnings)
         if start is None and end is not None:
             late = forecast.origin < to_day(end) - LATE_DAYS
@@ -164,9 +192,9 @@ def find_origins(panel: Panel, start: DateLike | None) -> NDArray[np.int64]:
     return span_rows(panel.offsets[:-1] + first, np.maximum(panel.lengths - 1 - first, 0))
 
 
-def _nothing_to_forecast(panel: Panel, start: DateLike | None) -> str:
+def _nothing_to_forecast(panel: Panel, start: DateLike | None, target: str) -> str:
     if start is None or not panel.n_rows:
-        return f"{panel.source} has no returns in the dates asked for."
+        return f"{panel.source} has no {TARGETS[target]} in the dates asked for."
     return (
         f"{panel.source} has no day to forecast from {iso(to_day(start))} on: "
         f"its last day is {iso(panel.days.max())}."

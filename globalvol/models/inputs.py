@@ -1,14 +1,17 @@
 """Whatever a caller hands to a forecast, as a Panel."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from globalvol.data.panel import RETURN, Panel
+from globalvol.data.panel import RETURN, RV, Panel
 from globalvol.errors import InputError
 
-MARKET = "market"
+MARKET, MARKET_RV = "market", "market_rv"  # contexts: its returns, and its realized variance
+MARKET_RETURN = "market_return"  # with MARKET_RV, their channels once joined to a series' rows
+POOL = "pool"  # the context of a model that is refitted to many series at once: all of them
 
 
 def as_panel(data: Any, market: Any = None) -> Panel:
@@ -16,26 +19,42 @@ def as_panel(data: Any, market: Any = None) -> Panel:
     panel = _read(data)
     if market is None:
         return panel
-    index = mean_return(panel) if isinstance(market, str) and market == "mean" else _read(market)
-    if len(index) != 1 or RETURN not in index.channels:
+    index = mean_market(panel) if isinstance(market, str) and market == "mean" else _read(market)
+    if len(index) != 1 or not {RETURN, RV} & set(index.channels):
         raise InputError(
             f"The market is one series of prices or returns, and {index.source} has "
             f"{len(index):,} series, with {', '.join(index.channels)}."
         )
-    index = index.only([RETURN]).where(np.isfinite(index.returns))
-    return replace(panel, context={**panel.context, MARKET: index})
+    context = dict(panel.context)
+    if RETURN in index.channels:
+        context[MARKET] = index.only([RETURN]).where(np.isfinite(index.returns))
+    if RV in index.channels:
+        context[MARKET_RV] = index.only([RV]).where(index.channels[RV] > 0)
+    return replace(panel, context=context)
 
 
-def mean_return(panel: Panel) -> Panel:
-    """On each date, the average return of the series that have one."""
-    returns = panel.channel(RETURN)
-    given = np.isfinite(returns)
+def mean_market(panel: Panel) -> Panel:
+    """On each date, the mean return and the geometric mean realized variance of the series."""
     first = panel.days.min(initial=0)
-    days = panel.days[given] - first
-    counts, sums = np.bincount(days), np.bincount(days, returns[given])
-    traded = np.flatnonzero(counts)
-    means = {RETURN: sums[traded] / counts[traded]}
+    days, means = panel.days - first, {}
+    traded = np.flatnonzero(np.bincount(days))
+    with np.errstate(all="ignore"):
+        for name, values in panel.only([RETURN, RV]).channels.items():
+            values = np.log(values) if name == RV else values
+            given = np.isfinite(values)
+            mean = np.bincount(days, np.where(given, values, 0)) / np.bincount(days, given)
+            means[name] = (np.exp(mean) if name == RV else mean)[traded]
     return Panel.from_lengths(["mean"], [len(traded)], first + traded, means, source=panel.source)
+
+
+def read_market(source: Any, rv_column: str | None) -> Panel:
+    """An index, with its own realized variance if it has a column of that name."""
+    from globalvol.data.read import read
+
+    if rv_column is not None:
+        with suppress(InputError):
+            return read(source, close_only=True, rv_column=rv_column)
+    return read(source, close_only=True)
 
 
 def _read(data: Any) -> Panel:

@@ -9,13 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.data.dates import NO_DAY, to_day
-from globalvol.data.panel import RANGE, Panel
+from globalvol.data.panel import RANGE, RETURN, RV, Panel
 from globalvol.models.distributions import Distribution
 from globalvol.models.forecast import Forecast
+from globalvol.models.inputs import MARKET, MARKET_RV, POOL
 from globalvol.models.paths import Horizon
-from globalvol.models.screen import implausible, screen
+from globalvol.models.screen import implausible, screen, screen_variance
 from globalvol.models.state import State
 from globalvol.models.status import Status
+from globalvol.models.variance import input_unit
 
 if TYPE_CHECKING:
     from globalvol.models.forecaster import Forecaster
@@ -41,12 +43,15 @@ def issue(
     series = panel.series_at(origins)
     known = origins + horizon.days < panel.offsets[series + 1]
     realized, settled = np.full(len(origins), np.nan), origins[known]
+    outcomes = panel.channels[model.target]
     realized[known] = sum(
-        panel.returns[settled + day].astype(np.float64) for day in range(1, horizon.days + 1)
+        outcomes[settled + day].astype(np.float64) for day in range(1, horizon.days + 1)
     )
 
     distribution: Distribution
-    if horizon.days > 1 and len(origins):
+    if model.target == RV:
+        model = model.direct(horizon.days)
+    if model.target == RETURN and horizon.days > 1 and len(origins):
         from globalvol.models.horizon import simulate_sums
 
         state, distribution = simulate_sums(
@@ -60,14 +65,17 @@ def issue(
     n_obs = origins + 1 - panel.offsets[series] + forgotten[series]
     if model.window is not None:
         n_obs = np.minimum(n_obs, model.window)
-    status = screen(panel, origins, n_obs, model.min_obs)
+    if model.target == RV:
+        daily = distribution.mean() / horizon.days
+        status, absurd = screen_variance(panel, origins, n_obs < model.min_obs, daily)
+    else:
+        status = screen(panel, origins, n_obs, model.min_obs)
+        absurd = implausible(panel, origins, distribution, horizon.days)
     unexplained = status == Status.OK
     if distribution.status is not None:
         status = np.maximum(status, distribution.status)
     unexplained &= status <= Status.EXPLODED
-    status[unexplained & implausible(panel, origins, distribution, horizon.days)] = (
-        Status.IMPLAUSIBLE
-    )
+    status[unexplained & absurd] = Status.IMPLAUSIBLE
     return state, Forecast(
         model=model.name,
         names=panel.names,
@@ -79,6 +87,8 @@ def issue(
         status=status,
         n_obs=n_obs,
         horizon=horizon.days,
+        target=model.target,
+        unit=input_unit(panel) if model.target == RV else 1.0,
         parameters=model.parameters(state),
     )
 
@@ -103,11 +113,12 @@ def overlap(model: Forecaster, panel: Panel, starts: NDArray[np.int32], days: in
 
 
 def unused_inputs(model: Forecaster, panel: Panel) -> list[str]:
-    """Open, high and low go unmentioned: they come with most files, unasked."""
+    """Returns, open, high and low go unmentioned: they come with most files, unasked."""
     unused = [
         "the realized variance (rv)" if name == "rv" else f"the column {name!r}"
         for name in panel.channels
-        if name not in (*model.channels, *RANGE)
+        if name not in (*model.channels, RETURN, *RANGE)
     ]
-    unused += [f"the {name}" for name in panel.context if name not in model.contexts]
+    contexts = {MARKET if name == MARKET_RV else name for name in panel.context} - {POOL}
+    unused += [f"the {name}" for name in sorted(contexts) if name not in model.contexts]
     return [f"{model.name} cannot use {what}, which was ignored." for what in unused]

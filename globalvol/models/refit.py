@@ -61,7 +61,18 @@ class LocalModel(ABC):
     name: str
     family: str
     min_obs: int  # the first fit is made on this many rows
+    target: str = RETURN
     channels: tuple[str, ...] = (RETURN,)
+    contexts: tuple[str, ...] = ()
+
+    def check(self, panel: Panel) -> None:  # noqa: B027
+        """Refuse a panel that lacks what the model needs."""
+
+    def direct(self, days: int) -> Self:
+        """As `Forecaster.direct`. Only a model that keeps no fits can share its state."""
+        if days > 1:
+            raise InputError(f"{self.name} forecasts realized variance one day ahead only.")
+        return self
 
     @abstractmethod
     def blank(self, count: int) -> Fits:
@@ -120,6 +131,17 @@ class Refit(Forecaster):
         self.model, self.window, self.every = model, window, every
         self.name, self.family = model.name, model.family
         self.min_obs, self.channels = model.min_obs, model.channels
+        self.target, self.contexts = model.target, model.contexts
+
+    def usable(self, panel: Panel) -> Panel:
+        panel = super().usable(panel)
+        self.model.check(panel)
+        return panel
+
+    def direct(self, days: int) -> Forecaster:
+        changed = copy.copy(self)
+        changed.model = self.model.direct(days)
+        return changed
 
     def start(self, n_series: int) -> State:
         none = np.zeros(n_series, np.int64)
@@ -151,7 +173,7 @@ class Refit(Forecaster):
         """A row for each of `series`. No fit is made twice."""
         fits = {name: state.arrays[name] for name in self.model.blank(0)}
         source = series.copy()
-        if (new := fitted_at > state.arrays["fitted_at"][series]).any():
+        if fits and (new := fitted_at > state.arrays["fitted_at"][series]).any():
             keys, position = np.unique(series[new] << 32 | fitted_at[new], return_inverse=True)
             made = self.model.fit_many(timeline, keys >> 32, keys & 0xFFFFFFFF, state)
             fits = {name: np.concatenate([values, made[name]]) for name, values in fits.items()}

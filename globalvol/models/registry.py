@@ -2,12 +2,16 @@
 
 import os
 import pkgutil
+from collections.abc import Mapping
+from numbers import Integral
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from globalvol.errors import InputError, nearest
-from globalvol.models.baselines import BASELINES
+from globalvol.models.baselines import BASELINES, builder
 from globalvol.models.forecaster import Forecaster
+from globalvol.models.options import spell, split_options, typed_options
+from globalvol.models.refit import LocalModel
 from globalvol.models.storage import CONFIG, read_model
 from globalvol.resources import shipped_folder
 
@@ -19,6 +23,7 @@ _KINDS = {
     "refit": "globalvol.models.refit:Refit",
     "garch": "globalvol.models.garch:Garch",
     "arch": "globalvol.models.arch_adapter:ArchModel",
+    "har": "globalvol.models.har:Har",
     "ewma": "globalvol.models.ewma:Ewma",
     "historical": "globalvol.models.historical:HistoricalSimulation",
     "torch": "globalvol.training.torch_forecaster:TorchForecaster",
@@ -29,8 +34,8 @@ Class = TypeVar("Class", bound=type)
 
 
 def register(cls: Class) -> Class:
-    """Let saved models name your own `Forecaster` or `torch.nn.Module` class."""
-    _registered[cls.kind if issubclass(cls, Forecaster) else class_path(cls)] = cls
+    """Let saved models name your own `Forecaster`, `LocalModel` or `torch.nn.Module` class."""
+    _registered[cls.kind if issubclass(cls, Forecaster | LocalModel) else class_path(cls)] = cls
     return cls
 
 
@@ -65,19 +70,34 @@ def load(
     *,
     window: int | None = None,
     refit: int | None = None,
+    **options: Any,
 ) -> Forecaster:
     """A shipped checkpoint or a baseline by name, or a model's or a run's folder.
 
     `window` limits it to the last so many days. `refit` is the days between a local model's fits.
+    These and a baseline's own options may also follow the name, as in `har-ols:lags=1+5+21`.
     """
-    for name, value in {"window": window, "refit": refit}.items():
-        if value is not None and value < 1:
-            raise InputError(f"The {name} is a number of days, at least 1, not {value}.")
+    if isinstance(model, str):
+        model, written = split_options(model)
+        options = written | options
+    given = {"window": window, "refit": refit}
+    days = {key: options.pop(key, value) for key, value in given.items()}
+    check_days(days)
     if isinstance(model, str) and model in BASELINES:
-        forecaster = BASELINES[model]()
+        build = builder(model)
+        options = typed_options(model, build, options)
+        forecaster = build(**options)
+        forecaster.name += "".join(f":{key}={spell(value)}" for key, value in options.items())
     else:
         forecaster = _load_folder(_find_folder(model))
-    return forecaster.with_options(window, refit)
+        typed_options(forecaster.name, None, options)
+    return forecaster.with_options(**days)
+
+
+def check_days(options: Mapping[str, Any]) -> None:
+    for key, value in options.items():
+        if value is not None and not (isinstance(value, Integral) and int(value) >= 1):
+            raise InputError(f"The {key} is a number of days, at least 1, not {value!r}.")
 
 
 def _find_folder(model: str | os.PathLike[str]) -> Path:

@@ -1,10 +1,10 @@
-"""Flags that any return model's forecast takes from the recent rows alone."""
+"""Flags that any model's forecast takes from the recent rows alone."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.panel import Panel, span_rows
-from globalvol.models.distributions import Distribution
+from globalvol.data.panel import RETURN, RV, Panel, span_rows
+from globalvol.models.distributions import Distribution, Floats
 from globalvol.models.status import Status
 
 STALE_DAYS = 5  # this many unchanged closes in a row
@@ -13,6 +13,7 @@ SPIKE_DAYS = 20  # a return beyond SPIKE_SIZE taints this many forecasts
 SPIKE_SIZE = 150.0  # percent log return: a price multiplied or divided by 4.5
 LATE_DAYS = 14  # calendar days without a row: longer than any market's holiday
 PLAUSIBLE = 50.0  # a daily sigma lies within this factor of the recent mean absolute return
+LEAP = 1000.0  # a realized variance moves less than this factor in a day; so does its forecast
 LOOKBACK = max(STALE_DAYS, FLAT_DAYS, SPIKE_DAYS)
 
 
@@ -46,15 +47,35 @@ def implausible(
     return ~((daily > typical / PLAUSIBLE) & (daily < np.minimum(typical * PLAUSIBLE, SPIKE_SIZE)))
 
 
+def screen_variance(
+    panel: Panel, origins: NDArray[np.int64], short: NDArray[np.bool_], daily: Floats
+) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
+    """`screen` and `implausible` for a realized variance, whose forecast per day is `daily`."""
+    values, origins, age = _recent(panel, origins, RV)
+    logs = np.log(values)
+    changes, n_changes = np.abs(np.diff(logs, prepend=logs[:1])), age - 1
+    unchanged = np.minimum(_rows_since(changes == 0, origins), n_changes)
+    calm = _rows_since(changes < np.log(LEAP), origins)
+    status = np.zeros(len(origins), np.uint8)
+    status[calm < np.minimum(n_changes, SPIKE_DAYS)] = Status.SPIKE
+    status[unchanged >= STALE_DAYS - 1] = Status.STALE
+    status[short] = Status.SHORT
+    status[(unchanged == n_changes) & (age >= STALE_DAYS)] = Status.FLAT
+    sums = np.concatenate([[0], np.cumsum(logs, dtype=float)])
+    with np.errstate(all="ignore"):
+        distance = np.log(daily) - (sums[origins + 1] - sums[origins + 1 - age]) / age
+    return status, ~(np.abs(distance) < np.log(LEAP))
+
+
 def _recent(
-    panel: Panel, origins: NDArray[np.int64]
+    panel: Panel, origins: NDArray[np.int64], channel: str = RETURN
 ) -> tuple[NDArray[np.float32], NDArray[np.int64], NDArray[np.int64]]:
-    """Returns, the origins' places in them, and how many of the LOOKBACK rows each origin has."""
+    """Values, the origins' places in them, and how many of the LOOKBACK rows each origin has."""
     age = origins + 1 - panel.offsets[panel.series_at(origins)]
-    age = np.minimum(age, LOOKBACK)
+    values, age = panel.channels[channel], np.minimum(age, LOOKBACK)
     if len(origins) * LOOKBACK >= panel.n_rows:
-        return panel.returns, origins, age
-    return panel.returns[span_rows(origins + 1 - age, age)], np.cumsum(age) - 1, age
+        return values, origins, age
+    return values[span_rows(origins + 1 - age, age)], np.cumsum(age) - 1, age
 
 
 def _rows_since(holds: NDArray[np.bool_], origins: NDArray[np.int64]) -> NDArray[np.int64]:

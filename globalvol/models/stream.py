@@ -23,8 +23,8 @@ from globalvol.data.dates import iso
 from globalvol.data.panel import RETURN, Panel
 from globalvol.errors import InputError, warn
 from globalvol.models.forecast import Forecast
-from globalvol.models.forecaster import Forecaster
-from globalvol.models.inputs import as_panel
+from globalvol.models.forecaster import TARGETS, Forecaster
+from globalvol.models.inputs import POOL, as_panel
 from globalvol.models.issue import issue, next_days, overlap, unused_inputs
 from globalvol.models.paths import DEFAULT_PATHS, Horizon
 from globalvol.models.registry import load
@@ -42,6 +42,11 @@ class Stream:
 
     def __init__(self, model: Forecaster | str | os.PathLike[str] = "universal") -> None:
         self.model = model if isinstance(model, Forecaster) else load(model)
+        if POOL in self.model.contexts:
+            raise InputError(
+                f"{self.model.name} is refitted to all series at once, and a stream keeps each "
+                "series apart. Forecast from the whole history instead."
+            )
         self._state = self.model.start(0)
         self._recent = _no_rows([])  # the rows that flags and simulations look back on
         self._seen = np.zeros(0, np.int64)
@@ -70,12 +75,14 @@ class Stream:
         """
         plan = Horizon(horizon, paths, seed)
         given = as_panel(days, market)
-        days = self.model.usable(given)
+        context = self._extended_context(given)
+        days = self.model.usable(replace(given, context=context))
         if not days.n_rows:
-            raise InputError(
-                f"{days.source} has no returns. One close makes none: give each series' "
-                "previous close with its new one, or give returns."
-            )
+            hint = (
+                " One close makes none: give each series' previous close with its new one, or "
+                "give returns."
+            ) * (self.model.target == RETURN)
+            raise InputError(f"{days.source} has no {TARGETS[self.model.target]}.{hint}")
         known = {name: i for i, name in enumerate(self.names)}
         new = [name for name in days.names if name not in known]
         known |= {name: len(self.names) + i for i, name in enumerate(new)}
@@ -87,7 +94,6 @@ class Stream:
         before = recent.take(places)
         _refuse_old_rows(before, days)
 
-        context = self._extended_context(days)
         panel = replace(before.followed_by(days), context=context)
         origins = panel.offsets[1:][days.lengths > 0] - 1
         warnings = unused_inputs(self.model, given)
@@ -108,13 +114,15 @@ class Stream:
         latest[places] = len(recent) + np.arange(len(places))
         seen[places] += days.lengths
         self._state = _join(state, after, len(recent), len(places)).take(latest)
-        self._recent = Panel.concat([recent, panel.only([RETURN]).tail(LOOKBACK)]).take(latest)
+        kept = panel.only([self.model.target]).tail(LOOKBACK)
+        self._recent = Panel.concat([recent, kept]).take(latest)
         self._seen, self._context = seen, context
         return replace(forecast, warnings=tuple(warnings)).with_every_series()
 
     def _extended_context(self, days: Panel) -> dict[str, Panel]:
         context = dict(self._context)
-        for name, rows in days.context.items():
+        for name in days.context.keys() & self.model.contexts:
+            rows = days.context[name]
             old = context.get(name, _no_rows(rows.names))
             later = rows.days > old.days[-1] if old.n_rows else np.ones(rows.n_rows, np.bool_)
             context[name] = old.followed_by(rows.where(later))
@@ -176,7 +184,7 @@ def _under(prefix: str, values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _no_rows(names: Any) -> Panel:
-    return Panel.from_lengths(names, np.zeros(len(names), np.int64), [], {RETURN: []})
+    return Panel.from_lengths(names, np.zeros(len(names), np.int64), [], {})
 
 
 def _join(first: State, second: State, n_first: int, n_second: int) -> State:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from globalvol.data.panel import RV
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.table_columns import tail_of_label
 from globalvol.models.levels import level_label
@@ -18,16 +19,25 @@ from globalvol.report.sheet import printable
 from globalvol.tables import SUFFIXES, write_table
 
 LARGE_TABLES = ("scores", "daily", "series_confidence_sets", "series_comparisons")
-_OPTIONAL_TABLES = ("confidence_sets", "seeds")
+_OPTIONAL_TABLES = ("confidence_sets", "seeds", "coverage", "calibration")
 _MAX_GROUPS = 50  # a label with more values is an identifier, not a grouping
 _SIMULATED = "These series are simulated. The figures say nothing about real markets."
+_TESTS = (
+    "Diebold-Mariano tests allow for autocorrelation. Across series, losses are first averaged "
+    "within each date, because series move together. Tests are not corrected for their number; "
+    "confidence sets are."
+)
+_RV_LOSSES = (
+    "MSE is the squared error of the log of realized variance, against the mean of the log.",
+    "QLIKE is x / m - log(x / m) - 1, for an outcome x and its expected value m. It punishes a "
+    "forecast that is too low most. Forecasts made in logs are corrected to give m.",
+    _TESTS,
+)
 _LOSSES = (
     "NLL is the negative log density of the outcome: it judges the whole distribution.",
     "Quantile loss judges VaR alone, and joint loss judges VaR and ES together.",
     "MSE and QLIKE judge the variance against the squared return. A few days dominate MSE.",
-    "Diebold-Mariano tests allow for autocorrelation. Across series, losses are first averaged "
-    "within each date, because series move together. Tests are not corrected for their number; "
-    "confidence sets are.",
+    _TESTS,
     "One series has few exceedances, so its own tests of a tail loss are rough. When it has next "
     "to none, they favour the milder VaR. Trust the tests across series more.",
 )
@@ -39,13 +49,17 @@ class EvaluationReport:
     def __init__(self, result: Evaluation) -> None:
         self._result = result
         self._comparisons, self._sets = result.comparisons(), result.confidence_sets()
-        self._label = level_label(result.tails[0])
-        ranked = [f"joint_{self._label}", f"quantile_{self._label}", *result.losses]
+        self._is_rv = result.target == RV
+        self._label = "" if self._is_rv else level_label(result.tails[0])
+        self._second = "mse" if self._is_rv else "nll"
+        first = ["qlike"] if self._is_rv else [f"joint_{self._label}", f"quantile_{self._label}"]
+        ranked = [*first, *result.losses]
         offered = result.summary().notna().sum()
         # The verdict rests on the first loss that the most models have.
         self._loss = max((loss for loss in ranked if loss in result.losses), key=offered.get)
         self._ranking = list(result.summary()[self._loss].dropna().sort_values(kind="stable").index)
-        self._shown = [loss for loss in dict.fromkeys([self._loss, "nll"]) if loss in result.losses]
+        shown = dict.fromkeys([self._loss, self._second])
+        self._shown = [loss for loss in shown if loss in result.losses]
 
     @cached_property
     def _groups(self) -> dict[str, pd.DataFrame]:
@@ -78,9 +92,10 @@ class EvaluationReport:
             pairs += [(model, rival) for rival in self._ranking if rival in baselines][:1]
         for model, rival in {frozenset(pair): pair for pair in pairs}.values():
             reasons.append(self._contest(model, rival))
-        contested = self._comparisons["loss"].eq("nll").any()
-        if contested and best not in (leaders := result.leaders("nll")):
-            reasons.append(f"On NLL, which judges the whole distribution, {_join(leaders)} leads.")
+        contested = self._comparisons["loss"].eq(self._second).any()
+        if contested and best not in (leaders := result.leaders(self._second)):
+            what = "MSE of the log" if self._is_rv else "NLL, which judges the whole distribution"
+            reasons.append(f"On {what}, {_join(leaders)} leads.")
         for row in result.coverage().query("model == @best").itertuples():
             reasons.append(
                 f"The {100 * (1 - row.tail):g}% VaR of {best} was exceeded on {row.hit_rate:.2%} "
@@ -100,7 +115,7 @@ class EvaluationReport:
             if gap and self._result.scores["series"].nunique() > 1:
                 text += f", with wins on {row['win_rate']:.0%} of series"
             findings.append(f"{sheets.score_title(loss)} is {text}")
-        same = rival in self._result.baselines.get(model, ())
+        same = rival in self._result.baselines.get(model, ()) and not self._is_rv
         against = f"{rival}, a baseline with the same errors" if same else rival
         return f"{model} against {against}. {'. '.join(findings)}."
 
@@ -116,7 +131,7 @@ class EvaluationReport:
 
     def page(self) -> Page:
         result = self._result
-        page = Page("Model comparison", self.subtitle())
+        page = Page("Model comparison" + ": realized variance" * self._is_rv, self.subtitle())
         headline, reasons, tone = self.verdict()
         page.verdict(headline, reasons, tone=tone)
         for text in [_SIMULATED] * result.simulated + list(result.warnings):
@@ -140,7 +155,7 @@ class EvaluationReport:
         self._add_examples(page)
         page.heading("Rows and method")
         sheets.rows_sheet(result).add_to(page)
-        page.bullets([*result.notes, *_LOSSES])
+        page.bullets([*result.notes, *(_RV_LOSSES if self._is_rv else _LOSSES)])
         return page
 
     def _add_tests(self, page: Page) -> None:
@@ -202,15 +217,20 @@ class EvaluationReport:
             sheets.calibration_sheet(result).add_to(page)
 
     def _add_examples(self, page: Page) -> None:
-        result, tail = self._result, self._result.tails[0]
+        result = self._result
+        if self._is_rv:
+            page.heading("Forecasts over outcomes")
+            for series in result.examples["series"].unique():
+                page.figure(figures.example_figure(result, series, self._ranking[:2]), series)
         if f"hits_{self._label}" not in result.score_names:
             return
+        tail = result.tails[0]
         have_var = result.wide(result.daily, f"hits_{self._label}").columns
         models = [m for m in dict.fromkeys([*self._ranking, *have_var]) if m in have_var][:2]
         page.heading("VaR over returns")
         for series in result.examples["series"].unique():
             page.figure(
-                figures.example_figure(result, series, models, tail),
+                figures.example_figure(result, series, models),
                 f"{series}: {100 * (1 - tail):g}% VaR, with the exceedances of {models[0]}.",
             )
 
@@ -220,10 +240,11 @@ class EvaluationReport:
         small = {
             "summary": (result.summary().reset_index(), sheets.summary_sheet(result)),
             "comparisons": (self._comparisons, sheets.comparisons_sheet(self._comparisons)),
-            "coverage": (result.coverage(), sheets.coverage_sheet(result)),
-            "calibration": (result.calibration(), sheets.calibration_sheet(result)),
             "rows": (result.row_counts.reset_index(), sheets.rows_sheet(result)),
         }
+        if not self._is_rv:
+            small["coverage"] = result.coverage(), sheets.coverage_sheet(result)
+            small["calibration"] = result.calibration(), sheets.calibration_sheet(result)
         if len(self._sets):
             small["confidence_sets"] = self._sets, sheets.confidence_sheet(self._sets)
         if len(result.groups) < len(result.row_counts):

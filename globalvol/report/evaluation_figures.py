@@ -9,7 +9,7 @@ from matplotlib.ticker import PercentFormatter
 from globalvol.evaluation.result import Evaluation
 from globalvol.models.levels import level_label
 from globalvol.report.evaluation_sheets import score_title
-from globalvol.report.figures import COLORS, INK, add_legend, new_axes, var_figure
+from globalvol.report.figures import COLORS, INK, add_legend, new_axes, var_figure, variance_figure
 
 _HISTOGRAM_BINS = 25  # odd, so that unchanged prices, at the median, fall in one bin
 
@@ -57,10 +57,12 @@ def tail_figure(result: Evaluation) -> Axes:
     return axes
 
 
-def example_figure(result: Evaluation, series: str, models: list[str], tail: float) -> Axes:
+def example_figure(result: Evaluation, series: str, models: list[str]) -> Axes:
     rows = result.examples[result.examples["series"] == series]
     own = {model: rows[rows["model"] == model] for model in models}
     first = own[models[0]]
-    limits = {model: each[f"VaR_{level_label(tail)}"] for model, each in own.items()}
+    column = f"VaR_{level_label(result.tails[0])}" if result.tails else result.target
+    lines = {model: each[column] for model, each in own.items()}
     colors = [_style(result, model)["color"] for model in models]
-    return var_figure(first["date"], first["realized"], limits, colors=colors)
+    draw = var_figure if result.tails else variance_figure
+    return draw(first["date"], first["realized"], lines, colors=colors)

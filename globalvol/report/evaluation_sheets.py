@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from globalvol.data.panel import RV
 from globalvol.evaluation.comparisons import SIGNIFICANCE
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.scores import is_loss
@@ -26,11 +27,13 @@ def _formats(scores: Iterable[str]) -> dict[str, str]:
 
 def summary_sheet(result: Evaluation) -> Sheet:
     table = result.summary()[result.score_names].rename(columns=score_title)
+    note = "Hits are outcomes below VaR, and should be near the share in their title."
+    if result.target == RV:
+        note = "MSE is on the log of realized variance, and QLIKE on the variance."
     return Sheet(
         table.rename_axis("Model").reset_index(),
-        "Means over each series' days, then over series. Lower losses are better. "
-        "Hits are outcomes below VaR, and should be near the share in their title.",
-        _formats(result.score_names),
+        f"Means over each series' days, then over series. Lower losses are better. {note}",
+        {} if result.target == RV else _formats(result.score_names),
         [score_title(loss) for loss in result.losses],
     )
 

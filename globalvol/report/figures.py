@@ -84,6 +84,25 @@ def var_figure(
     return axes
 
 
+def variance_figure(
+    dates: ArrayLike,
+    realized: ArrayLike,
+    forecasts: Mapping[str, ArrayLike],
+    *,
+    y: str = "Realized variance, % squared",
+    colors: Sequence[str] = COLORS,
+) -> Axes:
+    """Outcomes as dots under lines of forecasts, on a log scale."""
+    dates, realized = np.asarray(dates), np.asarray(realized, float)
+    axes, bitmap = new_axes(y=y, dates=True), len(dates) > _MANY_POINTS
+    axes.plot(dates, realized, ".", color="#aab4c0", ms=3.5, label="Realized", rasterized=bitmap)
+    for (label, values), color in zip(forecasts.items(), cycle(colors)):
+        axes.plot(dates, values, "-", label=label, color=color, linewidth=1.1, rasterized=bitmap)
+    axes.set_yscale("log")
+    add_legend(axes)
+    return axes
+
+
 def to_svg(axes: Axes) -> bytes:
     """The same bytes for the same figure. Text stays text, in the reader's own fonts."""
     figure = axes.get_figure(root=True)

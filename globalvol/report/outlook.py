@@ -19,6 +19,14 @@ MEANINGS = {
     "implausible": "the forecast was far from recent moves, so no numbers",
     "no-data": "no returns to forecast from",
 }
+_RV_MEANINGS = MEANINGS | {
+    "exploded": "the forecast was not positive, so the last 22 days' mean stands in",
+    "spike": "a recent value is 1,000 times its neighbour, and looks like a data error",
+    "stale": "the value has stopped changing, or its rows have stopped",
+    "short": "too little history, or a missing regressor",
+    "flat": "the value never changes, so no numbers",
+    "no-data": "no realized variance to forecast from",
+}
 _NAMED = 8  # series named in a warning
 
 
@@ -40,16 +48,27 @@ class Outlook:
             self.table.duplicated(["series", "horizon"]).any() or self.table["date"].count()
         )
 
+    @property
+    def is_variance(self) -> bool:
+        return "rv" in self.table
+
+    def _meaning(self, status: object) -> str:
+        return (_RV_MEANINGS if self.is_variance else MEANINGS)[str(status)]
+
     def title(self) -> str:
         horizons = sorted(self.table["horizon"].unique())
         days = " and ".join(filter(None, [", ".join(map(str, horizons[:-1])), str(horizons[-1])]))
         subject = "" if self.positions is None else "The book, "
+        subject = "Realized variance, " if self.is_variance else subject
         return f"{subject}{days} day{'' if days == '1' else 's'} ahead, by {self.model}"
 
     def subtitle(self) -> str:
         return f"{self.source} (simulated data)" if self.simulated else self.source
 
     def units(self) -> str:
+        if self.is_variance:
+            summed = ", summed over the days ahead" * int(self.table["horizon"].max() > 1)
+            return f"rv is the expected realized variance{summed}, in the input's own unit."
         unit = (
             "Percent log returns" if self.positions is None else "Profit in percent of gross value"
         )
@@ -63,13 +82,13 @@ class Outlook:
         rows = self.table if self.positions is None else pd.concat([self.positions, self.table])
         for status, group in rows[rows["status"] != "ok"].groupby("status", sort=False):
             names = _listed(group["series"].unique())
-            lines.append(f"{status} ({MEANINGS[str(status)]}): {names}.")
+            lines.append(f"{status} ({self._meaning(status)}): {names}.")
         return lines
 
     def first_flag(self) -> str:
         row = self.table[self.table["status"] != "ok"].iloc[0]
         when = "" if pd.isna(row["origin"]) else f" on {row['origin']:%Y-%m-%d}"
-        return f"{row['series']} is {row['status']}{when} ({MEANINGS[row['status']]})"
+        return f"{row['series']} is {row['status']}{when} ({self._meaning(row['status'])})"
 
     def left_behind(self) -> list[str]:
         """Series that end well before the rest. Their status must not depend on the rest."""
@@ -91,9 +110,12 @@ class Outlook:
         hidden += [name for name in ("date", "realized") if not table[name].count()]
         hidden += ["horizon"] if table["horizon"].nunique() == 1 else []
         hidden += ["origin"] if table["date"].count() == len(table) else []
-        hidden += [] if (table["mean"].abs() > table["sigma"] / 100).any() else ["mean"]
+        if self.is_variance:
+            number = ".2e" if table["rv"].median() < 0.01 else ",.3f"
+        else:
+            hidden += [] if (table["mean"].abs() > table["sigma"] / 100).any() else ["mean"]
+            number = _format_for(table["sigma"].quantile(0.1))
         table = table.drop(columns=hidden, errors="ignore")
-        number = _format_for(table["sigma"].quantile(0.1))
         return table, {"n_obs": ",d", **dict.fromkeys(table.select_dtypes("float"), number)}
 
     def in_money(self) -> tuple[pd.DataFrame, dict[str, str]]:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from globalvol.report.figures import var_figure
+from globalvol.report.figures import var_figure, variance_figure
 from globalvol.report.outlook import Outlook
 from globalvol.report.page import Page
 
@@ -39,18 +39,21 @@ def _add_table(page: Page, table: pd.DataFrame, formats: dict[str, str], caption
 
 
 def _add_figures(page: Page, outlook: Outlook) -> None:
-    known = outlook.table.dropna(subset=["date", "sigma"])
+    known = outlook.table.dropna(subset=["date", "rv" if outlook.is_variance else "sigma"])
     groups = known.groupby(["series", "horizon"], sort=False)
     if not groups.ngroups:
         return
-    page.heading("Outcomes against VaR")
+    page.heading(f"Outcomes against {'forecasts' if outlook.is_variance else 'VaR'}")
     if groups.ngroups > MAX_FIGURES:
         page.text(f"The first {MAX_FIGURES} of {groups.ngroups:,}. Pick others with --series.")
     right = outlook.tail == "right"
     # Drawn with losses downwards, whatever the table's signs.
     sign = -1 if right or outlook.loss_positive else 1
     for _, ((name, days), rows) in zip(range(MAX_FIGURES), groups, strict=False):
-        limits = {column: sign * rows[column] for column in rows.filter(regex="^VaR_")}
-        outcomes = -rows["realized"] if right else rows["realized"]
-        axes = var_figure(rows["date"], outcomes, limits, y="A short's return, %" if right else "%")
+        dates, outcomes = rows["date"], -rows["realized"] if right else rows["realized"]
+        if outlook.is_variance:
+            axes = variance_figure(dates, outcomes, {"Expected": rows["rv"]}, y="Realized variance")
+        else:
+            limits = {column: sign * rows[column] for column in rows.filter(regex="^VaR_")}
+            axes = var_figure(dates, outcomes, limits, y="A short's return, %" if right else "%")
         page.figure(axes, f"{name}, {days} day{'' if days == 1 else 's'} ahead.")

@@ -59,4 +59,4 @@ def _cell(column: str, value: Any, formats: Mapping[str, str]) -> Text:
     text = format(value, formats.get(column, ""))
     # A name could otherwise carry escape codes to the terminal.
     text = "".join(char if char.isprintable() else "?" for char in text)
-    return Text(text, "bold" if column in ("series", "sigma") else "")
+    return Text(text, "bold" if column in ("series", "sigma", "rv") else "")

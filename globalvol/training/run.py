@@ -14,7 +14,7 @@ from globalvol.data.splits import Split, make_split, require_returns
 from globalvol.errors import InputError
 from globalvol.models.features import Features
 from globalvol.models.forecaster import Forecaster
-from globalvol.models.inputs import as_panel, mean_return
+from globalvol.models.inputs import as_panel, mean_market
 from globalvol.models.pooled import Pooled
 from globalvol.models.registry import load
 from globalvol.training.config import RunConfig, check
@@ -57,7 +57,7 @@ def prepare_run(config: RunConfig) -> Run:
     require_returns(panel, split.supervised, "test", "test_end")
     if data.market is not None:  # unseen series must not reach training through their mean
         seen = panel.take(split.train.series)
-        panel = as_panel(panel, mean_return(seen) if data.market == "mean" else data.market)
+        panel = as_panel(panel, mean_market(seen) if data.market == "mean" else data.market)
     trainee = tuned or new_trainee(config.model, data.features, panel, split.train)
     return Run(config, trainee.forecaster().usable(panel), split, trainee, init)
 

@@ -211,7 +211,8 @@ def variance_unit(variances: NDArray[np.float32], where: str) -> str:
     if _RV_BOUNDS[0] <= size <= _RV_BOUNDS[1]:
         raise InputError(
             f"{where}: a typical realized variance is {size:.2g}, which could be either unit, or "
-            f"annualized. For daily variances give {option('rv_unit', 'percent')} or "
+            "annualized, or a volatility. Square a volatility, and divide an annual variance by "
+            f"252. For daily variances give {option('rv_unit', 'percent')} or "
             f"{option('rv_unit', 'fraction')}."
         )
     return "percent" if size > _RV_BOUNDS[1] else "fraction"

@@ -15,12 +15,12 @@ from globalvol.data import checks
 from globalvol.data.dates import iso
 from globalvol.data.findings import Finding, merged
 from globalvol.data.options import ReadOptions
-from globalvol.data.panel import RANGE, RETURN, Panel
+from globalvol.data.panel import RANGE, Panel
 from globalvol.data.reading.assemble import assemble
 from globalvol.data.reading.extract import Extract, extract
 from globalvol.data.reading.grid import EmptyError
 from globalvol.data.reading.labels import Labels
-from globalvol.data.reading.meaning import Hint, decide, variance_unit
+from globalvol.data.reading.meaning import Hint, decide
 from globalvol.data.reading.quotes import VALUE, Piece, Quotes, in_threads
 from globalvol.data.reading.sources import (
     blamed_on,
@@ -29,6 +29,7 @@ from globalvol.data.reading.sources import (
     sheets_in_memory,
     sheets_of_file,
 )
+from globalvol.data.reading.variances import scale_variance
 from globalvol.errors import InputError, nearest, option, warn
 from globalvol.progress import progress
 
@@ -79,7 +80,7 @@ def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Pane
         "kind": " and ".join(dict.fromkeys(m.kind for m in known)) or None,
         "unit": " and ".join(dict.fromkeys(m.unit for m in known if m.unit)) or None,
         "kind_assumed": any(m.assumed for m in known) and bool(panel.returns.min() >= -100),
-        "rv_unit": _scale_variance(panel, options, where),
+        "rv_unit": scale_variance(panel, options, where),
         **detected,
         "notes": {finding.check: finding.summary() for finding in findings},
     }
@@ -222,21 +223,3 @@ def _why_empty(findings: list[Finding]) -> str:
         )
     cause = f"It has {findings[0].summary()}" if findings else "A return needs two prices"
     return f"has too few usable values. {cause}."
-
-
-def _scale_variance(panel: Panel, options: ReadOptions, where: str) -> str | None:
-    """To percent squared, in place."""
-    if "rv" not in panel.channels:
-        return None
-    rv = panel.channels["rv"]
-    unit = options.rv_unit or variance_unit(rv, where)
-    rv *= 1e4 if unit == "fraction" else 1
-    if RETURN in panel.channels and (both := (rv > 0) & (panel.returns != 0)).any():
-        # The median of a squared standard normal is 0.455.
-        ratio = 0.455 * np.median(rv[both]) / np.median(panel.returns[both].astype(float) ** 2)
-        if not 0.2 < ratio < 5:
-            warn(
-                f"{where}: {options.rv_column} is about {ratio:.2g} times the returns' variance. "
-                f"Is it a daily variance, not a volatility? {option('rv_unit')} sets its unit."
-            )
-    return unit

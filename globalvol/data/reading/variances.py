@@ -1,0 +1,56 @@
+"""A realized variance's unit, and signs that the column is something else."""
+
+import re
+
+import numpy as np
+
+from globalvol.data.options import ReadOptions
+from globalvol.data.panel import RETURN, RV, Panel
+from globalvol.data.reading.meaning import variance_unit
+from globalvol.errors import option, warn
+
+_VOLATILITY = re.compile(r"vol(?!ume)|sigma|std|sqrt", re.IGNORECASE)
+_MONTH, _LEAST_MONTHS = 22, 24
+_ADVICE = (
+    "It is used as it stands, so sums over days and QLIKE are not those of a variance. Square a "
+    "volatility, and divide an annual variance by 252."
+)
+
+
+def scale_variance(panel: Panel, options: ReadOptions, where: str) -> str | None:
+    """To percent squared, in place. Returns the unit that it had."""
+    if RV not in panel.channels:
+        return None
+    rv = panel.channels[RV]
+    unit = options.rv_unit or variance_unit(rv, where)
+    rv *= 1e4 if unit == "fraction" else 1
+    column, power = f"{where}: {options.rv_column}", _power(panel)
+    if power is not None and power > 1.5:
+        warn(
+            f"{column} looks like a volatility, not a variance: squared returns grow with its "
+            f"power {power:.1f}. {_ADVICE}"
+        )
+    elif RETURN in panel.channels and (both := (rv > 0) & (panel.returns != 0)).any():
+        # The median of a squared standard normal is 0.455.
+        ratio = 0.455 * np.median(rv[both]) / np.median(panel.returns[both].astype(float) ** 2)
+        if not 0.2 < ratio < 5:
+            warn(
+                f"{column} is about {ratio:.2g} times the returns' variance. "
+                f"Is it a daily variance, not a volatility? {option('rv_unit')} sets its unit."
+            )
+    elif _VOLATILITY.search(options.rv_column or ""):
+        warn(f"{column} is named like a volatility, not a variance. {_ADVICE}")
+    return unit
+
+
+def _power(panel: Panel) -> float | None:
+    """The slope of monthly log squared returns on the log column: 1 for a variance, else 2."""
+    both = np.flatnonzero((panel.channels[RV] > 0) & (np.abs(panel.channel(RETURN)) > 0))
+    months = both[: len(both) // _MONTH * _MONTH].reshape(-1, _MONTH)
+    if len(months) < _LEAST_MONTHS:
+        return None
+    x = np.log(panel.channels[RV][months].mean(axis=1, dtype=float))
+    y = np.log(np.square(panel.returns[months], dtype=float).mean(axis=1))
+    if x.std() < 0.1 or np.corrcoef(x, y)[0, 1] < 0.5:
+        return None
+    return float(np.polyfit(x, y, 1)[0])

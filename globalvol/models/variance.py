@@ -1,0 +1,103 @@
+"""What all models of realized variance share: their distributions, and the rows that they read.
+
+A market's day is used from its own date on. Unlike a close-to-close return, a session's variance
+does not span the night, and every exchange has closed on one date before any opens on the next.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from globalvol.data.panel import RETURN, RV, Panel
+from globalvol.errors import InputError, option
+from globalvol.models.distributions import Distribution, Floats
+from globalvol.models.inputs import MARKET, MARKET_RETURN, MARKET_RV, POOL
+
+if TYPE_CHECKING:
+    from globalvol.models.forecaster import Forecaster
+
+VIX = "vix"
+_PATIENCE = 10  # calendar days after which the market's last row no longer counts
+
+
+@dataclass(frozen=True, eq=False)
+class Variance(Distribution):
+    """Two means of a realized variance, in percent squared."""
+
+    family = RV
+    expected: Floats
+    expected_log: Floats
+
+    def mean(self) -> Floats:
+        return self.expected
+
+    def mean_log(self) -> Floats:
+        return self.expected_log
+
+
+@dataclass(frozen=True, eq=False)
+class LogNormal(Variance):
+    """With the density of the log-normal that has those two means."""
+
+    def log_density(self, x: ArrayLike) -> Floats:
+        spread, log_x = 2 * (np.log(self.expected) - self.expected_log), np.log(x)
+        return -log_x - 0.5 * (
+            np.log(math.tau * spread) + (log_x - self.expected_log) ** 2 / spread
+        )
+
+
+def input_unit(panel: Panel) -> float:
+    """The size, in percent squared, of the unit that the realized variance was given in."""
+    return 1e4 if panel.provenance.get("rv_unit") == "fraction" else 1.0
+
+
+def measured_rows(panel: Panel, user: str) -> Panel:
+    """A day whose realized variance is missing, zero or negative is skipped, as a holiday is."""
+    if RV not in panel.channels:
+        raise InputError(
+            f"{user} needs a realized variance, and none was read from {panel.source}. "
+            f"Name its column with {option('rv_column')}."
+        )
+    return panel.where((panel.channels[RV] > 0) & (panel.channels[RV] < np.inf))
+
+
+def variance_inputs(model: Forecaster, panel: Panel) -> Panel:
+    """The model's channels on the measured rows, with the market's values joined on as channels."""
+    panel = measured_rows(panel, model.name)
+    channels, context = dict(panel.channels), panel.context
+    if (market := context.get(MARKET)) is not None:
+        returns, age = _as_of(market.days, market.returns, panel.days)
+        channels[MARKET_RETURN] = returns * (age == 0)
+        if VIX in model.channels and VIX not in channels and market.names != ("mean",):
+            level = np.exp(np.cumsum(market.returns, dtype=float) / 100)
+            channels[VIX] = _as_of(market.days, level, panel.days)[0]
+    if (market := context.get(MARKET_RV)) is not None:
+        channels[MARKET_RV] = _as_of(market.days, market.channels[RV], panel.days)[0]
+    panel = replace(panel, channels=channels, context={}).only(model.channels)
+    if POOL not in model.contexts:
+        return panel
+    pool = context.get(POOL)
+    if pool is not None:
+        markets = {name: rows for name, rows in context.items() if name != POOL}
+        pool = variance_inputs(model, replace(pool, context=markets))
+    return replace(panel, context={POOL: panel if pool is None else replace(pool, context={})})
+
+
+def _as_of(
+    known: NDArray[np.int32], values: ArrayLike, days: NDArray[np.int32]
+) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
+    """The last value known on each day, unless it is too old, and its age in calendar days."""
+    row = np.searchsorted(known, days, "right")
+    age = days - np.append(0, known)[row]
+    return np.append(np.nan, values).astype(np.float32)[row * (age <= _PATIENCE)], age
+
+
+def own_columns(model: Forecaster) -> list[str]:
+    """The further columns of the user's file that a model of realized variance names."""
+    known = (RV, RETURN, MARKET_RETURN, MARKET_RV, VIX)
+    return [name for name in model.channels if model.target == RV and name not in known]
