@@ -25,6 +25,7 @@ _HOMES = {
     "from_arch": "models.arch_adapter",
     "load": "models.registry",
     "read": "data.read",
+    "realize": "intraday.realize",
     "register": "models.registry",
 }
 __all__ = list(_HOMES)

@@ -22,6 +22,7 @@ COMMANDS = {
     "train": "train one model on many series",
     "study": "rerun a paper's experiment, on your data or built-in data",
     "prepare": "read, check and clean files, with a report of what changed",
+    "realize": "trades, quotes or bars to daily realized measures",
     "download": "fetch daily prices from Yahoo Finance",
 }
 _KEYED = ("train", "evaluate", "study")  # these take key=value, and the rest take flags

@@ -137,6 +137,12 @@ def _drain(stream: IO[Any] | gzip.GzipFile, where: str, packed: int | None = Non
     return pa.py_buffer(data)
 
 
+def refuse_unreadable(magic: bytes, where: str) -> None:
+    for start, what in _UNREADABLE.items():
+        if magic.startswith(start):
+            raise InputError(f"{where} is {what}.")
+
+
 def _sheets(
     data: pa.Buffer, where: str, name: str, options: ReadOptions, packed: tuple[int, ...] = ()
 ) -> Iterator[Sheet]:
@@ -148,9 +154,7 @@ def _sheets(
         limits.refuse_above(_MAX_NESTING, len(archived), "levels of archives", where)
         return _sheets(_drain(stream, where, archived[0]), where, name, options, archived)
 
-    for start, what in _UNREADABLE.items():
-        if magic.startswith(start):
-            raise InputError(f"{where} is {what}.")
+    refuse_unreadable(magic, where)
     if magic.startswith(b"\x1f\x8b"):
         yield from unpacked(gzip.GzipFile(fileobj=pa.BufferReader(data)), where, name)
     elif magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -179,12 +183,17 @@ def _zipped(
     if "[Content_Types].xml" in archive.namelist():
         yield from workbook_sheets(data.to_pybytes(), where, name, options.sheet)
         return
+    for member in members_of(archive, where):
+        inner = PurePath(member.filename)
+        yield from unpacked(archive.open(member), f"{where}/{inner}", series_name(inner))
+
+
+def members_of(archive: zipfile.ZipFile, where: str) -> list[zipfile.ZipInfo]:
+    """The tables in an archive, by name."""
     files = [member for member in archive.filelist if not member.is_dir()]
     members = files if len(files) == 1 else [m for m in files if _is_data(PurePath(m.filename))]
     if not members:
         raise InputError(f"{where} has no CSV, Parquet, Arrow or xlsx files in it.")
-    for member in sorted(members, key=lambda member: member.filename):
-        if member.flag_bits & 1:
-            raise InputError(f"{where} has a password. Unpack it first.")
-        inner = PurePath(member.filename)
-        yield from unpacked(archive.open(member), f"{where}/{inner}", series_name(inner))
+    if any(member.flag_bits & 1 for member in members):
+        raise InputError(f"{where} has a password. Unpack it first.")
+    return sorted(members, key=lambda member: member.filename)

@@ -6,7 +6,8 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import pyarrow as pa
@@ -17,6 +18,7 @@ from globalvol.data.options import ReadOptions
 from globalvol.data.reading import limits
 from globalvol.data.reading.grid import (
     Numbered,
+    Start,
     dated_column,
     find_start,
     mark_of_rows,
@@ -39,8 +41,25 @@ _LEGACY = ("cp1252", "gb18030", "cp932", "cp949", "cp1250", "cp1251")
 _CODED = pa.dictionary(pa.int32(), pa.string())
 
 
+@dataclass
+class Dialect:
+    """What the first lines of a file say about all of it."""
+
+    separator: str
+    start: Start
+    head: list[Row]  # the first rows of data
+    lines_above: int
+    bytes_above: int
+    longest_line: int
+
+
 def text_sheet(data: pa.Buffer, where: str, name: str, options: ReadOptions) -> Sheet:
     data = _as_utf8(data, options.encoding, where)
+    dialect = find_dialect(data, where)
+    return body_sheet(data[dialect.bytes_above :], dialect, where, name, options)
+
+
+def find_dialect(data: pa.Buffer, where: str) -> Dialect:
     for count in _HEAD_LINES:
         lines = _first_lines(data, count, where)
         separator = _separator(lines)
@@ -49,8 +68,16 @@ def text_sheet(data: pa.Buffer, where: str, name: str, options: ReadOptions) -> 
         start = find_start(head, where)
         if start.date is not None and start.row < count // 3:
             break
-    skipped = numbered[start.row - 1][0] if start.row else 0
-    body = data[sum(len(line.encode()) for line in lines[:skipped]) :]
+    above = numbered[start.row - 1][0] if start.row else 0
+    size = sum(len(line.encode()) for line in lines[:above])
+    return Dialect(separator, start, head[start.row :], above, size, max(map(len, lines)))
+
+
+def body_sheet(
+    body: pa.Buffer, dialect: Dialect, where: str, name: str, options: ReadOptions
+) -> Sheet:
+    """The rows below the header, or any run of them."""
+    separator, start, skipped = dialect.separator, dialect.start, dialect.lines_above
 
     def irregular(table: int = 1) -> Sheet:
         text = io.TextIOWrapper(pa.BufferReader(body), "utf-8", newline="")
@@ -64,7 +91,7 @@ def text_sheet(data: pa.Buffer, where: str, name: str, options: ReadOptions) -> 
     if start.date is None or separator == " ":
         return irregular()
     date = start.date
-    rows = [row for row in head[start.row :] if len(row) == start.width and row[date].strip()]
+    rows = [row for row in dialect.head if len(row) == start.width and row[date].strip()]
     if not rows:
         return irregular()
 
@@ -73,9 +100,8 @@ def text_sheet(data: pa.Buffer, where: str, name: str, options: ReadOptions) -> 
         types = {date: _CODED} | {i: _type_for(use, rows[0][i], mark) for i, use in uses.items()}
         as_text = {i: pa.string() if t == pa.float64() else t for i, t in types.items()}
         as_text = {i: _CODED if t == pa.date32() else t for i, t in as_text.items()}
-        line = max(map(len, lines))
         for attempt in [types] if types == as_text else [types, as_text]:
-            columns = _parse(body, separator, start.width, attempt, line)
+            columns = _parse(body, separator, start.width, attempt, dialect.longest_line)
             if columns and _all_dated(columns[date]):
                 return Body(columns, lambda row: f"line {_line_of(row, body) + skipped}", mark)
         return irregular().load(uses)
@@ -83,26 +109,37 @@ def text_sheet(data: pa.Buffer, where: str, name: str, options: ReadOptions) -> 
     return Sheet(where, name, start.header, lambda column: [row[column] for row in rows], load)
 
 
-def _as_utf8(data: pa.Buffer, encoding: str | None, where: str) -> pa.Buffer:
+def encoding_of(data: pa.Buffer, given: str | None, where: str) -> str | None:
+    """Nothing for text that is UTF-8 as it stands."""
     first = data[: min(4096, data.size)].to_pybytes()
-    if first.startswith(codecs.BOM_UTF8):
-        data = data[3:]
-    encoding = encoding or next((e for mark, e in _MARKS.items() if first.startswith(mark)), None)
+    encoding = given or next((e for mark, e in _MARKS.items() if first.startswith(mark)), None)
     if encoding is None and 4 * first.count(0) > len(first):
         encoding = "utf-16-le" if first[1::2].count(0) > first[::2].count(0) else "utf-16-be"
     if encoding is None and re.search(rb"[\x00-\x08]", first[:256]):
         raise InputError(f"{where} is not a table in any format that can be read.")
-    if encoding is None and _is_utf8(data):
-        return data
-    raw = data.to_pybytes()
-    encoding = encoding or _legacy_encoding(raw)
+    if encoding is None and not _is_utf8(data):
+        return _legacy_encoding(data.to_pybytes())
+    return encoding
+
+
+@contextmanager
+def decoding(encoding: str, where: str) -> Iterator[None]:
     try:
-        return pa.py_buffer(raw.decode(encoding).removeprefix("\ufeff").encode())
+        yield
     except LookupError:
         raise InputError(f"{option('encoding', encoding)} is not a known encoding.") from None
     except UnicodeError:
         message = f"{where} is not {encoding} text. Name its encoding with {option('encoding')}."
         raise InputError(message) from None
+
+
+def _as_utf8(data: pa.Buffer, encoding: str | None, where: str) -> pa.Buffer:
+    if data[: min(3, data.size)].to_pybytes() == codecs.BOM_UTF8:
+        data = data[3:]
+    if (encoding := encoding_of(data, encoding, where)) is None:
+        return data
+    with decoding(encoding, where):
+        return pa.py_buffer(data.to_pybytes().decode(encoding).removeprefix("\ufeff").encode())
 
 
 def _is_utf8(data: pa.Buffer) -> bool:

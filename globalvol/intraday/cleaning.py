@@ -1,0 +1,180 @@
+"""One day's rows to one price path.
+
+The rules, P1 to T4, are those of Barndorff-Nielsen, Hansen, Lunde and Shephard, "Realized
+kernels in practice: trades and quotes". Each looks only at the day itself.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter, uniform_filter1d
+
+from globalvol.intraday.options import MINUTE
+from globalvol.intraday.session import Spans, time_open, within
+from globalvol.intraday.store import CORRECTED, IRREGULAR, Rows
+
+Prices = NDArray[np.float64]
+_WIDEST_SPREAD = 50  # times the day's median
+_NEIGHBOURS, _FURTHEST = 50, 10  # mean absolute deviations from the neighbours' median
+_SLACK = 1e-9  # relative, so that rounding does not decide a price on a bound
+
+
+class Path(NamedTuple):
+    times: NDArray[np.int64]  # rising, on the trading clock
+    prices: Prices
+    bar: int = 0  # the bars' length, or 0 for ticks
+
+
+@dataclass
+class Cleaner:
+    """Applies the rules, and counts the rows that each takes out."""
+
+    strict: bool = True  # otherwise only hours and impossible prices
+    exchange: int | None = None  # the one to keep; -1 for all; by default the day's busiest
+    off_exchange: int = -1  # TAQ's D: reported late, so never chosen by default
+    dropped: Counter[str] = field(default_factory=Counter)
+
+    def keep(self, rows: Rows, good: NDArray[np.bool_], otherwise: str) -> Rows:
+        if not (bad := len(rows) - int(good.sum())):
+            return rows
+        self.dropped[otherwise] += bad
+        return rows.compress(good)
+
+    def trades(self, rows: Rows, spans: Spans, quotes: Rows | None = None) -> Path:
+        rows = self._one_exchange(self._in_hours(rows, spans))
+        if not self.strict:
+            return Path(rows["time"], rows["price"])
+        rows = self.keep(rows, rows["flag"] != CORRECTED, "corrected")  # T1
+        rows = self.keep(rows, rows["flag"] != IRREGULAR, "under an irregular condition")  # T2
+        rows = self._merged(rows, ["price"])  # T3
+        if quotes is not None and len(rows):
+            own = quotes["exchange"] == rows["exchange"][0]
+            quotes = quotes.compress(own) if own.any() and self.exchange != -1 else quotes
+            quotes = Cleaner(off_exchange=self.off_exchange).quote_rows(quotes, spans)
+        if quotes is not None and len(quotes):
+            rows = self.keep(rows, _near_quotes(rows, quotes), "far outside the quotes")  # T4
+        else:
+            rows = self.keep(rows, _near_neighbours(rows["price"]), "far from their neighbours")
+        return _path(rows)
+
+    def quotes(self, rows: Rows, spans: Spans) -> Path:
+        rows = self.quote_rows(rows, spans)
+        return Path(rows["time"], _mid(rows))
+
+    def quote_rows(self, rows: Rows, spans: Spans) -> Rows:
+        rows = self.keep(rows, _possible(rows["other"]), "without a positive price")
+        rows = self._one_exchange(self._in_hours(rows, spans))
+        if not self.strict or not len(rows):
+            return rows
+        rows = self.keep(rows, rows["other"] >= rows["price"], "crossed")  # Q2
+        spreads = rows["other"] - rows["price"]
+        if spreads.any():
+            widest = _WIDEST_SPREAD * np.median(spreads[spreads > 0])
+            rows = self.keep(rows, spreads <= widest, "with a wide spread")  # Q3
+        rows = self._merged(rows, ["price", "other"])  # Q1
+        return self.keep(rows, _near_neighbours(_mid(rows)), "far from their neighbours")  # Q4
+
+    def prices(self, rows: Rows, spans: Spans) -> Path:
+        rows = self._merged(self._one_exchange(self._in_hours(rows, spans)), ["price"])
+        return _path(rows)
+
+    def bars(self, rows: Rows, spans: Spans, stamped_at_end: bool) -> Path:
+        """The first bar's open at its start, then each close at its bar's end."""
+        length = usual_step(rows["time"])
+        if not stamped_at_end:
+            rows = rows.copy()
+            # A bar that the close cuts short, as the last hourly one is, ends with the session.
+            ends = rows["time"] + length
+            for start, end in spans:
+                ends[(rows["time"] >= start) & (rows["time"] < end) & (ends > end)] = end
+            rows["time"] = ends
+        rows = self._one_exchange(self._in_hours(rows, spans, before=1))
+        rows = self._merged(rows, ["price", "other"])
+        if self.strict and len(rows):
+            traded = (rows["size"] > 0) | (np.diff(rows["price"], prepend=np.nan) != 0)
+            in_session = np.arange(len(rows)) <= np.flatnonzero(traded)[-1]
+            rows = self.keep(rows, in_session, "filler after the close")
+        if not len(rows) or not _possible(rows["other"][0]):
+            return Path(rows["time"], rows["price"], length)
+        times = np.append(max(rows["time"][0] - length, 0), rows["time"])
+        return Path(times, np.append(rows["other"][0], rows["price"]), length)
+
+    def _in_hours(self, rows: Rows, spans: Spans, before: int = 0) -> Rows:
+        """P1 and P2, and the rows in order on the trading clock."""
+        rows = self.keep(rows, within(rows["time"], spans, before), "outside the hours")
+        rows = self.keep(rows, _possible(rows["price"]), "without a positive price").copy()
+        # Where summer time starts or ends within a session, the wall clock jumps.
+        utc = rows["time"] - rows["offset"].astype(np.int64) * MINUTE
+        shift = rows["offset"] - rows["offset"][utc.argmin()] if len(rows) else rows["offset"]
+        rows["time"] = time_open(rows["time"], spans) - shift.astype(np.int64) * MINUTE
+        return rows.take(np.argsort(utc, kind="stable")) if (utc[1:] < utc[:-1]).any() else rows
+
+    def _one_exchange(self, rows: Rows) -> Rows:
+        """P3."""
+        chosen = self.exchange
+        if chosen is None and self.strict and len(rows):
+            volume = np.bincount(rows["exchange"], np.nan_to_num(rows["size"]).clip(0) + 1.0)
+            if 0 <= self.off_exchange < len(volume):
+                volume[self.off_exchange] = min(volume[self.off_exchange], 0.5)
+            chosen = int(volume.argmax())
+        if chosen is None or chosen == -1:
+            return rows
+        return self.keep(rows, rows["exchange"] == chosen, "from other exchanges")
+
+    def _merged(self, rows: Rows, prices: list[str]) -> Rows:
+        """One row for each time stamp, with the median price."""
+        first = np.diff(rows["time"], prepend=rows["time"][:1] - 1) != 0
+        merged = self.keep(rows, first, "merged by time stamp")
+        if len(merged) < len(rows):
+            starts = np.flatnonzero(first)
+            counts = np.diff(starts, append=len(rows))
+            for name in prices:
+                ranked = rows[name][np.lexsort((rows[name], rows["time"]))]
+                low, high = ranked[starts + (counts - 1) // 2], ranked[starts + counts // 2]
+                merged[name] = (low + high) / 2
+        return merged
+
+
+def usual_step(times: NDArray[np.int64]) -> int:
+    """The commonest gap between stamps, or 0 for a single stamp."""
+    steps, counts = np.unique(np.diff(np.unique(times)), return_counts=True)
+    return int(steps[counts.argmax()]) if len(steps) else 0
+
+
+def _path(rows: Rows) -> Path:
+    """Prices that mostly come at one step were sampled on a clock, as the closes of bars are."""
+    steps = np.sort(np.diff(rows["time"]))
+    sampled = len(steps) > 2 and steps[0] == steps[len(steps) // 2]
+    return Path(rows["time"], rows["price"], int(steps[0]) if sampled else 0)
+
+
+def _possible(prices: Prices) -> NDArray[np.bool_]:
+    return (prices > 0) & np.isfinite(prices)
+
+
+def _mid(quotes: Rows) -> Prices:
+    return (quotes["price"] + quotes["other"]) / 2
+
+
+def _near_quotes(trades: Rows, quotes: Rows) -> NDArray[np.bool_]:
+    """Within a spread of the latest quote. A trade before the day's first quote is kept."""
+    latest = np.searchsorted(quotes["time"], trades["time"], side="right") - 1
+    bid, ask = quotes["price"][latest], quotes["other"][latest]
+    room = ask - bid + _SLACK * ask
+    return (latest < 0) | ((trades["price"] >= bid - room) & (trades["price"] <= ask + room))
+
+
+def _near_neighbours(prices: Prices) -> NDArray[np.bool_]:
+    """The median follows a lasting jump, so only a move that is soon undone is far from it."""
+    logs = np.log(prices)
+    moves = np.abs(np.diff(logs))
+    if len(prices) <= _NEIGHBOURS or not moves.any():
+        return np.ones(len(prices), bool)
+    distance = np.abs(logs - median_filter(logs, _NEIGHBOURS + 1, mode="mirror"))
+    # Where the price stands still, the floors keep a move of one tick from being an outlier.
+    floor = max(distance.mean(), float(np.median(moves[moves > 0])))
+    scale = np.maximum(uniform_filter1d(distance, _NEIGHBOURS + 1, mode="mirror"), floor)
+    return distance <= _FURTHEST * scale

@@ -1,0 +1,166 @@
+"""Which column is what in a table of trades, quotes or bars."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from globalvol.data.reading.date_cells import is_date
+from globalvol.data.reading.number_cells import is_number
+from globalvol.data.reading.sheet import Sheet
+from globalvol.data.reading.synonyms import is_missing, key, ranked_role, role
+from globalvol.errors import InputError, nearest, option
+from globalvol.intraday.options import RealizeOptions
+
+# Beside the names that the daily reader knows. An earlier name is preferred.
+_NAMES = {
+    "stamp": """timestamp datetime datetimeutc tsevent dt ts opentime transacttime tradetime gmttime
+        localtime siptimestamp t""",
+    "time": "time timem timeofday heure uhrzeit zeit hora 时间 時刻",
+    "series": "symroot sym",
+    "price": "price tradeprice last lastprice px p",
+    "mid": "midquote mid midprice",
+    "bid": "bid bidprice bestbid bidpx bidpx00 bidprice1",
+    "ask": "ofr ask offer askprice offerprice bestask askpx askpx00 askprice1",
+    "size": "size volume vol qty quantity tradevolume shares v 成交量",
+    "exchange": "ex exchange venue",
+    "condition": "cond trscond salecondition",
+    "correction": "corr trcorr tradecorrectionindicator",
+    "open": "o",
+    "close": "c",
+}
+_RANKS = {n: (part, i) for part, names in _NAMES.items() for i, n in enumerate(names.split())}
+NUMBERS = ("price", "open", "bid", "ask", "size", "correction")
+_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d")
+
+
+@dataclass
+class Layout:
+    kind: str  # trades, quotes, bars, or prices: samples that need no cleaning
+    stamp: int
+    time: int | None  # the time of day, where `stamp` has only the date
+    series: int | None
+    groups: dict[str, dict[str, int]]  # each series' columns by part; one group in a long table
+    taq: bool  # columns that only US consolidated data has
+
+
+def find_layout(sheet: Sheet, options: RealizeOptions) -> Layout:
+    columns = _Columns(sheet, options)
+    stamp, time = columns.stamp_and_time()
+    series = columns.chosen("series_column")
+    if series is None:
+        series = columns.first("series", range(len(columns.names)))
+    rest = [i for i in range(len(columns.names)) if i not in (stamp, time, series)]
+    owned = defaultdict(list)
+    for i in rest:
+        owned[sheet.header.owners[i] or sheet.name].append(i)
+    found = {name: group for name, among in owned.items() if (group := columns.group(among))}
+    found = found or columns.one_series_each(rest, series)
+    kind, parts = next(iter(found.values()))
+    taq = "condition" in parts or "ofr" in map(key, columns.names)
+    groups = {name: parts for name, (own, parts) in found.items() if own == kind}
+    return Layout(kind, stamp, time, series, groups, taq)
+
+
+Group = tuple[str, dict[str, int]]
+
+
+class _Columns:
+    def __init__(self, sheet: Sheet, options: RealizeOptions) -> None:
+        self.sheet, self.options, self.names = sheet, options, sheet.header.fields
+        self.listed = ", ".join(repr(name[:40]) for name in self.names[:12] if name)
+
+    def cell(self, column: int) -> str:
+        return next((c.strip() for c in self.sheet.sample(column) if not is_missing(c)), "")
+
+    def first(self, part: str, among: Sequence[int]) -> int | None:
+        ranks = {}
+        for i in among:
+            own, rank = _RANKS.get(key(self.names[i]), ("", 0))
+            daily, daily_rank = ranked_role(self.names[i])
+            # A trade's `id` names no series.
+            if part in (own, daily) and key(self.names[i]) != "id":
+                ranks[i] = rank if own == part else 100 + daily_rank
+        return min(ranks, key=ranks.__getitem__, default=None)
+
+    def chosen(self, setting: str, among: Sequence[int] | None = None) -> int | None:
+        if (name := getattr(self.options, setting)) is None:
+            return None
+        for spelling in (str, key):
+            for i in range(len(self.names)) if among is None else among:
+                if spelling(self.names[i]) == spelling(name):
+                    return i
+        raise InputError(
+            f"{option(setting, name)}: {self.sheet.where} has no such column, only "
+            f"{self.listed}.{nearest(name, self.names)}"
+        )
+
+    def stamp_and_time(self) -> tuple[int, int | None]:
+        every = range(len(self.names))
+        stamp, time = self.chosen("date_column"), self.chosen("time_column")
+        if stamp is None:
+            named = [self.first(part, every) for part in ("stamp", "date", "time")]
+            dated = [i for i in [*named, *every[:8]] if i is not None and is_date(self.cell(i))]
+            timed = [i for i in dated if _TIME_OF_DAY.search(self.cell(i))]
+            counted = [i for i in named if i is not None and is_number(self.cell(i))]
+            stamp = next(iter(timed + counted + dated), None)
+        if stamp is None:
+            raise InputError(
+                f"{self.sheet.where} has no column of dates and times. Its columns are "
+                f"{self.listed}. If one holds them, name it with {option('date_column')}."
+            )
+        cell = self.cell(stamp)
+        if time is None and is_date(cell) and not re.search(r"[1-9]\d?:\d|:\d?[1-9]|\d{9}", cell):
+            others = [i for i in every if i != stamp]
+            clocks = [i for i in others[:8] if _TIME_OF_DAY.match(self.cell(i))]
+            time = next(iter(clocks), self.first("time", others))
+        return stamp, time
+
+    def group(self, among: list[int]) -> Group | None:
+        """The kind and columns of one security, or nothing if none is named as a price."""
+        wanted = (*NUMBERS, "close", "adjusted", "mid", "exchange", "condition")
+        found = {part: i for part in wanted if (i := self.first(part, among)) is not None}
+        found = self._unnamed_bars(among) or found
+
+        def kept(*parts: str) -> dict[str, int]:
+            return {part: found[part] for part in (*parts, "exchange") if part in found}
+
+        chosen = self.chosen("value_column", among)
+        close = found.get("close", found.get("adjusted"))
+        if "open" in found and close is not None and chosen in (None, close):
+            return "bars", {"price": close, **kept("open", "size")}
+        price = found.get("price") if chosen is None else chosen
+        if price is not None and role(self.names[price]) not in ("open", "high", "low"):
+            sampled = price in (found.get("mid"), close) and price != found.get("price")
+            if not sampled:
+                return "trades", {"price": price, **kept("size", "condition", "correction")}
+        if price is None and "bid" in found and "ask" in found:
+            return "quotes", kept("bid", "ask")
+        price = next((i for i in (price, close, found.get("mid")) if i is not None), None)
+        return None if price is None else ("prices", {"price": price, **kept()})
+
+    def _unnamed_bars(self, among: list[int]) -> dict[str, int]:
+        """Without a header, open, high, low, close and volume are known by their order."""
+        if not self.sheet.header.absent or len(among) not in (4, 5):
+            return {}
+        try:
+            rows = list(zip(*(map(float, self.sheet.sample(i)) for i in among[:4]), strict=True))
+        except ValueError:
+            return {}
+        if not all(row[1] == max(row) and row[2] == min(row) for row in rows):
+            return {}
+        return dict(zip(("open", "high", "low", "close", "size"), among, strict=False))
+
+    def one_series_each(self, rest: list[int], series: int | None) -> dict[str, Group]:
+        values = [i for i in rest if self.names[i] and role(self.names[i]) != "row number"]
+        values = [i for i in values if is_number(self.cell(i) or "0")]
+        # Tickers such as P and EX aside, a known name is not that of a series.
+        fields = [i for i in values if role(self.names[i]) or key(self.names[i]) in _RANKS]
+        unnamed = series is not None or self.sheet.header.absent
+        if 2 * len(fields) >= len(values) or (unnamed and len(values) > 1):
+            raise InputError(
+                f"{self.sheet.where} has no column named as a price, a close, or a bid and an "
+                f"ask, only {self.listed}. Name the prices with {option('value_column')}."
+            )
+        names = {i: self.sheet.name if unnamed else self.names[i] for i in values}
+        return {name: ("prices", {"price": i}) for i, name in names.items()}

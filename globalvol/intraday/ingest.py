@@ -1,0 +1,156 @@
+"""The first pass: every block of every table is parsed and put in the store."""
+
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from globalvol.data.reading.number_cells import read_numbers
+from globalvol.data.reading.sheet import Body, Sheet, Use, clean_name, encoded
+from globalvol.data.reading.sources import blamed_on, paths_of
+from globalvol.errors import InputError, nearest, option, warn
+from globalvol.intraday.blocks import Table, tables_of
+from globalvol.intraday.columns import NUMBERS, Layout, find_layout
+from globalvol.intraday.options import DAY, MINUTE, RealizeOptions
+from globalvol.intraday.session import session_of
+from globalvol.intraday.stamps import StampReader, Stamps
+from globalvol.intraday.store import CORRECTED, IRREGULAR, ROW, Feed, Rows, Store
+from globalvol.progress import progress
+
+# Regular, automatic, intermarket sweep and odd lot, as in the R package highfrequency.
+_REGULAR_SALE = re.compile(r"[@0]?(E|F?I?)")
+_FIELDS = {"price": "price", "bid": "price", "open": "other", "ask": "other", "size": "size"}
+
+
+def ingest(source: Any, store: Store, options: RealizeOptions) -> str:
+    """Fill and seal the store, and return the source's name for messages."""
+    paths = paths_of(source)
+    name = "the data" if paths is None else f"{len(paths):,} files"
+    seen: set[str] = set()
+    with progress("Reading", len(paths or [source])) as step:
+        for each in paths or [source]:
+            with blamed_on(each if paths else name):
+                for table in tables_of(each, options):
+                    name = name if paths and len(paths) > 1 else table.where
+                    for names in _add_table(table, store, options):
+                        seen.update(names)
+                        step(0, note=f"{store.n_rows:,} rows")
+            step()
+    for missing in (each for each in options.series if each not in seen):
+        close = nearest(missing, seen)
+        raise InputError(f"{option('series', missing)}: {name} has no such series.{close}")
+    if not store.n_rows:
+        raise InputError(f"{name} has no rows of prices.")
+    store.seal()
+    return name
+
+
+def _add_table(table: Table, store: Store, options: RealizeOptions) -> Iterator[list[str]]:
+    """Yields the series that each block holds."""
+    blocks = table.blocks()
+    first = next((sheet for sheet in blocks if sheet.sample(0)), None)
+    if first is None:
+        warn(f"{table.where} has no rows.")
+        return
+    layout = find_layout(first, options)
+
+    def every_stamp() -> Iterator[pa.Array]:
+        return (_flat(s.load({layout.stamp: "text"}), layout.stamp) for s in table.blocks())
+
+    reader = StampReader(table.where, options, every_stamp)
+    for sheet in chain([first], blocks):
+        body = sheet.load(_uses(layout))
+        if len(body.columns[layout.stamp]):
+            times = None if layout.time is None else _flat(body, layout.time)
+            stamps = reader.read(_flat(body, layout.stamp), times, body.place)
+            yield from _add_block(sheet, body, layout, stamps, store, options)
+
+
+def _uses(layout: Layout) -> dict[int, Use]:
+    uses: dict[int | None, Use] = {layout.stamp: "text", layout.time: "text", layout.series: "name"}
+    for parts in layout.groups.values():
+        uses |= {i: "number" if part in NUMBERS else "name" for part, i in parts.items()}
+    return {i: use for i, use in uses.items() if i is not None}
+
+
+def _flat(body: Body, column: int) -> pa.Array:
+    cells = body.columns[column].combine_chunks()
+    return cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
+
+
+def _add_block(
+    sheet: Sheet, body: Body, layout: Layout, stamps: Stamps, store: Store, options: RealizeOptions
+) -> Iterator[list[str]]:
+    kind = "bars" if options.bar_stamp and layout.kind != "quotes" else layout.kind
+    feed = Feed(kind, session_of(options, stamps.zone, layout.taq), stamps.zone)
+    days = feed.session.days_of(stamps.wall, late=options.bar_stamp == "end")
+
+    def number(name: str) -> int:
+        if options.series and name not in options.series:
+            return -1
+        known = store.feeds.setdefault(name, feed)
+        if (known.kind, known.session) != (feed.kind, feed.session):
+            raise InputError(
+                f"{sheet.where} has {feed.kind} of {name} ({feed.session}), but another table has "
+                f"its {known.kind} ({known.session}). Give files of one kind, and quotes that "
+                f"go with trades as {option('quotes')}."
+            )
+        return store.series.setdefault(name, len(store.series))
+
+    for group, parts in layout.groups.items():
+        rows = _rows(sheet, body, parts, store, options)
+        rows["time"] = stamps.wall - days * DAY
+        rows["offset"] = 0 if stamps.offset is None else stamps.offset // MINUTE
+        names, codes = [group], np.zeros(len(rows), np.int32)
+        if layout.series is not None:
+            names, codes = _coded(body.columns[layout.series])
+        priced = ~np.isnan(rows["price"])  # an empty cell is no observation
+        if "" in names and (nameless := priced & (codes == names.index(""))).any():
+            place = body.place(int(nameless.argmax()))
+            raise InputError(f"{sheet.where}, {place}: the series has no name.")
+        series = np.array([number(name) if name else -1 for name in names])[codes]
+        keep = priced & (series >= 0)
+        store.add(series[keep], days[keep], rows if keep.all() else rows.compress(keep))
+        yield names
+
+
+def _rows(
+    sheet: Sheet, body: Body, parts: dict[str, int], store: Store, options: RealizeOptions
+) -> Rows:
+    def place(column: int, row: int) -> str:
+        return f"{sheet.where}, {body.place(row)}, column {sheet.header.fields[column]!r}"
+
+    def numbers(column: int) -> NDArray[np.float64]:
+        at, cells = partial(place, column), body.columns[column]
+        read = read_numbers(cells, at, decimal=options.decimal, likely=body.decimal)
+        return read.values.to_numpy()
+
+    def mapped(part: str, meaning: Callable[[str], int]) -> NDArray[np.int64]:
+        cells, codes = _coded(body.columns[parts[part]])
+        return np.array([meaning(cell) for cell in cells])[codes]
+
+    rows = np.zeros(len(next(iter(body.columns.values()))), ROW)
+    rows["other"] = np.nan
+    for part in parts.keys() & _FIELDS:
+        with np.errstate(over="ignore"):
+            rows[_FIELDS[part]] = numbers(parts[part])
+    if "exchange" in parts:
+        known = store.exchanges
+        rows["exchange"] = mapped("exchange", lambda name: known.setdefault(name, len(known)))
+    if "condition" in parts:
+        odd = mapped("condition", lambda code: not _REGULAR_SALE.fullmatch(code.replace(" ", "")))
+        rows["flag"] = IRREGULAR * odd
+    if "correction" in parts:
+        rows["flag"][numbers(parts["correction"]) > 0] = CORRECTED
+    return rows
+
+
+def _coded(column: pa.ChunkedArray) -> tuple[list[str], NDArray[np.int32]]:
+    coded = encoded(column)
+    cells = coded.dictionary.cast(pa.string()).to_pylist()
+    return [clean_name(cell or "") for cell in cells], coded.indices.to_numpy()

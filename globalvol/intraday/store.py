@@ -1,0 +1,93 @@
+"""Rows in any order, regrouped by series and day through a temporary file.
+
+Each block is sorted and appended, and only the places of its runs stay in memory. A day is read
+back run by run, so memory holds one block, or one day of one series, at a time.
+"""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globalvol.errors import RunError
+from globalvol.intraday.session import Session
+
+ROW = np.dtype(
+    [
+        ("time", "i8"),  # on the wall clock, from the midnight before the session's close
+        ("price", "f8"),  # a trade's, a bar's close, or a bid
+        ("other", "f8"),  # a bar's open, or an ask
+        ("size", "f4"),
+        ("offset", "i2"),  # minutes ahead of UTC
+        ("exchange", "i2"),
+        ("flag", "i1"),
+    ]
+)
+CORRECTED, IRREGULAR = 1, 2  # flags
+Rows = NDArray[Any]
+IN_MEMORY = 2**26  # bytes, below which no file is made
+_SERIES_STEP, _FIRST_DAY = 2**20, -(2**19)  # a key is a series and a day in one integer
+
+
+@dataclass(frozen=True)
+class Feed:
+    """What a series' rows are."""
+
+    kind: str
+    session: Session
+    zone: str | None
+
+
+class Store:
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file, self.n_rows = file, 0
+        self.series: dict[str, int] = {}
+        self.feeds: dict[str, Feed] = {}
+        self.exchanges: dict[str, int] = {"": 0}
+        self._runs: list[NDArray[np.int64]] = []  # (key, first row, count) by run
+
+    def add(self, series: NDArray[np.int64], days: NDArray[np.int64], rows: Rows) -> None:
+        keys = series * _SERIES_STEP + days - _FIRST_DAY
+        if (keys[1:] < keys[:-1]).any():
+            order = np.argsort(keys, kind="stable")
+            keys, rows = keys[order], rows.take(order)
+        starts = np.flatnonzero(np.diff(keys, prepend=-1))
+        counts = np.diff(starts, append=len(keys))
+        self._runs.append(np.stack([keys[starts], self.n_rows + starts, counts]))
+        self.n_rows += len(rows)
+        try:
+            self.file.write(rows.tobytes())
+        except OSError as error:
+            raise RunError(
+                f"Cannot write a temporary file in {tempfile.gettempdir()}: {error.strerror}. It "
+                f"takes {ROW.itemsize} bytes a row. TMPDIR names another folder."
+            ) from None
+
+    def seal(self) -> None:
+        """After the last `add`, and before the first look."""
+        runs = np.concatenate([np.empty((3, 0), np.int64), *self._runs], axis=1)
+        self._keys, self._starts, self._counts = runs[:, np.argsort(runs[0], kind="stable")]
+
+    def days(self, name: str) -> list[int]:
+        lowest = self.series[name] * _SERIES_STEP
+        first, last = np.searchsorted(self._keys, [lowest, lowest + _SERIES_STEP])
+        return (np.unique(self._keys[first:last]) - lowest + _FIRST_DAY).tolist()
+
+    def rows(self, name: str, day: int) -> Rows:
+        """In the order in which they were added; none if there are none."""
+        key = self.series.get(name, -1) * _SERIES_STEP + day - _FIRST_DAY
+        data = bytearray()
+        for run in range(*np.searchsorted(self._keys, [key, key + 1])):
+            self.file.seek(int(self._starts[run]) * ROW.itemsize)
+            data += self.file.read(int(self._counts[run]) * ROW.itemsize)
+        return np.frombuffer(data, ROW)
+
+
+@contextmanager
+def temporary_store() -> Iterator[Store]:
+    with tempfile.SpooledTemporaryFile(IN_MEMORY, prefix="globalvol-") as file:
+        yield Store(file)

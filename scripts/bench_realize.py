@@ -1,0 +1,57 @@
+"""Speed and peak memory of `globalvol realize`, on simulated trades of ten stocks sorted by time.
+
+python scripts/bench_realize.py [MILLIONS OF ROWS ...]
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+
+PER_DAY = 200_000
+WRITERS = {"csv": pyarrow.csv.CSVWriter, "parquet": pyarrow.parquet.ParquetWriter}
+
+
+def trades(day: int) -> pa.Table:
+    rng = np.random.default_rng(day)
+    times = np.sort(rng.integers(34_200_000, 57_600_000, PER_DAY)) + (19_000 + day) * 86_400_000
+    logs = rng.normal(0, 0.01 / PER_DAY**0.5, PER_DAY).cumsum()
+    columns = {
+        "symbol": pa.array(list("ABCDEFGHIJ")).take(rng.integers(0, 10, PER_DAY)),
+        "timestamp": times.astype("datetime64[ms]"),
+        "price": (100 * np.exp(logs)).round(2),
+    }
+    return pa.table(columns)
+
+
+def measure(path: Path) -> tuple[float, float]:
+    """CPU seconds and peak megabytes of the whole command."""
+    command = [sys.executable, "-m", "globalvol", "realize", str(path), "--out", "-"]
+    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        sys.exit(f"realize failed on {path.name}")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+
+
+def main() -> None:
+    print("format   rows, M  file, MB  CPU, s  peak, MB")
+    for millions in map(float, sys.argv[1:] or ["4", "16"]):
+        for suffix, writer in WRITERS.items():
+            with tempfile.TemporaryDirectory() as folder:
+                path = Path(folder, f"trades.{suffix}")
+                with writer(path, trades(0).schema) as file:
+                    for day in range(round(millions * 1e6 / PER_DAY)):
+                        file.write_table(trades(day))
+                size, (seconds, peak) = path.stat().st_size / 2**20, measure(path)
+            print(f"{suffix:8}{millions:8g}{size:10.0f}{seconds:8.1f}{peak:10.0f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
