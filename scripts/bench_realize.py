@@ -42,7 +42,7 @@ def measure(path: Path) -> tuple[float, float]:
 
 def main() -> None:
     print("format   rows, M  file, MB  CPU, s  peak, MB")
-    for millions in map(float, sys.argv[1:] or ["4", "16"]):
+    for millions in map(float, sys.argv[1:] or ["2", "16"]):
         for suffix, writer in WRITERS.items():
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder, f"trades.{suffix}")

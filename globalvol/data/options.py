@@ -9,7 +9,7 @@ KINDS = ("prices", "log-returns", "simple-returns")
 UNITS = ("percent", "fraction")
 
 
-def _option(help: str, metavar: str = "NAME") -> Any:
+def described(help: str, metavar: str = "NAME") -> Any:
     return field(default=None, metadata={"help": help, "metavar": metavar})
 
 
@@ -17,23 +17,25 @@ def _option(help: str, metavar: str = "NAME") -> Any:
 class ReadOptions:
     """What is left unset is detected where that is safe, and asked for otherwise."""
 
-    kind: str | None = _option(f"what the values are: {', '.join(KINDS)}", "KIND")
-    unit: str | None = _option("the unit of returns: percent or fraction", "UNIT")
+    kind: str | None = described(f"what the values are: {', '.join(KINDS)}", "KIND")
+    unit: str | None = described("the unit of returns: percent or fraction", "UNIT")
     series: list[str] = field(default_factory=list, metadata={"help": "read only these series"})
-    date_column: str | None = _option("the column of dates")
-    series_column: str | None = _option("the column of series names in a long table")
-    value_column: str | None = _option("the column of prices or returns")
-    date_format: str | None = _option("a strptime pattern, such as %d/%m/%Y", "FORMAT")
-    decimal: str | None = _option("the decimal mark, . or ,", "MARK")
-    encoding: str | None = _option("the text encoding, such as cp1250")
-    sheet: str | None = _option("a workbook's sheet, or one of a file's tables, by name or number")
+    date_column: str | None = described("the column of dates")
+    series_column: str | None = described("the column of series names in a long table")
+    value_column: str | None = described("the column of prices or returns")
+    date_format: str | None = described("a strptime pattern, such as %d/%m/%Y", "FORMAT")
+    decimal: str | None = described("the decimal mark, . or ,", "MARK")
+    encoding: str | None = described("the text encoding, such as cp1250")
+    sheet: str | None = described(
+        "a workbook's sheet, or one of a file's tables, by name or number"
+    )
     close_only: bool = field(default=False, metadata={"help": "ignore open, high and low"})
     features: list[str] = field(
         default_factory=list, metadata={"help": "further columns as inputs"}
     )
-    rv_column: str | None = _option("the column of daily realized variance")
-    rv_unit: str | None = _option("percent or fraction, squared in a realized variance", "UNIT")
-    labels: str | None = _option("a table with `series` and any group columns", "FILE")
+    rv_column: str | None = described("the column of daily realized variance")
+    rv_unit: str | None = described("percent or fraction, squared in a realized variance", "UNIT")
+    labels: str | None = described("a table with `series` and any group columns", "FILE")
 
 
 def read_options(given: dict[str, Any]) -> ReadOptions:

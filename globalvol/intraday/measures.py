@@ -51,14 +51,6 @@ def clock_measures(times: Times, logs: Values, interval: int) -> list[float]:
         median = _MEDIAN_SCALE * n / (n - 2) * (middle @ middle)
         tripower = _TRIPOWER_SCALE * n * n / (n - 2) * ((a * b * c) ** (4 / 3)).sum()
     down, up = squares[returns < 0].sum(), squares[returns > 0].sum()
+    quarticity = n / 3 * float(squares @ squares)
     subsampled = subsampled_variance(times, logs, interval)
-    return [
-        squares.sum(),
-        subsampled,
-        bipower,
-        median,
-        down,
-        up,
-        n / 3 * squares @ squares,
-        tripower,
-    ]
+    return [squares.sum(), subsampled, bipower, median, down, up, quarticity, tripower]

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from globalvol.data.options import ReadOptions
+from globalvol.data.options import ReadOptions, described
 from globalvol.errors import InputError, nearest, option
 
 SECOND = 10**9  # times are whole nanoseconds
@@ -14,36 +14,36 @@ _UNITS = {"": MINUTE, "m": MINUTE, "min": MINUTE, "s": SECOND, "sec": SECOND, "h
 _TEXTS = ("date_column", "time_column", "series_column", "value_column", "exchange", "sheet")
 
 
-def _option(help: str, metavar: str = "NAME") -> Any:
-    return field(default=None, metadata={"help": help, "metavar": metavar})
-
-
 @dataclass
 class RealizeOptions:
     interval: list[str] = field(
         default_factory=list,
         metadata={"help": "minutes between samples, or as 30s (default: 5)", "metavar": "N"},
     )
-    hours: str | None = _option("the session: 09:30-16:00, 09:30-11:30,13:00-15:00 or all", "SPAN")
+    hours: str | None = described(
+        "the session: 09:30-16:00, 09:30-11:30,13:00-15:00 or all", "SPAN"
+    )
     early_close: list[str] = field(
         default_factory=list,
         metadata={"help": "a half day, as 2024-12-24=12:30", "metavar": "DATE=TIME"},
     )
-    timezone: str | None = _option("the market's zone, such as Asia/Tokyo", "ZONE")
-    stamp_timezone: str | None = _option("the zone of plain stamps, if not the market's", "ZONE")
-    bar_stamp: str | None = _option("whether bars are stamped at their start or end", "WHEN")
-    exchange: str | None = _option("keep one exchange, or all (default: each day's busiest)")
-    quotes: str | None = _option("quotes, to drop the trades that lie far outside them", "FILE")
+    timezone: str | None = described("the market's zone, such as Asia/Tokyo", "ZONE")
+    stamp_timezone: str | None = described("the zone of plain stamps, if not the market's", "ZONE")
+    bar_stamp: str | None = described("whether bars are stamped at their start or end", "WHEN")
+    exchange: str | None = described("keep one exchange, or all (default: each day's busiest)")
+    quotes: str | None = described("quotes, to drop the trades that lie far outside them", "FILE")
     no_clean: bool = field(default=False, metadata={"help": "keep every positive price in hours"})
     series: list[str] = field(default_factory=list, metadata={"help": "read only these series"})
-    date_column: str | None = _option("the column of time stamps, or of their dates")
-    time_column: str | None = _option("the column of times of day, if they stand apart")
-    series_column: str | None = _option("the column of series names")
-    value_column: str | None = _option("the column of prices")
-    date_format: str | None = _option("a strptime pattern for the date, such as %d/%m/%Y", "FORMAT")
-    decimal: str | None = _option("the decimal mark, . or ,", "MARK")
-    encoding: str | None = _option("the text encoding, such as cp1250")
-    sheet: str | None = _option("a workbook's sheet, by name or number")
+    date_column: str | None = described("the column of time stamps, or of their dates")
+    time_column: str | None = described("the column of times of day, if they stand apart")
+    series_column: str | None = described("the column of series names")
+    value_column: str | None = described("the column of prices")
+    date_format: str | None = described(
+        "a strptime pattern for the date, such as %d/%m/%Y", "FORMAT"
+    )
+    decimal: str | None = described("the decimal mark, . or ,", "MARK")
+    encoding: str | None = described("the text encoding, such as cp1250")
+    sheet: str | None = described("a workbook's sheet, by name or number")
 
     def for_reader(self) -> ReadOptions:
         return ReadOptions(decimal=self.decimal, encoding=self.encoding)

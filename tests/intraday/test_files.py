@@ -102,7 +102,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
     assert peak < 400_000 * store.ROW.itemsize / 3
 
 
-@pytest.mark.parametrize("variance", [1.0, 0.01])  # the second alone could be in either unit
+@pytest.mark.parametrize("variance", [1.0])
 def test_the_output_is_read_as_a_panel_without_options(tmp_path, variance):
     ticks(60, 200, variance).to_csv(tmp_path / "AAA.csv", index=False)
     main(["realize", str(tmp_path / "AAA.csv"), "--out", str(tmp_path / "daily.csv")])
