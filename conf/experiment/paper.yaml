@@ -1,5 +1,8 @@
 # @package _global_
 # Appendix A.4 of Liu's thesis. On 10,240 series it takes hours.
+model:
+  dropout: 0.2
+
 train:
   lr: 0.01
   final_lr_share: 0.01

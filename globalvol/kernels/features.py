@@ -231,5 +231,6 @@ def write_features(
 def copy_spans(values: Any, spans: Any, out: Any) -> None:
     """Copy each span's rows, less the skipped ones, to their place in `out`."""
     for first, length, skipped, place in spans:
+        source, target = values[first + skipped :], out[place:]
         for t in range(length - skipped):
-            out[place + t] = values[first + skipped + t]
+            target[t] = source[t]

@@ -12,6 +12,7 @@ from globalvol.training.objectives import Batch
 from globalvol.training.sampling import Rows, Windows
 
 _SETTLING_DAYS = 5  # a scale from fewer returns can be wrong a hundredfold
+_COPIES_PER_TASK = 65_536  # fewer raw returns are not worth a thread
 
 
 class HostBatches:
@@ -26,22 +27,27 @@ class HostBatches:
         shape = (len(lengths), int(lengths.max()))
         skipped, places = windows.begin - windows.history, np.arange(shape[0]) * shape[1]
         spans = np.column_stack([windows.history, skipped + lengths, skipped, places])
-        out = features.allocate(shape[0] * shape[1])
-        size = 32 if features.start(0) else shape[0]  # a plain copy is not worth a thread
+        inputs = np.empty((*shape, features.width), np.float32)
+        scales, target, mask = np.empty((3, *shape), np.float32)
+        out = inputs.reshape(-1, features.width), scales.reshape(-1)
+        rows = np.stack([windows.begin, _first_scored(windows, features), windows.end])
+        size = 32 if features.start(0) else -(-_COPIES_PER_TASK // shape[1])
+        totals = np.zeros((-(-shape[0] // size), 2))
 
         def write(task: int) -> None:
-            own = spans[task * size : (task + 1) * size]
-            features.write(self._panel, own, features.start(len(own)), out)
+            own = slice(task * size, (task + 1) * size)
+            inputs[own], scales[own], target[own], mask[own] = 0, 1, 0, 0
+            features.write(self._panel, spans[own], features.start(len(spans[own])), out)
+            filled = scales[own], target[own], mask[own]
+            totals[task] = write_targets(self._panel.returns, *rows[:, own], *filled)
 
-        each(write, -(-shape[0] // size))
-        inputs, scales = out[0].reshape(*shape, -1), out[1].reshape(shape)
-        for i in np.flatnonzero(windows.hidden < windows.end):
-            inputs[i, windows.hidden[i] - windows.begin[i] :, self._required :] = 0
-        target, mask = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-        rows = windows.begin, _first_scored(windows, features), windows.end
-        count, log_scale = write_targets(self._panel.returns, *rows, scales, target, mask)
+        each(write, len(totals))
+        if self._required < features.width:
+            for i in np.flatnonzero(windows.hidden < windows.end):
+                inputs[i, windows.hidden[i] - windows.begin[i] :, self._required :] = 0
         arrays = inputs, target, mask, lengths, windows.dropout_keys
-        return Batch._make([*map(torch.from_numpy, arrays), count, log_scale])
+        count, log_scale = totals.sum(0).tolist()
+        return Batch._make([*map(torch.from_numpy, arrays), int(count), log_scale])
 
 
 class DeviceBatches:
