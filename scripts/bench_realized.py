@@ -1,0 +1,80 @@
+"""Rolling HAR refits, against a loop over statsmodels.
+
+    python scripts/bench_realized.py [--series N]
+
+Each series of the simulated market is refitted every day on its last 630 days. Our time is that
+of a whole `forecast` call, from the realized variances to flagged forecasts. The loop is handed
+its regressors ready-made, as NumPy arrays, and only fits. Times are CPU time, the best of three.
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+from numpy.typing import NDArray
+
+import globalvol as gv
+from globalvol.data.dates import iso
+from globalvol.data.panel import RV, Panel
+from globalvol.data.simulate_realized import simulate_realized
+from globalvol.models.har import WINDOW, Har
+from globalvol.models.refit import Origins, Timeline
+from globalvol.models.regressors import SPANS
+
+TARGET = 200
+Floats = NDArray[np.float64]
+
+
+def best_time(work: Callable[[], object]) -> float:
+    times = []
+    for _ in range(3):
+        started = time.process_time()
+        work()
+        times.append(time.process_time() - started)
+    return min(times)
+
+
+def statsmodels_loop(series: Panel, wls: bool) -> Callable[[], Floats]:
+    rv = pd.Series(series.channels[RV], dtype=float)
+    means = pd.concat([np.log(rv).rolling(days).mean() for days in SPANS], axis=1)
+    x, y = sm.add_constant(means).to_numpy(), np.log(rv).shift(-1).to_numpy()
+    weights = rv.to_numpy() ** -0.5
+    windows = [slice(end - WINDOW + max(SPANS) - 1, end - 1) for end in range(WINDOW, len(rv))]
+    if wls:
+        return lambda: np.array([sm.WLS(y[w], x[w], weights[w]).fit().params for w in windows])
+    return lambda: np.array([sm.OLS(y[w], x[w]).fit().params for w in windows])
+
+
+def our_coefficients(series: Panel, wls: bool) -> Floats:
+    count, timeline = np.arange(WINDOW, series.n_rows), Timeline(series, series.offsets, WINDOW, 1)
+    return Har(wls=wls).regress(Origins(timeline, 0 * count, count, count, {})).coefficients
+
+
+def compare(panel: Panel, name: str) -> None:
+    model, start, one = gv.load(name), iso(panel.days[WINDOW]), panel.take([0])
+    refits = len(model.forecast(panel, start=start))  # this also compiles the kernel
+    ours = best_time(lambda: model.forecast(panel, start=start)) / refits
+    loop = statsmodels_loop(one, wls=name == "har-wls")
+    theirs = best_time(loop) / (one.n_rows - WINDOW)
+    gap = np.abs(our_coefficients(one, wls=name == "har-wls") - loop()).max()
+    print(
+        f"  {name}: {1e6 * ours:.2f} microseconds a refit over {refits:,}, and {1e6 * theirs:.0f} "
+        f"for statsmodels\n    ratio: {theirs / ours:.0f} (target {TARGET}); "
+        f"largest gap between coefficients: {gap:.1e}"
+    )
+
+
+def main(n_series: int = 30) -> None:
+    panel = simulate_realized(n_series).only([RV])
+    print(f"Daily HAR refits on {WINDOW} days: {n_series:,} simulated series")
+    for name in ("har-ols", "har-wls"):
+        compare(panel, name)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--series", type=int, default=30)
+    main(parser.parse_args().series)
