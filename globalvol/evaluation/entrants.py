@@ -134,7 +134,7 @@ def gather(
     for name, source, own in _entries(models):
         check_days({**shared, **{key: own[key] for key in _OPTIONS if key in own}})
         if model := _forecaster(source, own):
-            label = name or (model.name if isinstance(source, Forecaster) else _label(source))
+            label = name or (model.name if isinstance(source, Forecaster) else label_of(source))
             settings = "" if name else "".join(f", {k} {spell(v)}" for k, v in own.items())
             add(label + settings, with_options(model, own))
             continue
@@ -240,7 +240,7 @@ def is_model(source: Any) -> bool:
     return not (path.exists() or path.suffix.lower() in TABLE_SUFFIXES or "*" in str(path))
 
 
-def _label(source: str | os.PathLike[str]) -> str:
+def label_of(source: str | os.PathLike[str]) -> str:
     path = Path(source)
     return (path.parent.name if path.name == "model" else path.name) or str(source)
 

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from globalvol.data.panel import RV
+from globalvol.evaluation.table_columns import tail_of_label
 from globalvol.models.distributions import Floats
 from globalvol.models.forecast import Forecast
 from globalvol.models.levels import DEFAULT_LEVELS, level_label, tail_probabilities
@@ -17,6 +18,7 @@ from globalvol.models.status import Status
 
 # Short, or without numbers. Rows with any other flag are scored as issued.
 UNSCORED = [status for status in Status if status >= Status.SHORT]
+_KINDS = {"quantile": "Quantile", "joint": "Joint", "hits": "Hits"}
 
 
 def quantile_loss(realized: Floats, var: Floats, p: float) -> Floats:
@@ -34,6 +36,12 @@ def score_names(levels: Iterable[float] = DEFAULT_LEVELS) -> list[str]:
     labels = [level_label(p) for p in tail_probabilities(levels)]
     tails = [f"{kind}_{label}" for kind in ("quantile", "joint", "hits") for label in labels]
     return ["nll", *tails, "mse", "qlike"]
+
+
+def score_title(score: str) -> str:
+    """'Joint 2.5%' for `joint_975`."""
+    kind, _, level = score.partition("_")
+    return f"{_KINDS[kind]} {100 * tail_of_label(score):g}%" if level else score.upper()
 
 
 def is_loss(score: str) -> bool:

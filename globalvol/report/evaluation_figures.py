@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from globalvol.evaluation.result import Evaluation
+from globalvol.evaluation.scores import score_title
 from globalvol.models.levels import level_label
-from globalvol.report.evaluation_sheets import score_title
 from globalvol.report.figures import COLORS, INK, add_legend, new_axes, var_figure, variance_figure
 
 _HISTOGRAM_BINS = 25  # odd, so that unchanged prices, at the median, fall in one bin

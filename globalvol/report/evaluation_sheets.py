@@ -7,18 +7,9 @@ import pandas as pd
 from globalvol.data.panel import RV
 from globalvol.evaluation.comparisons import SIGNIFICANCE
 from globalvol.evaluation.result import Evaluation
-from globalvol.evaluation.scores import is_loss
-from globalvol.evaluation.table_columns import tail_of_label
+from globalvol.evaluation.scores import is_loss, score_title
 from globalvol.report.cells import P_VALUE, format_value
 from globalvol.report.sheet import Sheet
-
-_KINDS = {"quantile": "Quantile", "joint": "Joint", "hits": "Hits"}
-
-
-def score_title(score: str) -> str:
-    """'Joint 2.5%' for `joint_975`."""
-    kind, _, level = score.partition("_")
-    return f"{_KINDS[kind]} {100 * tail_of_label(score):g}%" if level else score.upper()
 
 
 def _formats(scores: Iterable[str]) -> dict[str, str]:
