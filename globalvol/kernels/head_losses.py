@@ -12,6 +12,7 @@ from globalvol.kernels.lane_math import absolute, exp, log, maximum, sqrt
 from globalvol.kernels.lanes import where
 
 NORMAL, STUDENT, SKEWED, TWO_PIECE = range(4)
+SQUARED = -1  # no distribution: the squared error of one output
 SIGMA_FLOOR = 1e-8
 NU_FLOOR, NU_SPAN, NU_SHIFT = 2.3, 58.0, 3.0  # a raw output of zero gives nu = 5
 SKEW_LIMIT = 0.9
@@ -112,6 +113,10 @@ def _two_piece(raw: Any, y: Any) -> Any:
 
 @helper
 def head_loss(head: int, raw: Any, y: Any) -> Any:
+    if head == SQUARED:
+        error = raw[0] - y
+        raw[0] = 2 * error
+        return error * error
     if head == NORMAL:
         return _normal(raw, y)
     if head == TWO_PIECE:
