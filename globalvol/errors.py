@@ -21,6 +21,10 @@ class RunError(RuntimeError):
     """Sound input, but the work failed. The command line prints it and exits with status 1."""
 
 
+class DivergedError(RunError):
+    """A training loss is no longer a number."""
+
+
 class GlobalvolWarning(UserWarning):
     """The result stands, but should be read with this in mind."""
 

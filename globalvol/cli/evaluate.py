@@ -183,7 +183,7 @@ def _chosen_series(panel: Panel, config: EvaluateConfig) -> Panel:
     import numpy as np
 
     data = config.data
-    if config.role == "all" and data.n_series is None and data.n_unseen is None:
+    if config.role == "all" and (data.n_series, data.n_unseen, data.group) == (None, None, None):
         return panel
     train, _, unseen = split_series(panel, data)
     roles = np.full(len(panel), "", object)

@@ -2,9 +2,9 @@
 
 import logging
 import shlex
-import sys
 import warnings
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,40 +15,51 @@ from globalvol.data.dates import iso
 from globalvol.data.samples import stock_indices
 from globalvol.data.splits import Part
 from globalvol.errors import GlobalvolWarning, warn
-from globalvol.evaluation.run_scores import score_part, score_run, summarize
+from globalvol.evaluation.run_scores import join_sets, score_part, score_sets, summarize
 from globalvol.models.forecaster import Forecaster
 from globalvol.output import write_json
-from globalvol.report.training import summary_lines, training_page
+from globalvol.report.training import training_page
 from globalvol.tables import write_table
+from globalvol.training import ranks
 from globalvol.training.config import RunConfig
 from globalvol.training.folder import RunFolder
 from globalvol.training.module import Progress
 from globalvol.training.run import Run, prepare_run, train
+from globalvol.training.shares import deal, dealt, held
 
 log = logging.getLogger("globalvol")
 
 
-def run_job(config: RunConfig, folder: RunFolder) -> None:
-    run = prepare_run(config)
+def run_job(config: RunConfig, folder: RunFolder, panels: Path | None = None) -> None:
+    """`panels` is where a sweep's jobs keep the data that they share."""
+    if ranks.rank():
+        _assist()
+        return
+    run = prepare_run(config, panels)
     with folder.claim(config, run.panel):
         count, returns = len(run.split.train.series), run.split.train.n_returns(run.panel)
-        log.info(f"Training on {count:,} series of {run.panel.source}: {returns:,} returns.")
+        if panels is None:
+            log.info(f"Training on {count:,} series of {run.panel.source}: {returns:,} returns.")
         try:
+            if ranks.count() > 1:
+                run = deal(run, folder)
             model, progress = train(run, folder)
-            metrics = _write_results(run, model, progress, folder)
+            _write_results(run, model, progress, folder)
         except (KeyboardInterrupt, SystemExit):
-            log.info(
-                "Stopped. Continue with: globalvol train %s", shlex.quote(f"resume={folder.path}")
-            )
+            again = "globalvol train " + shlex.quote(f"resume={folder.path}")
+            log.info("Stopped. Continue with%s", " the same command." if panels else f": {again}")
             raise
         folder.checkpoint.unlink(missing_ok=True)
-    print(*summary_lines(metrics), f"Report: {folder.path / 'report.html'}", sep="\n")
-    sys.stdout.flush()
 
 
-def _write_results(
-    run: Run, model: Forecaster, progress: Progress, folder: RunFolder
-) -> dict[str, Any]:
+def _assist() -> None:
+    """A process other than the first trains on its share and scores it, and writes nothing."""
+    run, folder = dealt()
+    for model in filter(None, [train(run, folder)[0], run.init]):
+        ranks.gathered(score_sets(model, run.panel, held(run)))
+
+
+def _write_results(run: Run, model: Forecaster, progress: Progress, folder: RunFolder) -> None:
     metrics: dict[str, Any] = {
         "model": model.name,
         "data": _data_facts(run),
@@ -64,25 +75,26 @@ def _write_results(
             beaten = None not in (new, old) and new < old
             metrics["init"] = {"model": run.init.name, "beaten": beaten, **sets}
             scores = pd.concat([scores, earlier], ignore_index=True)
-        examples = _examples(model, run)
+        examples = _examples(model, run) if run.config.report else {}
     notes = dict.fromkeys(str(w.message) for w in caught if w.category is GlobalvolWarning)
     for note in notes:
         warn(note)
 
-    config = yaml.safe_dump(asdict(run.config), sort_keys=False)
-    page = training_page(metrics, progress.history, examples, config, notes)
     model.save(folder.path / "model")
     write_table(
         scores.assign(simulated=run.panel.simulated & (scores.set != "indices")),
         folder.path / "scores.parquet",
     )
-    page.write(folder.path / "report.html")
+    if run.config.report:
+        config = yaml.safe_dump(asdict(run.config), sort_keys=False)
+        page = training_page(metrics, progress.history, examples, config, notes)
+        page.write(folder.path / "report.html")
     write_json(folder.metrics, metrics)
-    return metrics
 
 
 def _score(model: Forecaster, run: Run) -> tuple[pd.DataFrame, dict[str, Any]]:
-    scores, valid_nll = score_run(model, run.panel, run.split)
+    shares = ranks.gathered(score_sets(model, run.panel, held(run)))
+    scores, valid_nll = join_sets([t for tables in shares for t in tables], run.panel, run.split)
     if run.panel.simulated:
         indices = model.usable(stock_indices())
         whole = Part(np.arange(len(indices)), int(indices.days.min()), int(indices.days.max()))
@@ -100,14 +112,15 @@ def _score(model: Forecaster, run: Run) -> tuple[pd.DataFrame, dict[str, Any]]:
 
 
 def _examples(model: Forecaster, run: Run) -> dict[str, pd.DataFrame]:
-    examples = {}
+    examples, split = {}, held(run)
     for part, role, count in (
-        (run.split.zero_shot, "unseen", 2),
-        (run.split.supervised, "trained on", 1),
+        (split.zero_shot, "unseen", 2),
+        (split.supervised, "trained on", 1),
     ):
         begin, end = part.rows(run.panel)
         for series in part.series[end > begin][:count]:
-            forecast = model.forecast(run.panel.take([series]), start=iso(part.first))
+            one = run.panel.take([series])
+            forecast = model.forecast(one, start=iso(part.first), end=iso(part.last))
             examples[f"{run.panel.names[series]}, {role}"] = forecast.to_frame()
     if run.panel.simulated:
         index = model.usable(stock_indices().take([0]))

@@ -20,12 +20,13 @@ COMMANDS = {
     "backtest": "test tables of forecasts, whoever made them",
     "evaluate": "compare models side by side",
     "train": "train one model on many series",
+    "sweep": "a table and plots of the runs that `train -m` made",
     "study": "rerun a paper's experiment, on your data or built-in data",
     "prepare": "read, check and clean files, with a report of what changed",
     "realize": "trades, quotes or bars to daily realized measures",
     "download": "fetch daily prices from Yahoo Finance",
 }
-_KEYED = ("train", "evaluate", "study")  # these take key=value, and the rest take flags
+_KEYED = ("train", "sweep", "evaluate", "study")  # these take key=value, and the rest take flags
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -36,16 +37,21 @@ def main(arguments: Sequence[str] | None = None) -> None:
     contextvars.copy_context().run(_run, command, rest)  # settings end with the command
 
 
-def _run(command: str, rest: list[str]) -> None:
+def set_up(command: str) -> None:
+    """Messages, and the user's classes. A sweep's job does this again in a process of its own."""
     _send_messages_to_stderr()
     spelling.set("key" if command in _KEYED else "flag")
+    _register_classes()
+
+
+def _run(command: str, rest: list[str]) -> None:
     progress.enabled.set(True)
     # As an exception, so that drafts of outputs are cleared away.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     try:
         if command not in COMMANDS:
             raise InputError(f"No command {command!r}.{nearest(command, COMMANDS)}\n\n{_usage()}")
-        _register_classes()
+        set_up(command)
         import_module(f"globalvol.cli.{command}").main(rest)
     except (InputError, RunError) as error:
         print(f"error: {error}", file=sys.stderr)

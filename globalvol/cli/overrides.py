@@ -66,13 +66,13 @@ def _as_override(schema: type, argument: str, sweep: bool, folder: Path) -> str:
     if value == "null" or value[:1] in ("'", '"') or (sweep and _is_sweep(value)):
         return f"{key}={value}"
     if kinds == {str}:
-        return f"{key}={_quoted(value)}"
+        return f"{key}={quoted(value)}"
     if kinds == {bool, str}:
-        return f"{key}={value if value.lower() in ('true', 'false') else _quoted(value)}"
+        return f"{key}={value if value.lower() in ('true', 'false') else quoted(value)}"
     if any(typing.get_origin(kind) is list for kind in kinds):
         items = value[1:-1] if value[:1] + value[-1:] == "[]" else value
         if list[str] in kinds and not re.search(r"(^|,)\s*['\"]", items):
-            items = ",".join(_quoted(item.strip()) for item in items.split(",") if item.strip())
+            items = ",".join(quoted(item.strip()) for item in items.split(",") if item.strip())
         return f"{key}=[{items}]"
     return f"{key}={value}"
 
@@ -104,7 +104,7 @@ def _exists(value: str) -> bool:
         return False
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
     literal = text.replace("${", r"\${") if _exists(text) else text
     return QuotedString(literal, Quote.single).with_quotes()
 

@@ -8,11 +8,12 @@ import logging
 import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from importlib import import_module, util
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from globalvol.errors import GlobalvolWarning, InputError, nearest, warn
 from globalvol.resources import shipped_folder
@@ -48,13 +49,18 @@ def _run(study: ModuleType, config: Path, keys: Sequence[str]) -> None:
     from globalvol.cli.overrides import compose_file
     from globalvol.report.study import print_study, write_study
     from globalvol.studies.lab import Lab
+    from globalvol.studies.sweeps import JOB_KEYS, SweepSettings
 
-    settings = compose_file(config, study.Settings, keys)
+    trains = issubclass(study.Settings, SweepSettings)
+    for_jobs = [key for key in keys if trains and key.lstrip("+").startswith(JOB_KEYS)]
+    settings = compose_file(config, study.Settings, [key for key in keys if key not in for_jobs])
+    if trains:
+        settings.overrides += for_jobs
     out = Path(settings.out or f"runs/{config.stem}").expanduser()
     _claim(out, config.stem)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GlobalvolWarning)
-        findings = study.run(settings, Lab(out))
+        findings = study.run(settings, Lab(out, _launch))
     notes = dict.fromkeys(str(w.message) for w in caught if w.category is GlobalvolWarning)
     for note in notes:
         warn(note)
@@ -62,6 +68,12 @@ def _run(study: ModuleType, config: Path, keys: Sequence[str]) -> None:
     write_study(findings, out, yaml.safe_dump(resolved, sort_keys=False), notes)
     print_study(findings)
     logging.getLogger("globalvol").info("\nWrote %s, and its tables.", out / "report.html")
+
+
+def _launch(cache: Path, keys: Sequence[str], jobs: Sequence[Mapping[str, str]]) -> Any:
+    from globalvol.cli.launch import sweep_for_study
+
+    return sweep_for_study(cache, keys, jobs)
 
 
 def _claim(out: Path, name: str) -> None:

@@ -15,10 +15,16 @@ with the model, its scores and a report.
   init=MODEL            fine-tune a saved model
   out=FOLDER            where the run goes
   resume=FOLDER         continue a stopped run
+  trainer.devices=N     divide the series among N processes
   logger=wandb  seed=N  train.*  trainer.*
 
-  -m          run every combination of comma-separated values, each in a folder under `out`
   --cfg job   print every key with its value, and stop
+  -m          run every combination of comma-separated values, each in a folder under `out`
+
+With -m:
+  hydra/launcher=NAME   joblib, submitit_slurm or submitit_local
+  tune.trials=N         let Optuna try N of the combinations; a value may be interval(LOW,HIGH)
+  walk.year=2022,2023   retrain for each year, and join the models as one
 
 example: globalvol train data.path=prices.parquet model=gru model.head=t out=runs/gru
 """
@@ -26,23 +32,20 @@ example: globalvol train data.path=prices.parquet model=gru model.head=t out=run
 from __future__ import annotations
 
 import datetime
+import json
 import logging
-import re
-import sys
-import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from globalvol.errors import InputError, RunError
+from globalvol.errors import InputError
 
 if TYPE_CHECKING:
-    from omegaconf import DictConfig
-
     from globalvol.training.config import RunConfig
     from globalvol.training.folder import RunFolder
 
-_FREE_ON_RESUME = ("out", "resume", "logger", "trainer.enable_progress_bar")
+_MULTIRUN = ("-m", "--multirun")
 log = logging.getLogger("globalvol")
 
 
@@ -52,26 +55,53 @@ def main(arguments: Sequence[str]) -> None:
         return
     from omegaconf import OmegaConf
 
-    from globalvol.cli.overrides import as_overrides, compose_node
+    from globalvol.cli.overrides import as_overrides, compose_config, compose_node
     from globalvol.training.config import RunConfig
 
-    keys = [argument for argument in arguments if argument not in ("-m", "--multirun")]
-    if len(keys) < len(arguments):
-        _sweep(as_overrides(RunConfig, keys, sweep=True))
-    elif "--cfg" in keys:
+    keys = [argument for argument in arguments if argument not in _MULTIRUN]
+    if "--cfg" in keys:
         keys = [key for key in keys if key not in ("--cfg", "job")]
         print(OmegaConf.to_yaml(compose_node("train", RunConfig, as_overrides(RunConfig, keys))))
-    else:
-        _run(compose_node("train", RunConfig, as_overrides(RunConfig, keys)), keys)
+    elif len(keys) < len(arguments):
+        from globalvol.cli.multirun import multirun
+
+        multirun(keys)
+    elif key := next((key for key in keys if key.startswith(("tune.", "hydra/launcher"))), None):
+        raise InputError(f"{key} is for sweeps. Add -m.")
+    elif folder := run(compose_config("train", RunConfig, keys), keys):
+        _print_summary(folder)
 
 
-def _run(node: DictConfig, keys: Sequence[str]) -> None:
-    from globalvol.cli.main import import_class
-    from globalvol.cli.overrides import to_object
-    from globalvol.models.registry import class_path, register
+def run(config: RunConfig, keys: Sequence[str], panels: Path | None = None) -> RunFolder | None:
+    """Start or continue the run that `keys` composed. Gives its folder, if this process filled it.
+
+    `panels` marks a sweep's job, and is where the jobs keep the data that they share.
+    """
+    from globalvol.cli import processes
+
+    _register_network(config)
+    config, folder = _settle(config, keys, in_sweep=panels is not None)
+    if folder.metrics.exists():
+        log.info("%s has already finished.", folder.path)
+        return None
+    if processes.must_start(config):
+        processes.start(config, [*keys, f"out={config.out or folder.path}"], quiet=bool(panels))
+        return None
+    from globalvol.cli.job import run_job
+
+    with processes.joined(config) as first:
+        run_job(config, folder, panels)
+    return folder if first else None
+
+
+def default_out(name: str) -> str:
+    return f"runs/{datetime.datetime.now():%Y%m%d-%H%M%S}-{name}"
+
+
+def _settle(config: RunConfig, keys: Sequence[str], in_sweep: bool) -> tuple[RunConfig, RunFolder]:
+    """The config to run, which is the saved one if the run continues; and its folder."""
     from globalvol.training.folder import RunFolder
 
-    config: RunConfig = to_object(node)
     if isinstance(config.resume, str):
         if config.out not in (None, config.resume):
             raise InputError(
@@ -82,105 +112,54 @@ def _run(node: DictConfig, keys: Sequence[str]) -> None:
         config.out = config.resume
     if config.resume and config.out is None:
         raise InputError("Name the run to continue: resume=FOLDER.")
-    folder = RunFolder(config.out or _default_out(config.model.name))
-    if config.resume and folder.holds_a_run:
-        config = _resumed(config, folder, keys)
-        if folder.metrics.exists():
-            log.info("%s has already finished.", folder.path)
-            return
-    else:
-        folder.require_free()
+    folder = RunFolder(config.out or default_out(config.model.name))
+    if folder.holds_a_run and config.resume:
+        named = tuple(key.lstrip("+").partition("=")[0] for key in keys)
+        return _resumed(config, folder, named), folder
+    if folder.holds_a_run and (in_sweep or _is_requeued(config, folder)):
+        return _resumed(config, folder, tuple(vars(config))), folder
+    folder.require_free()
+    return config, folder
+
+
+def _is_requeued(config: RunConfig, folder: RunFolder) -> bool:
+    return not folder.metrics.exists() and not folder.differences(config)
+
+
+def _resumed(given: RunConfig, folder: RunFolder, named: tuple[str, ...]) -> RunConfig:
+    """The run's saved config. The keys and groups `named` must agree with it."""
+    from omegaconf import OmegaConf
+
+    from globalvol.training.folder import is_within
+
+    for key, (was, value) in folder.differences(given).items():
+        if is_within(key, named):
+            raise InputError(
+                f"{folder.path} was started with {key}={was}, and cannot be resumed "
+                f"with {key}={value}. To train on from its weights, use init=."
+            )
+    saved = folder.saved_config() | {"resume": True, "out": given.out}
+    if any(name.startswith("logger") for name in named):
+        saved["logger"] = asdict(given.logger)
+    config: Any = OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(type(given)), saved))
+    _register_network(config)
+    return config
+
+
+def _register_network(config: RunConfig) -> None:
+    from globalvol.cli.main import import_class
+    from globalvol.models.registry import class_path, register
+
     if config.model._target_:
         own = import_class(config.model._target_)
         if not isinstance(own, type):
             raise InputError(f"model._target_={config.model._target_} is not a class.")
         config.model._target_ = class_path(register(own))
 
-    from globalvol.cli.job import run_job
 
-    run_job(config, folder)
+def _print_summary(folder: RunFolder) -> None:
+    from globalvol.report.training import summary_lines
 
-
-def _default_out(name: str) -> str:
-    return f"runs/{datetime.datetime.now():%Y%m%d-%H%M%S}-{name}"
-
-
-def _resumed(given: RunConfig, folder: RunFolder, keys: Sequence[str]) -> RunConfig:
-    """The run's saved config. Keys that are given again must agree with it."""
-    from omegaconf import OmegaConf
-
-    saved = folder.saved_config()
-    was, named = dict(_flat(saved)), [key.lstrip("+").partition("=")[0] for key in keys]
-    for key, value in _flat(asdict(given)):
-        repeated = any(key == name or key.startswith(name + ".") for name in named)
-        if repeated and not key.startswith(_FREE_ON_RESUME) and was.get(key) != value:
-            raise InputError(
-                f"{folder.path} was started with {key}={was.get(key)}, and cannot be resumed "
-                f"with {key}={value}. To train on from its weights, use init=."
-            )
-    if any(name.startswith("logger") for name in named):
-        saved["logger"] = asdict(given.logger)
-    merged = OmegaConf.merge(OmegaConf.structured(type(given)), saved | {"resume": True})
-    config: Any = OmegaConf.to_object(merged)
-    return config
-
-
-def _flat(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in config.items():
-        if isinstance(value, Mapping):
-            yield from _flat(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
-
-
-def _sweep(overrides: list[str]) -> None:
-    """Hydra's multirun. A job that fails is reported, and the others go on."""
-    import hydra
-    from hydra.core.hydra_config import HydraConfig
-    from hydra.core.override_parser.overrides_parser import OverridesParser
-    from hydra.errors import HydraException
-
-    from globalvol.cli.overrides import CONF, compose_node
-    from globalvol.training.config import RunConfig
-
-    try:
-        parsed = OverridesParser.create().parse_overrides(overrides)
-    except HydraException as error:
-        raise InputError(str(error).splitlines()[0]) from None
-    swept = {
-        o.get_key_element(): list(o.sweep_string_iterator())
-        for o in parsed
-        if o.is_sweep_override()
-    }
-    fixed = [text for text, o in zip(overrides, parsed, strict=True) if not o.is_sweep_override()]
-    for key, values in swept.items():
-        for value in values:  # Hydra itself would give a misspelt value status 1
-            compose_node("train", RunConfig, [*fixed, f"{key}={value}"])
-    root = compose_node("train", RunConfig, fixed).out or _default_out("sweep")
-    failures = []
-
-    @hydra.main(str(CONF), "train", version_base="1.3")
-    def job(node: DictConfig) -> None:
-        own = list(HydraConfig.get().overrides.task)
-        label = ",".join(o.lstrip("+") for o in own if o.partition("=")[0] in swept) or "run"
-        if "out" not in swept:
-            node.out = root + "/" + re.sub(r"[^\w.,=-]", "_", label)
-        try:
-            _run(node, own)
-        except (InputError, RunError) as error:
-            log.error("error: %s: %s", label, error)
-            failures.append(error)
-
-    with tempfile.TemporaryDirectory() as scratch:
-        quiet = [
-            "hydra/job_logging=none",
-            "hydra/hydra_logging=none",
-            f"hydra.sweep.dir='{scratch}'",
-        ]
-        argv, sys.argv = sys.argv, [sys.argv[0], "-m", *overrides, *quiet]
-        try:
-            job()
-        finally:
-            sys.argv = argv
-    if failures:
-        raise type(failures[0])(f"{len(failures)} of the sweep's jobs failed.")
+    lines = summary_lines(json.loads(folder.metrics.read_text(encoding="utf-8")))
+    report = folder.path / "report.html"
+    print(*lines, f"Report: {report}" if report.exists() else f"Run: {folder.path}", sep="\n")

@@ -11,6 +11,7 @@ from globalvol.data.simulate_realized import simulate_realized
 from globalvol.data.splits import DataOptions
 from globalvol.errors import InputError
 
+TRAINING_MARKET = (1024, 1531)  # the training and unseen series of a run that names no file
 _WITHOUT_A_FILE = ("series", "labels", "close_only")
 
 
@@ -31,11 +32,16 @@ def load_panel(
     for name, value in options.items():
         if name not in _WITHOUT_A_FILE and value != getattr(ReadOptions(), name):
             raise InputError(f"data.{name} describes a file, and data.path names none.")
-    n_series = max(data.n_series or simulated[0], 1) + max(data.n_valid, 0)
-    n_unseen = simulated[1] if data.n_unseen is None else max(data.n_unseen, 0)
-    seed = data.split_seed
+    (n_series, n_unseen), seed = market_size(data, simulated), data.split_seed
     if realized is None:
         market = simulate_market(n_series, seed, n_unseen=n_unseen, close_only=close_only)
     else:
         market = simulate_realized(n_series, seed, n_unseen=n_unseen, columns=realized)
     return read(market, **options)
+
+
+def market_size(data: DataOptions, simulated: tuple[int, int]) -> tuple[int, int]:
+    """The training and unseen series to simulate. A group is drawn from the whole market."""
+    n_series = max(data.n_series or simulated[0], simulated[0] if data.group else 1)
+    n_unseen = simulated[1] if data.n_unseen is None else max(data.n_unseen, 0)
+    return n_series + max(data.n_valid, 0), n_unseen

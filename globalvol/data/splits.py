@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from globalvol.data.dates import iso, to_day
 from globalvol.data.options import ReadOptions
 from globalvol.data.panel import Panel
-from globalvol.errors import InputError, option
+from globalvol.errors import InputError, nearest, option
 
 UNSEEN_SHARE = 0.13  # as in Liu's thesis: 1,531 of 11,771
+MIXED = "mixed"  # as a group: series of any kind, drawn at random
 Positions = NDArray[np.int64]
 
 
@@ -21,6 +22,7 @@ class DataOptions(ReadOptions):
 
     path: str | None = None
     market: str | None = None
+    group: str | None = None
     n_series: int | None = None
     n_unseen: int | None = None
     n_valid: int = 0
@@ -100,6 +102,9 @@ def split_series(panel: Panel, options: DataOptions) -> tuple[Positions, Positio
             f"{option('n_unseen', n_unseen)} asks for more series than {panel.source} can hold "
             f"out, which is {len(unseen):,}."
         )
+    unseen = unseen[:n_unseen]
+    if options.group is not None:
+        pool, unseen = _of_group(panel, options, pool, unseen)
     pool, valid = pool[: max(len(pool) - n_valid, 0)], pool[::-1][:n_valid]
     if (wanted or 1) > len(pool):
         raise InputError(
@@ -107,7 +112,26 @@ def split_series(panel: Panel, options: DataOptions) -> tuple[Positions, Positio
             f"{panel.source} has {len(panel):,}, of which {len(pool):,} can be trained on and "
             f"{len(unseen) + len(valid):,} are held out."
         )
-    return pool[:wanted], valid, unseen[:n_unseen]
+    return pool[:wanted], valid, unseen
+
+
+def _of_group(
+    panel: Panel, options: DataOptions, pool: Positions, unseen: Positions
+) -> tuple[Positions, Positions]:
+    """A series keeps the role that it has without a group."""
+    if options.group == MIXED:
+        return pool[_shuffled(tuple(panel.names[i] for i in pool), options.split_seed)], unseen
+    label, _, value = str(options.group).partition(":")
+    if label not in panel.labels or not value:
+        raise InputError(
+            f"{option('group', options.group)}: write LABEL:VALUE, such as country:US, or "
+            f"{MIXED}. The labels of {panel.source} are: {', '.join(panel.labels) or 'none'}."
+        )
+    inside = panel.labels[label] == value
+    if not inside.any():
+        close = nearest(value, set(panel.labels[label]))
+        raise InputError(f"No series of {panel.source} has the {label} {value!r}.{close}")
+    return pool[inside[pool]], unseen[inside[unseen]]
 
 
 def _by_role(panel: Panel) -> tuple[Positions, Positions]:

@@ -1,7 +1,7 @@
 """A trained model's scores on each part of its run's split."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,22 +14,35 @@ from globalvol.models.forecaster import Forecaster
 from globalvol.progress import progress
 
 _SERIES_AT_ONCE = 256
+_SETS = ("supervised", "zero_shot", "valid")
 
 
-def score_run(model: Forecaster, panel: Panel, split: Split) -> tuple[pd.DataFrame, float | None]:
-    """A row per series on the test dates, with its `set`; and the validation NLL."""
-    parts = {"supervised": split.supervised, "zero_shot": split.zero_shot}
-    total = sum(len(part.series) for part in (split.valid, *parts.values()))
-    with progress(f"Scoring {model.name}", total) as step:
-        tables = [
-            score_part(model, panel, part, step).assign(set=name)
-            for name, part in parts.items()
-            if part.n_returns(panel)
-        ]
-        unmarked = copy.copy(model)
-        unmarked.training = {}  # validation dates overlap training by definition: do not warn
-        valid = score_part(unmarked, panel, split.valid, step, levels=())
-    scores = pd.concat(tables, ignore_index=True)
+def score_sets(model: Forecaster, panel: Panel, split: Split) -> list[pd.DataFrame]:
+    """For each set that has returns, a row per series. `panel` may be a share of the run's."""
+    unmarked = copy.copy(model)
+    unmarked.training = {}  # validation dates overlap training by definition: do not warn
+    parts = {name: getattr(split, name) for name in _SETS}
+    tables = []
+    with progress(f"Scoring {model.name}", sum(len(p.series) for p in parts.values())) as step:
+        for name, part in parts.items():
+            if name == "valid" and part.n_returns(panel):
+                tables.append(score_part(unmarked, panel, part, step, levels=()).assign(set=name))
+            elif part.n_returns(panel):
+                tables.append(score_part(model, panel, part, step).assign(set=name))
+    return tables
+
+
+def join_sets(
+    tables: Sequence[pd.DataFrame], panel: Panel, split: Split
+) -> tuple[pd.DataFrame, float | None]:
+    """The test dates' rows in the split's order, with their labels; and the validation NLL."""
+    rows, names, sets = pd.concat(tables, ignore_index=True), np.array(panel.names, object), {}
+    for name in _SETS:
+        own = rows[rows.set == name]
+        places = pd.Index(names[getattr(split, name).series]).get_indexer(own.series)
+        sets[name] = own.iloc[np.argsort(places)]
+    valid = sets.pop("valid")
+    scores = pd.concat(sets.values(), ignore_index=True)
     for name, values in panel.labels.items():
         if name not in scores:
             scores[name] = scores.series.map(dict(zip(panel.names, values, strict=True)))

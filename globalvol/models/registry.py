@@ -20,6 +20,7 @@ _KINDS = {
     "recurrent": "globalvol.models.recurrent:Recurrent",
     "global-garch": "globalvol.models.global_garch:GlobalGarch",
     "rolling": "globalvol.models.pooled:Rolling",
+    "walk-forward": "globalvol.models.walk_forward:WalkForward",
     "refit": "globalvol.models.refit:Refit",
     "garch": "globalvol.models.garch:Garch",
     "arch": "globalvol.models.arch_adapter:ArchModel",

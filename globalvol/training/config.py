@@ -46,6 +46,12 @@ class LoggerConfig:
 
 
 @dataclass
+class Walk:
+    year: int | None = None  # the run forecasts this year, from the years before it
+    valid_years: int = 1
+
+
+@dataclass
 class RunConfig:
     data: DataOptions
     model: ModelConfig
@@ -56,6 +62,8 @@ class RunConfig:
     out: str | None
     init: str | None
     resume: bool | str
+    report: bool = True
+    walk: Walk = field(default_factory=Walk)
 
 
 _COUNTS = (
@@ -70,6 +78,8 @@ _RANGES = dict.fromkeys(_COUNTS.split(), (1, math.inf)) | {
     "train.final_lr_share": (0, 1),
     "train.hide": (0, 1),
     "train.crop": (0, 1),
+    "walk.year": (1900, 2200),
+    "walk.valid_years": (0, 100),
 }
 _CHOICES = {
     "model.head": tuple(HEADS),

@@ -5,47 +5,41 @@ from typing import Any
 from lightning import LightningDataModule
 
 from globalvol.data.panel import Panel
-from globalvol.data.splits import Split
 from globalvol.errors import InputError
 from globalvol.models.features import Features
 from globalvol.training.batches import DeviceBatches, HostBatches
-from globalvol.training.config import Recipe
 from globalvol.training.objectives import Batch
-from globalvol.training.sampling import Sampler, validation_windows
-
-_VALIDATION_ROWS = 250_000  # per batch
+from globalvol.training.sampling import Schedule
 
 
 class PanelData(LightningDataModule):
-    """The loaders yield only a batch's number, so a resumed run has no loader state to restore."""
+    """The loaders yield only a batch's number, so a resumed run has no loader state to restore.
 
-    def __init__(
-        self, panel: Panel, split: Split, features: Features, recipe: Recipe, seed: int
-    ) -> None:
+    `panel` may be one process's share of the panel that the schedule was drawn for.
+    """
+
+    def __init__(self, panel: Panel, features: Features, schedule: Schedule) -> None:
         super().__init__()
-        self._panel, self._features, self._recipe = panel, features, recipe
-        self._sampler = Sampler(panel, split.train, recipe, seed)
-        self._valid = validation_windows(panel, split.valid, recipe.valid_series, recipe.chunk)
-        self._valid_size = max(_VALIDATION_ROWS // (self._valid.end - self._valid.begin).max(), 1)
+        self._panel, self._features, self._schedule = panel, features, schedule
 
     def setup(self, stage: str) -> None:
         assert self.trainer is not None
         device = self.trainer.strategy.root_device
         self._batches: HostBatches | DeviceBatches = HostBatches(self._panel, self._features)
         if device.type != "cpu":
-            if self._recipe.crop:
+            if self._schedule.recipe.crop:
                 raise InputError("train.crop recomputes inputs at each step, so it needs a CPU.")
             self._batches = DeviceBatches(self._panel, self._features, device)
 
     def train_dataloader(self) -> range:
-        return range(self._recipe.steps_per_epoch)
+        return range(self._schedule.recipe.steps_per_epoch)
 
     def val_dataloader(self) -> range:
-        return range(0, len(self._valid.end), self._valid_size)
+        return range(self._schedule.n_validation_batches)
 
     def transfer_batch_to_device(self, batch: int, device: Any, dataloader_idx: int) -> Batch:
         assert self.trainer is not None
         if not self.trainer.training:
-            return self._batches(self._valid.part(slice(batch, batch + self._valid_size)))
-        step = self.trainer.current_epoch * self._recipe.steps_per_epoch + batch
-        return self._batches(self._sampler.windows(step))
+            return self._batches(self._schedule.validation(batch, self._panel))
+        step = self.trainer.current_epoch * self._schedule.recipe.steps_per_epoch + batch
+        return self._batches(self._schedule.training(step, self._panel))

@@ -2,15 +2,18 @@
 
 import inspect
 import logging
+import signal
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import torch
 from lightning import Callback, Trainer
+from lightning.fabric.plugins.environments import LightningEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.loggers import CSVLogger, Logger
 
@@ -19,15 +22,27 @@ from globalvol.data.splits import Split
 from globalvol.errors import InputError, nearest
 from globalvol.output import atomic
 from globalvol.progress import progress
-from globalvol.training.config import RunConfig
+from globalvol.training import ranks
+from globalvol.training.config import Recipe, RunConfig
 from globalvol.training.datamodule import PanelData
 from globalvol.training.module import Progress, Training
 from globalvol.training.objectives import LaneObjective
+from globalvol.training.sampling import Schedule
 from globalvol.training.trainee import Trainee
 
 _FRESH_LR, _FINE_TUNING_LR = 0.04, 0.001
-_OURS = ("callbacks", "logger", "enable_checkpointing", "default_root_dir")
+_OURS = ("callbacks", "logger", "enable_checkpointing", "default_root_dir", "plugins")
 log = logging.getLogger("globalvol")
+
+
+def recipe_of(config: RunConfig, trainee: Trainee) -> Recipe:
+    """With what was left unset filled in."""
+    default_lr = _FINE_TUNING_LR if config.init else _FRESH_LR
+    return replace(
+        config.train,
+        lr=default_lr if config.train.lr is None else config.train.lr,
+        chunk=config.train.chunk or (trainee.memory and 2 * trainee.memory),
+    )
 
 
 def fit(
@@ -37,14 +52,14 @@ def fit(
     config: RunConfig,
     checkpoint: Path | None = None,
     loggers: Sequence[Logger] = (),
+    schedule: Schedule | None = None,
 ) -> Progress:
-    """Leave the best weights in `trainee`. `checkpoint` is written each epoch, and resumed from."""
-    default_lr = _FINE_TUNING_LR if config.init else _FRESH_LR
-    recipe = replace(
-        config.train,
-        lr=default_lr if config.train.lr is None else config.train.lr,
-        chunk=config.train.chunk or (trainee.memory and 2 * trainee.memory),
-    )
+    """Leave the best weights in `trainee`. `checkpoint` is written each epoch, and resumed from.
+
+    Where `panel` is one process's share, `schedule` is that of the whole.
+    """
+    recipe = recipe_of(config, trainee)
+    schedule = schedule or Schedule(panel, split, recipe, config.seed)
     total = config.trainer["max_epochs"] * recipe.steps_per_epoch
     with _quiet_lightning(), progress("Training", total) as step:
         shown = config.trainer.get("enable_progress_bar", True)
@@ -53,7 +68,7 @@ def fit(
         on_cpu = trainer.strategy.root_device.type == "cpu"
         objective = trainee.objective(config.model.backend, on_cpu)
         module = Training(objective, recipe, config.seed)
-        data = PanelData(panel, split, trainee.features, recipe, config.seed)
+        data = PanelData(panel, trainee.features, schedule)
         resumed = checkpoint if checkpoint is not None and checkpoint.exists() else None
         try:
             with _tuned_torch(one_thread=isinstance(objective, LaneObjective)):
@@ -80,13 +95,16 @@ def _trainer(config: RunConfig, watcher: Callback, loggers: list[Logger]) -> Tra
         "logger": loggers or False,
         "enable_checkpointing": False,
         "enable_progress_bar": False,
+        "plugins": [LightningEnvironment()],  # under Slurm, its own would requeue and resume too
     }
+    if ranks.count() == 1 and config.trainer.get("strategy") == "ddp":
+        ours["strategy"] = "auto"
     try:
         trainer = Trainer(**defaults | config.trainer | ours)
     except (MisconfigurationException, TypeError, ValueError) as error:
         raise InputError(f"Lightning refuses trainer={config.trainer}: {error}") from None
-    if trainer.world_size > 1:
-        raise InputError("A run trains on one device. On a CPU it already uses every core.")
+    if trainer.world_size != ranks.count():
+        raise InputError("To train on several devices, give their number: trainer.devices=2.")
     return trainer
 
 
@@ -95,9 +113,19 @@ class _Watcher(Callback):
 
     def __init__(self, checkpoint: Path | None, step: Callable[..., None]) -> None:
         self._checkpoint, self._step, self._note = checkpoint, step, ""
+        self._on_sigterm = signal.getsignal(signal.SIGTERM)
         self.interrupted = False
 
+    def on_sanity_check_start(self, *_: Any) -> None:
+        self._restore_sigterm()
+
+    def _restore_sigterm(self) -> None:
+        """Lightning's handler can hang DDP, and ends a job that submitit is about to requeue."""
+        if self._on_sigterm is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, self._on_sigterm)
+
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
+        self._restore_sigterm()
         if not trainer.current_epoch:
             return
         log.info("Continuing after epoch %d.", trainer.current_epoch)
@@ -114,7 +142,9 @@ class _Watcher(Callback):
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
         self._note = f"best validation NLL {module.progress.best_nll:.4f}"
         if self._checkpoint is not None:
-            with atomic(self._checkpoint) as draft:
+            # Every process must make the call, in which only the first writes.
+            target = atomic if trainer.is_global_zero else nullcontext
+            with target(self._checkpoint) as draft:
                 trainer.save_checkpoint(draft)
 
     def on_exception(self, _trainer: Trainer, _module: Any, exception: BaseException) -> None:

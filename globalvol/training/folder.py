@@ -13,7 +13,7 @@ import os
 import shutil
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -24,12 +24,17 @@ import yaml
 
 from globalvol import __version__
 from globalvol.data.panel import Panel
-from globalvol.errors import InputError
+from globalvol.errors import DivergedError, InputError
 from globalvol.output import write_json, write_text
 from globalvol.training.config import RunConfig
-from globalvol.training.module import DivergedError
 
 FORMAT = 1
+# These keys, and those below them, change no result.
+_FREE_KEYS = ("out", "resume", "logger", "hydra", "trainer.enable_progress_bar")
+
+
+def is_within(key: str, groups: tuple[str, ...] = _FREE_KEYS) -> bool:
+    return any(key == name or key.startswith((f"{name}.", f"{name}/")) for name in groups)
 
 
 class RunFolder:
@@ -57,6 +62,12 @@ class RunFolder:
         except (OSError, TypeError, ValueError, yaml.YAMLError) as error:
             raise InputError(f"{self._config} is damaged: {error}") from None
 
+    def differences(self, config: RunConfig) -> dict[str, tuple[Any, Any]]:
+        """For each key that would change the result: its saved value, and that in `config`."""
+        saved, given = dict(_flat(self.saved_config())), dict(_flat(asdict(config)))
+        pairs = {key: (saved.get(key), given.get(key)) for key in given | saved}
+        return {key: (a, b) for key, (a, b) in pairs.items() if a != b and not is_within(key)}
+
     def _read_record(self) -> dict[str, Any]:
         try:
             record = json.loads(self._record.read_text(encoding="utf-8"))
@@ -73,7 +84,8 @@ class RunFolder:
     @contextmanager
     def claim(self, config: RunConfig, panel: Panel) -> Iterator[None]:
         """Hold the folder for one process. A new run that is refused or diverges leaves nothing."""
-        data, made = _fingerprint(panel), not self.path.exists()
+        data, source, made = _fingerprint(panel), panel.source, not self.path.exists()
+        del panel  # a process may go on with only its share
         try:
             self.path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -87,7 +99,7 @@ class RunFolder:
                 record = {"format": FORMAT, "globalvol": __version__, "started": now, "data": data}
                 write_json(self._record, record)
             elif self._read_record().get("data") != data:
-                raise InputError(f"{panel.source} has changed since {self.path} was started.")
+                raise InputError(f"{source} has changed since {self.path} was started.")
             for draft in self.path.glob(".draft-*"):  # left by a killed process
                 shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
             try:
@@ -117,6 +129,14 @@ class RunFolder:
             yield
         finally:
             os.close(descriptor)
+
+
+def _flat(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in config.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
 
 
 def _fingerprint(panel: Panel) -> str:

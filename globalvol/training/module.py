@@ -11,12 +11,9 @@ import torch
 from lightning import LightningModule
 from torch import Tensor, nn
 
-from globalvol.errors import RunError
+from globalvol.errors import DivergedError
+from globalvol.training import ranks
 from globalvol.training.config import Recipe
-
-
-class DivergedError(RunError):
-    """The loss is no longer a number."""
 
 
 @dataclass
@@ -57,7 +54,7 @@ class Training(LightningModule):
 
     def on_train_epoch_start(self) -> None:
         # Keys whatever draws from torch's own generator, such as a user's dropout.
-        key = np.random.SeedSequence([self.seed, self.current_epoch])
+        key = np.random.SeedSequence([self.seed, self.current_epoch, self.global_rank])
         torch.manual_seed(int(key.generate_state(1)[0]))
 
     def training_step(self, batch: Any, _index: int) -> Tensor:
@@ -65,6 +62,9 @@ class Training(LightningModule):
         rate = (self.recipe.lr or 0) * (last + (1 - last) * (1 + math.cos(turn)) / 2)
         self.trainer.optimizers[0].param_groups[0]["lr"] = rate
         loss, count = self._add("train", batch)
+        if (processes := self.trainer.world_size) > 1:
+            # DDP averages the gradients. Undoing that gives every day the same weight.
+            loss, count = loss * processes, ranks.summed(count, device=self.device)[0]
         return loss / (count + (count == 0))
 
     def validation_step(self, batch: Any, _index: int) -> None:
@@ -77,14 +77,16 @@ class Training(LightningModule):
 
     def _mean(self, stage: str) -> tuple[float, int]:
         losses, counts = zip(*self._sums.pop(stage), strict=True)
-        count = int(sum(counts))
-        mean = math.fsum(torch.stack(losses).tolist()) / max(count, 1)
+        total, count = ranks.summed(
+            math.fsum(torch.stack(losses).tolist()), int(sum(counts))
+        ).tolist()
+        mean = total / max(count, 1)
         if not math.isfinite(mean):
             raise DivergedError(
                 f"The {stage} loss became {mean} in epoch {self.current_epoch + 1}. "
                 "Lower train.lr, or look for extreme returns with `globalvol prepare`."
             )
-        return mean, count
+        return mean, int(count)
 
     def on_validation_end(self) -> None:
         progress, row = self.progress, {}

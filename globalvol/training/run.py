@@ -2,29 +2,32 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path
 from typing import Any
 
 import torch
 
 from globalvol.data.dates import iso
+from globalvol.data.mapped import file_stamps, mapped_panel
+from globalvol.data.options import ReadOptions
 from globalvol.data.panel import Panel
-from globalvol.data.source import load_panel
-from globalvol.data.splits import Split, make_split, require_returns
+from globalvol.data.source import TRAINING_MARKET, load_panel, market_size
+from globalvol.data.splits import DataOptions, Split, make_split, require_returns
 from globalvol.errors import InputError
 from globalvol.models.features import Features
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.inputs import as_panel, mean_market
 from globalvol.models.pooled import Pooled
 from globalvol.models.registry import load
-from globalvol.training.config import RunConfig, check
+from globalvol.training import ranks
+from globalvol.training.config import RunConfig, Walk, check
 from globalvol.training.fit import fit
 from globalvol.training.folder import RunFolder
 from globalvol.training.loggers import close, make_loggers
 from globalvol.training.module import Progress
+from globalvol.training.sampling import Schedule
 from globalvol.training.trainee import Trainee, new_trainee, trainee_from
-
-_SIMULATED = (1024, 1531)  # training and unseen series
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,16 @@ class Run:
     split: Split
     trainee: Trainee
     init: Forecaster | None = None
+    # Where `panel` is one process's share: the whole panel's batches, and its first and last day.
+    schedule: Schedule | None = None
+    span: tuple[int, int] | None = None
+
+    def days(self) -> tuple[int, int]:
+        return self.span or (int(self.panel.days.min()), int(self.panel.days.max()))
 
 
-def prepare_run(config: RunConfig) -> Run:
-    """All that can be refused, before anything is written."""
+def prepare_run(config: RunConfig, panels: Path | None = None) -> Run:
+    """All that can be refused, before the run is written. Runs share the data kept in `panels`."""
     check(config)
     init = None if config.init is None else load(config.init)
     torch.manual_seed(config.seed)
@@ -51,21 +60,48 @@ def prepare_run(config: RunConfig) -> Run:
     if data.market is None and "market" in config.model.inputs:
         raise InputError("The input group market needs data.market: a file, or mean.")
 
-    panel = load_panel(data, _SIMULATED, close_only="range" not in features.groups)
-    panel = panel.between(data.start, data.test_end)
-    split = make_split(panel, data)
+    dated = _for_year(data, config.walk)
+    panel = _read(data, "range" not in features.groups, panels)
+    split = make_split(panel, dated)
     require_returns(panel, split.supervised, "test", "test_end")
-    if data.market is not None:  # unseen series must not reach training through their mean
-        seen = panel.take(split.train.series)
-        panel = as_panel(panel, mean_market(seen) if data.market == "mean" else data.market)
+    if data.market == "mean":  # unseen series must not reach training through it
+        panel = as_panel(panel, mean_market(panel.take(split.train.series)))
+    elif data.market is not None:
+        panel = as_panel(panel, data.market)
     trainee = tuned or new_trainee(config.model, data.features, panel, split.train)
     return Run(config, trainee.forecaster().usable(panel), split, trainee, init)
 
 
+def _read(data: DataOptions, close_only: bool, panels: Path | None) -> Panel:
+    def load() -> Panel:
+        return load_panel(data, TRAINING_MARKET, close_only).between(data.start, data.test_end)
+
+    if panels is None:
+        return load()
+    options = [getattr(data, item.name) for item in fields(ReadOptions)]
+    market = None if data.path else [market_size(data, TRAINING_MARKET), data.split_seed]
+    files = file_stamps(replace(data, market=None))
+    key = [files, market, options, close_only, data.start, data.test_end]
+    return mapped_panel(panels / _digest(key), load)
+
+
+def _for_year(data: DataOptions, walk: Walk) -> DataOptions:
+    """The dates of a walk-forward step: test on one year, and validate on those just before."""
+    if walk.year is None:
+        return data
+    if data.train_end or data.valid_end:
+        raise InputError("walk.year sets data.train_end and data.valid_end, so leave them unset.")
+    years = (walk.year - 1 - walk.valid_years, walk.year - 1, walk.year)
+    train_end, valid_end, test_end = (f"{year}-12-31" for year in years)
+    return replace(data, train_end=train_end, valid_end=valid_end, test_end=test_end)
+
+
 def train(run: Run, folder: RunFolder) -> tuple[Pooled, Progress]:
-    loggers, failed = make_loggers(run.config, folder.path), True
+    loggers, failed = [] if ranks.rank() else make_loggers(run.config, folder.path), True
     try:
-        progress = fit(run.trainee, run.panel, run.split, run.config, folder.checkpoint, loggers)
+        progress = fit(
+            run.trainee, run.panel, run.split, run.config, folder.checkpoint, loggers, run.schedule
+        )
         failed = False
     finally:
         close(loggers, failed)
@@ -78,12 +114,12 @@ def train(run: Run, folder: RunFolder) -> tuple[Pooled, Progress]:
 
 def _what_was_seen(run: Run) -> dict[str, Any]:
     """So that a forecast can warn when its dates overlap."""
-    panel, split = run.panel, run.split
+    panel, split, (first, last) = run.panel, run.split, run.days()
     seen: dict[str, Any] = {
         "data": panel.source,
         "simulated": panel.simulated,
-        "first_date": iso(max(split.train.first, panel.days.min())),
-        "last_date": iso(min(split.valid.last, panel.days.max())),
+        "first_date": iso(max(split.train.first, first)),
+        "last_date": iso(min(split.valid.last, last)),
         "n_series": len(split.train.series),
     }
     if run.init is not None:
@@ -94,5 +130,8 @@ def _what_was_seen(run: Run) -> dict[str, Any]:
             seen["last_date"] = max(span["last_date"] for span in spans)
             seen["simulated"] = False
     recipe = asdict(run.config) | dict.fromkeys(["seed", "out", "resume", "logger"])
-    digest = hashlib.sha256(json.dumps(recipe, sort_keys=True).encode()).hexdigest()
-    return seen | {"seed": run.config.seed, "recipe": digest[:16]}
+    return seen | {"seed": run.config.seed, "recipe": _digest(recipe)}
+
+
+def _digest(values: Any) -> str:
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.data.panel import Panel
-from globalvol.data.splits import Part
+from globalvol.data.splits import Part, Split
 from globalvol.training.config import Recipe
 from globalvol.training.dropout import odd_keys
 
 Rows = NDArray[np.int64]
 NEVER = 2**40
 _ORDER, _STEP = range(2)  # separate streams of random numbers
+_VALIDATION_ROWS = 250_000  # per batch
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,39 @@ class Windows:
 
     def part(self, own: Any) -> "Windows":
         return Windows(*(getattr(self, item.name)[own] for item in fields(self)))
+
+
+class Schedule:
+    """Every batch of a run. It keeps no rows, so each of several processes can hold a copy."""
+
+    def __init__(self, panel: Panel, split: Split, recipe: Recipe, seed: int) -> None:
+        self.recipe, self._offsets = recipe, panel.offsets.copy()
+        self._sampler = Sampler(panel, split.train, recipe, seed)
+        self._valid = validation_windows(panel, split.valid, recipe.valid_series, recipe.chunk)
+        self._valid_size = max(_VALIDATION_ROWS // (self._valid.end - self._valid.begin).max(), 1)
+        self.n_validation_batches = -(-len(self._valid.end) // self._valid_size)
+
+    def training(self, step: int, held: Panel) -> Windows:
+        return self._within(self._sampler.windows(step), held)
+
+    def validation(self, batch: int, held: Panel) -> Windows:
+        first = batch * self._valid_size
+        return self._within(self._valid.part(slice(first, first + self._valid_size)), held)
+
+    def _within(self, windows: Windows, held: Panel) -> Windows:
+        """The members whose series have rows in `held`, as rows of it."""
+        if held.n_rows == self._offsets[-1]:
+            return windows
+        series = np.searchsorted(self._offsets, windows.history, "right") - 1
+        own = held.offsets[series + 1] > held.offsets[series]
+        if not own.any():  # the process must still take the step: one row, which does not count
+            zero, one = np.zeros(1, np.int64), np.ones(1, np.int64)
+            return Windows(zero, zero, one, one, one * NEVER, np.ones(1, np.int32))
+        *rows, keys = vars(windows.part(own)).values()
+        history, begin, scored, end, hidden = np.stack(rows) + (
+            held.offsets[series[own]] - self._offsets[series[own]]
+        )
+        return Windows(history, begin, scored, end, hidden, keys)
 
 
 class Sampler:

@@ -1,0 +1,182 @@
+"""Hand training jobs to a Hydra launcher. Grids, Optuna and studies all come through here."""
+
+import logging
+import os
+import shutil
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+import pandas as pd
+from hydra import compose, initialize_config_dir
+from hydra._internal.callbacks import Callbacks
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.plugins import Plugins
+from hydra.types import HydraContext
+from omegaconf import DictConfig
+
+from globalvol import __version__
+from globalvol.cli import train
+from globalvol.cli.main import set_up
+from globalvol.cli.overrides import CONF, as_overrides, compose_node, quoted, to_object
+from globalvol.cli.processes import ReportedError
+from globalvol.data.mapped import file_stamps
+from globalvol.errors import InputError, RunError, extra, warn
+from globalvol.evaluation.cache import digest
+from globalvol.training.config import RunConfig
+from globalvol.training.folder import is_within
+from globalvol.training.sweep_folder import Job, SweepFolder, deciding, job_name
+
+_PLUGINS = {"joblib": "hydra_joblib_launcher", "submitit": "hydra_submitit_launcher"}
+_REQUEUES = 20  # after Slurm's time limit; the plugin's own default is none
+log = logging.getLogger("globalvol")
+
+
+class Sweep:
+    """Jobs under one folder. `shared` holds the Hydra overrides that they have in common."""
+
+    def __init__(self, out: str | Path, shared: Sequence[str]) -> None:
+        self.folder = SweepFolder(out)
+        self.failures: list[Exception] = []
+        self._launcher_keys = [key for key in shared if _is_hydras(key)]
+        self._shared = [key for key in shared if not _is_hydras(key)]
+        self._panels, self._logs = self.folder.path / ".panels", self.folder.path / "launcher"
+        self._checked: set[str] = set()
+        self._all_ended = True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: object, trace: TracebackType | None) -> None:
+        if self._all_ended:  # otherwise a cluster's jobs may still be reading
+            shutil.rmtree(self._panels, ignore_errors=True)
+        with suppress(OSError):
+            self._logs.rmdir()  # only submitit writes there
+
+    def run(self, jobs: Sequence[Job]) -> pd.DataFrame:
+        """Finish what earlier runs have not. Gives `SweepFolder.table` of `jobs`."""
+        self.folder.add(self._shared, jobs, self._check(jobs))
+        waiting = list({job_name(j): j for j in jobs if not self.folder.is_finished(j)}.values())
+        if waiting:
+            failures = self._launch(waiting)
+            self.folder.record_errors(waiting, [failure and str(failure) for failure in failures])
+            self.failures += filter(None, failures)
+        return self.folder.table(jobs)
+
+    def raise_failures(self) -> None:
+        if self.failures:
+            kind = InputError if all(isinstance(f, InputError) for f in self.failures) else RunError
+            raise kind(
+                f"{len(self.failures)} of the sweep's jobs failed. The same command runs only "
+                f"those again. The first: {self.failures[0]}"
+            )
+
+    def _overrides(self, job: Job) -> list[str]:
+        own = as_overrides(RunConfig, [f"{key}={value}" for key, value in job.items()])
+        return [*self._shared, *own, f"out={quoted(str(self.folder.folder_of(job)))}"]
+
+    def _check(self, jobs: Sequence[Job]) -> dict[str, str]:
+        """Refuse a misspelt value before any job starts. Gives a digest of each source of data."""
+        files, hydras = {}, self._hydra_keys()
+        for job in jobs:
+            values = {"", *(f"{key}={value}" for key, value in job.items())}
+            if not values <= self._checked:
+                config = to_object(compose_node("train", RunConfig, self._overrides(job) + hydras))
+                files |= {name: digest(stamps) for name, stamps in file_stamps(config.data).items()}
+                self._checked |= values
+        return files
+
+    def _hydra_keys(self) -> list[str]:
+        keys = [
+            "hydra/job_logging=none",
+            "hydra/hydra_logging=none",
+            "hydra.output_subdir=null",
+            f"hydra.sweep.dir={quoted(str(self._logs))}",
+            "hydra.sweep.subdir=.",
+            "hydra.job.name=globalvol",
+        ]
+        for name, plugin in _PLUGINS.items():
+            if any(key.startswith(f"hydra/launcher={name}") for key in self._launcher_keys):
+                extra(f"hydra_plugins.{plugin}", "launchers")
+        if "hydra/launcher=submitit_slurm" in self._launcher_keys:
+            keys.append(f"hydra.launcher.max_num_timeout={_REQUEUES}")
+        return keys + self._launcher_keys
+
+    def _launch(self, jobs: Sequence[Job], first: int = 0, of: int = 0) -> list[Exception | None]:
+        task = _Task(self._panels, Path.cwd(), of or len(jobs))
+        with initialize_config_dir(str(CONF), version_base="1.3"):
+            config = compose("train", self._hydra_keys(), return_hydra_config=True)
+            context = HydraContext(GlobalHydra.instance().config_loader(), Callbacks(config))
+            launcher = Plugins.instance().instantiate_launcher(context, task, config)
+            on_cluster = "submitit" in config.hydra.launcher._target_
+            ended, self._all_ended = self._all_ended, self._all_ended and not on_cluster
+            try:
+                results = launcher.launch([self._overrides(job) for job in jobs], first)
+                self._all_ended = ended
+                return [result.return_value for result in results]
+            except Exception as error:  # a job's process died, or the launcher could not start it
+                cause = RunError(f"The launcher reports {type(error).__name__}: {error}".strip())
+        if on_cluster:
+            raise RunError(f"{cause}\nOther jobs may still be running. Their logs: {self._logs}")
+        if len(jobs) == 1:
+            log.error("error: %s: %s", job_name(jobs[0]), cause)
+            return [cause]
+        # Joblib stops all its workers when one dies. Alone, a job takes no other with it.
+        return [
+            None if self.folder.is_finished(job) else self._launch([job], number, len(jobs))[0]
+            for number, job in enumerate(jobs)
+        ]
+
+
+def sweep_for_study(cache: Path, keys: Sequence[str], jobs: Sequence[Job]) -> pd.DataFrame:
+    """The finished jobs' rows. Other keys, defaults or data make another sweep in `cache`."""
+    shared = as_overrides(RunConfig, keys)
+    base = to_object(compose_node("train", RunConfig, fixed := deciding(shared)))
+    name = digest(__version__, fixed, asdict(base), file_stamps(base.data))[:12]
+    with Sweep(cache / f"sweep-{name}", shared) as sweep:
+        table = sweep.run(jobs)
+    finished = table[table.status == "finished"].reset_index(drop=True)
+    if finished.empty:
+        sweep.raise_failures()
+    for job in table[table.status != "finished"].itertuples():
+        warn(f"The job {Path(job.folder).name} failed, and is left out: {job.error}")
+    return finished
+
+
+@dataclass(frozen=True)
+class _Task:
+    """One job, in whichever process the launcher gives it. A failure is its result."""
+
+    panels: Path
+    working_folder: Path
+    count: int
+
+    def __call__(self, node: DictConfig) -> Exception | None:
+        hydra, name = HydraConfig.get(), Path(node.out).name
+        os.chdir(self.working_folder)  # joblib keeps its workers between sweeps
+        with warnings.catch_warnings():
+            set_up("train")
+            log.info("[%d/%d] %s", hydra.job.num + 1, self.count, name)
+            try:
+                config: RunConfig = to_object(node)
+                config.logger.group = config.logger.group or self.panels.resolve().parent.name
+                keys = [*hydra.overrides.task, f"logger.group={quoted(config.logger.group)}"]
+                train.run(config, keys, self.panels)
+            except (InputError, RunError) as error:
+                log.error("error: %s: %s", name, error)
+                return error
+            except ReportedError as error:
+                return (InputError if error.code == 2 else RunError)(f"{name} failed.")
+            except Exception as error:  # as from a user's own network
+                log.exception("error: %s", name)
+                return RunError(f"{type(error).__name__}: {error}")
+        return None
+
+
+def _is_hydras(override: str) -> bool:
+    return is_within(override.lstrip("+~").partition("=")[0], ("hydra",))

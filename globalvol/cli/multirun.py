@@ -1,0 +1,85 @@
+"""`globalvol train -m`: turn the keys into jobs, run them, and report."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import product
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
+from hydra.errors import HydraException
+
+from globalvol.cli.launch import Sweep
+from globalvol.cli.overrides import as_overrides, compose_node
+from globalvol.cli.sweep import report
+from globalvol.cli.train import default_out
+from globalvol.cli.tune import Tuning, search
+from globalvol.errors import InputError
+from globalvol.models.registry import load
+from globalvol.models.walk_forward import WalkForward
+from globalvol.training.config import RunConfig
+from globalvol.training.folder import is_within
+from globalvol.training.sweep_folder import Job, SweepFolder, job_name
+
+_YEAR = "walk.year"
+log = logging.getLogger("globalvol")
+
+
+def multirun(keys: Sequence[str]) -> None:
+    tuning = Tuning.of([key for key in keys if key.startswith("tune.")])
+    shared, swept = _parse([key for key in keys if not key.startswith("tune.")])
+    places = [key for key in shared if key.partition("=")[0] in ("out", "resume")]
+    node = compose_node("train", RunConfig, places)
+    out = node.out or (node.resume if isinstance(node.resume, str) else default_out("sweep"))
+    with Sweep(out, [key for key in shared if key not in places]) as sweep:
+        if tuning:
+            search(sweep, swept, tuning)
+        else:
+            sweep.run(_grid(swept))
+    if _YEAR in swept:
+        _join_years(sweep.folder)
+    if any(map(sweep.folder.is_finished, sweep.folder.jobs)):
+        report(sweep.folder)
+    sweep.raise_failures()
+
+
+def _parse(keys: Sequence[str]) -> tuple[list[str], dict[str, Override]]:
+    """The overrides with one value, and by key those with several."""
+    overrides = as_overrides(RunConfig, keys, sweep=True)
+    try:
+        parsed = OverridesParser.create().parse_overrides(overrides)
+    except HydraException as error:
+        raise InputError(str(error).splitlines()[0]) from None
+    swept = {each.key_or_group: each for each in parsed if each.is_sweep_override()}
+    for key in swept:
+        if is_within(key, ("out", "resume", "hydra")):
+            raise InputError(f"{key} takes one value for the whole sweep.")
+    shared = [text for text, o in zip(overrides, parsed, strict=True) if not o.is_sweep_override()]
+    return shared, swept
+
+
+def _grid(swept: Mapping[str, Override]) -> list[Job]:
+    choices = {}
+    for key, override in swept.items():
+        if override.is_interval_sweep():
+            raise InputError(f"{key} is an interval, which needs a search. Add tune.trials=N.")
+        try:
+            choices[key] = list(override.sweep_string_iterator())
+        except HydraException as error:
+            raise InputError(f"{key}: {error}") from None
+        if not choices[key]:
+            raise InputError(f"{override.input_line} gives no values.")
+    return [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
+
+
+def _join_years(folder: SweepFolder) -> None:
+    """One model for each combination of the other keys, once all of its years have finished."""
+    groups = defaultdict(list)
+    for job in folder.jobs:
+        others = {key: value for key, value in job.items() if key != _YEAR}
+        groups[job_name(others) if others else ""].append(job)
+    for name, jobs in groups.items():
+        if all(_YEAR in job and folder.is_finished(job) for job in jobs):
+            target = folder.path / name / "model"
+            WalkForward.of([load(folder.folder_of(job)) for job in jobs]).save(target)
+            log.info("Joined %d years as %s.", len(jobs), target)

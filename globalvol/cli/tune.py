@@ -1,0 +1,88 @@
+"""Optuna chooses a sweep's jobs, by `valid.nll` alone.
+
+The sampler is seeded and finished jobs are not run again, so a stopped search replays itself.
+"""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from hydra.core.override_parser.types import IntervalSweep, Override
+
+from globalvol.cli.launch import Sweep
+from globalvol.cli.overrides import as_overrides
+from globalvol.errors import InputError, extra
+from globalvol.training.sweep_folder import changes_validation_data
+
+_FAILED = float("inf")  # told as the worst score, so that the search moves away
+
+
+@dataclass
+class Tuning:
+    trials: int = 20
+    batch: int = 1  # trials launched together
+    seed: int = 0
+
+    @classmethod
+    def of(cls, keys: Sequence[str]) -> Self | None:
+        """From `tune.*` keys, if there are any."""
+        as_overrides(_Keys, keys)  # names a misspelt key
+        given = dict(key.removeprefix("tune.").split("=", 1) for key in keys)
+        for name, value in given.items():
+            least = int(name != "seed")
+            if not (value.isdecimal() and least <= int(value) < 2**32):
+                raise InputError(f"tune.{name} is a whole number from {least}, not {value!r}.")
+        return cls(**{name: int(value) for name, value in given.items()}) if keys else None
+
+
+@dataclass
+class _Keys:
+    tune: Tuning
+
+
+def search(sweep: Sweep, swept: Mapping[str, Override], tuning: Tuning) -> None:
+    """A swept `seed` is not searched: each trial runs every seed, and scores their mean."""
+    optuna = extra("optuna", "tune")
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    space = {key: _distribution(optuna, key, each) for key, each in swept.items() if key != "seed"}
+    if not space:
+        raise InputError("There is nothing to tune. Try 'train.lr=tag(log,interval(0.001,0.1))'.")
+    seeds = [{}] if "seed" not in swept else [{"seed": s} for s in _choices(swept["seed"])]
+    with warnings.catch_warnings(action="ignore"):  # that an option is experimental
+        sampler = optuna.samplers.TPESampler(seed=tuning.seed, constant_liar=True)
+    study = optuna.create_study(sampler=sampler, direction="minimize")
+    for done in range(0, tuning.trials, tuning.batch):
+        trials = [study.ask(space) for _ in range(min(tuning.batch, tuning.trials - done))]
+        jobs = [_as_job(trial.params) | seed for trial in trials for seed in seeds]
+        table = sweep.run(jobs).reindex(columns=["valid.nll"])
+        scores = table.to_numpy(float).reshape(len(trials), -1).mean(axis=1)
+        for trial, nll in zip(trials, scores.tolist(), strict=True):
+            study.tell(trial, nll if nll < _FAILED else _FAILED)
+
+
+def _distribution(optuna: Any, key: str, override: Override) -> Any:
+    if changes_validation_data(key):
+        raise InputError(f"{key} changes what valid.nll is measured on, so it cannot be tuned.")
+    interval = override.value()
+    if not isinstance(interval, IntervalSweep):
+        return optuna.distributions.CategoricalDistribution(_choices(override))
+    whole = isinstance(interval.start, int) and isinstance(interval.end, int)
+    kind = optuna.distributions.IntDistribution if whole else optuna.distributions.FloatDistribution
+    try:
+        return kind(interval.start, interval.end, log="log" in interval.tags)
+    except ValueError as error:
+        raise InputError(f"{override.input_line}: {error}") from None
+
+
+def _choices(override: Override) -> list[str]:
+    if override.is_interval_sweep() or not (values := list(override.sweep_string_iterator())):
+        raise InputError(f"{override.input_line}: list its values, as in 1,2,3.")
+    return values
+
+
+def _as_job(values: Mapping[str, Any]) -> dict[str, str]:
+    """Four digits are enough, and keep the folders' names short."""
+    return {
+        k: repr(float(f"{v:.4g}")) if isinstance(v, float) else str(v) for k, v in values.items()
+    }

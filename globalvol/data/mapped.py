@@ -1,0 +1,69 @@
+"""One copy of a panel on disk, which many processes map into memory and so share."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock
+from numpy.typing import NDArray
+
+from globalvol.data.panel import Panel
+from globalvol.data.reading.sources import paths_of
+from globalvol.data.splits import DataOptions
+from globalvol.errors import InputError
+from globalvol.output import atomic, write_json
+
+_FACTS = "panel.json"
+
+
+def mapped_panel(folder: Path, load: Callable[[], Panel]) -> Panel:
+    """The panel in `folder`. The first process to ask calls `load`, while the others wait."""
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder.with_suffix(".lock")):
+        if not folder.exists():
+            _write(load(), folder)
+    facts = json.loads((folder / _FACTS).read_text(encoding="utf-8"))
+    return Panel(
+        tuple(facts["names"]),
+        _map(folder, "offsets"),
+        _map(folder, "days"),
+        {name: _map(folder, f"channel-{k}") for k, name in enumerate(facts["channels"])},
+        {name: np.array(values, object) for name, values in facts["labels"].items()},
+        source=facts["source"],
+        simulated=facts["simulated"],
+    )
+
+
+def file_stamps(data: DataOptions) -> dict[str, list[Any]]:
+    """For each source that `data` names, what changes when its files do."""
+    sources = [data.path, data.labels, None if data.market == "mean" else data.market]
+    return {name: list(map(_stamp, paths_of(name) or ())) for name in sources if name is not None}
+
+
+def _stamp(file: str) -> list[Any]:
+    if not Path(file).is_file():
+        raise InputError(f"A sweep needs its data in files, and {file} is not one.")
+    facts = Path(file).stat()
+    return [file, facts.st_size, facts.st_mtime_ns]
+
+
+def _write(panel: Panel, folder: Path) -> None:
+    channels = {f"channel-{k}": values for k, values in enumerate(panel.channels.values())}
+    facts = {
+        "names": list(panel.names),
+        "channels": list(panel.channels),
+        "labels": {name: values.tolist() for name, values in panel.labels.items()},
+        "source": panel.source,
+        "simulated": panel.simulated,
+    }
+    with atomic(folder) as draft:
+        write_json(draft / _FACTS, facts)
+        for name, values in ({"offsets": panel.offsets, "days": panel.days} | channels).items():
+            np.save(draft / f"{name}.npy", values)
+
+
+def _map(folder: Path, name: str) -> NDArray[Any]:
+    # Copy-on-write, though nothing writes: Numba would compile each kernel again for read-only.
+    return np.asarray(np.load(folder / f"{name}.npy", mmap_mode="c"))

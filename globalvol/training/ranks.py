@@ -1,0 +1,62 @@
+"""The processes that train one model together. With one process, nothing here communicates."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import torch
+import torch.distributed as dist
+from numpy.typing import NDArray
+
+Item = TypeVar("Item")
+
+
+@contextmanager
+def joined(on_cpu: bool) -> Iterator[None]:
+    """Meet the other processes, which torchrun's environment variables describe."""
+    dist.init_process_group("gloo" if on_cpu else "cpu:gloo,cuda:nccl")
+    try:
+        yield
+    finally:
+        dist.destroy_process_group()
+
+
+def count() -> int:
+    return dist.get_world_size() if dist.is_available() and dist.is_initialized() else 1
+
+
+def rank() -> int:
+    return dist.get_rank() if count() > 1 else 0
+
+
+def summed(*values: Any, device: Any = "cpu") -> torch.Tensor:
+    """Each value, added up over the processes in double precision."""
+    total = torch.stack([torch.as_tensor(v, dtype=torch.float64, device=device) for v in values])
+    if count() > 1:
+        dist.all_reduce(total)
+    return total
+
+
+def gathered(item: Item) -> list[Item]:
+    """Every process's item, in order of rank."""
+    items = [item] * count()
+    if count() > 1:
+        dist.all_gather_object(items, item)
+    return items
+
+
+def send(item: Any, arrays: list[NDArray[Any]], to: int) -> None:
+    """The arrays go as they are, since pickling would hold them twice more."""
+    dist.send_object_list([item, [(a.shape, torch.from_numpy(a).dtype) for a in arrays]], to)
+    for array in arrays:
+        dist.send(torch.from_numpy(array), to)
+
+
+def receive() -> tuple[Any, list[NDArray[Any]]]:
+    """What the first process sent to this one."""
+    message: list[Any] = [None, None]
+    dist.recv_object_list(message, 0)
+    tensors = [torch.empty(shape, dtype=dtype) for shape, dtype in message[1]]
+    for tensor in tensors:
+        dist.recv(tensor, 0)
+    return message[0], [tensor.numpy() for tensor in tensors]
