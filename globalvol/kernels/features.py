@@ -10,7 +10,7 @@ from typing import Any
 
 from globalvol.kernels.compile import helper, kernel
 
-SCALE_FREE_COLUMNS, CALENDAR_COLUMNS, RANGE_COLUMNS = 22, 19, 19
+SCALE_FREE_COLUMNS, CALENDAR_COLUMNS, RANGE_COLUMNS = 22, 14, 19
 NO_SCALE = 1e-6  # the scale of a price that has never moved
 
 # What is remembered of a series. A number in a name is a half-life in days.
@@ -140,23 +140,26 @@ def _days_to_next(diary: Any, slot: int, weekday: int, count: float) -> int:
 
 @helper
 def _write_calendar(x: Any, m: Any, diary: Any, slot: int, day: int, gap: int) -> None:
-    """`day` and `slot` are those of the day forecast."""
-    weekday, phase = (day + 3) % 7, day * (8 * math.pi / 365.25)
-    x[0], x[1], x[2], x[3] = weekday == 0, weekday == 4, weekday >= 5, min(weekday, 4) / 2 - 1
-    x[4], x[5], x[6] = 12 * m[WEEKDAYS + weekday], min(gap - 1, 10) / 3, 60 * m[SEASONALITY]
-    x[7], x[8] = 0.5 * math.sin(phase), 0.5 * math.cos(phase)
+    """`day` and `slot` are those of the day forecast.
+
+    The weekday enters through this series' own record on it. Given the weekday or the season
+    outright, a network memorizes what the market did on its few training dates.
+    """
+    weekday = (day + 3) % 7
+    x[0], x[1] = weekday >= 5, 12 * m[WEEKDAYS + weekday]
+    x[2], x[3] = min(gap - 1, 10) / 3, 60 * m[SEASONALITY]
     # Shut at this time in both earlier years: the next row may come after a holiday.
     shut = _entry(diary, slot, 365) == 0 and _entry(diary, slot, 730) == 0
-    x[9] = m[COUNT] > 500 and shut and _entry(diary, slot, 364) == 0
-    x[10], x[11] = _move(diary, slot, QUARTER), _move(diary, slot, 4 * QUARTER)
-    x[12] = _move(diary, slot, 2 * QUARTER) + _move(diary, slot, 3 * QUARTER)
-    x[13] = _move(diary, slot, 8 * QUARTER)
-    x[14], x[15] = _quarters(diary, slot, 1), _quarters(diary, slot, -1)
-    x[16], x[17] = _quarters(diary, slot, 7), _quarters(diary, slot, -7)
+    x[4] = m[COUNT] > 500 and shut and _entry(diary, slot, 364) == 0
+    x[5], x[6] = _move(diary, slot, QUARTER), _move(diary, slot, 4 * QUARTER)
+    x[7] = _move(diary, slot, 2 * QUARTER) + _move(diary, slot, 3 * QUARTER)
+    x[8] = _move(diary, slot, 8 * QUARTER)
+    x[9], x[10] = _quarters(diary, slot, 1), _quarters(diary, slot, -1)
+    x[11], x[12] = _quarters(diary, slot, 7), _quarters(diary, slot, -7)
     nearby = 0.0
     for shift in range(2, 7):
         nearby += _quarters(diary, slot, shift) + _quarters(diary, slot, -shift)
-    x[18] = nearby / 4
+    x[13] = nearby / 4
 
 
 @helper

@@ -2,7 +2,7 @@
 
     return      the raw return, as in Liu's thesis
     scale-free  the return and its averages over the series' own scale, which the head multiplies
-    calendar    the weekday, and large moves whole quarters ago, which mark earnings dates
+    calendar    weekday effects, holidays, and large moves whole quarters ago, which mark earnings
     range       open, high and low (optional)
     market      an index's recent moves, from before the origin's date (optional)
 

@@ -42,7 +42,7 @@ def test_the_calendar_recalls_a_jump_a_year_later(panel):
         if panel.days[row + 1] == panel.days[row] + 1 and panel.days[row + 1] - 364 in panel.days
     )
     panel.returns[panel.days == panel.days[origin + 1] - 364] = 40
-    year_ago = ALL.columns["calendar"].start + 11
+    year_ago = ALL.columns["calendar"].start + 6
     change = inputs_of(panel)[0][:, year_ago] - before[:, year_ago]
     assert change.argmax() == origin
 
