@@ -14,6 +14,7 @@ from globalvol.data.dates import iso
 from globalvol.data.simulate import simulate_market
 from globalvol.data.simulate_realized import COLUMNS, simulate_realized
 from globalvol.models.inputs import as_panel
+from globalvol.models.local_networks import LocalNetworks
 from globalvol.models.refit import Refit
 from globalvol.models.registry import class_path, model_names
 from globalvol.training.config import ModelConfig
@@ -44,10 +45,13 @@ def panel(model):
     return model.usable(as_panel(replace(own, context={"pool": own}), market.take([3])))
 
 
-@pytest.fixture(scope="module", params=[*NAMES, *NETWORKS, "own lag model"])
+@pytest.fixture(scope="module", params=[*NAMES, *NETWORKS, "local networks", "own lag model"])
 def model(request):
     if request.param in NAMES:
         return gv.load(request.param)
+    if request.param == "local networks":
+        weights = np.random.default_rng(0).uniform(-0.3, 0.3, (3, 531)).astype(np.float32)
+        return LocalNetworks("lstm", 10, simulate_market(3).names, np.zeros(3, np.int32), weights)
     if request.param not in NETWORKS:
         return Refit(gv.register(Ridge)(lags=8, regressors=["return"]), window=120, every=40)
     torch.manual_seed(0)

@@ -19,6 +19,7 @@ from globalvol.resources import shipped_folder
 _KINDS = {
     "recurrent": "globalvol.models.recurrent:Recurrent",
     "global-garch": "globalvol.models.global_garch:GlobalGarch",
+    "local-networks": "globalvol.models.local_networks:LocalNetworks",
     "rolling": "globalvol.models.pooled:Rolling",
     "walk-forward": "globalvol.models.walk_forward:WalkForward",
     "refit": "globalvol.models.refit:Refit",
