@@ -8,6 +8,7 @@ import torch
 from numpy.testing import assert_allclose
 from own_networks import Convolution
 from own_regression import Ridge
+from quick_learners import QUICK
 
 import globalvol as gv
 from globalvol.data.dates import iso
@@ -32,7 +33,7 @@ NETWORKS = {
 }
 # The other error distributions share this code, and each takes ten seconds to compile.
 SLOW_TO_COMPILE = ("garch-t", "garch-skewt", "gjr", "gjr-skewt", "egarch-t", "egarch-skewt")
-NAMES = [name for name in model_names() if name not in SLOW_TO_COMPILE]
+NAMES = [QUICK.get(name, name) for name in model_names() if name not in SLOW_TO_COMPILE]
 NAMES += ["har-wls:transform=log-of-means:window=90:refit=7", "har-x:pooled=true:window=60"]
 NUMBERS = {"return": ["sigma", "VaR_99", "ES_975"], "rv": ["rv"]}
 

@@ -11,8 +11,14 @@ def _build(path: str, *arguments: object, **options: object) -> Forecaster:
     return pkgutil.resolve_name(f"globalvol.models.{path}")(*arguments, **options)
 
 
+def _learner(name: str) -> Forecaster:
+    return builder(name)()
+
+
 def builder(name: str) -> Callable[..., Forecaster]:
     """The function behind a name. Its parameters that have defaults are the name's options."""
+    if name in LEARNERS:
+        return pkgutil.resolve_name(LEARNERS[name]).builder()
     entry = BASELINES[name]
     if not (isinstance(entry, partial) and entry.func is _build):
         return entry
@@ -29,6 +35,26 @@ _HARS: dict[str, dict[str, object]] = {
     "harq": {"transform": "levels", "quarticity": "rq5"},
     "shar": {"transform": "levels", "downside": "rsv5_down"},
 }
+LEARNERS = {  # each name is also its class's `kind`
+    name: f"globalvol.models.learners.{path}"
+    for name, path in {
+        "lasso": "tuned:Lasso",
+        "random-forest": "tuned:RandomForest",
+        "boosted-trees": "tuned:BoostedTrees",
+        "ffnn": "tuned:FeedForward",
+        "har-fnn": "shallow:HarFnn",
+        "fnn": "shallow:Fnn",
+        "rv-rnn": "shallow:Rnn",
+        "rv-lstm": "shallow:Lstm",
+        "har-bic": "memory:ChosenHar",
+        "mlp-bic": "memory:ChosenMlp",
+        "lstm-bic": "memory:ChosenLstm",
+        "har-flexible": "bagged:FlexibleHar",
+        "nn-har-ls": "bagged:NnHar",
+        "nn-har-br": "bagged:BayesianNnHar",
+        "harst": "harst:Harst",
+    }.items()
+}
 BASELINES: dict[str, Callable[[], Forecaster]] = {
     **{
         process + suffix: partial(_build, "garch:refitted_daily", process, family)
@@ -39,4 +65,5 @@ BASELINES: dict[str, Callable[[], Forecaster]] = {
     "hs": partial(_build, "historical:HistoricalSimulation", False),
     "fhs": partial(_build, "historical:HistoricalSimulation", True),
     **{name: partial(_build, "har:har", name, **options) for name, options in _HARS.items()},
+    **{name: partial(_learner, name) for name in LEARNERS},
 }

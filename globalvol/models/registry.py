@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from globalvol.errors import InputError, nearest
-from globalvol.models.baselines import BASELINES, builder
+from globalvol.models.baselines import BASELINES, LEARNERS, builder
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.options import spell, split_options, typed_options
 from globalvol.models.refit import LocalModel
@@ -29,6 +29,7 @@ _KINDS = {
     "ewma": "globalvol.models.ewma:Ewma",
     "historical": "globalvol.models.historical:HistoricalSimulation",
     "torch": "globalvol.training.torch_forecaster:TorchForecaster",
+    **LEARNERS,
 }
 _registered: dict[str, type] = {}
 
