@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from globalvol.errors import InputError, nearest
 from globalvol.evaluation.comparisons import MIN_DAYS, SIGNIFICANCE, diebold_mariano
@@ -50,6 +51,11 @@ class Comparison:
 
 def compare(result: Evaluation, model: str, rival: str, loss: str = "nll") -> Comparison:
     series, daily = (result.wide(table, loss) for table in (result.scores, result.daily))
+    return compare_means(series, daily, model, rival)
+
+
+def compare_means(series: pd.DataFrame, daily: pd.DataFrame, model: str, rival: str) -> Comparison:
+    """From each series' and each day's mean loss, with a column for each model."""
     gaps = (daily[model] - daily[rival]).to_numpy()
     p_value = float(diebold_mariano(gaps)[1]) if len(gaps) >= MIN_DAYS else np.nan
     wins = (series[model] < series[rival]).mean()

@@ -1,0 +1,83 @@
+"""`data.*` keys to a panel of realized variances, and the table that a study opens with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from globalvol.data.panel import RV, Panel
+from globalvol.data.source import load_panel
+from globalvol.data.splits import DataOptions
+from globalvol.errors import InputError, warn
+from globalvol.models.inputs import as_panel, read_market
+from globalvol.models.learners.base import YEAR
+from globalvol.models.variance import measured_rows
+from globalvol.studies.lab import StudySettings
+
+SPLIT_KEYS = ("train_end", "valid_end")
+_MOST_ROWS = 12  # of the summary; more series than this share one row
+
+
+@dataclass
+class VarianceSettings(StudySettings):
+    data: DataOptions = field(default_factory=DataOptions)
+
+
+def load_variances(
+    data: DataOptions, simulated: int, columns: Sequence[str] = (), unused: Sequence[str] = ()
+) -> Panel:
+    """The days with a positive variance. The built-in market has `simulated` series and `columns`.
+
+    `unused` names the keys that this study has no use for.
+    """
+    for key in ("n_unseen", "n_valid", *unused):
+        if getattr(data, key):
+            raise InputError(f"This study has no use for data.{key}.")
+    if data.path is not None and data.rv_column is None:
+        raise InputError("Name the column of realized variance with data.rv_column=NAME.")
+    if data.n_series is not None and data.n_series < 1:
+        raise InputError(f"data.n_series is at least 1, not {data.n_series}.")
+    panel = load_panel(data, (simulated, 0), realized=columns)
+    panel = panel.take(np.arange(len(panel))[: data.n_series]).between(data.start, data.test_end)
+    measured = measured_rows(panel, "This study")
+    if not measured.n_rows:
+        raise InputError(f"{panel.source} has no realized variance in the dates asked for.")
+    if skipped := panel.n_rows - measured.n_rows:
+        warn(f"{skipped:,} days without a positive realized variance were skipped.")
+    market = data.market
+    return as_panel(measured, market if market in (None, "mean") else read_market(market, None))
+
+
+def long_enough(panel: Panel, enough: NDArray[np.bool_], need: str) -> Panel:
+    """Those series, with a warning of the rest. `need` says what each must have."""
+    if not enough.any():
+        raise InputError(f"This study needs {need}, and no series of {panel.source} has that.")
+    if lacking := [name for name, kept in zip(panel.names, enough, strict=True) if not kept]:
+        named = ", ".join(lacking[:5]) + f" and {len(lacking) - 5:,} more" * (len(lacking) > 5)
+        warn(f"This study needs {need}, so it leaves out {named}.")
+    return panel.take(np.flatnonzero(enough))
+
+
+def annual_volatility(variance: Any) -> Any:
+    """As a fraction, from a day's variance in percent squared."""
+    return np.sqrt(YEAR * variance) / 100
+
+
+def summary(panel: Panel) -> pd.DataFrame:
+    rows = panel.only([RV]).to_frame().astype({RV: float})
+    rows = rows.assign(volatility=100 * annual_volatility(rows[RV]), log=np.log(rows[RV]))
+    if len(panel) > _MOST_ROWS:
+        rows["series"] = f"{len(panel):,} series"
+    columns = {
+        "Days": ("date", "size"),
+        "From": ("date", "min"),
+        "To": ("date", "max"),
+        "Median volatility, % a year": ("volatility", "median"),
+        "Lowest": ("volatility", "min"),
+        "Highest": ("volatility", "max"),
+        "Std of log variance": ("log", "std"),
+    }
+    return rows.groupby("series", sort=False).agg(**columns).reset_index(names="Series")
