@@ -11,6 +11,11 @@ seed: 0
 out: null # the run's folder; unset: runs/DATE-TIME-MODEL
 init: null # a model's name or folder, to fine-tune
 resume: false # true continues the run in `out`; a run's folder continues that one
+report: true # false writes no report.html, which saves a second or two a run
+
+walk:
+  year: null # forecast this year from the years before it; sweep it to walk forward
+  valid_years: 1 # the last of those years, for early stopping
 
 train:
   lr: null # Adam's first rate; unset: 0.04, or 0.001 with `init`
@@ -21,5 +26,6 @@ train:
   chunk: null # days taken from each series per step; null: all of them
   patience: 4 # epochs without a better validation NLL before stopping
   valid_series: 1024 # early stopping watches this many series; null: all
+  scored_series: null # training series that the final scores cover; null: all
   hide: 0.3 # how often optional inputs are hidden, for the rest of a series
   crop: 0.0 # how often a series' earlier history is cut off, as for a new listing

@@ -25,7 +25,7 @@ from globalvol.training.config import RunConfig
 from globalvol.training.folder import RunFolder
 from globalvol.training.module import Progress
 from globalvol.training.run import Run, prepare_run, train
-from globalvol.training.shares import deal, dealt, held
+from globalvol.training.shares import deal, dealt, to_score
 
 log = logging.getLogger("globalvol")
 
@@ -56,7 +56,7 @@ def _assist() -> None:
     """A process other than the first trains on its share and scores it, and writes nothing."""
     run, folder = dealt()
     for model in filter(None, [train(run, folder)[0], run.init]):
-        ranks.gathered(score_sets(model, run.panel, held(run)))
+        ranks.gathered(score_sets(model, run.panel, to_score(run)))
 
 
 def _write_results(run: Run, model: Forecaster, progress: Progress, folder: RunFolder) -> None:
@@ -93,7 +93,7 @@ def _write_results(run: Run, model: Forecaster, progress: Progress, folder: RunF
 
 
 def _score(model: Forecaster, run: Run) -> tuple[pd.DataFrame, dict[str, Any]]:
-    shares = ranks.gathered(score_sets(model, run.panel, held(run)))
+    shares = ranks.gathered(score_sets(model, run.panel, to_score(run)))
     scores, valid_nll = join_sets([t for tables in shares for t in tables], run.panel, run.split)
     if run.panel.simulated:
         indices = model.usable(stock_indices())
@@ -112,7 +112,7 @@ def _score(model: Forecaster, run: Run) -> tuple[pd.DataFrame, dict[str, Any]]:
 
 
 def _examples(model: Forecaster, run: Run) -> dict[str, pd.DataFrame]:
-    examples, split = {}, held(run)
+    examples, split = {}, to_score(run)
     for part, role, count in (
         (split.zero_shot, "unseen", 2),
         (split.supervised, "trained on", 1),

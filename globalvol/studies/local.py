@@ -54,7 +54,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
         settings.data, (48, 16), not any("high" in m.channels for m in rivals.values())
     )
     fitter = LocalFitter(data.split, settings.train, settings.seed, lab)
-    panel = _long_enough(data.panel.take(data.series), data.split)
+    panel = long_enough(data.panel.take(data.series), data.split)
     cell, returns = settings.cells[-1], replace(panel.only([RETURN]), context={})
     cache = settings.cache or lab.cache
     score = partial(evaluate, start=data.test_start, seed=settings.seed, cache=cache)
@@ -80,7 +80,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
         warn(f"A random portfolio needs {SMALLEST} series, so portfolios were left out.")
     elif settings.portfolios:
         books = random_portfolios(data.panel.take(data.series), settings.portfolios, settings.seed)
-        books = _long_enough(books, data.split)
+        books = long_enough(books, data.split)
         result = score({**rivals, local: as_model(cell, fitter.fit(cell, books))}, books)
         sections.append(_risk("portfolios", result, ()))
         claims += _claims("portfolios", result, local, rivals)
@@ -100,7 +100,7 @@ def _check(settings: Settings) -> None:
         raise InputError("A local network validates on its own later dates. Unset data.n_valid.")
 
 
-def _long_enough(panel: Panel, split: Split) -> Panel:
+def long_enough(panel: Panel, split: Split) -> Panel:
     panel = panel.where(np.isfinite(panel.returns))
     trained, validated = (panel.count_through(part.last) for part in (split.train, split.valid))
     later = np.minimum(validated - trained, panel.lengths - validated)

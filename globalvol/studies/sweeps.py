@@ -31,7 +31,11 @@ class SweepSettings(PanelSettings):
 
 
 def train_all(
-    settings: SweepSettings, lab: Lab, data: PanelData, jobs: Sequence[Mapping[str, Any]]
+    settings: SweepSettings,
+    lab: Lab,
+    data: PanelData,
+    jobs: Sequence[Mapping[str, Any]],
+    scored_series: int | None = None,
 ) -> pd.DataFrame:
     """`Lab.sweep` of each job with each seed, on the dates and unseen series of `data`."""
     split = data.split
@@ -44,7 +48,8 @@ def train_all(
     )
     defaults = asdict(DataOptions())
     keys = [f"data.{k}={as_typed(v)}" for k, v in asdict(options).items() if v != defaults[k]]
-    keys += ["report=false", *(() if options.path else _BRIEF), *settings.overrides]
+    keys += ["report=false", f"train.scored_series={as_typed(scored_series)}"]
+    keys += [*(() if options.path else _BRIEF), *settings.overrides]
     return lab.sweep([{**job, "seed": s} for s in settings.seed_values() for job in jobs], keys)
 
 

@@ -35,6 +35,7 @@ class Recipe:
     valid_series: int | None
     hide: float
     crop: float
+    scored_series: int | None = None
 
 
 @dataclass
@@ -73,6 +74,7 @@ _COUNTS = (
 _RANGES = dict.fromkeys(_COUNTS.split(), (1, math.inf)) | {
     "seed": (0, 2**32 - 1),
     "model.dropout": (0, 0.99),
+    "train.scored_series": (10, math.inf),
     "train.lr": (0, math.inf),
     "train.weight_decay": (0, math.inf),
     "train.final_lr_share": (0, 1),

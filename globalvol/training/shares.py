@@ -43,13 +43,14 @@ def dealt() -> tuple[Run, RunFolder]:
     return replace(run, panel=panel, init=init), folder
 
 
-def held(run: Run) -> Split:
-    """The run's split, less the series whose rows are in other processes."""
+def to_score(run: Run) -> Split:
+    """What this process scores: the run's split, less the series whose rows are in others."""
 
-    def own(part: Part) -> Part:
-        return replace(part, series=part.series[run.panel.lengths[part.series] > 0])
+    def own(name: str, part: Part) -> Part:
+        series = part.series[: None if name == "zero_shot" else run.config.train.scored_series]
+        return replace(part, series=series[run.panel.lengths[series] > 0])
 
-    return Split(**{name: own(part) for name, part in vars(run.split).items()})
+    return Split(**{name: own(name, part) for name, part in vars(run.split).items()})
 
 
 def _owners(panel: Panel, split: Split, count: int) -> NDArray[np.int64]:

@@ -29,7 +29,7 @@ _INPUTS = ("data.features", "data.market", "data.close_only")
 
 def changes_validation_data(key: str) -> bool:
     """Runs that differ in such a key have validation NLLs that cannot be compared."""
-    return is_within(key, ("data", "walk")) and key not in _INPUTS
+    return is_within(key, ("data", "walk", "train.scored_series")) and key not in _INPUTS
 
 
 def deciding(overrides: Sequence[str]) -> list[str]:

@@ -1,0 +1,110 @@
+"""The studies that are sweeps: through the command, and their verdicts on known curves."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import globalvol as gv
+from globalvol.cli.main import main
+from globalvol.data.simulate import simulate_market
+from globalvol.studies.data_scale_claims import LOCAL_LSTM, SETS, Scaling, power_law
+
+BRIEF = ["data.start=2021-01-01", "data.valid_end=2022-12-31", "data.n_unseen=4"]
+BRIEF += ["train.steps_per_epoch=4", "trainer.max_epochs=1"]
+SIZES = 10 * 2 ** np.arange(11)
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def study(name, *keys):
+    main(["study", name, "out=out", *BRIEF, *keys])
+    return lambda table: pd.read_csv(f"out/{table}.csv")
+
+
+def jobs(pattern):
+    return sorted(Path("out/cache").glob(f"sweep-*/{pattern}"))
+
+
+def nll_by_series(model, panel):
+    forecasts = gv.load(model).forecast(panel.between("2021-01-01"), start="2023-01-01")
+    return forecasts.to_frame().groupby("series").nll.mean()
+
+
+def test_data_scale_sets_pooled_scores_beside_local_ones():
+    keys = "models=lstm,global-garch", "sizes=10,20", "data.n_series=20"
+    table = study("data-scale", *keys)
+    market = simulate_market(10, n_unseen=4, close_only=True)
+    [largest] = jobs("data.n_series=20+model=lstm*")
+    pooled, garch = nll_by_series(largest, market), nll_by_series("garch", market)
+    unseen = pooled.index.str.startswith("SIM-U")
+    assert table("zero-shot").lstm[1] == pytest.approx(pooled[unseen].mean())
+    assert table("supervised").lstm[1] == pytest.approx(pooled[~unseen].mean())
+    page = Path("out/report.html").read_text()
+    assert f"Local GARCH {garch[unseen].mean():.4f}, {LOCAL_LSTM}" in page
+    assert table("garch-parameters").Series.tolist() == [10, 20]
+
+
+def test_width_averages_seeds_and_reuses_finished_jobs():
+    keys = "widths=1,3", "data.n_series=10"
+    study("width", *keys)
+    written = {path: path.stat().st_mtime_ns for path in jobs("*/metrics.json")}
+    found = study("width", *keys, "seeds=2")("widths")
+    assert {path: path.stat().st_mtime_ns for path in written} == written
+    scores = [json.loads(path.read_text())["valid"]["nll"] for path in jobs("*width=3*/metrics*")]
+    assert (len(written), len(set(scores))) == (2, 2)
+    assert found["Validation NLL"][1] == pytest.approx(np.mean(scores))
+    assert found.Weights.tolist() == [18, 76]
+
+
+def test_diversity_trains_on_a_group_and_on_as_many_mixed_series():
+    row = study("diversity", "by=country", "groups=1", "data.n_series=12")("groups").iloc[0]
+    market = simulate_market(1024, n_unseen=4, close_only=True)
+    group = market.take(np.flatnonzero(market.labels["country"] == row.Group))
+    for kind, pattern in {"Own": "*country*", "Mixed": "*mixed*"}.items():
+        [folder] = jobs(pattern)
+        trained = pd.read_parquet(folder / "scores.parquet").query("set == 'supervised'")
+        assert (set(trained.country) == {row.Group}) == (kind == "Own")
+        assert gv.load(folder).training["n_series"] == 12
+        assert row[kind] == pytest.approx(nll_by_series(folder, group).mean())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("data-scale sizes=10", "two sizes or more"),
+        ("data-scale local_lstm=absent", "absent"),
+        ("width model=global-garch", "has no width"),
+        ("width data.n_unseen=0", "needs unseen series"),
+        ("width train.lrr=1", "Did you mean 'train.lr'?"),
+    ],
+)
+def test_mistakes_are_named_before_any_training(arguments, message, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        study(*arguments.split(), "data.n_series=20")
+    assert message in capsys.readouterr().err
+    assert not jobs("*/run.json")
+
+
+def test_the_scaling_law_is_recovered():
+    fit = power_law(SIZES, 2.1 + 0.05 * (SIZES / 10) ** -0.7)
+    assert list(fit.values()) == pytest.approx([2.1, 0.05, 0.7, 1])
+
+
+@pytest.mark.parametrize(
+    ("curve", "verdicts"),
+    [
+        (2.1 + 1 / SIZES, ["holds", "holds", "holds", "holds"]),
+        (2.2 - 0.007 * np.arange(11), ["holds", "weaker", "holds", "does not hold"]),
+        (2.2 + 0.007 * np.arange(11), ["does not hold"] * 3 + ["not tested"]),
+    ],
+)
+def test_verdicts_follow_the_curve(curve, verdicts):
+    runs = pd.DataFrame({"Model": "lstm", "Series": SIZES, **dict.fromkeys(SETS, curve)})
+    local = pd.DataFrame(2.14, ["Local GARCH", LOCAL_LSTM], list(SETS))
+    assert [claim.verdict for claim in Scaling(runs, local, pd.DataFrame()).claims()] == verdicts
