@@ -24,6 +24,7 @@ _HOMES = {
     "forecast_book": "models.book",
     "from_arch": "models.arch_adapter",
     "load": "models.registry",
+    "option_market": "evaluation.option_market",
     "read": "data.read",
     "realize": "intraday.realize",
     "register": "models.registry",

@@ -14,6 +14,7 @@ import globalvol as gv
 from globalvol.data.dates import iso
 from globalvol.data.simulate import simulate_market
 from globalvol.data.simulate_realized import COLUMNS, simulate_realized
+from globalvol.models.baselines import BAYESIAN
 from globalvol.models.inputs import as_panel
 from globalvol.models.local_networks import LocalNetworks
 from globalvol.models.refit import Refit
@@ -33,7 +34,11 @@ NETWORKS = {
 }
 # The other error distributions share this code, and each takes ten seconds to compile.
 SLOW_TO_COMPILE = ("garch-t", "garch-skewt", "gjr", "gjr-skewt", "egarch-t", "egarch-skewt")
-NAMES = [QUICK.get(name, name) for name in model_names() if name not in SLOW_TO_COMPILE]
+# Of the Bayesian models, each process once and each error distribution twice, with few particles.
+SAMPLED = ("bayes-garch-t:window=160:refit=120", "rech", "realgarch-t", "realrech")
+LEFT_OUT = (*SLOW_TO_COMPILE, *(name + t for name in BAYESIAN for t in ("", "-t")))
+NAMES = [QUICK.get(name, name) for name in model_names() if name not in LEFT_OUT]
+NAMES += [f"{name}:particles=64:moves=1:ess=0.5" for name in SAMPLED]
 NAMES += ["har-wls:transform=log-of-means:window=90:refit=7", "har-x:pooled=true:window=60"]
 NUMBERS = {"return": ["sigma", "VaR_99", "ES_975"], "rv": ["rv"]}
 
@@ -41,7 +46,7 @@ NUMBERS = {"return": ["sigma", "VaR_99", "ES_975"], "rv": ["rv"]}
 @pytest.fixture(scope="module")
 def panel(model):
     """The context is held fixed: a market, and the series that a pooled HAR is fitted to."""
-    market = simulate_realized(4, columns=COLUMNS) if model.target == "rv" else simulate_market(4)
+    market = simulate_realized(4, columns=COLUMNS) if "rv" in model.channels else simulate_market(4)
     own = market.spans([0, 1, 2], 0, [420, 150, 333])
     return model.usable(as_panel(replace(own, context={"pool": own}), market.take([3])))
 

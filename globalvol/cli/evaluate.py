@@ -160,7 +160,7 @@ def _load(data: DataOptions, target: str, models: list[Forecaster]) -> tuple[Pan
         named = [name for model in models for name in own_columns(model)]
         data = replace(data, features=list(dict.fromkeys([*data.features, *named])))
     channels = [name for model in models for name in model.channels]
-    panel = load_panel(data, _SIMULATED, realized=channels if target == RV else None)
+    panel = load_panel(data, _SIMULATED, realized=channels if RV in (target, *channels) else None)
     if data.market is None:
         return panel, None
     if data.market == "mean":

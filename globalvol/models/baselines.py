@@ -55,6 +55,7 @@ LEARNERS = {  # each name is also its class's `kind`
         "harst": "harst:Harst",
     }.items()
 }
+BAYESIAN = {"bayes-garch": "garch", **{name: name for name in ("rech", "realgarch", "realrech")}}
 BASELINES: dict[str, Callable[[], Forecaster]] = {
     **{
         process + suffix: partial(_build, "garch:refitted_daily", process, family)
@@ -66,4 +67,9 @@ BASELINES: dict[str, Callable[[], Forecaster]] = {
     "fhs": partial(_build, "historical:HistoricalSimulation", True),
     **{name: partial(_build, "har:har", name, **options) for name, options in _HARS.items()},
     **{name: partial(_learner, name) for name in LEARNERS},
+    **{
+        name + suffix: partial(_build, "bayesian.forecaster:Bayesian", process, family)
+        for name, process in BAYESIAN.items()
+        for suffix, family in {"": "normal", "-t": "t"}.items()
+    },
 }

@@ -26,6 +26,7 @@ _KINDS = {
     "garch": "globalvol.models.garch:Garch",
     "arch": "globalvol.models.arch_adapter:ArchModel",
     "har": "globalvol.models.har:Har",
+    "bayesian": "globalvol.models.bayesian.forecaster:Bayesian",
     "ewma": "globalvol.models.ewma:Ewma",
     "historical": "globalvol.models.historical:HistoricalSimulation",
     "torch": "globalvol.training.torch_forecaster:TorchForecaster",

@@ -56,13 +56,17 @@ def input_unit(panel: Panel) -> float:
     return 1e4 if panel.provenance.get("rv_unit") == "fraction" else 1.0
 
 
-def measured_rows(panel: Panel, user: str) -> Panel:
-    """A day whose realized variance is missing, zero or negative is skipped, as a holiday is."""
+def require_variance(panel: Panel, user: str) -> None:
     if RV not in panel.channels:
         raise InputError(
             f"{user} needs a realized variance, and none was read from {panel.source}. "
             f"Name its column with {option('rv_column')}."
         )
+
+
+def measured_rows(panel: Panel, user: str) -> Panel:
+    """A day whose realized variance is missing, zero or negative is skipped, as a holiday is."""
+    require_variance(panel, user)
     return panel.where((panel.channels[RV] > 0) & (panel.channels[RV] < np.inf))
 
 

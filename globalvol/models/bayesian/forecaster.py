@@ -1,0 +1,212 @@
+"""A Bayesian model as a forecaster: a posterior for each series, updated as each day arrives.
+
+Fits from the prior are counted in a series' own rows, as in `Refit`: the first on `first_fit`
+rows, and another after each `refit` more. So a forecast never depends on the dates asked for, and
+the next day's costs one fit and less than `refit` days of data annealing.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globalvol.data.panel import RETURN, RV, Panel, Rows
+from globalvol.errors import InputError, warn
+from globalvol.models.bayesian.branch import FALLBACK_NU, Branch
+from globalvol.models.bayesian.hybrids import Hybrid
+from globalvol.models.bayesian.mixture import Mixture, n_components
+from globalvol.models.bayesian.posterior import Posterior
+from globalvol.models.bayesian.smc import Sampler, check_whole
+from globalvol.models.bayesian.tracker import (
+    Schedule,
+    Tracker,
+    blank_state,
+    fit_checked,
+    warn_of_disagreement,
+)
+from globalvol.models.bayesian.window import MIN_DAYS, obstacle
+from globalvol.models.distributions import Distribution, Floats
+from globalvol.models.ewma import ewma_variance
+from globalvol.models.forecaster import Forecaster
+from globalvol.models.inputs import as_panel
+from globalvol.models.refit import Timeline
+from globalvol.models.state import State
+from globalvol.models.status import Status
+from globalvol.models.storage import Saved
+from globalvol.models.variance import require_variance
+
+NEVER = 1_000_000  # days: more than any series has
+
+
+class Bayesian(Forecaster):
+    """`priors` replace those of `hybrids.PRIORS`, and are written as 'omega=gamma(1, 5)'."""
+
+    kind = "bayesian"
+
+    def __init__(
+        self,
+        process: str = "realrech",
+        family: str = "normal",
+        *,
+        particles: int = Sampler.particles,
+        moves: int = Sampler.moves,
+        ess: float = Sampler.ess,
+        seed: int = 0,
+        first_fit: int = 250,
+        refit: int = 250,
+        window: int | None = None,
+        priors: Sequence[str] = (),
+    ) -> None:
+        check_whole("seed", seed, 0, 2**32 - 1)
+        check_whole("first_fit", first_fit, MIN_DAYS, NEVER)
+        check_whole("refit", refit, 1, NEVER)
+        if window is not None:
+            check_whole("The window of a Bayesian model", window, MIN_DAYS, NEVER)
+        self.hybrid = Hybrid(process, family, priors)
+        self.sampler, self.seed = Sampler(particles, moves, ess), seed
+        self.name = ("bayes-garch" if process == "garch" else process) + "-t" * (family == "t")
+        self.family, self.window = family, window
+        self.min_obs = min(first_fit, window or NEVER)
+        self.schedule = Schedule(self.min_obs, refit, window)
+        self.channels = (RETURN, RV) if self.hybrid.realized else (RETURN,)
+
+    def usable(self, panel: Panel) -> Panel:
+        if self.hybrid.realized:
+            require_variance(panel, self.name)
+        return super().usable(panel)
+
+    def posterior(self, data: Any, *, joint: bool = True) -> Posterior:
+        """One fit to all the days of one series. Unless `joint`, to its returns alone."""
+        return fit_checked(self.hybrid, self.sampler, self.seed, self._one_series(data), joint)
+
+    def marginal_likelihood(
+        self, data: Any, *, runs: int = 6, joint: bool = True
+    ) -> tuple[float, float]:
+        """The mean of its logarithm over fits from different seeds, and the standard error."""
+        check_whole("runs", runs, 2, 1000)
+        window = self._one_series(data)
+        logs = [
+            fit_checked(self.hybrid, self.sampler, seed, window, joint).log_marginal_likelihood
+            for seed in range(self.seed, self.seed + runs)
+        ]
+        error = float(np.std(logs, ddof=1) / math.sqrt(runs))
+        warn_of_disagreement(self.name, {window.names[0]: error})
+        return float(np.mean(logs)), error
+
+    def _one_series(self, data: Any) -> Panel:
+        panel = self.usable(as_panel(data))
+        if len(panel) != 1:
+            raise InputError(
+                f"A posterior is of one series, and {panel.source} has {len(panel):,}."
+            )
+        panel = panel.tail(self.window or NEVER)
+        if problem := obstacle(panel, self.hybrid.realized):
+            raise InputError(problem)
+        return panel
+
+    def start(self, n_series: int) -> State:
+        return blank_state(self.hybrid, self.sampler, n_series)
+
+    def advance(self, state: State, days: Panel, origins: Rows) -> tuple[State, Distribution]:
+        past, seen = state.extended(days), state.arrays["count"] + days.lengths
+        series = days.series_at(origins)
+        counts = seen[series] - (days.offsets[series + 1] - origins - 1)
+        if (counts < self.min_obs).any():
+            warn(
+                f"{self.name} makes its first fit on {self.min_obs:,} returns. Forecasts from "
+                "fewer are an exponential average's, and are flagged as short."
+            )
+        components = self._fallback(self._ewma(past, seen, series, counts))
+        status = np.zeros(len(origins), np.uint8)
+        arrays = {name: values.copy() for name, values in state.arrays.items()}
+        first_origin = np.searchsorted(origins, days.offsets)
+        for i in np.flatnonzero(days.lengths).tolist():
+            tracker = self._tracker(State(arrays, past), i, seen[i])
+            for row in range(first_origin[i], first_origin[i + 1]):
+                if posterior := tracker.move_to(counts[row]):
+                    components[:, row] = posterior.next_day()
+                status[row] = tracker.status
+            tracker.move_to(seen[i])
+            tracker.store(arrays, i)
+        if self.window is not None:
+            past = past.tail(self.window + self.schedule.refit)
+        return State(arrays, past), Mixture(*components, status=status)
+
+    def _tracker(self, state: State, series: int, seen: int) -> Tracker:
+        """One series as `state` left it. Its history runs to its row number `seen`."""
+        assert state.history is not None
+        kept = {name: values[series] for name, values in state.arrays.items()}
+        rows = state.history.take([series])
+        return Tracker(self.hybrid, self.sampler, self.seed, self.schedule, rows, int(seen), kept)
+
+    def _ewma(self, past: Panel, seen: Rows, series: Rows, counts: Rows) -> Floats:
+        timeline = Timeline(past, past.offsets[1:] - seen, self.window, self.schedule.refit)
+        return ewma_variance(past.returns, *timeline.span(series, counts))
+
+    def _fallback(self, variances: Floats) -> Floats:
+        """The arrays of a `Mixture` that has these variances in every component."""
+        count = n_components(self.family)
+        components = np.full((2 + (self.family == "t"), len(variances), count), FALLBACK_NU)
+        components[0], components[1] = 1 / count, variances[:, None]
+        return components
+
+    def _posteriors(self, state: State) -> list[Posterior | None]:
+        """Each series', or None where it has no fit."""
+        seen = state.arrays["count"]
+        return [self._tracker(state, i, n).posterior if n else None for i, n in enumerate(seen)]
+
+    def branch(self, state: State) -> tuple[Forecaster, State]:
+        assert state.history is not None
+        seen = state.arrays["count"]
+        ewma = self._ewma(state.history, seen, np.arange(len(seen)), seen)
+        branch = Branch(self.name, self.hybrid, self._posteriors(state), ewma)
+        return branch, branch.start(len(seen))
+
+    def parameters(self, state: State) -> Mapping[str, NDArray[Any]]:
+        arrays = state.arrays
+        named = list(self.hybrid.values(np.zeros((len(self.hybrid.priors), 1))))
+        named = [name for name in named if "." not in name]  # a network's weights say little
+        more = ["rv_scale"] * self.hybrid.realized + ["log_marginal_likelihood", "effective_size"]
+        names = [*named, *(f"{name}_sd" for name in named), *more]
+        table = {name: np.full(len(arrays["count"]), np.nan) for name in names}
+        for i, posterior in enumerate(self._posteriors(state)):
+            for name, value in posterior.facts().items() if posterior else ():
+                if name in table:
+                    table[name][i] = value
+        return table | {
+            "acceptance": arrays["acceptance"],
+            "days_since_fit": arrays["count"] - arrays["fitted_at"],
+            "ewma_fallback": arrays["status"] != Status.OK,
+        }
+
+    def settings(self) -> dict[str, Any]:
+        """The arguments that rebuild this model."""
+        return {
+            "process": self.hybrid.process,
+            "family": self.family,
+            **asdict(self.sampler),
+            "seed": self.seed,
+            **asdict(self.schedule),
+            "priors": [f"{name}={prior}" for name, prior in self.hybrid.named_priors.items()],
+        }
+
+    def with_settings(self, **changes: Any) -> Self:
+        changed = type(self)(**self.settings() | changes)
+        changed.name = self.name
+        return changed
+
+    def with_options(self, window: int | None, refit: int | None) -> Forecaster:
+        given = {"window": window, "refit": refit}
+        return self.with_settings(**{name: int(days) for name, days in given.items() if days})
+
+    def to_saved(self) -> Saved:
+        return Saved(self.settings())
+
+    @classmethod
+    def from_saved(cls, saved: Saved) -> Self:
+        return cls(**saved.settings)

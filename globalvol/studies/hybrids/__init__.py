@@ -1,0 +1,1 @@
+"""The parts of the study `realrech`, in the order of use: indices, fits, contests, claims."""

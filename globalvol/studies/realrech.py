@@ -1,0 +1,193 @@
+"""Liu's chapter 4: does an LSTM inside Realized GARCH forecast better than its ancestors?
+
+Each series is fitted on its training days by likelihood annealing, and its test days are then
+forecast one at a time by data annealing.
+"""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from globalvol.data.panel import RETURN
+from globalvol.errors import InputError
+from globalvol.models.bayesian.forecaster import Bayesian
+from globalvol.models.bayesian.smc import check_whole
+from globalvol.models.forecaster import Forecaster
+from globalvol.models.registry import load
+from globalvol.progress import progress
+from globalvol.studies.findings import Findings, Plot, Section, Table
+from globalvol.studies.hybrids import contests, fits
+from globalvol.studies.hybrids.claims import RULES, claims
+from globalvol.studies.hybrids.contests import FOUR, SCENARIOS, Contest
+from globalvol.studies.hybrids.indices import load_indices, summary
+from globalvol.studies.lab import Lab
+from globalvol.studies.panel_data import PanelSettings
+
+_SIMULATED_PARTICLES = 256
+
+
+@dataclass
+class Settings(PanelSettings):
+    models: list[str] = field(default_factory=list)
+    rivals: list[str] = field(default_factory=list)
+    particles: int | None = None
+    runs: int = 3
+
+
+def run(settings: Settings, lab: Lab) -> Findings:
+    check_whole("runs", settings.runs, 2, 1000)
+    models, rivals = _models(settings), _rivals(settings)
+    indices, everyone = load_indices(settings.data), {**models, **rivals}
+    tasks = len(indices) * (settings.runs * len(models) + len(everyone))
+    tested = []
+    with progress("Sampling", tasks) as step:
+        fitted = fits.fit_all(indices, models, settings.runs, lab, step)
+        for index in indices:
+            issued = {}
+            for name, model in everyone.items():
+                step(note=f"{index.name}, {name}, test days")
+                issued[name] = fits.forecasts(index, model, lab)
+            tested.append(Contest(index, issued))
+
+    four = contests.standings(tested, FOUR, settings.seed)
+    sections = [
+        Section("Who wins", [*_standing_tables(four, ""), RULES]),
+        _posteriors(fitted, models),
+        _forecasts(tested),
+        _market(tested, list(everyone)),
+        _sampler(fitted),
+    ]
+    if rivals:
+        tables = _standing_tables(contests.standings(tested, list(everyone), settings.seed), "_all")
+        notes = [_seen(name, model) for name, model in rivals.items() if model.training]
+        sections.insert(1, Section("With the rivals", [*notes, *tables]))
+    simulated = indices[0].panel.simulated
+    title = "RealRECH and its ancestors"
+    return Findings(title, summary(indices), simulated, sections, claims(fitted, tested, four))
+
+
+def _models(settings: Settings) -> dict[str, Bayesian]:
+    loaded = [load(name) for name in settings.models]
+    found = {model.hybrid.process: model for model in loaded if isinstance(model, Bayesian)}
+    if not len(found) == len(loaded) == len(FOUR):
+        raise InputError(
+            "models holds one each of bayes-garch, rech, realgarch and realrech, with or "
+            "without -t. Any other goes in rivals."
+        )
+    changes, particles = {"seed": settings.seed}, settings.particles
+    if particles is not None or settings.data.path is None:
+        changes["particles"] = _SIMULATED_PARTICLES if particles is None else particles
+    return {name: found[name].with_settings(**changes) for name in FOUR}
+
+
+def _rivals(settings: Settings) -> dict[str, Forecaster]:
+    """A rival that shares a name with one of the four, as `garch` does, is marked."""
+    return {
+        name + " (rival)" * (name in FOUR): load(name).for_target(RETURN)
+        for name in settings.rivals
+    }
+
+
+def _seen(name: str, model: Forecaster) -> str:
+    first, last = (model.training.get(key) for key in ("first_date", "last_date"))
+    data = "simulated series" if model.training.get("simulated") else f"the days {first} to {last}"
+    return f"{name} is used as it was trained, on {data}, and is not fitted to these series."
+
+
+def _standing_tables(standings: pd.DataFrame, suffix: str) -> list[Table]:
+    wins = contests.by_score(standings, "wins", "sum")
+    caption = (
+        "Series on which each model has the lowest loss. MSE and MAD are against the measure that "
+        "the models are given, and in the option market everyone in the table trades."
+    )
+    return [
+        Table(f"wins{suffix}", wins.reset_index(), caption, dict.fromkeys(wins, ".0f")),
+        Table(
+            f"confidence_sets{suffix}",
+            contests.set_table(standings),
+            "Table 4.6. Series on which each model is in the 75% confidence set, and its mean "
+            "p-value.",
+        ),
+    ]
+
+
+def _posteriors(fitted: fits.Fits, models: dict[str, Bayesian]) -> Section:
+    first = fitted.draws["Series"].iloc[0]
+    draws, names = fitted.draws[fitted.draws["Series"] == first], [m.name for m in models.values()]
+    evidence = fits.evidence_table(fitted)
+    items: list[str | Table | Plot] = [
+        f"The models are {', '.join(names)}, on the training days.",
+        Table(
+            "parameters",
+            fits.parameter_table(fitted),
+            "Table 4.1. Posterior means, and standard deviations over all the runs' particles.",
+        ),
+        Table(
+            "evidence",
+            evidence,
+            "Table 4.1. Log marginal likelihoods, with standard errors over the runs. 'Returns' "
+            "is of a fit to the returns alone, given earlier realized variances, and compares all "
+            "four. 'Returns and rv' is equation 4.8's, of the fit that makes the forecasts. "
+            "The two must not be compared.",
+            dict.fromkeys(evidence.filter(like="Log factor"), ".1f"),
+        ),
+    ]
+    by_run = draws[draws["Model"] == "realrech"]
+    by_run = by_run.assign(Model="realrech, run " + (by_run["run"] + 1).astype(str))
+    for name, rows in {"alpha": draws, "beta": draws, "gamma": draws, "beta1": by_run}.items():
+        caption = f"The posterior of {name} for {first}."
+        outlines = fits.densities(rows, name)
+        items.append(
+            Plot(f"posterior_{name}", outlines, name, "Density", "Model", caption, half=True)
+        )
+    return Section("Posteriors", items)
+
+
+def _forecasts(tested: list[Contest]) -> Section:
+    items: list[Table | Plot] = []
+    for number, score in enumerate(contests.POWERS, 2):
+        table = contests.error_table(tested, score)
+        caption = (
+            f"Table 4.{number}. {score} of sigma against the root of each measure, rescaled for "
+            "the overnight move. Count is the measures on which a model is the best of the four."
+        )
+        formats = dict.fromkeys(table.columns[2:], ".3f") | {"Count": ".2g"}
+        items.append(Table(score.lower(), table, caption, formats))
+    caption = (
+        "Table 4.4. Quantile loss is summed over the test days. The joint loss of VaR and ES, and "
+        "the predictive score (PPS, minus the log density), are means. Lower is better."
+    )
+    formats = dict.fromkeys(contests.RISK_SCORES, ".3f")
+    items.append(Table("risk", contests.risk_table(tested), caption, formats))
+    return Section("Forecasts", items)
+
+
+def _market(tested: list[Contest], everyone: list[str]) -> Section:
+    scenarios = {**SCENARIOS, **({"all": tuple(everyone)} if len(everyone) > len(FOUR) else {})}
+    table = contests.market_table(tested, scenarios)
+    traders = "; ".join(f"{name}: {', '.join(models)}" for name, models in scenarios.items())
+    caption = f"Table 4.5. Cents a year on $1, and Sharpe ratios. The scenarios are {traders}."
+    earned = tested[0].profits(FOUR).cumsum().reset_index(names="Date")
+    earned = earned.melt("Date", var_name="Model", value_name="Cents")
+    items: list[Table | Plot] = [
+        Table("option_market", table, caption, dict.fromkeys(table.columns[2:], ".1f")),
+        Plot("profits", earned, "Date", "Cents", "Model", f"Scenario 1 on {tested[0].index.name}."),
+    ]
+    return Section("The option market", items)
+
+
+def _sampler(fitted: fits.Fits) -> Section:
+    stages, table = fitted.stages, fits.sampler_table(fitted)
+    first = stages["Series"].iloc[0]
+    stages = stages[(stages["Series"] == first) & (stages["run"] == 0)].rename(
+        columns=str.capitalize
+    )
+    stages = stages.assign(Stage=stages.groupby("Model").cumcount() + 1)
+    formats = dict.fromkeys(table.columns[2:], ".0%") | {"Temperatures": ".0f"}
+    items: list[Table | Plot] = [
+        Table("sampler", table, "Likelihood annealing, over all series and runs.", formats)
+    ]
+    for y in ("Temperature", "Acceptance"):
+        caption, log_y = f"{y} in the first fit to {first}.", y == "Temperature"
+        items.append(Plot(y.lower(), stages, "Stage", y, "Model", caption, log_y=log_y, half=True))
+    return Section("The sampler", items)

@@ -1,0 +1,71 @@
+import pandas as pd
+import pytest
+
+from globalvol.cli.main import main
+from globalvol.data.simulate_realized import simulate_realized
+from globalvol.data.splits import DataOptions
+from globalvol.studies.hybrids.claims import best_claim
+from globalvol.studies.hybrids.indices import load_indices
+
+NAMES = ("bayes-garch", "rech", "realgarch", "realrech")
+QUICK = [f"models={[f'{name}:moves=1:ess=0.5' for name in NAMES]}", "particles=64", "runs=2"]
+
+
+@pytest.fixture
+def table(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table = simulate_realized(1, columns=["rsv5_down"]).tail(260).to_frame()
+    table.to_parquet("index.parquet")
+    return table
+
+
+def test_the_tables_agree_with_each_other_and_with_a_rival_scored_by_hand(table):
+    keys = ["data.path=index.parquet", "data.rv_column=rv", "data.features=[rsv5_down]"]
+    main(["study", "realrech", *QUICK, *keys, "rivals=[ewma]", "out=out"])
+    mse, risk, market, wins = (
+        pd.read_csv(f"out/{name}.csv") for name in ("mse", "risk", "option_market", "wins")
+    )
+    mse, risk, market = (t[t.Series != "Mean"].set_index("Model") for t in (mse, risk, market))
+
+    squares = (table["return"] - table["return"][:130].mean()) ** 2
+    sigma = squares.ewm(alpha=0.06).mean().shift() ** 0.5
+    measure = (table.rsv5_down * squares.sum() / table.rsv5_down.sum()) ** 0.5
+    assert mse.rsv5_down["ewma"] == pytest.approx(((sigma - measure)[130:] ** 2).mean(), rel=0.01)
+    assert wins.set_index("Score").loc["PPS"].idxmax() == risk.PPS.drop("ewma").idxmin()
+    assert market["Return 3"].dropna().index.tolist() == ["realgarch", "realrech"]
+    assert abs(market["Return 3"].sum()) < 0.2 * market["Return 3"].abs().sum()  # all but hedges
+
+
+def test_test_days_do_not_reach_the_training_days(table):
+    table.assign(**{"return": table["return"] + (table.index >= 130)}).to_parquet("up.parquet")
+    plain, risen = (
+        load_indices(DataOptions(path=f"{name}.parquet", rv_column="rv"))[0]
+        for name in ("index", "up")
+    )
+    assert plain.training.to_frame().equals(risen.training.to_frame())
+    assert risen.returns == pytest.approx(plain.returns + 1, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("ours", "verdict"),
+    [([1, 1, 9], "holds"), ([0, 2.1, 2.1], "weaker"), ([1, 3, 3], "does not hold")],
+)
+def test_a_verdict_follows_the_stated_rule(ours, verdict):
+    losses = pd.DataFrame({"rech": [2, 2, 2], "realrech": ours})
+    assert best_claim("", {"": losses}).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        (["data.path=index.parquet"], "data.rv_column=NAME"),
+        (["data.path=index.parquet", "data.rv_column=rv", "data.start=2023-06-01"], "needs 100"),
+        (["models=[garch,rech,realgarch,realrech]"], "Any other goes in rivals"),
+        (["rivals=[har-ols]"], "forecasts realized variance"),
+        (["runs=1"], "runs is a whole number from 2"),
+    ],
+)
+def test_mistakes_are_named(keys, message, table, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["study", "realrech", "rivals=[]", *keys])
+    assert message in capsys.readouterr().err
