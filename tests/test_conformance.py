@@ -11,7 +11,7 @@ from own_regression import Ridge
 from quick_learners import QUICK
 
 import globalvol as gv
-from globalvol.data.dates import iso
+from globalvol.data.dates import iso, to_day
 from globalvol.data.simulate import simulate_market
 from globalvol.data.simulate_realized import COLUMNS, simulate_realized
 from globalvol.models.baselines import BAYESIAN
@@ -19,6 +19,7 @@ from globalvol.models.inputs import as_panel
 from globalvol.models.local_networks import LocalNetworks
 from globalvol.models.refit import Refit
 from globalvol.models.registry import class_path, model_names
+from globalvol.models.walk_forward import WalkForward
 from globalvol.training.config import ModelConfig
 from globalvol.training.trainee import new_trainee
 
@@ -51,13 +52,19 @@ def panel(model):
     return model.usable(as_panel(replace(own, context={"pool": own}), market.take([3])))
 
 
-@pytest.fixture(scope="module", params=[*NAMES, *NETWORKS, "local networks", "own lag model"])
+@pytest.fixture(
+    scope="module", params=[*NAMES, *NETWORKS, "local networks", "own lag model", "walk-forward"]
+)
 def model(request):
     if request.param in NAMES:
         return gv.load(request.param)
     if request.param == "local networks":
         weights = np.random.default_rng(0).uniform(-0.3, 0.3, (3, 531)).astype(np.float32)
         return LocalNetworks("lstm", 10, simulate_market(3).names, np.zeros(3, np.int32), weights)
+    if request.param == "walk-forward":  # the second member takes over near row 250
+        torch.manual_seed(0)
+        members = [new_trainee(ModelConfig(), [], None, None).forecaster() for _ in range(2)]
+        return WalkForward(members, [to_day("2013-12-31"), to_day("2014-12-31")])
     if request.param not in NETWORKS:
         return Refit(gv.register(Ridge)(lags=8, regressors=["return"]), window=120, every=40)
     torch.manual_seed(0)

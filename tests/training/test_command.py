@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 import globalvol as gv
 from globalvol.cli.overrides import CONF, compose_config
@@ -127,6 +128,8 @@ def test_wandb_logs_offline_with_a_run_per_job(train, monkeypatch, tmp_path):
     logs = sorted(Path("run").glob("seed=*/wandb/offline-run-*/*.wandb"))
     assert len({log.name for log in logs}) == 2
     assert all(b"valid.nll" in log.read_bytes() for log in logs)
+    configs = [yaml.safe_load(path.read_text()) for path in Path("run").glob("seed=*/config.yaml")]
+    assert [config["logger"]["group"] for config in configs] == ["run", "run"]
     seeds = [json.loads(p.read_text())["training"]["seed"] for p in Path().glob("*/*/model/c*")]
     assert sorted(seeds) == [1, 2]
 

@@ -75,3 +75,15 @@ def test_a_run_is_not_resumed_with_other_settings(train, interrupted, capsys):
         train("resume=true", "model.width=5")
     assert "started with model.width=10" in capsys.readouterr().err
     assert Path("run/checkpoint.ckpt").exists()
+
+
+def test_a_requeued_job_resumes_by_itself_and_keeps_its_wandb_run(
+    train, interrupted, monkeypatch, capsys
+):
+    for name in ("CACHE", "CONFIG", "DATA"):
+        monkeypatch.setenv(f"WANDB_{name}_DIR", str(Path("home").resolve()))
+    keys = "logger=wandb", "logger.mode=offline", "report=false"
+    interrupted(*keys)
+    train(*keys)
+    assert "Continuing after epoch 1" in capsys.readouterr().err
+    assert len({log.name for log in Path("run").glob("wandb/offline-run-*/*.wandb")}) == 1
