@@ -69,10 +69,13 @@ def throughput(bench: Path) -> None:
 
 def whole_command(bench: Path, *keys: str) -> tuple[float, float, dict]:
     """Seconds, peak GB and metrics of the main job."""
+    data = [f"data.path={bench / 'prices'}", f"data.labels={bench / 'labels.csv'}"]
+    return measured_run(*data, "data.train_end=2019-12-31", "data.valid_end=2021-12-31", *keys)
+
+
+def measured_run(*keys: str) -> tuple[float, float, dict]:
     with tempfile.TemporaryDirectory() as folder:
-        data = [f"data.path={bench / 'prices'}", f"data.labels={bench / 'labels.csv'}"]
-        dates = ["data.train_end=2019-12-31", "data.valid_end=2021-12-31"]
-        line = [sys.executable, str(ROOT / "train.py"), *data, *dates, f"out={folder}", *keys]
+        line = [sys.executable, str(ROOT / "train.py"), f"out={folder}", *keys]
         start = time.perf_counter()
         process = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ Rows = NDArray[np.int64]
 
 RETURN, RV = "return", "rv"
 RANGE = ("open", "high", "low")
+_LONG_SPAN = 500  # rows, from which slicing span by span is faster than an index
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,13 +132,13 @@ class Panel:
         """Rows `begin[k]:end[k]` of series `series[k]`, for each k. A series may repeat."""
         series = np.asarray(series, np.int64)
         lengths = np.asarray(end) - np.asarray(begin)
-        rows = span_rows(self.offsets[series] + np.asarray(begin), lengths)
+        gather = _gatherer(self.offsets[series] + np.asarray(begin), lengths)
         return replace(
             self,
             names=tuple(self.names[i] for i in series.tolist()),
             offsets=offsets_of(lengths),
-            days=self.days[rows],
-            channels={name: values[rows] for name, values in self.channels.items()},
+            days=gather(self.days),
+            channels={name: gather(values) for name, values in self.channels.items()},
             labels={name: values[series] for name, values in self.labels.items()},
         )
 
@@ -233,3 +234,12 @@ def span_rows(first: NDArray[np.int64], lengths: NDArray[np.int64]) -> NDArray[n
     rows = np.repeat(first - offsets[:-1], lengths)
     rows += np.arange(offsets[-1])
     return rows
+
+
+def _gatherer(first: Rows, lengths: Rows) -> Callable[[NDArray[Any]], NDArray[Any]]:
+    """Copies `span_rows` of a column. An index of long spans would outweigh the panel itself."""
+    if lengths.sum() <= _LONG_SPAN * len(first):
+        rows = span_rows(first, lengths)
+        return lambda values: values[rows]
+    spans = list(map(slice, first.tolist(), (first + lengths).tolist()))
+    return lambda values: np.concatenate([values[span] for span in spans])

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.panel import Panel, offsets_of
+from globalvol.data.panel import Panel
 from globalvol.data.splits import Part, Split
 from globalvol.errors import InputError
 from globalvol.models.registry import load
@@ -66,10 +66,4 @@ def _owners(panel: Panel, split: Split, count: int) -> NDArray[np.int64]:
 
 def _share(panel: Panel, kept: NDArray[np.bool_]) -> Panel:
     """Every series keeps its place, and those not `kept` lose their rows."""
-    spans = [slice(0), *map(slice, panel.offsets[:-1][kept], panel.offsets[1:][kept])]
-    days, *columns = (
-        np.concatenate([values[span] for span in spans])
-        for values in (panel.days, *panel.channels.values())
-    )
-    channels = dict(zip(panel.channels, columns, strict=True))
-    return replace(panel, offsets=offsets_of(panel.lengths * kept), days=days, channels=channels)
+    return panel.spans(np.arange(len(panel)), 0, panel.lengths * kept)

@@ -14,6 +14,7 @@ from globalvol.data.reading.quotes import DAY, DELISTING, PREVIOUS, VALUE, Quote
 # One negative price is a misprint, or oil in April 2020. A run of them comes from adjusting by
 # subtraction, which distorts the positive prices as well.
 _NEGATIVE_PRICES_ALLOWED = 2
+_BLOCKS_AT_ONCE = 128  # then the files that are used up make room for the rest of the panel
 
 
 def assemble(quotes: Quotes, meaning: Meaning | None) -> tuple[Panel, list[Finding]]:
@@ -33,8 +34,10 @@ def assemble(quotes: Quotes, meaning: Meaning | None) -> tuple[Panel, list[Findi
         rows.days, rows.values = days[span], returns[span]
         return rows
 
-    cleaned = in_threads(clean, blocks)
-    quotes.release(DAY, VALUE, PREVIOUS, DELISTING)
+    cleaned: list[_Rows] = []
+    while batch := blocks[len(cleaned) : len(cleaned) + _BLOCKS_AT_ONCE]:
+        cleaned += in_threads(clean, batch)
+        quotes.release(DAY, VALUE, PREVIOUS, DELISTING, before=batch[-1].stop)
     offsets = offsets_of(np.concatenate([np.diff(rows.offsets) for rows in cleaned]))
     spans = [slice(offsets[series.start], offsets[series.stop]) for series in blocks]
     for rows, span in zip(cleaned, spans, strict=True):

@@ -89,8 +89,10 @@ class Quotes:
     def has_negatives(self) -> bool:
         return any((p.columns[VALUE] < 0).any() for p in self._pieces if VALUE in p.columns)
 
-    def release(self, *columns: str) -> None:
-        for piece in self._pieces:
+    def release(self, *columns: str, before: int | None = None) -> None:
+        """Free the columns; with `before`, only in pieces with no series from that one on."""
+        needed = set() if before is None else set(self._runs[self._first_run[before] :, 0].tolist())
+        for piece in (piece for k, piece in enumerate(self._pieces) if k not in needed):
             for column in columns:
                 piece.columns.pop(column, None)
         if self.offsets[-1] > 2**24:
