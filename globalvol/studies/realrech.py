@@ -4,6 +4,7 @@ Each series is fitted on its training days by likelihood annealing, and its test
 forecast one at a time by data annealing.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -149,7 +150,8 @@ def _forecasts(tested: list[Contest]) -> Section:
         table = contests.error_table(tested, score)
         caption = (
             f"Table 4.{number}. {score} of sigma against the root of each measure, rescaled for "
-            "the overnight move. Count is the measures on which a model is the best of the four."
+            "the overnight move. Count is the measures on which a model is the best of the four. "
+            "A mean is over the series that have the measure."
         )
         formats = dict.fromkeys(table.columns[2:], ".3f") | {"Count": ".2g"}
         items.append(Table(score.lower(), table, caption, formats))
@@ -163,16 +165,20 @@ def _forecasts(tested: list[Contest]) -> Section:
 
 
 def _market(tested: list[Contest], everyone: list[str]) -> Section:
-    scenarios = {**SCENARIOS, **({"all": tuple(everyone)} if len(everyone) > len(FOUR) else {})}
-    table = contests.market_table(tested, scenarios)
-    traders = "; ".join(f"{name}: {', '.join(models)}" for name, models in scenarios.items())
+    def table(name: str, scenarios: Mapping[str, Sequence[str]], caption: str) -> Table:
+        frame = contests.market_table(tested, scenarios)
+        return Table(name, frame, caption, dict.fromkeys(frame.columns[2:], ".1f"))
+
+    traders = "; ".join(f"{name}: {', '.join(models)}" for name, models in SCENARIOS.items())
     caption = f"Table 4.5. Cents a year on $1, and Sharpe ratios. The scenarios are {traders}."
     earned = tested[0].profits(FOUR).cumsum().reset_index(names="Date")
     earned = earned.melt("Date", var_name="Model", value_name="Cents")
     items: list[Table | Plot] = [
-        Table("option_market", table, caption, dict.fromkeys(table.columns[2:], ".1f")),
+        table("option_market", SCENARIOS, caption),
         Plot("profits", earned, "Date", "Cents", "Model", f"Scenario 1 on {tested[0].index.name}."),
     ]
+    if len(everyone) > len(FOUR):
+        items.append(table("option_market_all", {"all": everyone}, "With the rivals trading too."))
     return Section("The option market", items)
 
 

@@ -105,14 +105,14 @@ def risk_table(contests: list[Contest]) -> pd.DataFrame:
 
 def market_table(contests: list[Contest], scenarios: Mapping[str, Sequence[str]]) -> pd.DataFrame:
     """Table 4.5."""
-    tables = {}
+    tables, traders = {}, dict.fromkeys(name for each in scenarios.values() for name in each)
     for contest in contests:
         columns = {}
         for name, models in scenarios.items():
             results = annualized(contest.profits(models).to_numpy().T)
             for label, values in zip(("Return", "Sharpe"), results, strict=True):
                 columns[f"{label} {name}"] = pd.Series(values, list(models))
-        tables[contest.index.name] = pd.DataFrame(columns, contest.sigmas.columns)
+        tables[contest.index.name] = pd.DataFrame(columns, list(traders))
     return _stacked(tables)
 
 

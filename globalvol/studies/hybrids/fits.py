@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import gaussian_filter1d
 
 from globalvol.data.dates import iso
 from globalvol.errors import GlobalvolWarning, warn
@@ -136,12 +137,12 @@ def sampler_table(fits: Fits) -> pd.DataFrame:
 
 
 def densities(draws: pd.DataFrame, parameter: str) -> pd.DataFrame:
-    """A histogram's outline for each model that has the parameter."""
+    """A smoothed histogram for each model that has the parameter."""
     tables = []
     for model, values in draws.dropna(subset=parameter).groupby("Model", sort=False)[parameter]:
-        heights, edges = np.histogram(values, 25, density=True)
-        middles = np.r_[edges[0], (edges[1:] + edges[:-1]) / 2, edges[-1]]
-        outline = {parameter: middles, "Density": np.r_[0, heights, 0], "Model": model}
+        heights, edges = np.histogram(values, 100, density=True)
+        middles = (edges[1:] + edges[:-1]) / 2
+        outline = {parameter: middles, "Density": gaussian_filter1d(heights, 3), "Model": model}
         tables.append(pd.DataFrame(outline))
     return pd.concat(tables, ignore_index=True)
 
