@@ -17,6 +17,7 @@ from globalvol.data.simulate_realized import COLUMNS, simulate_realized
 from globalvol.models.baselines import BAYESIAN
 from globalvol.models.inputs import as_panel
 from globalvol.models.local_networks import LocalNetworks
+from globalvol.models.readout import READOUTS, cross_products, fit_readouts
 from globalvol.models.refit import Refit
 from globalvol.models.registry import class_path, model_names
 from globalvol.models.walk_forward import WalkForward
@@ -24,12 +25,15 @@ from globalvol.training.config import ModelConfig
 from globalvol.training.trainee import new_trainee
 
 RICH = ["return", "scale-free", "calendar", "range", "market"]
+RV_INPUTS = ["rv", "rv-returns", "rv-market"]
 NETWORKS = {
     "rnn": ModelConfig("rnn", depth=2),
     "gru, every input": ModelConfig("gru", head="two-piece-t", inputs=RICH),
     "lstm with memory": ModelConfig("lstm", head="skewt", inputs=RICH[1:4], memory=16),
     "rolling lstm": ModelConfig("lstm", inputs=RICH[1:3]),
     "transformer": ModelConfig("transformer", width=8, depth=2, head="t", options={"span": 40}),
+    "lstm of realized variance": ModelConfig("lstm", head="rv", inputs=RV_INPUTS, memory=16),
+    "rolling gru of realized variance": ModelConfig("gru", head="rv", inputs=["rv"]),
     "global-garch": ModelConfig("global-garch", head="skewt"),
     "own module": ModelConfig(_target_=class_path(gv.register(Convolution)), inputs=RICH[:3]),
 }
@@ -69,6 +73,9 @@ def model(request):
         return Refit(gv.register(Ridge)(lags=8, regressors=["return"]), window=120, every=40)
     torch.manual_seed(0)
     made = new_trainee(NETWORKS[request.param], [], None, None).forecaster()
+    if made.target == "rv":
+        sums = cross_products(made, made.usable(simulate_realized(2)))
+        made.weights[READOUTS] = fit_readouts(sums)
     return made.with_options(30 if "rolling" in request.param else None, None)
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 import yaml
 
 from globalvol.data.dates import iso
+from globalvol.data.panel import RETURN
 from globalvol.data.samples import stock_indices
 from globalvol.data.splits import Part
 from globalvol.errors import GlobalvolWarning, warn
@@ -95,7 +96,7 @@ def _write_results(run: Run, model: Forecaster, progress: Progress, folder: RunF
 def _score(model: Forecaster, run: Run) -> tuple[pd.DataFrame, dict[str, Any]]:
     shares = ranks.gathered(score_sets(model, run.panel, to_score(run)))
     scores, valid_nll = join_sets([t for tables in shares for t in tables], run.panel, run.split)
-    if run.panel.simulated:
+    if on_indices := run.panel.simulated and model.target == RETURN:
         indices = model.usable(stock_indices())
         whole = Part(np.arange(len(indices)), int(indices.days.min()), int(indices.days.max()))
         real = score_part(model, indices, whole).assign(set="indices")
@@ -108,7 +109,7 @@ def _score(model: Forecaster, run: Run) -> tuple[pd.DataFrame, dict[str, Any]]:
         "supervised_first10": summarize(supervised[supervised.series.isin(first_ten)]),
         "zero_shot": summarize(scores[scores.set == "zero_shot"]),
     }
-    return scores, sets | ({"indices": summarize(real)} if run.panel.simulated else {})
+    return scores, sets | ({"indices": summarize(real)} if on_indices else {})
 
 
 def _examples(model: Forecaster, run: Run) -> dict[str, pd.DataFrame]:
@@ -122,7 +123,7 @@ def _examples(model: Forecaster, run: Run) -> dict[str, pd.DataFrame]:
             one = run.panel.take([series])
             forecast = model.forecast(one, start=iso(part.first), end=iso(part.last))
             examples[f"{run.panel.names[series]}, {role}"] = forecast.to_frame()
-    if run.panel.simulated:
+    if run.panel.simulated and model.target == RETURN:
         index = model.usable(stock_indices().take([0]))
         crisis = model.forecast(index, start="2007-07-01", end="2009-06-30")
         examples[f"{index.names[0]}, real and unseen"] = crisis.to_frame()

@@ -11,7 +11,7 @@ with the model, its scores and a report.
   model=NAME            lstm, gru, rnn, transformer or global-garch
   model.width=N         and model.depth, model.dropout, model.head, model.inputs, model.backend
   model._target_=CLASS  your own torch.nn.Module
-  experiment=NAME       a whole recipe: paper or universal
+  experiment=NAME       a whole recipe: paper, universal, or universal-rv for realized variance
   init=MODEL            fine-tune a saved model
   out=FOLDER            where the run goes
   resume=FOLDER         continue a stopped run

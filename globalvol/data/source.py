@@ -12,6 +12,7 @@ from globalvol.data.splits import DataOptions
 from globalvol.errors import InputError
 
 TRAINING_MARKET = (1024, 1531)  # the training and unseen series of a run that names no file
+REALIZED_MARKET = (48, 16)  # likewise, of realized variances
 _WITHOUT_A_FILE = ("series", "labels", "close_only")
 
 

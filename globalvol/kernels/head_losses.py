@@ -11,12 +11,14 @@ from globalvol.kernels.compile import helper
 from globalvol.kernels.lane_math import absolute, exp, log, maximum, sqrt
 from globalvol.kernels.lanes import where
 
-NORMAL, STUDENT, SKEWED, TWO_PIECE = range(4)
+NORMAL, STUDENT, SKEWED, TWO_PIECE, LOG_NORMAL = range(5)
 SQUARED = -1  # no distribution: the squared error of one output
 SIGMA_FLOOR = 1e-8
 NU_FLOOR, NU_SPAN, NU_SHIFT = 2.3, 58.0, 3.0  # a raw output of zero gives nu = 5
 SKEW_LIMIT = 0.9
 TILT_GAIN, MODE_GAIN = 0.25, 0.25
+GAP_SHIFT = 2.0  # a raw output of zero puts a variance's mean 13% above its median
+LEAST_RATIO, MOST_RATIO = 0.01, 100.0  # of a variance to its scale, in training
 _HALF_LOG_TAU = 0.5 * math.log(math.tau)
 
 
@@ -112,6 +114,17 @@ def _two_piece(raw: Any, y: Any) -> Any:
 
 
 @helper
+def _log_normal(raw: Any, y: Any) -> Any:
+    """`gap` is the log of the mean over the median, which is half the log's variance."""
+    log_y = log(-maximum(-maximum(y, LEAST_RATIO), -MOST_RATIO))
+    gap, slope = _sigma(raw[1] - GAP_SHIFT)
+    error = raw[0] - log_y
+    pull = 0.5 * error / gap
+    raw[0], raw[1] = pull, (0.5 / gap - pull * pull) * slope
+    return log_y + 0.5 * (log(2 * gap) + pull * error) + _HALF_LOG_TAU
+
+
+@helper
 def head_loss(head: int, raw: Any, y: Any) -> Any:
     if head == SQUARED:
         error = raw[0] - y
@@ -119,6 +132,8 @@ def head_loss(head: int, raw: Any, y: Any) -> Any:
         return error * error
     if head == NORMAL:
         return _normal(raw, y)
+    if head == LOG_NORMAL:
+        return _log_normal(raw, y)
     if head == TWO_PIECE:
         return _two_piece(raw, y)
     return _hansen(raw, y, head == SKEWED)

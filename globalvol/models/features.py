@@ -6,6 +6,7 @@
     range       open, high and low (optional)
     market      an index's recent moves, from before the origin's date (optional)
 
+`variance_features` has the groups for realized variance.
 An optional group, like a user's own column, is all zeros on a row that lacks it.
 """
 
@@ -14,12 +15,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.panel import RANGE, RETURN, Panel, span_rows
+from globalvol.data.panel import RANGE, RETURN, RV, Panel, span_rows
 from globalvol.errors import InputError, nearest
 from globalvol.kernels import features as kernels
 
@@ -41,21 +42,33 @@ Memory = Mapping[str, NDArray[Any]]
 class Features:
     groups: tuple[str, ...] = ("return",)
     extra: Mapping[str, Sequence[float]] = field(default_factory=dict)  # name: centre, spread
+    target: ClassVar[str] = RETURN
+    widths: ClassVar[dict[str, int]] = WIDTHS
+    essential: ClassVar[tuple[str, ...]] = ("return", "scale-free")  # one of these is needed
 
     def __post_init__(self) -> None:
         for group in self.groups:
-            if group not in WIDTHS:
+            if group not in self.widths:
                 raise InputError(
-                    f"There is no input group {group!r}.{nearest(group, WIDTHS)} "
-                    f"The groups are: {', '.join(WIDTHS)}."
+                    f"There is no input group {group!r}.{nearest(group, self.widths)} "
+                    f"The groups for the target {self.target} are: {', '.join(self.widths)}."
                 )
-        if not {"return", "scale-free"} & set(self.groups):
-            raise InputError("A network's inputs need the group return or scale-free.")
+        if not set(self.essential) & set(self.groups):
+            raise InputError(f"A network's inputs need the group {' or '.join(self.essential)}.")
+
+    @staticmethod
+    def of(groups: Sequence[str], extra: Mapping[str, Sequence[float]] | None = None) -> Features:
+        """The groups decide the target: those of realized variance begin with `rv`."""
+        if not any(group.startswith(RV) for group in groups):
+            return Features(tuple(groups), extra or {})
+        from globalvol.models.variance_features import VarianceFeatures  # which extends this
+
+        return VarianceFeatures(tuple(groups), extra or {})
 
     @cached_property
     def columns(self) -> dict[str, slice]:
-        """Groups in the order of WIDTHS; then each extra column's value and presence."""
-        widths = {group: width for group, width in WIDTHS.items() if group in self.groups}
+        """Groups in the order of `widths`; then each extra column's value and presence."""
+        widths = {group: width for group, width in self.widths.items() if group in self.groups}
         widths |= {f"extra {name}": 2 for name in self.extra}
         ends = np.cumsum(list(widths.values())).tolist()
         return {
@@ -69,6 +82,10 @@ class Features:
     @property
     def channels(self) -> tuple[str, ...]:
         return (RETURN, *(RANGE if "range" in self.groups else ()), *self.extra)
+
+    @property
+    def contexts(self) -> tuple[str, ...]:
+        return ("market",) if "market" in self.groups else ()
 
     def required(self) -> Features:
         """Without the optional inputs, whose columns all come last."""
@@ -92,18 +109,8 @@ class Features:
 
         The skipped rows at a span's start only update the memory.
         """
-        (inputs, scales), columns = out, self.columns
-        if "return" in columns:
-            kernels.copy_spans(panel.returns, spans, inputs[:, 0])
-        if "averages" in memory:
-            groups = ("scale-free", "calendar", "range")
-            first = np.array([columns[g].start if g in columns else -1 for g in groups])
-            ranged = "range" in columns and "high" in panel.channels
-            bars = (panel.channel(name) if ranged else panel.returns[:0] for name in RANGE)
-            rows = (panel.days, panel.returns, *bars)
-            kernels.write_features(
-                first, rows, spans, memory["averages"], memory["diaries"], inputs, scales
-            )
+        self._write_groups(panel, spans, memory, out)
+        inputs, columns = out[0], self.columns
         has_market = "market" in columns and "market" in panel.context
         if not (has_market or self.extra):
             return
@@ -121,6 +128,22 @@ class Features:
                 pair = np.column_stack([np.where(known, values, 0), known])
                 inputs[place, columns[f"extra {name}"]] = pair
 
+    def _write_groups(
+        self, panel: Panel, spans: NDArray[np.int64], memory: Memory, out: tuple[Floats, Floats]
+    ) -> None:
+        (inputs, scales), columns = out, self.columns
+        if "return" in columns:
+            kernels.copy_spans(panel.returns, spans, inputs[:, 0])
+        if "averages" in memory:
+            groups = ("scale-free", "calendar", "range")
+            first = np.array([columns[g].start if g in columns else -1 for g in groups])
+            ranged = "range" in columns and "high" in panel.channels
+            bars = (panel.channel(name) if ranged else panel.returns[:0] for name in RANGE)
+            rows = (panel.days, panel.returns, *bars)
+            kernels.write_features(
+                first, rows, spans, memory["averages"], memory["diaries"], inputs, scales
+            )
+
     def of_all_rows(self, panel: Panel, memory: Memory) -> tuple[Floats, Floats]:
         first, out = panel.offsets[:-1], self.allocate(panel.n_rows)
         self.write(panel, np.column_stack([first, panel.lengths, 0 * first, first]), memory, out)
@@ -131,7 +154,7 @@ class Features:
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Features:
-        return cls(tuple(settings["groups"]), settings["extra"])
+        return cls.of(settings["groups"], settings["extra"])
 
 
 def _market(market: Panel, days: NDArray[np.int32]) -> Floats:

@@ -5,6 +5,7 @@
     skewt        and Hansen's skew = 0.9 tanh(c / 2); the mean stays zero
     two-piece-t  scale s = exp(a); a nu for each tail; sides s exp(-d / 4) and s exp(d / 4);
                  mode s e / 4. The mean is free
+    rv           a log-normal realized variance: median exp(a), mean exp(a + softplus(b - 2))
 
 Each is then stretched by the inputs' `scale`.
 """
@@ -15,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
+from globalvol.data.panel import RV
 from globalvol.kernels import head_losses as link
 from globalvol.models.distributions import (
     Distribution,
@@ -24,6 +26,7 @@ from globalvol.models.distributions import (
     skewed_t,
     student_t,
 )
+from globalvol.models.variance import LogNormal
 
 
 class Head(NamedTuple):
@@ -37,12 +40,17 @@ HEADS = {
     "t": Head(link.STUDENT, 2, "t"),
     "skewt": Head(link.SKEWED, 3, "skewt"),
     "two-piece-t": Head(link.TWO_PIECE, 5, "skewt"),
+    RV: Head(link.LOG_NORMAL, 2, RV),
 }
 
 
 def head_distribution(head: str, raw: NDArray[Any], scale: NDArray[Any]) -> Distribution:
     """`raw` is (rows, outputs)."""
     outputs = np.ascontiguousarray(raw.T, np.float64)
+    if head == RV:
+        logs = outputs[0] + np.log(scale, dtype=float)
+        gap = np.logaddexp(outputs[1] - link.GAP_SHIFT, 0) + link.SIGMA_FLOOR
+        return LogNormal(np.exp(logs + gap), logs)
     if head == "two-piece-t":
         size, tilt = scale * np.exp(outputs[0]), np.exp(link.TILT_GAIN * outputs[3])
         mode = size * link.MODE_GAIN * outputs[4]

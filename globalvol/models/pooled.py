@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +25,7 @@ class Pooled(Forecaster):
     def __init__(self, name: str, features: Features, head: str) -> None:
         self.name, self.features, self.head = name, features, head
         self.family, self.channels = HEADS[head].family, features.channels
-        self.contexts = ("market",) if "market" in features.groups else ()
+        self.target, self.contexts = features.target, features.contexts
 
     def usable(self, panel: Panel) -> Panel:
         for name in self.features.extra:
@@ -67,6 +68,11 @@ class Rolling(Pooled):
             parts.append(self.model.advance(fresh, windows, windows.offsets[1:] - 1)[1])
         count = state.arrays["count"] + days.lengths
         return State({"count": count}, past.tail(self.window)), type(parts[0]).concat(parts)
+
+    def direct(self, days: int) -> Forecaster:
+        changed = copy.copy(self)
+        changed.model = cast(Pooled, self.model.direct(days))
+        return changed
 
     def branch(self, state: State) -> tuple[Forecaster, State]:
         """Simulated days extend the origin's window."""

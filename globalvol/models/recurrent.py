@@ -9,6 +9,7 @@ however long the series is.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from copy import copy as shallow_copy
 from functools import cached_property
 from typing import Any, Self
 
@@ -16,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.data.panel import Panel, offsets_of, span_rows
+from globalvol.errors import InputError
 from globalvol.kernels.lane_network import LaneNetwork
 from globalvol.kernels.lanes import LANES32
 from globalvol.kernels.threads import each
@@ -24,8 +26,10 @@ from globalvol.models.features import Features
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.heads import HEADS, head_distribution
 from globalvol.models.pooled import Pooled
+from globalvol.models.readout import READOUTS, readout_for
 from globalvol.models.state import State
 from globalvol.models.storage import Saved
+from globalvol.models.variance import LogNormal
 
 Rows = NDArray[np.int64]
 _NEVER = 2**40
@@ -35,6 +39,8 @@ _FIRST_LAYER = "layers.0.weight_ih_l0"
 
 class Recurrent(Pooled):
     kind = "recurrent"
+    _days = 1
+    _readout: NDArray[Any] | None = None  # of a direct forecast of realized variance
 
     def __init__(
         self,
@@ -74,6 +80,7 @@ class Recurrent(Pooled):
 
         raw = np.empty((len(origins), self._lanes.outputs), np.float32)
         scale = np.empty(len(origins), np.float32)
+        linear = np.zeros(len(origins))
         numbers = np.mean(arrays["count"] - needed_from) * self.features.width if len(days) else 0
         size = LANES32 * int(np.clip(_NUMBERS_PER_TASK / (numbers + 1) / LANES32, 1, 128))
 
@@ -90,9 +97,24 @@ class Recurrent(Pooled):
             wanted = slice(*np.searchsorted(asked, [own.start, own.stop]))
             rows = zero[asked[wanted] - own.start] + age[wanted]
             raw[wanted], scale[wanted] = outputs[self._run_of(age[wanted]) % 2, rows], scales[rows]
+            if self._readout is not None:
+                linear[wanted] = inputs[rows] @ self._readout[:-3]
 
         each(run_task, -(-len(days) // size))
-        return State(arrays), head_distribution(self.head, raw, scale)
+        if self._readout is None:
+            return State(arrays), head_distribution(self.head, raw, scale)
+        slope, constant, correction = self._readout[-3:]
+        logs = linear + slope * raw[:, 0] + constant + np.log(self._days * scale, dtype=float)
+        return State(arrays), LogNormal(np.exp(logs + correction), logs)
+
+    def direct(self, days: int) -> Forecaster:
+        if days == 1 or not len(self.weights.get(READOUTS, ())):
+            return super().direct(days)
+        changed = shallow_copy(self)
+        changed._days, changed._readout = days, readout_for(self.weights[READOUTS], days)
+        if changed._readout is None:
+            raise InputError(f"{self.name} was trained on too few days to look {days} ahead.")
+        return changed
 
     def _run(self, inputs: Any, zero: Rows, first: Rows, end: Rows, hidden: Any) -> NDArray[Any]:
         """Each copy's raw outputs for the rows of age `first` to `end`. Advances `hidden`."""

@@ -73,15 +73,11 @@ def measured_rows(panel: Panel, user: str) -> Panel:
 def variance_inputs(model: Forecaster, panel: Panel) -> Panel:
     """The model's channels on the measured rows, with the market's values joined on as channels."""
     panel = measured_rows(panel, model.name)
-    channels, context = dict(panel.channels), panel.context
-    if (market := context.get(MARKET)) is not None:
-        returns, age = _as_of(market.days, market.returns, panel.days)
-        channels[MARKET_RETURN] = returns * (age == 0)
-        if VIX in model.channels and VIX not in channels and market.names != ("mean",):
-            level = np.exp(np.cumsum(market.returns, dtype=float) / 100)
-            channels[VIX] = _as_of(market.days, level, panel.days)[0]
-    if (market := context.get(MARKET_RV)) is not None:
-        channels[MARKET_RV] = _as_of(market.days, market.channels[RV], panel.days)[0]
+    channels, context = {**panel.channels, **market_channels(panel)}, panel.context
+    market = context.get(MARKET)
+    if VIX in model.channels and VIX not in channels and market and market.names != ("mean",):
+        level = np.exp(np.cumsum(market.returns, dtype=float) / 100)
+        channels[VIX] = _as_of(market.days, level, panel.days)[0]
     panel = replace(panel, channels=channels, context={}).only(model.channels)
     if POOL not in model.contexts:
         return panel
@@ -90,6 +86,17 @@ def variance_inputs(model: Forecaster, panel: Panel) -> Panel:
         markets = {name: rows for name, rows in context.items() if name != POOL}
         pool = variance_inputs(model, replace(pool, context=markets))
     return replace(panel, context={POOL: panel if pool is None else replace(pool, context={})})
+
+
+def market_channels(panel: Panel) -> dict[str, NDArray[np.float32]]:
+    """The market at each row. On its own holidays it has no return, and its last variance."""
+    channels = {}
+    if (market := panel.context.get(MARKET)) is not None:
+        returns, age = _as_of(market.days, market.returns, panel.days)
+        channels[MARKET_RETURN] = returns * (age == 0)
+    if (market := panel.context.get(MARKET_RV)) is not None:
+        channels[MARKET_RV] = _as_of(market.days, market.channels[RV], panel.days)[0]
+    return channels
 
 
 def _as_of(

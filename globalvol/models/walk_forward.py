@@ -70,6 +70,11 @@ class WalkForward(Pooled):
         places = np.argsort(np.argsort(chosen, kind="stable"))
         return _joined(states, current), parts[0].concat(parts).take(places)
 
+    def direct(self, days: int) -> Forecaster:
+        changed = copy.copy(self)
+        changed.members = [member.direct(days) for member in self.members]
+        return changed
+
     def _member_on(self, days: Any) -> Rows:
         return np.maximum(np.searchsorted(self.ends, days, "right") - 1, 0)
 

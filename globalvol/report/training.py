@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from globalvol.report.figures import add_legend, new_axes, var_figure
+from globalvol.report.figures import add_legend, new_axes, var_figure, variance_figure
 from globalvol.report.page import Page
 
 SETS = {
@@ -24,6 +24,13 @@ _COLUMNS = {
     "hits_975": ("Hits, 2.5%", ".2%"),
     "qlike": ("QLIKE", ".3f"),
 }
+_HITS = ", but for hits, which should match their level"
+_RV_COLUMNS = {
+    "n_series": ("Series", ",d"),
+    "nll": ("NLL", ".4f"),
+    "mse": ("MSE of the log", ".4f"),
+    "qlike": ("QLIKE", ".4f"),
+}
 
 
 def training_page(
@@ -35,8 +42,10 @@ def training_page(
 ) -> Page:
     data, train = metrics["data"], metrics["train"]
     page = Page(f"Training {metrics['model']}", f"On {data['source']}")
+    realized = any("rv" in frame for frame in examples.values())
     if data["simulated"]:
-        page.warning("The data is simulated. Only the scores on stock indices are of real prices.")
+        real = " Only the scores on stock indices are of real prices." * (not realized)
+        page.warning(f"The data is simulated.{real}")
     for text in warnings:
         page.warning(text)
     if "init" in metrics:
@@ -53,13 +62,15 @@ def training_page(
 
     page.heading("Scores")
     rows = [{"Scored on": title, **metrics[key]} for key, title in SETS.items() if key in metrics]
-    table = pd.DataFrame(rows)[["Scored on", *_COLUMNS]].query("n_series > 0")
+    columns = _RV_COLUMNS if realized else _COLUMNS
+    hits, rival = ("", "HAR") if realized else (_HITS, "GARCH")
+    table = pd.DataFrame(rows)[["Scored on", *columns]].query("n_series > 0")
     page.table(
-        table.rename(columns={key: title for key, (title, _) in _COLUMNS.items()}),
+        table.rename(columns={key: title for key, (title, _) in columns.items()}),
         f"One day ahead, after {data['valid_end']} and to {data['test_end']}, averaged over each "
-        "series' days and then over series. Lower is better, but for hits, which should match "
-        "their level. `globalvol evaluate` sets these beside GARCH and other models.",
-        formats=dict(_COLUMNS.values()),
+        f"series' days and then over series. Lower is better{hits}. `globalvol evaluate` sets "
+        f"these beside {rival} and other models.",
+        formats=dict(columns.values()),
     )
 
     if history:
@@ -77,8 +88,13 @@ def training_page(
 
     page.heading("Example forecasts")
     for title, frame in examples.items():
-        limits = {"99% VaR": frame.VaR_99, "99% ES": frame.ES_99}
-        page.figure(var_figure(frame.date, frame.realized, limits), title)
+        if realized:
+            means = {"Forecast": frame.rv}
+            axes = variance_figure(frame.date, frame.realized, means, y="Realized variance")
+        else:
+            limits = {"99% VaR": frame.VaR_99, "99% ES": frame.ES_99}
+            axes = var_figure(frame.date, frame.realized, limits)
+        page.figure(axes, title)
     with page.folded("Configuration"):
         page.code(config)
     return page

@@ -3,7 +3,7 @@
 import numpy as np
 import torch
 
-from globalvol.data.panel import Panel
+from globalvol.data.panel import RV, Panel
 from globalvol.kernels.batch import write_targets
 from globalvol.kernels.features import NO_SCALE
 from globalvol.kernels.threads import each
@@ -32,6 +32,7 @@ class HostBatches:
         out = inputs.reshape(-1, features.width), scales.reshape(-1)
         rows = np.stack([windows.begin, _first_scored(windows, features), windows.end])
         size = 32 if features.start(0) else -(-_COPIES_PER_TASK // shape[1])
+        outcomes = self._panel.channels[features.target]
         totals = np.zeros((-(-shape[0] // size), 2))
 
         def write(task: int) -> None:
@@ -39,7 +40,7 @@ class HostBatches:
             inputs[own], scales[own], target[own], mask[own] = 0, 1, 0, 0
             features.write(self._panel, spans[own], features.start(len(spans[own])), out)
             filled = scales[own], target[own], mask[own]
-            totals[task] = write_targets(self._panel.returns, *rows[:, own], *filled)
+            totals[task] = write_targets(outcomes, *rows[:, own], *filled)
 
         each(write, len(totals))
         if self._required < features.width:
@@ -55,7 +56,7 @@ class DeviceBatches:
 
     def __init__(self, panel: Panel, features: Features, device: torch.device) -> None:
         self._features, self._device = features, device
-        self._returns = torch.tensor(panel.returns, device=device)
+        self._returns = torch.tensor(panel.channels[features.target], device=device)
         self._inputs = torch.empty(panel.n_rows, features.width, device=device)
         self._scales = torch.empty(panel.n_rows, device=device)
         first = 0
@@ -83,5 +84,5 @@ class DeviceBatches:
 
 
 def _first_scored(windows: Windows, features: Features) -> Rows:
-    settling = _SETTLING_DAYS - 1 if "scale-free" in features.groups else 0
+    settling = _SETTLING_DAYS - 1 if {"scale-free", RV} & set(features.groups) else 0
     return np.maximum(windows.scored, windows.history + settling)

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import softplus
 
+from globalvol.data.panel import RV
 from globalvol.kernels import head_losses as link
 
 
@@ -13,6 +14,10 @@ def head_nll(head: str, raw: Tensor, y: Tensor) -> Tensor:
     """-log p(y), with its constant. `raw` is (..., outputs), as `models.heads` describes."""
     if head == "two-piece-t":
         return _two_piece(raw, y)
+    if head == RV:
+        log_y = y.clamp(link.LEAST_RATIO, link.MOST_RATIO).log()
+        spread = 2 * (softplus(raw[..., 1] - link.GAP_SHIFT) + link.SIGMA_FLOOR)
+        return log_y + 0.5 * ((math.tau * spread).log() + (log_y - raw[..., 0]).square() / spread)
     sigma = softplus(raw[..., 0]) + link.SIGMA_FLOOR
     z = y / sigma
     if head == "normal":

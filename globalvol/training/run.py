@@ -6,20 +6,24 @@ from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 
 from globalvol.data.dates import iso
 from globalvol.data.mapped import file_stamps, mapped_panel
 from globalvol.data.options import ReadOptions
-from globalvol.data.panel import Panel
-from globalvol.data.source import TRAINING_MARKET, load_panel, market_size
+from globalvol.data.panel import RETURN, RV, Panel
+from globalvol.data.source import REALIZED_MARKET, TRAINING_MARKET, load_panel, market_size
 from globalvol.data.splits import DataOptions, Split, make_split, require_returns
 from globalvol.errors import InputError
 from globalvol.models.features import Features
 from globalvol.models.forecaster import Forecaster
-from globalvol.models.inputs import as_panel, mean_market
+from globalvol.models.inputs import MARKET, as_panel, mean_market, read_market
 from globalvol.models.pooled import Pooled
+from globalvol.models.readout import READOUTS, cross_products, fit_readouts
+from globalvol.models.recurrent import Recurrent
 from globalvol.models.registry import load
+from globalvol.models.variance import measured_rows
 from globalvol.training import ranks
 from globalvol.training.config import RunConfig, Walk, check
 from globalvol.training.fit import fit
@@ -51,37 +55,46 @@ def prepare_run(config: RunConfig, panels: Path | None = None) -> Run:
     init = None if config.init is None else load(config.init)
     torch.manual_seed(config.seed)
     tuned = None if init is None else trainee_from(init, config.model.dropout)
-    features = tuned.features if tuned else Features(tuple(config.model.inputs))
+    features = tuned.features if tuned else Features.of(config.model.inputs)
     data = replace(config.data, features=list(features.extra) or config.data.features)
     if tuned and not set(config.data.features) <= set(features.extra):
         raise InputError(f"data.features cannot add inputs to {config.init}, which is only tuned.")
-    if data.market is not None and "market" not in features.groups:
-        raise InputError("data.market is used only with the group market in model.inputs.")
-    if data.market is None and "market" in config.model.inputs:
-        raise InputError("The input group market needs data.market: a file, or mean.")
+    group = "rv-market" if features.target == RV else MARKET
+    if data.market is not None and group not in features.groups:
+        raise InputError(f"data.market is used only with the group {group} in model.inputs.")
+    if data.market is None and group in config.model.inputs:
+        raise InputError(f"The input group {group} needs data.market: a file, or mean.")
 
     dated = _for_year(data, config.walk)
-    panel = _read(data, "range" not in features.groups, panels)
+    panel = _read(data, features, panels)
+    if not tuned and "rv-returns" in features.groups and RETURN not in panel.channels:
+        raise InputError(f"{panel.source} has no returns, so leave rv-returns out of model.inputs.")
     split = make_split(panel, dated)
     require_returns(panel, split.supervised, "test", "test_end")
     if data.market == "mean":  # unseen series must not reach training through it
         panel = as_panel(panel, mean_market(panel.take(split.train.series)))
     elif data.market is not None:
-        panel = as_panel(panel, data.market)
+        index = read_market(data.market, data.rv_column) if features.target == RV else data.market
+        panel = as_panel(panel, index)
     trainee = tuned or new_trainee(config.model, data.features, panel, split.train)
     return Run(config, trainee.forecaster().usable(panel), split, trainee, init)
 
 
-def _read(data: DataOptions, close_only: bool, panels: Path | None) -> Panel:
+def _read(data: DataOptions, features: Features, panels: Path | None) -> Panel:
+    close_only, realized = "range" not in features.groups, features.target == RV
+    size = REALIZED_MARKET if realized else TRAINING_MARKET
+
     def load() -> Panel:
-        return load_panel(data, TRAINING_MARKET, close_only).between(data.start, data.test_end)
+        panel = load_panel(data, size, close_only, () if realized else None)
+        panel = measured_rows(panel, "The input group rv") if realized else panel
+        return panel.between(data.start, data.test_end)
 
     if panels is None:
         return load()
     options = [getattr(data, item.name) for item in fields(ReadOptions)]
-    market = None if data.path else [market_size(data, TRAINING_MARKET), data.split_seed]
+    market = None if data.path else [market_size(data, size), data.split_seed]
     files = file_stamps(replace(data, market=None))
-    key = [files, market, options, close_only, data.start, data.test_end]
+    key = [files, market, options, close_only, realized, data.start, data.test_end]
     return mapped_panel(panels / _digest(key), load)
 
 
@@ -106,6 +119,10 @@ def train(run: Run, folder: RunFolder) -> tuple[Pooled, Progress]:
     finally:
         close(loggers, failed)
     model = run.trainee.forecaster()
+    if isinstance(model, Recurrent) and model.target == RV and READOUTS not in model.weights:
+        own = run.panel.take(run.split.train.series).between(end=iso(run.split.train.last))
+        sums = np.sum(ranks.gathered(cross_products(model, own)), axis=0)
+        model.weights = {**model.weights, READOUTS: fit_readouts(sums)}
     if run.init is not None:
         model.name = f"{run.init.name}-tuned"
     model.training = _what_was_seen(run)

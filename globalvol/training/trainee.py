@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from globalvol.data.panel import Panel, span_rows
+from globalvol.data.panel import RV, Panel, span_rows
 from globalvol.data.splits import Part
 from globalvol.errors import InputError
 from globalvol.kernels.lane_network import CELLS
@@ -18,6 +18,7 @@ from globalvol.models.forecaster import Forecaster
 from globalvol.models.global_garch import GlobalGarch
 from globalvol.models.heads import HEADS
 from globalvol.models.pooled import Pooled
+from globalvol.models.readout import READOUTS
 from globalvol.models.recurrent import Recurrent
 from globalvol.models.registry import find_class
 from globalvol.training.config import ModelConfig
@@ -33,6 +34,7 @@ class Trainee:
     head: str
     memory: int | None = None
     arguments: dict[str, Any] = field(default_factory=dict)  # that rebuild a torch-run network
+    kept: dict[str, Any] = field(default_factory=dict)  # saved weights that are not the network's
 
     def objective(self, backend: str, on_cpu: bool) -> TorchObjective:
         if backend != "torch" and on_cpu and isinstance(self.network, RecurrentNetwork):
@@ -45,16 +47,18 @@ class Trainee:
         network = copy.deepcopy(self.network).cpu()
         if isinstance(network, RecurrentNetwork):
             weights = {name: value.numpy() for name, value in network.state_dict().items()}
-            return Recurrent(network.cell, self.features, self.head, weights, self.memory)
+            return Recurrent(
+                network.cell, self.features, self.head, weights | self.kept, self.memory
+            )
         if isinstance(network, GarchNetwork):
             return GlobalGarch(self.head, {k: v.item() for k, v in network.coefficients().items()})
         return TorchForecaster(network, self.arguments, self.features, self.head)
 
 
 def new_trainee(config: ModelConfig, extra: list[str], panel: Panel, train: Part) -> Trainee:
-    features = Features(
-        tuple(config.inputs), {n: _centre_and_spread(panel, train, n) for n in extra}
-    )
+    features = Features.of(config.inputs, {n: _centre_and_spread(panel, train, n) for n in extra})
+    if (features.target == RV) != (HEADS[config.head].family == RV):
+        raise InputError("For realized variance, set both model.head=rv and rv in model.inputs.")
     sizes = {"inputs": features.width, "outputs": HEADS[config.head].outputs}
     settings = {"width": config.width, "depth": config.depth, "dropout": config.dropout}
     if config.name in CELLS and not config._target_:
@@ -84,8 +88,9 @@ def trainee_from(model: Forecaster, dropout: float) -> Trainee:
     if isinstance(model, Recurrent):
         sizes = model.features.width, HEADS[model.head].outputs, model.width, model.depth
         network = RecurrentNetwork(model.cell, *sizes, dropout)
-        network.load_state_dict({k: torch.tensor(v) for k, v in model.weights.items()})
-        return Trainee(network, model.features, model.head, model.memory)
+        network.load_state_dict({k: torch.tensor(model.weights[k]) for k in network.state_dict()})
+        kept = {k: v for k, v in model.weights.items() if k == READOUTS}
+        return Trainee(network, model.features, model.head, model.memory, kept=kept)
     if isinstance(model, GlobalGarch):
         garch = GarchNetwork(HEADS[model.head].outputs, model.coefficients)
         return Trainee(garch, model.features, model.head)

@@ -45,6 +45,7 @@ def loss_and_gradient(objective, batch):
         ("t", 3, 1, 1, 0.0, 1),
         ("skewt", 2, 7, 3, 0.3, 9),
         ("two-piece-t", 14, 21, 2, 0.1, 16),
+        ("rv", 5, 6, 1, 0.3, 20),
     ],
 )
 def test_lanes_match_torch(cell, head, inputs, width, depth, dropout, n_series):
@@ -71,7 +72,7 @@ def test_lanes_are_right_on_a_cpu_without_avx(tmp_path):
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", chosen]
     environment = os.environ | generic | {"NUMBA_CACHE_DIR": str(tmp_path)}
     result = subprocess.run(command, env=environment, capture_output=True, text=True)
-    assert "12 passed" in result.stdout, result.stdout
+    assert "15 passed" in result.stdout, result.stdout
 
 
 def test_the_number_of_threads_changes_no_bit(monkeypatch):
@@ -97,5 +98,6 @@ def test_dropout_has_its_rate_and_no_pattern():
 def test_the_training_loss_is_the_forecast_density(head):
     rng = np.random.default_rng(0)
     raw, y = rng.normal(0, 1.5, (200, HEADS[head].outputs)), rng.normal(0, 2, 200)
+    y = np.exp(y / 3) if head == "rv" else y  # inside the bounds that training clips to
     nll = head_nll(head, torch.from_numpy(raw), torch.from_numpy(y / 3)).numpy() + np.log(3)
     assert_allclose(nll, -head_distribution(head, raw, np.full(200, 3.0)).log_density(y))

@@ -1,0 +1,213 @@
+"""Causal, scale-free inputs of the networks of realized variance.
+
+Everything is measured against the running forecast, which the head multiplies. Dates are the
+origin's, since a live forecast does not know the next trading day. Saved models depend on these
+exact formulas: add a group rather than change one.
+"""
+
+import math
+from typing import Any
+
+from globalvol.kernels.compile import helper, kernel
+from globalvol.kernels.variance_memory import (
+    AVERAGES,
+    BEFORE,
+    COUNT,
+    DIARY_DAYS,
+    ECHO,
+    FORECAST,
+    HALF_LIVES,
+    JUMPS,
+    LEVEL_5,
+    LEVEL_22,
+    LEVERAGE,
+    MARKET,
+    MARKET_RETURNS,
+    MOVE,
+    NOISE_10,
+    NOISE_120,
+    OWN,
+    OWN_SURPRISES,
+    PEAKS,
+    QUARTER,
+    RECENT_JUMP,
+    RECENT_PEAK,
+    RETURNS,
+    SEASONALITY,
+    SIZE_3,
+    SIZE_40,
+    SURPRISE,
+    SURPRISES,
+    WEEKDAYS,
+    entry,
+    noted,
+    peak,
+    remember,
+    sensitivity,
+    squash,
+)
+
+_TRACK, _MOVES, _EARNINGS, _HISTORY, _WEEK, _DATE, _YEARS = 9, 9, 11, 14, 7, 13, 11
+OWN_COLUMNS = _TRACK + _HISTORY + _EARNINGS + _WEEK + _DATE + _YEARS
+RETURN_COLUMNS = _MOVES + _EARNINGS + 6
+MARKET_COLUMNS = _MOVES + _TRACK + _EARNINGS + 3
+
+
+@helper
+def _write_track(x: Any, m: Any, at: int) -> None:
+    surprise = m[at + SURPRISE]
+    x[0], x[1], x[2] = surprise, max(surprise - 0.7, 0.0), m[at + BEFORE]
+    for k in range(len(HALF_LIVES)):
+        x[3 + k] = 3 * squash((m[at + AVERAGES + k] - m[at + FORECAST]) * (3 if k < 3 else 1))
+
+
+@helper
+def _write_moves(x: Any, m: Any, at: int) -> None:
+    x[0], x[1], x[2] = 1, m[at + MOVE], abs(m[at + MOVE]) - 0.45
+    x[3] = 3 * (m[at + SIZE_3] - m[at + SIZE_40]) / (m[at + SIZE_3] + m[at + SIZE_40] + 1e-9)
+    for k in range(len(HALF_LIVES) - 1):
+        x[4 + k] = 1.5 * math.sqrt(HALF_LIVES[k]) * m[at + AVERAGES + k]
+
+
+@helper
+def _write_history(x: Any, m: Any) -> None:
+    x[0] = math.log(m[LEVEL_5]) - m[FORECAST]
+    x[1] = math.log(m[LEVEL_22]) - m[FORECAST]
+    x[2], x[3] = 3 * (m[NOISE_10] - 0.4), 4 * (m[NOISE_120] - 0.4)
+    x[4], x[5], x[6] = 30 * m[PEAKS], 10 * m[ECHO], 10 * m[ECHO] * m[SURPRISE]
+    x[7], x[8] = m[RECENT_PEAK], min(m[SURPRISE] + 0.7, 0.0)
+    x[9], x[10] = 2 / math.sqrt(m[COUNT] + 3), 20 * m[SEASONALITY]
+    # A surprise lasts less in a noisy series, and when it follows another.
+    x[11], x[12], x[13] = m[SURPRISE] * x[2], m[SURPRISE] * x[3], m[SURPRISE] * squash(m[BEFORE])
+
+
+@helper
+def _quarters(diary: Any, slot: int, shift: int) -> float:
+    """Peaks on the same day of the last four quarters, `shift` days earlier."""
+    total = 0.0
+    for k in range(1, 5):
+        total += peak(diary, slot, k * QUARTER + shift)
+    return total / 2
+
+
+@helper
+def _write_earnings(x: Any, diary: Any, slot: int) -> None:
+    x[0], x[1] = peak(diary, slot, QUARTER), peak(diary, slot, 4 * QUARTER)
+    x[2], x[3] = _quarters(diary, slot, 0), _quarters(diary, slot, 4 * QUARTER)
+    x[4], x[5] = _quarters(diary, slot, 1), _quarters(diary, slot, -1)
+    x[6], x[7] = _quarters(diary, slot, 7), _quarters(diary, slot, -7)
+    x[8] = peak(diary, slot, 4 * QUARTER + 7) + peak(diary, slot, 8 * QUARTER + 7)
+    behind = ahead = 0.0
+    for shift in range(2, 7):
+        behind += _quarters(diary, slot, shift)
+        ahead += _quarters(diary, slot, -shift)
+    x[9], x[10] = behind / 2, ahead / 2
+
+
+@helper
+def _month_and_date(day: int) -> tuple[int, int]:
+    """For 1901 to 2099, in which every fourth year is a leap year."""
+    of_year = (day + 671) % 1461  # days since 1 March of a leap year
+    of_year -= 365 * min(of_year // 365, 3)
+    month = (5 * of_year + 2) // 153
+    return (month + 2) % 12 + 1, of_year - (153 * month + 2) // 5 + 1
+
+
+@helper
+def _write_week(x: Any, m: Any, day: int, gap: int) -> None:
+    """The weekday, and what has followed it and the one before in this series."""
+    weekday = (day + 3) % 7
+    x[0], x[1], x[2], x[3] = weekday == 1, weekday == 2, weekday == 3, weekday >= 4
+    x[4], x[5] = 8 * m[WEEKDAYS + weekday], 8 * m[WEEKDAYS + (weekday - gap) % 7]
+    x[6] = min(gap - (3 if weekday == 0 and gap > 1 else 1), 6) / 2  # a holiday has just passed
+
+
+@helper
+def _write_date(x: Any, day: int) -> None:
+    """Days that fixed rules make busy or quiet. Rare ones are 2, which spares them weight decay."""
+    weekday, (month, date) = (day + 3) % 7, _month_and_date(day)
+    ahead, quarter_end = 3 if weekday == 4 else 1, month % 3 == 0
+    next_month, next_date = _month_and_date(day + ahead)
+    x[0] = (weekday == 3 and 14 <= date <= 20) * (1 + quarter_end)  # options expire next
+    x[1] = (weekday == 4 and 15 <= date <= 21) * (1 + quarter_end)
+    x[2] = next_month != month
+    x[3] = not x[2] and _month_and_date(day + ahead + (3 if weekday == 3 else 1))[0] != month
+    x[4] = 2 * (weekday == 1 and quarter_end and 12 <= date <= 20)  # the Fed tends to meet next
+    x[5] = 2 * (weekday == 2 and quarter_end and 13 <= date <= 21)
+    x[6] = 2 * (month == 11 and weekday == 2 and 21 <= date <= 27)  # Thanksgiving's eve
+    x[7] = 2 * ((month == 12 and date == 23) or (month == 7 and date == 2))  # half days follow
+    x[8] = 2 * ((month == 11 and weekday == 4 and 23 <= date <= 29) or (month == 7 and date == 3))
+    x[9], x[10] = month == 12 and 20 <= date <= 29, 2 * (month == 12 and date == 24)
+    x[11], x[12] = month == 12 and date >= 26, 2 * (next_month == 1 and next_date <= 4)
+
+
+@helper
+def _write_years(x: Any, diary: Any, slot: int, day: int, count: float) -> None:
+    """What followed this day in earlier years, by weekday and by date, and their holidays."""
+    x[0] = noted(diary, slot, 364)
+    x[1] = (noted(diary, slot, 728) + noted(diary, slot, 1092)) / 2
+    x[2] = (noted(diary, slot, 365) + noted(diary, slot, 730) + noted(diary, slot, 1096)) / 3
+    x[3] = (noted(diary, slot, 371) + noted(diary, slot, 735) + noted(diary, slot, 1099)) / 3
+    x[4] = (noted(diary, slot, 42) + noted(diary, slot, 49)) / 2  # central banks' meetings
+    x[5] = (noted(diary, slot, 7) + noted(diary, slot, 14) + noted(diary, slot, 21)) / 3
+    x[6] = (noted(diary, slot, 28) + noted(diary, slot, 35) + noted(diary, slot, 63)) / 3
+    x[7] = (noted(diary, slot, QUARTER) + noted(diary, slot, 2 * QUARTER)) / 2
+    weekday = (day + 3) % 7
+    first, second = (3, 4) if weekday == 4 else (1, 4) if weekday == 3 else (1, 2)
+    for k, ahead in enumerate((first, second, -3 if weekday == 0 else -1)):
+        shut = (entry(diary, slot, 364 - ahead) == 0) * (count > 260)
+        x[8 + k] = (shut + (entry(diary, slot, 728 - ahead) == 0) * (count > 520)) / 2
+
+
+@helper
+def _write_returns(x: Any, m: Any, diary: Any, slot: int, r: float, variance: float) -> None:
+    z = squash(r / math.sqrt(variance))  # large where the move came overnight, or all one way
+    x[0], x[1], x[2], x[3] = z, abs(z) - 0.45, m[RECENT_JUMP], 10 * m[LEVERAGE]
+    x[4] = 10 * m[LEVERAGE] * m[RETURNS + MOVE]
+    x[5] = squash(6 * (m[RETURNS + SIZE_40] / math.sqrt(m[LEVEL_22]) - 0.9))
+    _write_moves(x[6:], m, RETURNS)
+    _write_earnings(x[6 + _MOVES :], diary, slot)
+
+
+@helper
+def _write_market(x: Any, m: Any, diary: Any, slot: int) -> None:
+    slope = sensitivity(m)
+    x[0], x[1], x[2] = 1, 2 * (slope - 0.8), m[SURPRISE] - slope * m[MARKET + SURPRISE]
+    _write_track(x[3:], m, MARKET)
+    _write_earnings(x[3 + _TRACK :], diary, slot)
+
+
+@kernel
+def write_variance_features(
+    columns: Any, days: Any, rows: Any, spans: Any, memory: Any, diaries: Any, out: Any, scales: Any
+) -> None:
+    """As `features.write_features`. `columns` places the returns' and the market's groups.
+
+    `rows` holds variances and returns, and then the market's. All but the first may be empty.
+    """
+    for series in range(len(spans)):
+        first, length, skipped, place = spans[series]
+        m, own = memory[series], diaries[series]
+        for t in range(length):
+            row, day = first + t, int(days[first + t])
+            variance, r = float(rows[0][row]), float(rows[1][row]) if len(rows[1]) else math.nan
+            market = float(rows[2][row]) if len(rows[2]) else math.nan
+            market_return = float(rows[3][row]) if len(rows[3]) else math.nan
+            gap = remember(m, own, day, (variance, r, market, market_return))
+            if t < skipped:
+                continue
+
+            x, slot = out[place + t - skipped], day % DIARY_DAYS
+            scales[place + t - skipped] = math.exp(m[FORECAST])
+            _write_track(x, m, OWN)
+            _write_history(x[_TRACK:], m)
+            _write_earnings(x[_TRACK + _HISTORY :], own[SURPRISES], slot)
+            _write_week(x[_TRACK + _HISTORY + _EARNINGS :], m, day, gap)
+            _write_date(x[OWN_COLUMNS - _YEARS - _DATE :], day)
+            _write_years(x[OWN_COLUMNS - _YEARS :], own[SURPRISES], slot, day, m[COUNT])
+            if columns[0] >= 0 and math.isfinite(r):
+                _write_returns(x[columns[0] :], m, own[JUMPS], slot, r, variance)
+            if columns[1] >= 0 and math.isfinite(market_return):
+                _write_moves(x[columns[1] :], m, MARKET_RETURNS)
+            if columns[1] >= 0 and market > 0:
+                _write_market(x[columns[1] + _MOVES :], m, own[OWN_SURPRISES], slot)

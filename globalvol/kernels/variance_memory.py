@@ -1,0 +1,137 @@
+"""What a network of realized variance remembers of a series, and how each day changes it.
+
+A fixed blend of moving averages of the log is the running forecast, and a day's surprise is its
+distance from that. Saved models depend on these exact formulas: add a group rather than change one.
+"""
+
+import math
+from typing import Any
+
+from globalvol.kernels.compile import helper
+
+HALF_LIVES = (1.0, 3.0, 8.0, 22.0, 66.0, 250.0)
+_BLEND = (0.45, 0.15, 0.15, 0.1, 0.05, 0.1)
+_LARGEST_SURPRISE = 4.0  # beyond a factor of 55, a value is more likely an error
+
+# A track follows one log variance, and one of the same shape follows returns.
+# A number in a name is a half-life in days.
+COUNT, FORECAST, SURPRISE, BEFORE, AVERAGES = range(5)
+SIZE_40, SIZE_3, MOVE = FORECAST, BEFORE, SURPRISE
+OWN, MARKET, RETURNS, MARKET_RETURNS = range(0, 40, 10)
+LAST_DAY, LEVEL_5, LEVEL_22, NOISE_10, NOISE_120, PEAKS, ECHO, RECENT_PEAK = range(40, 48)
+LEVERAGE, RECENT_JUMP, SHARED, MARKET_NOISE, SEASONALITY, WEEKDAYS = range(48, 54)
+MEMORY_SIZE = WEEKDAYS + 7
+
+# A diary has a byte per calendar day, on what followed that day: 0 if the market was shut.
+SURPRISES, JUMPS, OWN_SURPRISES = range(3)  # the last: net of the market's
+DIARIES, DIARY_DAYS = 3, 1152
+QUARTER = 91  # whole weeks, because earnings tend to keep their weekday
+
+
+@helper
+def _average(m: Any, place: int, value: float, half_life: float, count: float) -> None:
+    """A plain mean of the `count` values so far, until the series is old enough."""
+    m[place] += max(1 / count, 0.6931 / (half_life + 0.3466)) * (value - m[place])
+
+
+@helper
+def squash(z: float) -> float:
+    return 0.5 * z / (1 + abs(z) / 8)
+
+
+@helper
+def _mark(value: float) -> int:
+    return int(128.5 + 30 * min(max(value, -4.0), 4.0))
+
+
+@helper
+def entry(diary: Any, slot: int, ago: int) -> int:
+    return int(diary[slot - ago if slot >= ago else slot - ago + DIARY_DAYS])
+
+
+@helper
+def noted(diary: Any, slot: int, ago: int) -> float:
+    mark = entry(diary, slot, ago)
+    return (mark - 128) / 30 if mark else 0.0
+
+
+@helper
+def peak(diary: Any, slot: int, ago: int) -> float:
+    return max(entry(diary, slot, ago) - 143, 0) / 30
+
+
+@helper
+def _follow_variance(m: Any, at: int, variance: float) -> float:
+    """Returns the surprise."""
+    value, count = math.log(variance), m[at + COUNT] + 1
+    expected = m[at + FORECAST] if count > 1 else value
+    surprise = min(max(value - expected, -_LARGEST_SURPRISE), _LARGEST_SURPRISE)
+    forecast = 0.0
+    for k in range(len(HALF_LIVES)):
+        _average(m, at + AVERAGES + k, expected + surprise, HALF_LIVES[k], count)
+        forecast += _BLEND[k] * m[at + AVERAGES + k]
+    m[at + COUNT], m[at + FORECAST], m[at + BEFORE] = count, forecast, m[at + SURPRISE]
+    m[at + SURPRISE] = surprise
+    return surprise
+
+
+@helper
+def _follow_return(m: Any, at: int, r: float) -> float:
+    """Returns its size, in mean absolute returns."""
+    count = m[at + COUNT] + 1
+    z = r / (max(m[at + SIZE_40], 0.0 if count > 5 else abs(r)) + 1e-6)
+    size = min(abs(r), 8 * m[at + SIZE_40] + 1e-2) if count > 5 else abs(r)
+    _average(m, at + SIZE_40, size, 40, count)
+    _average(m, at + SIZE_3, size, 3, count)
+    for k in range(len(HALF_LIVES) - 1):
+        _average(m, at + AVERAGES + k, squash(z), HALF_LIVES[k], math.inf)
+    m[at + COUNT], m[at + MOVE] = count, squash(z)
+    return abs(z)
+
+
+@helper
+def remember(m: Any, diaries: Any, day: int, values: Any) -> int:
+    """Add a day's variance and return, and the market's. Returns the days since the last row."""
+    variance, r, market_variance, market_return = values
+    last = int(m[LAST_DAY]) if m[COUNT] else day - 1
+    slot = last % DIARY_DAYS
+    for ahead in range(1, min(day - last, DIARY_DAYS) + 1):
+        for diary in range(DIARIES):
+            diaries[diary, (slot + ahead) % DIARY_DAYS] = 0
+    if day - last >= DIARY_DAYS:
+        slot = (day - 1) % DIARY_DAYS
+
+    previous = m[FORECAST]
+    surprise = _follow_variance(m, OWN, variance)
+    count, level = m[COUNT], variance if m[COUNT] == 1 else math.exp(previous + surprise)
+    m[LAST_DAY], diaries[SURPRISES, slot] = day, _mark(surprise)
+    _average(m, LEVEL_5, level, 5, count)
+    _average(m, LEVEL_22, level, 22, count)
+    _average(m, NOISE_10, abs(surprise), 10, count)
+    _average(m, NOISE_120, abs(surprise), 120, count)
+    # These start from a typical series' value, which is zero.
+    _average(m, PEAKS, max(surprise - 1, 0.0) - 0.012, 250, math.inf)
+    _average(m, ECHO, surprise * m[BEFORE], 250, math.inf)
+    _average(m, WEEKDAYS + (last + 3) % 7, surprise, 50, math.inf)
+    _average(m, SEASONALITY, surprise * noted(diaries[SURPRISES], slot, 364), 500, math.inf)
+    m[RECENT_PEAK] = max(surprise - 0.5, 0.95 * m[RECENT_PEAK])
+
+    if math.isfinite(r):
+        _average(m, LEVERAGE, m[RETURNS + MOVE] * surprise, 250, math.inf)
+        jump = min(_follow_return(m, RETURNS, r), 12.0) / 3
+        diaries[JUMPS, slot] = _mark(jump - 0.3)
+        m[RECENT_JUMP] = max(jump - 0.8, 0.95 * m[RECENT_JUMP])
+    if market_variance > 0:
+        common = _follow_variance(m, MARKET, market_variance)
+        _average(m, SHARED, surprise * common, 120, m[MARKET + COUNT])
+        _average(m, MARKET_NOISE, common * common, 120, m[MARKET + COUNT])
+        diaries[OWN_SURPRISES, slot] = _mark(surprise - sensitivity(m) * common)
+    if math.isfinite(market_return):
+        _follow_return(m, MARKET_RETURNS, market_return)
+    return day - last
+
+
+@helper
+def sensitivity(m: Any) -> float:
+    """The slope of the series' surprises on the market's."""
+    return min(max(m[SHARED] / (m[MARKET_NOISE] + 0.01), 0.0), 1.5)
