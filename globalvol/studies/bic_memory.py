@@ -42,7 +42,7 @@ from globalvol.studies.variance_losses import (
     long_table,
     qlike,
 )
-from globalvol.studies.verdicts import MOST_RULE, grade_share
+from globalvol.studies.verdicts import MOST_RULE, Comparison, grade_share
 
 _GAIN, _UTILITY = "Cumulative gain", "Utility, %"
 _CALM, _TURBULENT = "After calmer months", "After the most volatile fifth of months"
@@ -74,8 +74,8 @@ def run(settings: Settings, lab: Lab) -> Findings:
     # For the square root of a log-normal, the log of mean over median is a quarter as large.
     mean = median * (forecasts.mean / forecasts.median) ** (1 / 4)
     squares, loss = (realized - mean) ** 2, qlike(realized, mean)
-    scores = {"MSE": squares, "QLIKE": loss, UNCORRECTED: qlike(realized, median)}
-    scores = {name: by_series(values) for name, values in scores.items()}
+    losses = {"MSE": squares, "QLIKE": loss, UNCORRECTED: qlike(realized, median)}
+    scores = {name: by_series(values) for name, values in losses.items()}
     scores[_UTILITY] = by_series(forecasts.utility())
     every = {f"{_family(m)}-{c}": _family(m) for m in models for c in criteria}
     pairs = {name: twin for name, twin in every.items() if name.endswith(criteria[0])}
@@ -95,7 +95,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
         Section("Over time", over_time),
         Section("Diebold-Mariano tests", [_tests(loss)]),
     ]
-    claims = _claims(loss, scores, periods, pairs, every)
+    claims = _claims(losses, scores, periods, pairs, every)
     return Findings("Memory by criterion", summary(panel), panel.simulated, sections, claims)
 
 
@@ -174,8 +174,12 @@ def _tests(loss: pd.DataFrame) -> Table:
     return Table("diebold-mariano", table, caption, formats)
 
 
+def _change(found: Comparison) -> str:
+    return f"{found.loss / found.rival_loss - 1:+.2%} (p = {found.p_value:.2g})"
+
+
 def _claims(
-    loss: pd.DataFrame,
+    losses: dict[str, pd.DataFrame],
     scores: dict[str, pd.DataFrame],
     periods: pd.DataFrame,
     pairs: Pairs,
@@ -183,12 +187,18 @@ def _claims(
 ) -> list[Claim]:
     rivals = {f"{name} beats the fixed memory.": (name, twin) for name, twin in pairs.items()}
     rivals |= {
-        f"{n} beats har.": (n, "har") for n in pairs.values() if n != "har" and "har" in loss
+        f"{n} beats har.": (n, "har")
+        for n in pairs.values()
+        if n != "har" and "har" in pairs.values()
     }
     claims = []
     for claim, pair in rivals.items():
-        found = compare(loss, *pair)
-        claims.append(Claim(claim, f"QLIKE is {found}", found.verdict))
+        found, raw = (compare(losses[name], *pair) for name in ("QLIKE", UNCORRECTED))
+        text = (
+            f"QLIKE changes by {_change(found)}, and uncorrected by {_change(raw)}. It holds if "
+            "the first falls at 5% significance, two-sided, and is weaker if it falls without."
+        )
+        claims.append(Claim(claim, text, found.verdict))
 
     def wins(values: pd.DataFrame, among: Pairs) -> np.ndarray:
         return (values[list(among)].to_numpy() > values[list(among.values())].to_numpy()).ravel()

@@ -26,6 +26,7 @@ from globalvol.studies.variance_data import VarianceSettings, load_variances, lo
 from globalvol.studies.variance_fits import choices, fitted_once, issued, learners
 from globalvol.studies.variance_losses import (
     CORRECTION,
+    PERFECT_UTILITY,
     UNCORRECTED,
     Forecasts,
     by_series,
@@ -42,6 +43,7 @@ _HARS = {  # weighted, and pooled
     "har-wls, pooled": (True, True),
 }
 _WITH_VIX, _NET = " + VIX", "Utility after costs, %"
+_SHORTFALL = "After costs, the shortfall from perfect utility"
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _LEAST_WINDOW = 100
 Inputs = dict[str, tuple[str, ...]]  # the regressors, by the ending that they give a model's name
@@ -96,7 +98,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
         Section("Across series", _spread(scores)),
         Section("Tuning", [Table("tuning", choices(table), "The best on the validation days.")]),
     ]
-    claims = _claims(losses | {_NET: -utility[_NET]}, means, seconds)
+    claims = _claims(losses | {_SHORTFALL: PERFECT_UTILITY - utility[_NET]}, means, seconds)
     return Findings(
         "HAR against machine learning", summary(panel), panel.simulated, sections, claims
     )
@@ -173,8 +175,7 @@ def _claims(
 
     def add(claim: str, loss: str, model: str, rival: str) -> None:
         found = compare(losses[loss], model, rival)
-        measure = "Minus the utility" if loss == _NET else loss
-        claims.append(Claim(claim, f"{measure}, {model} against {rival}: {found}", found.verdict))
+        claims.append(Claim(claim, f"{loss} of {model} against {rival}: {found}", found.verdict))
 
     for loss in ("MSE", "QLIKE"):
         best = means[loss][~linear].idxmin()
@@ -183,7 +184,7 @@ def _claims(
     wls, ols = "har-wls" + suffix, "har-ols" + suffix
     add("WLS beats OLS on QLIKE, as the paper scores it.", UNCORRECTED, wls, ols)
     add("WLS beats OLS on QLIKE, once both are corrected for the log.", "QLIKE", wls, ols)
-    add("HAR by WLS has the highest utility.", _NET, wls, means[_NET].drop(wls).idxmax())
+    add("HAR by WLS has the highest utility.", _SHORTFALL, wls, means[_NET].drop(wls).idxmax())
     if suffix:
         plain = [name for name in means.index if not name.endswith(suffix)]
         helped = [means["MSE"][name + suffix] < means["MSE"][name] for name in plain]

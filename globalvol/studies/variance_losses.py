@@ -18,7 +18,8 @@ from globalvol.studies.variance_data import annual_volatility
 from globalvol.studies.verdicts import Comparison, compare_means
 
 SHARPE_RATIO, RISK_AVERSION = 0.4, 2.0  # of Bollerslev, Hood, Huss and Pedersen's investor
-UNCORRECTED = "QLIKE, uncorrected"
+PERFECT_UTILITY = 100 * SHARPE_RATIO**2 / (2 * RISK_AVERSION)
+UNCORRECTED = "Uncorrected QLIKE"
 CORRECTION = (
     "The exponential of a forecast of the log is a median. The uncorrected QLIKE scores that, as "
     "the paper does. Every other figure in levels is of the mean."
@@ -52,7 +53,7 @@ class Forecasts:
         return np.log(self.realized / self.median)
 
     def utility(self, cost: float = 0.0) -> pd.DataFrame:
-        """Realized utility, in percent a year. A perfect forecast without costs has 4.
+        """Realized utility, in percent a year.
 
         The investor holds (Sharpe ratio / risk aversion) / forecast volatility, and pays `cost`
         times each day's change in that.

@@ -86,7 +86,7 @@ def test_bic_memory_refits_each_year_and_tests_one_side(study, panel):
     errors = [static_errors(logs[: known + 252], known, 22) for known in range(400, len(logs), 252)]
     ratio = np.exp(pd.concat(errors) / 2)  # of volatilities
     first = scores.loc["SIM-00001"]
-    assert first["QLIKE, uncorrected"]["har"] == pytest.approx((ratio - np.log(ratio) - 1).mean())
+    assert first["Uncorrected QLIKE"]["har"] == pytest.approx((ratio - np.log(ratio) - 1).mean())
 
     tests = table("diebold-mariano").query("Series == 'SIM-00001'")
     better = first.QLIKE[tests.Model].to_numpy() < first.QLIKE[tests.Rival].to_numpy()
