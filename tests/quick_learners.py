@@ -11,7 +11,7 @@ _OPTIONS = {
     "fnn": _SHALLOW,
     "rv-rnn": f"lags=5:{_SHALLOW}",
     "rv-lstm": f"lags=5:{_SHALLOW}",
-    "har-bic": "criterion=bic",
+    "har-bic": "valid=200",
     "mlp-bic": "ensemble=2:epochs=3",
     "lstm-bic": "ensemble=1:epochs=2:width=4",
     "har-flexible": _BAGGED,

@@ -59,7 +59,7 @@ class Settings(VarianceSettings):
 
 
 def run(settings: Settings, lab: Lab) -> Findings:
-    models = learners(settings.models, Chosen, settings.seed)
+    models = learners(settings.models, Chosen, settings.seed, ["criterion", "order"])
     criteria, cuts = list(dict.fromkeys(settings.criteria)), sorted(map(to_day, settings.periods))
     for criterion in criteria or [""]:
         check_choice("criterion", criterion, list(PENALTIES))
@@ -174,6 +174,12 @@ def _tests(loss: pd.DataFrame) -> Table:
     return Table("diebold-mariano", table, caption, formats)
 
 
+def _one_sided(losses: pd.DataFrame, model: str, rival: str) -> Comparison:
+    found = compare(losses, model, rival)
+    half = found.p_value / 2
+    return replace(found, p_value=half if found.loss < found.rival_loss else 1 - half)
+
+
 def _change(found: Comparison) -> str:
     return f"{found.loss / found.rival_loss - 1:+.2%} (p = {found.p_value:.2g})"
 
@@ -193,10 +199,10 @@ def _claims(
     }
     claims = []
     for claim, pair in rivals.items():
-        found, raw = (compare(losses[name], *pair) for name in ("QLIKE", UNCORRECTED))
+        found, raw = (_one_sided(losses[name], *pair) for name in ("QLIKE", UNCORRECTED))
         text = (
             f"QLIKE changes by {_change(found)}, and uncorrected by {_change(raw)}. It holds if "
-            "the first falls at 5% significance, two-sided, and is weaker if it falls without."
+            "the first falls at 5% significance, one-sided, and is weaker if it falls without."
         )
         claims.append(Claim(claim, text, found.verdict))
 

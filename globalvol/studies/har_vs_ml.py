@@ -58,7 +58,7 @@ class Settings(VarianceSettings):
 
 
 def run(settings: Settings, lab: Lab) -> Findings:
-    tuned = learners(settings.models, Tuned, settings.seed)
+    tuned = learners(settings.models, Tuned, settings.seed, ["valid"])
     if settings.window < _LEAST_WINDOW or not 0 <= settings.cost < np.inf:
         raise InputError(f"The window is at least {_LEAST_WINDOW} days, and the cost at least 0.")
     panel = load_variances(settings.data, 4, [VIX] * settings.vix)

@@ -48,8 +48,9 @@ class Settings(VarianceSettings):
 
 
 def run(settings: Settings, lab: Lab) -> Findings:
-    networks, test = learners(settings.models, Shallow, settings.seed), 1 - settings.train
-    if not (0 < settings.valid <= settings.train and (test := test - settings.valid) > 0):
+    networks = learners(settings.models, Shallow, settings.seed, ["transform", "valid"])
+    test = 1 - settings.train - settings.valid
+    if not (0 < settings.valid <= settings.train and test > 0):
         raise InputError("train and valid are shares with a sum below 1, and train is the larger.")
     panel = load_variances(settings.data, 1, unused=SPLIT_KEYS)
     least = max(max(each.min_obs for each in networks) / (1 - test), 2 * MIN_DAYS / test)

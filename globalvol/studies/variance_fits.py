@@ -25,16 +25,21 @@ from globalvol.models.status import Status
 from globalvol.studies.lab import Lab
 
 
-def learners(names: Sequence[str], kind: type, seed: int) -> list[Any]:
-    """The models of that class behind names such as `fnn:trials=5`, without their refits."""
+def learners(names: Sequence[str], kind: type, seed: int, own: Sequence[str] = ()) -> list[Any]:
+    """The models of that class behind names such as `fnn:trials=5`, without their refits.
+
+    `own` names the options that the study sets itself.
+    """
     suited = [name for name in LEARNERS if issubclass(find_class(name), kind)]
     models = {}
     for text in names:
         name, options = split_options(text)
         if name not in suited:
             raise InputError(f"This study has no model {name!r}. It takes {', '.join(suited)}.")
-        if name in models or {"window", "refit"} & set(options):
-            raise InputError(f"{text}: name each model once, and without a window or a refit.")
+        if name in models:
+            raise InputError(f"{name} is named twice. Name each model once.")
+        if taken := [key for key in ("window", "refit", *own) if key in options]:
+            raise InputError(f"{text}: leave out {taken[0]}, which this study sets itself.")
         loaded = load(name, **{"seed": seed} | options)
         assert isinstance(loaded, Refit)
         models[name] = loaded.model

@@ -222,10 +222,17 @@ def test_every_learner_is_named_in_forecast_and_evaluate(tmp_path):
     file, out = tmp_path / "days.csv", tmp_path / "out.csv"
     rows = simulate_realized(1).spans([0], 0, 400).to_frame().rename(columns={"rv": "rv5"})
     rows.to_csv(file, index=False)
-    options = ["--target", "rv", "--rv-column", "rv5", "--model", QUICK["nn-har-br"]]
-    main(["forecast", str(file), *options, "--out", str(out)])
-    assert pd.read_csv(out).status.tolist() == ["ok"]
-
-    scores = gv.evaluate(list(QUICK.values()), gv.read(file, rv_column="rv5")).summary()
+    start, models = f"{rows.date.iloc[360]:%Y-%m-%d}", ",".join(QUICK.values())
+    keys = [f"data.path={file}", "data.rv_column=rv5", "target=rv", f"start={start}"]
+    main(["evaluate", *keys, f"models=[{models}]", f"out={tmp_path / 'run'}"])
+    scores = pd.read_parquet(tmp_path / "run/scores.parquet")
     assert scores.mse.between(0.1, 3).all()
-    assert scores.mse.nunique() == len(QUICK)
+    assert scores.qlike.nunique() == len(QUICK)
+
+    options = ["--target", "rv", "--rv-column", "rv5", "--start", start, "--out", str(out)]
+    for name, qlike in zip(QUICK.values(), scores.qlike, strict=True):
+        main(["forecast", str(file), *options, "--model", name])
+        made = pd.read_csv(out).dropna(subset="realized")
+        assert set(made.status) == {"ok"}
+        ratio = made.realized / made.rv
+        assert (ratio - np.log(ratio) - 1).mean() == pytest.approx(qlike, rel=1e-4)
