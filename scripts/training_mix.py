@@ -22,25 +22,68 @@ def training_stocks(bench: Path, close_only: bool = False) -> Panel:
     return panel.spans(chosen, 0, last[chosen])
 
 
-def other_assets(stocks: Panel, other: Path) -> Panel:
-    """Portfolios of the stocks, across and within countries; currency pairs; coins."""
+def mix(stocks: Panel, other: Path) -> Panel:
+    """Labelled by `kind`. The stocks come last, so that `data.n_valid` holds out stocks."""
+    rates, coins = (
+        gv.read(other / f"{name}.parquet").between(FIRST_DAY, LAST_DAY) for name in ("fx", "crypto")
+    )
+    pairs = _clean(_currency_pairs(rates))
+    inverted = replace(pairs, channels={RETURN: -pairs.returns})
+    parts = {
+        "portfolio": _portfolios(stocks),
+        "currency": Panel.concat([pairs, inverted]),
+        "coin": Panel.concat([_clean(coins)] * 2),
+        "simulated": _simulated(1500),
+        "stock": stocks,
+    }
+    mixed = Panel.concat(list(parts.values()))
+    kinds = np.repeat(np.array(list(parts), object), list(map(len, parts.values())))
+    return replace(
+        mixed,
+        names=tuple(f"{kind}-{i}" for i, kind in enumerate(kinds)),
+        labels={"kind": kinds, "role": np.full(len(mixed), "train", object)},
+        source="stocks, funds, portfolios, currencies, coins and simulated series",
+    )
+
+
+def _portfolios(stocks: Panel) -> Panel:
+    """Across and within countries."""
     parts = [random_portfolios(stocks, 400, seed=1)]
     for country in np.unique(stocks.labels["country"]):
         own = stocks.take(np.flatnonzero(stocks.labels["country"] == country)[:600])
         parts.append(random_portfolios(own, 70, seed=2))
-    rates = gv.read(other / "fx.parquet").between(FIRST_DAY, LAST_DAY)
-    coins = gv.read(other / "crypto.parquet").between(FIRST_DAY, LAST_DAY)
-    coins = _clean(coins)
-    mixed = Panel.concat([*parts, _clean(_currency_pairs(rates)), coins, coins])
-    return replace(mixed, names=tuple(f"other-{i}" for i in range(len(mixed))), labels={})
+    return Panel.concat(parts)
+
+
+def _simulated(count: int) -> Panel:
+    """GJR series, half of them symmetric. They share no dates' shocks, so none can be memorized."""
+    random = np.random.default_rng(0)
+    days = np.arange(FIRST_DAY, LAST_DAY, dtype="datetime64[D]")
+    days = days[np.is_busday(days)].astype(np.int32)
+    reaction, persistence = random.uniform(0.02, 0.11, count), random.uniform(0.97, 0.998, count)
+    leverage = random.uniform(0.3, 1, count) * (random.random(count) < 0.5)
+    nu = 1 / random.uniform(0.05, 0.2, count)
+    shocks = random.standard_t(nu, (len(days), count))
+    shocks -= 0.1 * leverage * abs(shocks)  # leverage comes with a longer left tail
+    shocks = (shocks - shocks.mean(0)) / shocks.std(0)
+    returns, variance = np.empty_like(shocks), np.ones(count)
+    for day, z in enumerate(shocks):
+        returns[day] = np.sqrt(variance) * z
+        news = reaction * ((1 - leverage * np.sign(z)) * z * z - 1)
+        variance = 1 - persistence + (persistence + news) * variance
+    returns += 0.03 * leverage  # and with the drift of stocks
+    names, lengths = map(str, range(count)), [len(days)] * count
+    return _clean(
+        Panel.from_lengths(names, lengths, np.tile(days, count), {RETURN: returns.T.ravel()})
+    )
 
 
 def _currency_pairs(rates: Panel) -> Panel:
-    """Each floating rate against the euro, and against each other, quoted either way round."""
+    """Each floating rate against the euro, and against each other."""
     frame = rates.to_frame().pivot(index="date", columns="series", values=RETURN)
     frame = frame[[name for name in frame if name[-3:] not in PEGGED]].assign(EUR=0.0)
     days = frame.index.to_numpy("datetime64[D]").astype(np.int32)
-    pairs = [(frame[a] - frame[b]) * (-1) ** k for k, (a, b) in enumerate(combinations(frame, 2))]
+    pairs = [frame[a] - frame[b] for a, b in combinations(frame, 2)]
     returns = np.concatenate(pairs)
     names, lengths = map(str, range(len(pairs))), [len(days)] * len(pairs)
     panel = Panel.from_lengths(names, lengths, np.tile(days, len(pairs)), {RETURN: returns})
@@ -58,10 +101,3 @@ def _clean(panel: Panel) -> Panel:
             if abs(r).max() < 140
         ]
     )
-
-
-def mix(stocks: Panel, other: Path) -> Panel:
-    """The stocks come last, so that `data.n_valid` holds out stocks."""
-    mixed = Panel.concat([other_assets(stocks, other), stocks])
-    roles = {"role": np.full(len(mixed), "train", object)}
-    return replace(mixed, labels=roles, source="stocks, funds, portfolios, currencies and coins")

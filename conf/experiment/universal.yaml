@@ -1,9 +1,9 @@
 # @package _global_
-# The recipe of the shipped `universal`. Its data is mixed by scripts/make_checkpoints.py.
+# One of the four networks in the shipped `universal`. Wider or longer, it memorizes dates.
 model:
-  name: lstm
-  width: 32
-  dropout: 0.0
+  name: gru
+  width: 16
+  dropout: 0.1
   head: two-piece-t
   inputs: [scale-free, calendar, range]
   memory: 64
@@ -11,7 +11,9 @@ model:
 train:
   lr: 0.01
   batch_size: 128
-  steps_per_epoch: 1000
+  steps_per_epoch: 300
   hide: 0.5
   crop: 0.25
-  patience: 100
+
+trainer:
+  max_epochs: 5
