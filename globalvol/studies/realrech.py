@@ -60,8 +60,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
     ]
     if rivals:
         tables = _standing_tables(contests.standings(tested, list(everyone), settings.seed), "_all")
-        notes = [_seen(name, model) for name, model in rivals.items() if model.training]
-        sections.insert(1, Section("With the rivals", [*notes, *tables]))
+        sections.insert(1, Section("With the rivals", [*tables, *_seen(rivals, tested)]))
     simulated = indices[0].panel.simulated
     title = "RealRECH and its ancestors"
     return Findings(title, summary(indices), simulated, sections, claims(fitted, tested, four))
@@ -89,10 +88,26 @@ def _rivals(settings: Settings) -> dict[str, Forecaster]:
     }
 
 
-def _seen(name: str, model: Forecaster) -> str:
-    first, last = (model.training.get(key) for key in ("first_date", "last_date"))
-    data = "simulated series" if model.training.get("simulated") else f"the days {first} to {last}"
-    return f"{name} is used as it was trained, on {data}, and is not fitted to these series."
+def _seen(rivals: Mapping[str, Forecaster], tested: list[Contest]) -> list[str | Table]:
+    """What the pretrained rivals were trained on, and the losses apart from those dates."""
+    items: list[str | Table] = []
+    spans = []
+    for name, model in rivals.items():
+        first, last = (model.training.get(key) for key in ("first_date", "last_date"))
+        if model.training.get("simulated"):
+            items.append(f"{name} is used as it was trained, on simulated series.")
+        elif first and last:
+            items.append(f"{name} is used as it was trained, on the days {first} to {last}.")
+            spans.append((first, last))
+    if spans and not tested[0].index.panel.simulated:
+        table = contests.overlap_table(tested, spans)
+        caption = (
+            "Mean daily losses, averaged over the series. A rival that was trained on other "
+            "series has still seen how markets moved on those dates, so judge it on the rest."
+        )
+        formats = dict.fromkeys(table.columns[3:], ".4f") | {"Days": ",.0f"}
+        items.append(Table("training_overlap", table, caption, formats))
+    return items
 
 
 def _standing_tables(standings: pd.DataFrame, suffix: str) -> list[Table]:

@@ -85,6 +85,7 @@ def test_garch_on_the_sp500_lands_by_the_thesis(shared_data):
         assert summary["sd"][name] == pytest.approx(deviation, rel=0.2)
 
 
+@pytest.mark.filterwarnings("ignore:The particles")
 def test_the_seed_decides_a_fit_and_the_threads_do_not(realized, monkeypatch):
     def draws(seed, threads):
         monkeypatch.setenv("NUMBA_NUM_THREADS", str(threads))

@@ -3,6 +3,7 @@
 import io
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -118,6 +119,15 @@ def test_a_fitted_sampler_saves_loads_and_takes_more_days(realized, tmp_path):
     rerun = model.forecast(realized)
     assert after.to_frame().equals(rerun.to_frame())
     assert after.parameters["beta"] == rerun.parameters["beta"] != before.parameters["beta"]
+
+
+def test_a_sampler_saved_in_format_1_still_takes_a_day():
+    """Never regenerate the folder. The figures are those of the stream that was saved."""
+    stream = gv.Stream.load(Path(__file__).with_name("stream-format-1"))
+    day = pd.DataFrame({"series": ["SIM-00001"], "date": "2014-07-01", "return": -0.5, "rv": 0.6})
+    units = {"kind": "log-returns", "unit": "percent", "rv_column": "rv", "rv_unit": "percent"}
+    row = stream.update(gv.read(day, **units)).to_frame().iloc[0]
+    assert [row.sigma, row.ES_99, row.n_obs] == pytest.approx([1.49428, -4.39039, 122], rel=1e-4)
 
 
 def test_ten_days_match_a_simulation_with_a_particle_on_each_path(sp500):

@@ -30,6 +30,7 @@ def test_the_true_sigma_earns_from_noisy_ones_and_not_from_itself():
     assert not daily_profits(np.vstack([true, true]), returns).any()
 
 
+@pytest.mark.filterwarnings("ignore:Forecast dates overlap")
 def test_any_forecasters_may_trade():
     models = {"quick": gv.load("ewma"), "slow": "hs", "net": "paper-lstm"}
     market = gv.option_market(models, stock_indices(), start="2005-01-01")

@@ -1,6 +1,9 @@
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
+import globalvol as gv
 from globalvol.cli.main import main
 from globalvol.data.simulate_realized import simulate_realized
 from globalvol.data.splits import DataOptions
@@ -34,6 +37,21 @@ def test_the_tables_agree_with_each_other_and_with_a_rival_scored_by_hand(table)
     assert wins.set_index("Score").loc["PPS"].idxmax() == risk.PPS.drop("ewma").idxmin()
     assert market["Return 3"].dropna().index.tolist() == ["realgarch", "realrech"]
     assert abs(market["Return 3"].sum()) < 0.2 * market["Return 3"].abs().sum()  # all but hedges
+
+
+def test_a_pretrained_rival_is_scored_apart_on_the_dates_that_it_never_saw(table):
+    table = table.assign(date=pd.bdate_range(end="2022-02-25", periods=len(table)))
+    table.to_parquet("index.parquet")
+    keys = ["data.path=index.parquet", "data.rv_column=rv", "rivals=[paper-lstm]"]
+    main(["study", "realrech", *QUICK, *keys, "out=out"])
+    parts = pd.read_csv("out/training_overlap.csv").set_index(["Model", "Dates"]).loc["paper-lstm"]
+
+    demeaned = table[["date"]].assign(r=table["return"] - table["return"][:130].mean())
+    panel = gv.read(demeaned, kind="log-returns", unit="percent")
+    later = gv.load("paper-lstm").forecast(panel, start="2022-01-02").to_frame()
+    assert parts.Days.to_dict() == {"Seen": 90, "Not seen": 40}
+    assert parts.PPS["Not seen"] == pytest.approx(later.nll.mean(), rel=1e-4)
+    assert "2014-01-02 to 2021-12-31" in Path("out/report.html").read_text(encoding="utf-8")
 
 
 def test_test_days_do_not_reach_the_training_days(table):

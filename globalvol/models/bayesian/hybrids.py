@@ -38,7 +38,8 @@ _REALIZED = {
     "tau2": "normal(0, 0.1)",
     "sigma_u2": "gamma(1, 5)",
 }
-# RealRECH has RECH's priors on beta0 and beta1: the thesis's N(0, 0.1) forbids its own beta1 of 11.
+# RealRECH has RECH's priors on beta0 and beta1. The thesis's N(0, 0.1) forbids its own beta1 of 11,
+# and under a looser one the network learns single spikes of rv and fits the returns worse.
 _NETWORK = {"beta0": "gamma(1, 1)", "beta1": "gamma(1, 10)", "weights": "normal(0, 0.1)"}
 PRIORS = {
     "garch": {"omega": "gamma(1, 1)", **_SQUARES},

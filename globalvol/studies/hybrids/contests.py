@@ -63,7 +63,9 @@ class Contest:
             for name, each in self.forecasts.items()
         }
         return {
-            label: pd.DataFrame({m: own[score] for m, own in rows.items() if score in own}).dropna()
+            label: pd.DataFrame(
+                {name: own[score] for name, own in rows.items() if score in own}, self.sigmas.index
+            ).dropna()
             for label, score in RISK_SCORES.items()
         }
 
@@ -101,6 +103,24 @@ def risk_table(contests: list[Contest]) -> pd.DataFrame:
             for each in contests
         }
     )
+
+
+def overlap_table(contests: list[Contest], spans: Sequence[tuple[str, str]]) -> pd.DataFrame:
+    """Mean daily losses on the test days inside any of these spans of dates, and on the rest."""
+    tables = {}
+    for contest in contests:
+        dates, models = contest.sigmas.index, list(contest.sigmas)
+        seen = np.any([(dates >= first) & (dates <= last) for first, last in spans], axis=0)
+        losses = contest.losses(models)
+        del losses[OPTIONS]
+        for part, days in {"Seen": dates[seen], "Not seen": dates[~seen]}.items():
+            if len(days):
+                means = {score: each.reindex(days).mean() for score, each in losses.items()}
+                tables[part, contest.index.name] = pd.DataFrame(
+                    {"Days": len(days), **means}, models
+                )
+    table = pd.concat(tables, names=["Dates", "Series", "Model"])
+    return table.groupby(["Dates", "Model"], sort=False).mean().reset_index()
 
 
 def market_table(contests: list[Contest], scenarios: Mapping[str, Sequence[str]]) -> pd.DataFrame:
