@@ -116,7 +116,7 @@ def _recovery(
     ]
     for series, own in list(shown.groupby("series", sort=False))[:1]:
         shocked = own.assign(model=own["model"] + ", shocked", ES_99=own["shocked"])
-        both = _named(pd.concat([own, shocked]))
+        both = _named(pd.concat([own, shocked[shocked["after"].shift(-1) > 0]]))
         items.append(Plot("shocked", both, "Date", _ES, "Path", f"{series}, with and without."))
     return Section("One added shock", items)
 
@@ -127,7 +127,7 @@ def _es_paths(trial: Trial, shown: pd.DataFrame) -> Section:
         joint = own.groupby("model", sort=False)["joint"].mean()
         losses = ", ".join(f"{name} {loss:.3f}" for name, loss in joint.items())
         days = own[own["model"] == trial.name]
-        falls = days.assign(model="falls", ES_99=days["realized"].clip(upper=0))
+        falls = days.assign(model="daily falls", ES_99=days["realized"].clip(upper=0))
         caption = f"{series}. Joint loss: {losses}."
         plots.append(
             Plot(f"es-{number}", _named(pd.concat([own, falls])), "Date", _ES, "Path", caption)

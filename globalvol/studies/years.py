@@ -10,6 +10,7 @@ import pandas as pd
 
 from globalvol.data.dates import iso
 from globalvol.data.panel import RETURN, Panel
+from globalvol.errors import InputError
 from globalvol.evaluation.evaluate import evaluate
 from globalvol.evaluation.scores import score_title
 from globalvol.studies.findings import Claim, Findings, Plot, Section, Table
@@ -39,6 +40,8 @@ def run(settings: Settings, lab: Lab) -> Findings:
     years = _table(
         by_year.set_axis(pd.PeriodIndex(by_year.index.map(str), freq="Y")), scored, trial
     )
+    if years.empty:
+        raise InputError(f"No series of {trial.panel.source} has {_LEAST_DAYS} days to score.")
     quarters = _table(daily.groupby(daily.index.to_period("Q")).mean(), scored, trial)
 
     caption = (
@@ -91,9 +94,9 @@ def _table(losses: pd.DataFrame, scored: Panel, trial: Trial) -> pd.DataFrame:
                 _STD: own["std"][own["days"] >= _LEAST_DAYS].mean(),
             }
         )
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).dropna(subset=_STD)  # a few days at either end are no period
 
 
 def _rank_correlation(table: pd.DataFrame) -> float:
-    ranks = table[[_GAIN, _STD]].dropna().rank()
+    ranks = table[[_GAIN, _STD]].rank()
     return float(ranks.corr().iloc[0, 1]) if len(ranks) >= 3 else np.nan

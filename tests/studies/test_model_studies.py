@@ -72,7 +72,7 @@ def test_an_outlier_fades_at_the_models_own_rate():
     paths = table("shocked").pivot(index="Date", columns="Path", values="1% ES, %")
     for model, rate in {"fixed": BETA, "ewma": 0.94}.items():
         added = (paths[f"{model}, shocked"] ** 2 - paths[model] ** 2).to_numpy()
-        first = np.flatnonzero(added)[0]
+        first = np.flatnonzero(np.nan_to_num(added))[0]
         assert first == len(added) // 4 + 1
         assert_allclose(added[first : first + 9], added[first] * rate ** np.arange(9), rtol=1e-3)
     days = table("shock").set_index("Model")["Days to recover"]
