@@ -67,6 +67,8 @@ def run(settings: Settings, lab: Lab) -> Findings:
                 grade(round(ratio[trial.name], 3), 1.05, 1),
             )
         )
+    if label := trial.data.group_label:
+        items.append(_by_group(rows[rows["after"] == REAL], panel, label))
     sections = [Section("News impact curves", items)]
     return Findings("News impact", trial.data.summary(), panel.simulated, sections, claims)
 
@@ -106,6 +108,16 @@ def _following(past: Panel, returns: Floats) -> Panel:
         days=days.astype(np.int32).ravel(),
         channels={RETURN: returns.astype(np.float32).ravel()},
     )
+
+
+def _by_group(rows: pd.DataFrame, panel: Panel, label: str) -> Table:
+    """Markets differ in their leverage effect, and a pooled model learns their mixture."""
+    sigma = rows.pivot(index=["series", "model"], columns="shock", values="sigma")
+    ratios = (sigma.iloc[:, 0] / sigma.iloc[:, -1]).unstack()[rows["model"].unique()]
+    names = pd.Series(panel.labels[label], panel.names).replace("", "(none)")
+    groups = ratios.groupby(names.rename(label.capitalize()))
+    table = groups.size().to_frame("Series").join(groups.median(), rsuffix=" ").reset_index()
+    return Table("groups", table, f"{_RATIO}, after {REAL}.", dict.fromkeys(ratios, ".3f"))
 
 
 def _asymmetry(sigma: pd.DataFrame, after: str, model: str) -> dict[str, object]:

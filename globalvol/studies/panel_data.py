@@ -39,6 +39,10 @@ class PanelData:
     def test_start(self) -> str:
         return iso(self.split.supervised.first)
 
+    @property
+    def group_label(self) -> str | None:
+        return next((name for name in _GROUP_LABELS if name in self.panel.labels), None)
+
     def summary(self) -> pd.DataFrame:
         """Each part of the split, then each group on all dates, as in Liu's table 2.1."""
         panel, split = self.panel.only([RETURN]), self.split
@@ -49,7 +53,7 @@ class PanelData:
             "Test, unseen series": split.zero_shot,
         }
         groups = {name: _describe(_rows_of(panel, part)) for name, part in parts.items()}
-        if label := next((name for name in _GROUP_LABELS if name in panel.labels), None):
+        if label := self.group_label:
             whole = _describe(panel).assign(group=panel.labels[label]).iloc[self.series]
             for name, rows in sorted(whole.groupby("group"), key=lambda pair: -len(pair[1])):
                 groups[f"{label.capitalize()}: {name or '(none)'}"] = rows

@@ -65,6 +65,8 @@ def test_news_impact_finds_a_leverage_effect():
     found = table("asymmetry").query("Model == 'levered'")["Fall over rise"]
     assert_allclose(found, [fall / rise] * 2, rtol=1e-4)
     assert table("claims").Verdict.tolist() == ["holds"] * 2
+    assert table("groups").Series.sum() == len(PANEL)
+    assert_allclose(table("groups")[["levered", "ewma"]] / [fall / rise, 1], 1, rtol=1e-4)
 
 
 def test_an_outlier_fades_at_the_models_own_rate():
