@@ -53,20 +53,29 @@ def _head_forward(width: int, weights: Any, tile: Any, train_days: Any, dropout:
 
 
 @helper
-def _losses(width: int, tile: Any, returns: Any, status: Any, validating: bool) -> Any:
-    """The summed validation loss. Each raw output becomes the training loss's slope."""
+def _validation_loss(width: int, tile: Any, returns: Any, status: Any) -> Any:
     _, flow, size, day, days = tile
     total = 0 * returns[0]
     for t in range(day, day + days):
-        raw, training = flow + ((t - day) * size + width), t < status[TRAIN_DAYS]
-        if validating:
-            total += where(
-                ~training & (t < status[DAYS]), head_loss(NORMAL, raw, returns[t + 1]), 0
-            )
-        else:
-            head_loss(NORMAL, raw, returns[t + 1])  # the slope alone compiles to far less
-        raw[0] = where(training, raw[0], 0)
+        raw = flow + ((t - day) * size + width)
+        kept, counted = raw[0], (t >= status[TRAIN_DAYS]) & (t < status[DAYS])
+        total += where(counted, head_loss(NORMAL, raw, returns[t + 1]), 0)
+        raw[0] = kept
     return total
+
+
+@helper
+def _slopes(width: int, tile: Any, returns: Any, status: Any) -> None:
+    """Each raw output becomes the training loss's slope.
+
+    A slope computed together with its loss rounds differently, so this is a loop of its own:
+    otherwise a fit would depend on where its neighbours begin to validate.
+    """
+    _, flow, size, day, days = tile
+    for t in range(day, day + days):
+        raw = flow + ((t - day) * size + width)
+        head_loss(NORMAL, raw, returns[t + 1])
+        raw[0] = where(t < status[TRAIN_DAYS], raw[0], 0)
 
 
 @helper
@@ -112,8 +121,10 @@ def _forward(network: Any, returns: Any, status: Any, dropout: Any, scratch: Any
             today = tomorrow
         places = (tile + (size + STATE), tile + plan[1, AT], size, day, days)
         _head_forward(width, head, places, own[TRAIN_DAYS], dropout)
-        total += _losses(width, places, r, own, day + days > status[TRAIN_DAYS].min())
+        if day + days > status[TRAIN_DAYS].min():
+            total += _validation_loss(width, places, r, own)
         if day < trained:
+            _slopes(width, places, r, own)
             _head_backward(width, head, places, head_sums)
     return total / maximum(own[DAYS] - own[TRAIN_DAYS], 1)
 

@@ -45,7 +45,7 @@ def test_a_fit_depends_on_neither_its_neighbours_nor_threads(panel, monkeypatch)
     monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
     together = fit_each("lstm", jobs, SCHEDULE)
     assert np.isinf(together[0].valid_nll)
-    for number in (3, 18, 19):
+    for number in range(1, len(jobs)):
         (alone,) = fit_each("lstm", jobs_of("lstm", panel.take([number])), SCHEDULE)
         assert_array_equal(alone.weights, together[number].weights)
 
