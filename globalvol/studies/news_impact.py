@@ -22,7 +22,7 @@ from globalvol.studies.verdicts import grade
 QUIET_DAYS, _POINTS = 251, 41
 QUIET, REAL = "251 days of zeros", "real histories"
 _SHOCK, _SIGMA = "Today's return, %", "Tomorrow's sigma, %"
-_RATIO, _SHARE = "Fall over rise", "Series where a fall counts more"
+_RATIO, _AT_HALF, _SHARE = "Fall over rise", "At half the size", "Series where a fall counts more"
 
 
 @dataclass
@@ -51,7 +51,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
     caption = f"Sigma after a return of ±{settings.shock:g}%. Each figure is a median over series."
     items: list[str | Table | Plot] = [
         f"Local models are fitted to each of {len(panel):,} series, up to a random test day.",
-        Table("asymmetry", table, caption, {_SHARE: ".0%", _RATIO: ".3f"}),
+        Table("asymmetry", table, caption, {_SHARE: ".0%", _RATIO: ".3f", _AT_HALF: ".3f"}),
     ]
     claims = []
     for name, after in {"quiet": QUIET, "real": REAL}.items():
@@ -122,7 +122,9 @@ def _by_group(rows: pd.DataFrame, panel: Panel, label: str) -> Table:
 
 def _asymmetry(sigma: pd.DataFrame, after: str, model: str) -> dict[str, object]:
     """`sigma` has a row per series and a column per shock."""
-    fall, calm, rise = (sigma.iloc[:, column] for column in (0, _POINTS // 2, -1))
+    fall, half_fall, calm, half_rise, rise = (
+        sigma[each] for each in sigma.columns[:: _POINTS // 4]
+    )
     return {
         "After": after,
         "Model": model,
@@ -130,5 +132,6 @@ def _asymmetry(sigma: pd.DataFrame, after: str, model: str) -> dict[str, object]
         "No change": calm.median(),
         "Rise": rise.median(),
         _RATIO: (fall / rise).median(),
+        _AT_HALF: (half_fall / half_rise).median(),
         _SHARE: (fall > rise * (1 + 1e-6)).mean(),
     }

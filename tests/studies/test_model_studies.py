@@ -61,9 +61,9 @@ def test_news_impact_finds_a_leverage_effect():
     weights |= {"head.weight": np.ones((1, 1), "f"), "head.bias": np.ones(1, "f")}
     Recurrent("rnn", Features(), "normal", weights).save("levered")
     table = study("news-impact", "model=levered")
-    fall, rise = np.logaddexp(0, 1 + np.tanh([0.5, -0.5]))
-    found = table("asymmetry").query("Model == 'levered'")["Fall over rise"]
-    assert_allclose(found, [fall / rise] * 2, rtol=1e-4)
+    fall, rise, half_fall, half_rise = np.logaddexp(0, 1 + np.tanh([0.5, -0.5, 0.25, -0.25]))
+    found = table("asymmetry").query("Model == 'levered'")[["Fall over rise", "At half the size"]]
+    assert_allclose(found, [[fall / rise, half_fall / half_rise]] * 2, rtol=1e-4)
     assert table("claims").Verdict.tolist() == ["holds"] * 2
     assert table("groups").Series.sum() == len(PANEL)
     assert_allclose(table("groups")[["levered", "ewma"]] / [fall / rise, 1], 1, rtol=1e-4)
