@@ -35,7 +35,7 @@ def _plot(plot: Plot) -> Axes:
                 axes.vlines(x, rows[plot.band[0]], rows[plot.band[1]], SOFT)
             continue
         style = {"points": "o", "marked lines": "o-", "lines": ""}[plot.kind]
-        bitmap = len(frame) > _MANY_POINTS
+        bitmap = len(frame) > _MANY_POINTS * (1 if style else 10)  # a line has no shape per point
         (line,) = axes.plot(x, y, style, label=label, ms=3.5, lw=1.3, rasterized=bitmap)
         if plot.band:
             low, high = (rows[name] for name in plot.band)
