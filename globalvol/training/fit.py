@@ -69,7 +69,7 @@ def fit(
         objective = trainee.objective(config.model.backend, on_cpu)
         module = Training(objective, recipe, config.seed)
         data = PanelData(panel, trainee.features, schedule)
-        resumed = checkpoint if checkpoint is not None and checkpoint.exists() else None
+        resumed = _to_resume(checkpoint)
         try:
             with _tuned_torch(one_thread=isinstance(objective, LaneObjective)):
                 trainer.fit(module, datamodule=data, ckpt_path=resumed, weights_only=True)
@@ -78,6 +78,13 @@ def fit(
                 raise KeyboardInterrupt from None
             raise
     return module.progress
+
+
+def _to_resume(checkpoint: Path | None) -> Path | None:
+    found = checkpoint is not None and checkpoint.exists()
+    if len(set(ranks.gathered(found))) > 1:  # they would train different epochs, and then hang
+        raise InputError(f"Not every machine can see {checkpoint}. Put out on a shared disk.")
+    return checkpoint if found else None
 
 
 def _trainer(config: RunConfig, watcher: Callback, loggers: list[Logger]) -> Trainer:

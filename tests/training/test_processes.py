@@ -62,3 +62,10 @@ def test_a_layout_that_cannot_work_is_refused(train, capsys, monkeypatch, keys, 
     with pytest.raises(SystemExit, match="2"):
         train(*keys.split())
     assert message in capsys.readouterr().err
+
+
+def test_a_checkpoint_that_only_some_machines_see_is_refused(train, capsys, monkeypatch):
+    monkeypatch.setattr("globalvol.training.ranks.gathered", lambda own: [own, not own])
+    with pytest.raises(SystemExit, match="2"):
+        train()
+    assert "Put out on a shared disk" in capsys.readouterr().err
