@@ -8,8 +8,10 @@ sizes: [] # series trained on; unset: 10, doubling as far as 10,240
 local_lstm: true # fit an LSTM to each series scored; or the folder of those from `study local`
 transformer: # it costs far more than the rest, so it may be given less
   sizes: [] # unset: as above
+  seeds: null # unset: as below
   steps_per_epoch: null # unset: its recipe's
 seeds: null # runs of each setting, from `seed` on; unset: 3, or 1 on the built-in data
 
 # The data.* keys are those of `globalvol train`. Without data.path the market is simulated, and
-# training is brief. train.*, trainer.*, model.*, logger and hydra/launcher go to every job.
+# training is brief. train.*, trainer.*, model.*, logger and hydra/launcher go to every job,
+# but global GARCH keeps its own steps and rate, which take it to the likelihood's peak.

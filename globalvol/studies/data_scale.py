@@ -29,11 +29,15 @@ _SMALLEST, _LARGEST = 10, 10_240
 _BUILT_IN = (160, 64)  # training and unseen series
 _TITLES = {"model": "Model", "data.n_series": "Series"}
 _TITLES |= {"supervised_first10.nll": SETS[0], "zero_shot.nll": SETS[1]}
+# To the likelihood's peak, like local GARCH. Early stopping would keep it near its starting values.
+_GARCH_FIT = {"train.lr": 0.3, "train.batch_size": 64}
+_GARCH_FIT |= {"train.steps_per_epoch": 200, "trainer.max_epochs": 1}
 
 
 @dataclass
 class Transformer:
     sizes: list[int] = field(default_factory=list)
+    seeds: int | None = None
     steps_per_epoch: int | None = None
 
 
@@ -80,8 +84,10 @@ def _jobs(settings: Settings, data: PanelData) -> list[dict[str, Any]]:
                 f"This study needs two sizes or more, from {_SMALLEST} series to the "
                 f"{available:,} that {data.panel.source} has to train on. It has sizes={sizes}."
             )
-        limit = {"train.steps_per_epoch": own.steps_per_epoch} if own.steps_per_epoch else {}
-        jobs += [{"model": model, "data.n_series": size, **limit} for size in sizes]
+        recipe = {"train.steps_per_epoch": own.steps_per_epoch} if own.steps_per_epoch else {}
+        keys = {"model": model, **(_GARCH_FIT if model == GLOBAL_GARCH else recipe)}
+        seeds = settings.seed_values(own.seeds)
+        jobs += [{**keys, "data.n_series": size, "seed": seed} for size in sizes for seed in seeds]
     return jobs
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from operator import itemgetter
 from typing import Any
 
 import pandas as pd
@@ -24,10 +25,11 @@ class SweepSettings(PanelSettings):
     seeds: int | None = None  # unset: 3, or 1 on the built-in data
     overrides: list[str] = field(default_factory=list)  # arguments of every training job
 
-    def seed_values(self) -> range:
-        if self.seeds is not None and self.seeds < 1:
-            raise InputError(f"seeds must be at least 1, not {self.seeds}.")
-        return range(self.seed, self.seed + (self.seeds or (_SEEDS if self.data.path else 1)))
+    def seed_values(self, count: int | None = None) -> range:
+        count = self.seeds if count is None else count
+        if count is not None and count < 1:
+            raise InputError(f"seeds must be at least 1, not {count}.")
+        return range(self.seed, self.seed + (count or (_SEEDS if self.data.path else 1)))
 
 
 def train_all(
@@ -37,7 +39,7 @@ def train_all(
     jobs: Sequence[Mapping[str, Any]],
     scored_series: int | None = None,
 ) -> pd.DataFrame:
-    """`Lab.sweep` of each job with each seed, on the dates and unseen series of `data`."""
+    """`Lab.sweep` on the dates and unseen series of `data`. A job that names no seed gets each."""
     split = data.split
     options = replace(
         settings.data,
@@ -50,7 +52,13 @@ def train_all(
     keys = [f"data.{k}={as_typed(v)}" for k, v in asdict(options).items() if v != defaults[k]]
     keys += ["report=false", f"train.scored_series={as_typed(scored_series)}"]
     keys += [*(() if options.path else _BRIEF), *settings.overrides]
-    return lab.sweep([{**job, "seed": s} for s in settings.seed_values() for job in jobs], keys)
+    seeded = [
+        {**job, "seed": seed}
+        for job in jobs
+        for seed in ([job["seed"]] if "seed" in job else settings.seed_values())
+    ]
+    # A study that is stopped then has whole curves, which a smaller `seeds` reports.
+    return lab.sweep(sorted(seeded, key=itemgetter("seed")), keys)
 
 
 def require_unseen(data: PanelData) -> None:

@@ -6,11 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import minimize
+from scipy.signal import lfilter
 
 import globalvol as gv
 from globalvol.cli.main import main
 from globalvol.data.simulate import simulate_market
+from globalvol.studies import data_scale
 from globalvol.studies.data_scale_claims import LOCAL_LSTM, SETS, Scaling, power_law
+from globalvol.studies.panel_data import load_data
 
 BRIEF = ["data.start=2021-01-01", "data.valid_end=2022-12-31", "data.n_unseen=4"]
 BRIEF += ["train.steps_per_epoch=4", "trainer.max_epochs=1"]
@@ -36,6 +40,15 @@ def nll_by_series(model, panel):
     return forecasts.to_frame().groupby("series").nll.mean()
 
 
+def pooled_garch_nll(parameters, panel):
+    omega, alpha, beta, first = parameters
+    losses = []
+    for returns in np.split(panel.returns.astype(float), panel.offsets[1:-1]):
+        variance = lfilter([1], [1, -beta], [first, *(omega + alpha * returns[:-1] ** 2)])[1:]
+        losses.append(np.log(variance) + returns[1:] ** 2 / variance)
+    return np.concatenate(losses).mean() / 2
+
+
 def test_data_scale_sets_pooled_scores_beside_local_ones():
     keys = "models=lstm,global-garch", "sizes=10,20", "data.n_series=20"
     table = study("data-scale", *keys)
@@ -47,7 +60,27 @@ def test_data_scale_sets_pooled_scores_beside_local_ones():
     assert table("supervised").lstm[1] == pytest.approx(pooled[~unseen].mean())
     page = Path("out/report.html").read_text()
     assert f"Local GARCH {garch[unseen].mean():.4f}, {LOCAL_LSTM}" in page
-    assert table("garch-parameters").Series.tolist() == [10, 20]
+    fitted = table("garch-parameters").set_index("Series")
+    assert fitted.index.tolist() == [10, 20]
+
+    trained = market.take(range(10)).between(
+        "2021-01-01", json.loads((largest / "metrics.json").read_text())["data"]["train_end"]
+    )
+    [smallest] = jobs("data.n_series=10+model=global-garch*")
+    ours = list(gv.load(smallest).coefficients.values())
+    best = minimize(pooled_garch_nll, ours, trained, "Nelder-Mead", bounds=[(0, None)] * 4)
+    assert fitted.loc[10, ["omega", "alpha", "beta"]].tolist() == pytest.approx(ours[:3])
+    assert pooled_garch_nll(ours, trained) < best.fun + 0.001
+
+
+def test_the_transformer_may_be_given_fewer_sizes_and_seeds():
+    own = data_scale.Transformer(sizes=[10, 40], seeds=1)
+    settings = data_scale.Settings(models=["gru", "transformer"], seeds=2, transformer=own)
+    planned = pd.DataFrame(data_scale._jobs(settings, load_data(settings.data, (40, 1))))
+    assert planned.groupby("model").seed.apply(list).to_dict() == {
+        "gru": [0, 1] * 3,
+        "transformer": [0, 0],
+    }
 
 
 def test_width_averages_seeds_and_reuses_finished_jobs():
