@@ -128,9 +128,13 @@ def _show(result: Backtest) -> None:
     print_verdict(*report.verdict(result), about=report.subtitle(result))
     many = result.results["series"].nunique() > report.MANY_SERIES
     if many:
-        report.summary_sheet(result).print()
+        summary = report.summary_sheet(result)
+        print(summary.caption)
+        summary.print()
         print("\nWorst series first.")
-    report.results_sheet(result).print(max_rows=15 if many else 60)
+    results = report.results_sheet(result)
+    print(results.caption)
+    results.print(max_rows=15 if many else 60)
     if len((exceedances := report.exceedances_sheet(result)).frame):
         print(f"\n{exceedances.caption}")
         exceedances.print(max_rows=15)

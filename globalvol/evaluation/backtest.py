@@ -14,10 +14,10 @@ from globalvol.data.dates import NO_DAY, to_dates
 from globalvol.errors import InputError, option, warn
 from globalvol.evaluation import coverage
 from globalvol.evaluation.comparisons import SIGNIFICANCE
+from globalvol.evaluation.doubts import doubts
 from globalvol.evaluation.issued import GROUP, Issued, read_issued
 from globalvol.evaluation.outcomes import (
     Outcomes,
-    doubts,
     holds_profits,
     in_percent,
     join_outcomes,
@@ -26,6 +26,7 @@ from globalvol.evaluation.outcomes import (
     read_returns,
 )
 from globalvol.evaluation.scores import joint_loss, quantile_loss
+from globalvol.evaluation.table_columns import is_loss_column
 from globalvol.evaluation.table_options import TableOptions, table_option, table_options
 from globalvol.evaluation.windows import non_overlapping
 from globalvol.models.distributions import Floats
@@ -86,10 +87,17 @@ def backtest(
         issued = read_issued(forecasts, replace(chosen, realized_column=None), in_money=pnl)
     if not issued.tails:
         raise InputError(f"{issued.source} has no VaR. Name it with {table_option('var_column')}.")
-    issued = _testable(_with_outcomes(issued, realized, pnl, chosen))
-    cautions = doubts(issued)
-    if (longest := issued.rows.groupby(GROUP).size().max()) < _FEW_OUTCOMES:
-        cautions.append(f"No series has over {longest} outcomes, so passing says little.")
+    joined = _with_outcomes(issued, realized, pnl, chosen)
+    issued, cautions = _testable(joined), doubts(joined)
+    if is_loss_column(chosen.realized_column or "") and not chosen.realized_is_loss:
+        cautions.append(
+            f"A positive {chosen.realized_column!r} was read as a gain. If it is a loss, add "
+            f"{table_option('realized_is_loss', True)}."
+        )
+    for days, longest in issued.rows.groupby(GROUP).size().groupby("horizon").max().items():
+        if longest < _FEW_OUTCOMES:
+            span = f" of {days} days" * (days != 1)
+            cautions.append(f"No series has over {longest} outcomes{span}, so passing says little.")
     for text in cautions:
         warn(text)
     rows = issued.rows.assign(series=issued.rows["series"].mask(issued.rows["series"] == "", "all"))
@@ -139,8 +147,8 @@ def _testable(issued: Issued) -> Issued:
     group = usable.groupby(GROUP, sort=False).ngroup()
     tested = usable.iloc[non_overlapping(group, *_windows(usable))]
     counts = {
-        "Rows left out for want of an outcome": (~known).sum(),
-        "Rows left out for want of a VaR": (known & ~has_var).sum(),
+        "Forecasts left out for want of an outcome": (~known).sum(),
+        "Outcomes left out for want of a VaR": (known & ~has_var).sum(),
         "Rows left out so that multi-day windows do not overlap": len(usable) - len(tested),
         "Flagged rows, tested as issued": (tested["status"] != Status.OK).sum(),
     }

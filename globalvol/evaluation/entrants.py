@@ -16,14 +16,9 @@ from numpy.typing import NDArray
 from globalvol.data.panel import RETURN, RV, Panel
 from globalvol.errors import InputError, option
 from globalvol.evaluation.cache import Columns, cached, digest, model_digest
+from globalvol.evaluation.doubts import doubts
 from globalvol.evaluation.issued import TABLE_SUFFIXES, Issued, read_issued
-from globalvol.evaluation.outcomes import (
-    Outcomes,
-    doubts,
-    in_percent,
-    join_outcomes,
-    series_positions,
-)
+from globalvol.evaluation.outcomes import Outcomes, in_percent, join_outcomes, series_positions
 from globalvol.evaluation.scores import tabulate
 from globalvol.evaluation.table_options import TableOptions
 from globalvol.evaluation.tally import Targets
@@ -135,8 +130,8 @@ def gather(
         check_days({**shared, **{key: own[key] for key in _OPTIONS if key in own}})
         if model := _forecaster(source, own):
             label = name or (model.name if isinstance(source, Forecaster) else label_of(source))
-            settings = "" if name else "".join(f", {k} {spell(v)}" for k, v in own.items())
-            add(label + settings, with_options(model, own))
+            settings = ", ".join(f"{key} {spell(value)}" for key, value in own.items())
+            add(f"{label} ({settings})" if own and not name else label, with_options(model, own))
             continue
         tables = _read_tables(source, outcomes(), horizon, table)
         for label, each in tables.items():
@@ -259,7 +254,7 @@ def _read_tables(
         )
     tables = {}
     for name, rows in issued.rows[issued.rows["horizon"] == horizon].groupby("model", sort=False):
-        rows = rows.dropna(axis=1, how="all").assign(stated=rows["realized"])
+        rows = rows.drop(columns=[n for n in issued.forecast_columns if not rows[n].count()])
         own = in_percent(join_outcomes(replace(issued, rows=rows), outcomes), options.unit)
         known = own.rows["realized"].notna()
         if not known.any():
@@ -267,15 +262,5 @@ def _read_tables(
         series = series_positions(own, outcomes.names, outcomes.source)
         order = np.flatnonzero(known)[np.argsort(row_keys(series, own.rows["date"])[known])]
         own = replace(own, rows=own.rows.iloc[order])
-        found = doubts(own)
-        with np.errstate(all="ignore"):
-            if (
-                own.rows["stated"].count() > 2
-                and own.rows["stated"].corr(own.rows["realized"]) < 0.9
-            ):
-                found.append(
-                    f"The outcomes in {issued.source} are not those of {outcomes.source} on the "
-                    "same dates. Check what its dates mean."
-                )
-        tables[str(name)] = Table(own, pd.Index(outcomes.names), series[order], found)
+        tables[str(name)] = Table(own, pd.Index(outcomes.names), series[order], doubts(own))
     return tables

@@ -18,7 +18,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from globalvol.data.dates import DateLike, iso, to_day
-from globalvol.data.panel import RETURN, RV, Panel
+from globalvol.data.panel import RANGE, RETURN, RV, Panel
 from globalvol.data.splits import DataOptions, split_dates
 from globalvol.errors import InputError, option, warn
 from globalvol.evaluation.comparisons import MIN_DAYS
@@ -79,6 +79,8 @@ def evaluate(
     plan, tails = Horizon(horizon, paths, seed), tail_probabilities(levels)
     if not tails:
         raise InputError("At least one level is needed.")
+    if start is not None and end is not None and to_day(start) > to_day(end):
+        raise InputError(f"The start, {iso(to_day(start))}, is after the end, {iso(to_day(end))}.")
     folder = Path(cache).expanduser() if cache else None
     if folder and folder.is_file():
         raise InputError(f"The cache is a folder, and {folder} is a file.")
@@ -87,6 +89,8 @@ def evaluate(
     outcomes = functools.cache(functools.partial(Outcomes.of_panel, panel))
     shared = {"window": window, "refit": refit}
     entrants, notes = gather(models, outcomes, horizon, shared, table_options(table or {}))
+    _check_entrants(entrants, tails)
+    notes += _unequal_inputs(entrants, panel)
     tables = [entrant for entrant in entrants.values() if isinstance(entrant, Table)]
     first_day = _first_day(panel, tables) if start is None else to_day(start)
     if tables:
@@ -140,6 +144,7 @@ def evaluate(
         source=panel.source,
         simulated=panel.simulated,
         notes=list(dict.fromkeys(notes)),
+        findings=list(panel.provenance.get("notes", {}).values()),
         warnings=cautions,
         target=target,
     )
@@ -157,6 +162,37 @@ def _scored_rows(panel: Panel, target: str, role: str, end: DateLike | None) -> 
     if not panel.n_rows:
         raise InputError(f"{panel.source} has no {TARGETS[target]} in the dates asked for.")
     return panel
+
+
+def _check_entrants(entrants: Mapping[str, Entrant], tails: Sequence[float]) -> None:
+    """Refuse one that could get no score, and would cost the others rows."""
+    for name, entrant in entrants.items():
+        if isinstance(entrant, Forecaster):
+            if entrant.window is not None and entrant.window < entrant.min_obs:
+                raise InputError(
+                    f"{name} needs {entrant.min_obs} days, and its window has {entrant.window}."
+                )
+            continue
+        own = entrant.issued
+        if own.tails and not set(own.tails) & set(tails) and "sigma" not in own.rows:
+            levels = ",".join(f"{100 * (1 - p):g}" for p in own.tails)
+            raise InputError(
+                f"{own.source} has no VaR at the levels scored. "
+                f"Set {option('levels', group='')} to its own: {levels}."
+            )
+
+
+def _unequal_inputs(entrants: Mapping[str, Entrant], panel: Panel) -> list[str]:
+    """A lead that comes from the day's range is not one of method."""
+    models = {name: each for name, each in entrants.items() if isinstance(each, Forecaster)}
+    present = set(RANGE) & set(panel.channels)
+    readers = [name for name, model in models.items() if present & set(model.channels)]
+    if len(readers) in (0, len(models)):
+        return []
+    return [
+        f"The open, high and low are used only by {', '.join(readers)}. To compare on closes "
+        f"alone, read the data with {option('close_only', True)}."
+    ]
 
 
 def check_role(role: str) -> None:

@@ -16,7 +16,7 @@ import pyarrow as pa
 from globalvol.data.dates import NO_DAY, iso
 from globalvol.data.read import parse_dates, parse_names, parse_numbers, read_table
 from globalvol.errors import InputError
-from globalvol.evaluation.table_columns import find_columns, tail_of_label
+from globalvol.evaluation.table_columns import contradicted_names, find_columns, tail_of_label
 from globalvol.evaluation.table_options import TableOptions, table_option
 from globalvol.models.forecast import Forecast
 from globalvol.models.levels import DEFAULT_LEVELS
@@ -64,13 +64,13 @@ def read_issued(source: Any, options: TableOptions, *, in_money: bool = False) -
     for each in sources:
         for item in table_files(each) if isinstance(each, str | os.PathLike) else [each]:
             own, warned = _as_recorded(item, options)
-            part = _read_one(item, own, in_money)
+            part, misnamed = _read_one(item, own, in_money)
             # A shell expands nightly/*.csv to single nights, which are still one model's history.
             is_night = isinstance(item, Path) and not part.duplicated(GROUP).any()
             owner = _name(Path(item).parent if is_night and not Path(each).is_dir() else each)
             parts.append(part.assign(part=len(parts), owner=owner))
             sides.add(own.tail == "right")
-            cautions += warned
+            cautions += warned + misnamed
     name = ", ".join(map(_describe, sources[:3])) + (" and others" if len(sources) > 3 else "")
     if len(sides) > 1:
         raise InputError(f"{name} mixes the left and the right tail. Test them apart.")
@@ -113,7 +113,7 @@ def _name(source: Any) -> str:
     return path.parent.name if "*" in path.name else path.stem
 
 
-def _read_one(source: Any, options: TableOptions, in_money: bool) -> pd.DataFrame:
+def _read_one(source: Any, options: TableOptions, in_money: bool) -> tuple[pd.DataFrame, list[str]]:
     if isinstance(source, Forecast):
         source = source.to_frame(options.level or DEFAULT_LEVELS)
     where, table = _describe(source), read_table(source)
@@ -149,7 +149,7 @@ def _read_one(source: Any, options: TableOptions, in_money: bool) -> pd.DataFram
             raise InputError(f"{where} has no horizon {options.horizon}, only {found}.")
         rows = rows[rows["horizon"] == options.horizon]
     rows = rows[rows["series"] != _STRESSED]
-    return _with_our_signs(rows, headers, options, where)
+    return _with_our_signs(rows, headers, options, where), contradicted_names(headers, options)
 
 
 def _as_recorded(source: Any, options: TableOptions) -> tuple[TableOptions, list[str]]:

@@ -9,22 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import special
 
 from globalvol.data.dates import NO_DAY, iso
-from globalvol.data.panel import RETURN, Panel
+from globalvol.data.panel import RETURN, Panel, span_rows
 from globalvol.data.read import read, read_table
 from globalvol.errors import InputError
+from globalvol.evaluation.doubts import relative_scale
 from globalvol.evaluation.issued import GROUP, Issued, parse_column, table_files
-from globalvol.evaluation.table_columns import (
-    find_column,
-    is_profit,
-    missing_column,
-    tail_of_label,
-)
+from globalvol.evaluation.table_columns import find_column, is_profit, missing_column
 from globalvol.evaluation.table_options import TableOptions, table_option
 from globalvol.evaluation.windows import row_keys
-from globalvol.models.distributions import Floats
+from globalvol.models.status import Status
 
 _LONG_WEEKEND = 4  # days
 
@@ -129,9 +124,10 @@ def series_positions(issued: Issued, names: Sequence[str], source: str) -> NDArr
 def join_outcomes(issued: Issued, outcomes: Outcomes) -> Issued:
     """Set each row's `realized`, and its missing date, from the series' own trading days.
 
-    A row with no such days keeps an empty outcome.
+    A row with no such days keeps an empty outcome. A day that one-day forecasts skip gains a row
+    with an outcome alone, so that it is counted.
     """
-    rows, n = issued.rows, len(outcomes.days)
+    rows, n = issued.rows.reset_index(drop=True), len(outcomes.days)
     if not n:
         raise InputError(f"{outcomes.source} has no outcomes.")
     series = series_positions(issued, outcomes.names, outcomes.source)
@@ -151,21 +147,50 @@ def join_outcomes(issued: Issued, outcomes: Outcomes) -> Issued:
     adjoins = (before == origin) | (outcomes.days[first] - origin <= _LONG_WEEKEND)
     found &= np.where(dated, outcomes.days[last] == date, adjoins)
 
+    values = -outcomes.values if issued.right_tail else outcomes.values
     realized = np.full(len(rows), np.nan)
     for days in np.unique(horizon[found]):
         these = found & (horizon == days)
-        realized[these] = sum(outcomes.values[first[these] + d].astype(float) for d in range(days))
+        realized[these] = sum(values[first[these] + d].astype(float) for d in range(days))
+    notes, cautions = [*issued.notes], [*issued.warnings]
+    if len(outcomes.names) == 1 and rows["series"].nunique() == 1:
+        ours, theirs = rows["series"].iloc[0], outcomes.names[0]
+        if ours and theirs and ours != theirs:
+            notes.append(f"The forecasts of {ours} are joined to the outcomes of {theirs}.")
+    if _disagree(rows["realized"], realized):
+        cautions.append(
+            f"The outcomes in {issued.source} are not those of {outcomes.source} on the same "
+            "dates. Check that it is the right file, and what the dates mean."
+        )
     rows = rows.assign(
-        realized=-realized if issued.right_tail else realized,
+        realized=realized,
         date=np.where(found, outcomes.days[last], date),
         origin=np.where(found & (origin == NO_DAY), before, origin),
     )
     # A job that also runs on holidays forecasts the next trading day more than once.
     superseded = found & rows.duplicated([*GROUP, "date"], keep="last").to_numpy()
-    notes = list(issued.notes)
     if superseded.any():
         notes.append(f"Forecasts replaced by a later one for the same day: {superseded.sum():,}.")
-    return replace(issued, rows=rows[~superseded].reset_index(drop=True), notes=notes)
+
+    daily = np.flatnonzero(found & ~superseded & (horizon == 1))
+    group = rows.groupby(GROUP, sort=False).ngroup().to_numpy()[daily]
+    gaps = np.maximum(np.diff(last[daily]) - 1, 0) * (np.diff(group) == 0)
+    skipped = span_rows(last[daily[:-1]] + 1, gaps)
+    blank = rows.iloc[np.repeat(daily[:-1], gaps)].assign(
+        origin=outcomes.days[skipped - 1],
+        date=outcomes.days[skipped],
+        realized=values[skipped].astype(float),
+        status=np.uint8(Status.OK),
+        **dict.fromkeys(issued.forecast_columns, np.nan),
+    )
+    rows = pd.concat([rows[~superseded], blank]).sort_index(kind="stable", ignore_index=True)
+    return replace(issued, rows=rows, notes=notes, warnings=cautions)
+
+
+@np.errstate(all="ignore")
+def _disagree(stated: pd.Series, joined: NDArray[np.floating]) -> bool:
+    """In more than their unit."""
+    return bool(stated.corr(pd.Series(joined), min_periods=10) < 0.9)
 
 
 def join_own_returns(issued: Issued) -> Issued:
@@ -176,66 +201,18 @@ def join_own_returns(issued: Issued) -> Issued:
     return join_outcomes(issued, outcomes)
 
 
-def _risk_column(issued: Issued) -> str | None:
-    names = sorted(issued.forecast_columns, key=lambda name: name == "sigma")
-    return next((name for name in names if name.startswith(("VaR_", "sigma"))), None)
-
-
-def relative_scale(issued: Issued) -> float:
-    """How large the forecasts are beside the outcomes: about 1 when their units agree."""
-    rows = issued.rows
-    name = _risk_column(issued)
-    if name is None:
-        return np.nan
-    sigma = rows[name] if name == "sigma" else rows[name] / special.ndtri(tail_of_label(name))
-    moves: Floats = (rows["realized"].abs() / sigma.abs()).to_numpy()
-    moves = moves[np.isfinite(moves) & (moves > 0)]
-    return float(special.ndtri(0.75) / np.median(moves)) if len(moves) else np.nan
-
-
 def in_percent(issued: Issued, unit: str | None) -> Issued:
-    """Forecasts already joined to percent returns, converted if they are fractions."""
-    if unit == "percent" or (unit is None and not 0.002 < relative_scale(issued) < 0.04):
-        return issued
-    rows = issued.rows.assign(
-        **{
-            name: issued.rows[name] + np.log(100) if name == "nll" else issued.rows[name] * 100
-            for name in issued.forecast_columns
-        }
-    )
-    note = f"{issued.source} is read as fractions, and converted to percent."
-    return replace(issued, rows=rows, notes=[*issued.notes, note])
-
-
-def doubts(issued: Issued) -> list[str]:
-    """Reasons to distrust joined forecasts, or how they were read."""
-    found, scale = list(issued.warnings), relative_scale(issued)
-    if (scale > 10 or scale < 0.1) and issued.rows["realized"].count() >= 10:
-        size = f"{scale:,.0f} times too large" if scale > 1 else f"{1 / scale:,.0f} times too small"
-        found.append(
-            f"The forecasts in {issued.source} are about {size} for the outcomes. "
-            "Check that both are in one unit."
-        )
-    if _sees_its_outcome(issued):
-        found.append(
-            f"The forecasts in {issued.source} jump on the very day of a large move, so they seem "
-            f"to know it. If a row is dated by the last day used, add "
-            f"{table_option('dated_by', 'origin')}."
-        )
-    return found
-
-
-@np.errstate(all="ignore")
-def _sees_its_outcome(issued: Issued) -> bool:
-    """Honest risk rises the day after a surprise, and not on the day itself."""
-    name = _risk_column(issued)
-    if name is None:
-        return False
-    rows = issued.rows[issued.rows["horizon"] == 1].head(100_000)
-    risk = rows[name].abs()
-    previous = risk.groupby([rows["model"], rows["series"]]).shift()
-    change, surprise = np.log(risk / previous), rows["realized"].abs() / previous
-    known = np.isfinite(change) & np.isfinite(surprise)
-    if known.sum() < 100 or change[known].nunique() < 2 or surprise[known].nunique() < 2:
-        return False
-    return change[known].rank().corr(surprise[known].rank()) > 0.4
+    """Forecasts already joined to percent returns, with each model's converted if fractions."""
+    rows, notes = issued.rows, list(issued.notes)
+    models = rows.groupby("model", sort=False)
+    factor = pd.Series(1.0, rows.index)
+    for model, own in models:
+        if unit == "fraction" or (unit is None and 0.002 < relative_scale(own) < 0.04):
+            factor[own.index] = 100
+            what = f"{model} in {issued.source}" if len(models) > 1 else issued.source
+            notes.append(f"{what} is read as fractions, and converted to percent.")
+    converted = {
+        name: rows[name] + np.log(factor) if name == "nll" else rows[name] * factor
+        for name in issued.forecast_columns
+    }
+    return replace(issued, rows=rows.assign(**converted), notes=notes)

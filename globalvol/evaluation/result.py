@@ -55,6 +55,7 @@ class Evaluation:
     notes: Sequence[str]
     warnings: Sequence[str]
     target: str = RETURN
+    findings: Sequence[str] = ()  # of the reader's checks on the data
 
     def __repr__(self) -> str:
         n_series = self.scores["series"].nunique()

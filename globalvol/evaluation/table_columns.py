@@ -1,7 +1,7 @@
 """Which column of a table of forecasts holds what."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from globalvol.errors import InputError, nearest
 from globalvol.evaluation.table_options import TableOptions, table_option
@@ -21,6 +21,8 @@ _NAMES = {
 }
 _LEVEL = r"(\d*[._]?\d+)\s*(%|pct)?"
 _GAP = r"[\s_.(\[-]*?"
+_DAYS = re.compile(r"(?<![\d.])(\d+)[\s_-]?(?:days?|d)(?![a-z])", re.IGNORECASE)
+_CURRENCY = re.compile(r"[(\[](?:[A-Z]{3}|[%$€£¥])[)\]]")
 
 
 def find_columns(headers: Sequence[str], options: TableOptions, where: str) -> dict[str, str]:
@@ -54,17 +56,42 @@ def is_profit(header: str) -> bool:
     return _plain(header) in _PROFIT_NAMES
 
 
+def is_loss_column(header: str) -> bool:
+    return "loss" in _plain(header) and not re.search("profit|gain|pandl|pnl", _plain(header))
+
+
+def contradicted_names(found: Mapping[str, str], options: TableOptions) -> list[str]:
+    """A warning for each VaR or ES column that is read otherwise than its name says."""
+    cautions = []
+    for role, header in found.items():
+        if not role.startswith(("VaR_", "ES_")):
+            continue
+        if _tail_in_name(header) not in (None, p := tail_of_label(role)):
+            cautions.append(
+                f"{header!r} is read at {100 * (1 - p):g}%, though its name says another level."
+            )
+        days, horizon = _days_in_name(header), options.horizon or 1
+        if "horizon" not in found and days not in (None, horizon):
+            cautions.append(
+                f"{header!r} is read as a {horizon}-day forecast, though its name says {days}. "
+                f"If the name is right, give {table_option('horizon', days)}."
+            )
+    return cautions
+
+
 def _tail_columns(headers: Sequence[str], options: TableOptions, where: str) -> dict[str, str]:
     def named(chosen: Sequence[str], words: str) -> list[str]:
         pattern = rf"({_LEVEL}{_GAP})?({words})({_GAP}{_LEVEL}[)\]]?)?"
-        matching = [h for h in headers if re.fullmatch(pattern, h.strip(), re.IGNORECASE)]
-        return [_existing(name, headers, where) for name in chosen] or matching
+        matching = [h for h in headers if re.fullmatch(pattern, _bare(h), re.IGNORECASE)]
+        wanted = [h for h in matching if _days_in_name(h) in (None, options.horizon or 1)]
+        return [_existing(name, headers, where) for name in chosen] or wanted or matching
 
     var = named(options.var_column, "var|value.at.risk")
     es = named(options.es_column, "es|cvar|expected.shortfall")
     asked = [tail_probability(level) for level in options.level]
     tails = [_tail_in_name(header) for header in var]
-    if var and asked and len(asked) == len(var) and (options.var_column or None in tails):
+    one_each = len(asked) == len(var) and set(asked) != set(tails)
+    if one_each and (options.var_column or None in tails):
         tails = list(asked)
     elif None in tails:
         raise InputError(
@@ -94,11 +121,9 @@ def _tail_columns(headers: Sequence[str], options: TableOptions, where: str) -> 
 
 def _tail_in_name(header: str) -> float | None:
     """VaR_99, var975, VaR 97.5%, VaR_0.01 and 1% VaR say a level. VaR_1 and VaR_10d do not."""
-    numbers = re.findall(r"(?<![\d.])(\d+(?:[._]\d+(?![\da-oq-z]))?)\s*(%|pct|d)?", header.lower())
-    for digits, suffix in numbers:
+    number = r"(?<![\d.])(\d+(?:[._]\d+(?![\da-oq-z]))?)\s*(%|pct)?"
+    for digits, suffix in re.findall(number, _bare(header).lower()):
         value = float(digits.replace("_", "."))
-        if suffix == "d":
-            continue
         if digits.isdigit() and digits[0] in "89" and len(digits) > 2:
             value = float(f"{digits[:2]}.{digits[2:]}")
         elif suffix and 0 < value < 50:
@@ -106,6 +131,15 @@ def _tail_in_name(header: str) -> float | None:
         if 50 < value < 100 or 0 < value < 0.5 or 0.5 < value < 1:
             return tail_probability(value)
     return None
+
+
+def _days_in_name(header: str) -> int | None:
+    return int(found[1]) if (found := _DAYS.search(header)) else None
+
+
+def _bare(header: str) -> str:
+    """'99% VaR' for '1-day 99% VaR (USD)'."""
+    return _DAYS.sub("", _CURRENCY.sub("", header)).strip(" _-,")
 
 
 def tail_of_label(name: str) -> float:

@@ -10,12 +10,20 @@ from globalvol.models.levels import level_label, tail_probability
 from globalvol.report.cells import P_VALUE
 from globalvol.report.figures import var_figure
 from globalvol.report.page import Page, Tone
-from globalvol.report.sheet import Sheet
+from globalvol.report.sheet import READ_WARNINGS, Sheet
 
 MANY_SERIES = 10  # beyond this, a summary across series comes first
 _DRAWN = 4
 _ZONE_TONES: dict[str, Tone] = {"green": "good", "amber": "warn", "red": "bad"}
 _TEST_TITLES = dict(zip(TESTS, ("Kupiec", "Indep.", "Cond.", "DQ", "ES"), strict=True))
+_TITLES = {
+    "n_days": "Tested",
+    "exceedances": "Exceeded",
+    "n_series": "Series",
+    "VaR": "VaR",
+    "ES": "ES",
+    **_TEST_TITLES,
+}
 _FALSE_ALARMS = "Correct forecasts fail at least one test in about one backtest in six."
 _METHOD = (
     f"The zone is the Basel traffic light for the last {BASEL_DAYS} outcomes. At 99% it is green "
@@ -36,8 +44,9 @@ def _worst_first(result: Backtest) -> pd.DataFrame:
     if results["series"].nunique() <= MANY_SERIES:
         return results
     zone = results["zone"].map({"red": 0, "amber": 1, "green": 2})
-    ranked = results.assign(rank=zone, excess=results["expected"] - results["exceedances"])
-    return results.loc[ranked.sort_values(["rank", "excess"], kind="stable").index]
+    rate = results["exceedances"] / results["expected"]
+    ranks = pd.DataFrame({"zone": zone, "passes": results["verdict"] == PASS, "rate": -rate})
+    return results.loc[ranks.sort_values(list(ranks), kind="stable").index]
 
 
 def _keys(result: Backtest) -> list[str]:
@@ -48,8 +57,7 @@ def _keys(result: Backtest) -> list[str]:
 
 
 def _titled(frame: pd.DataFrame) -> pd.DataFrame:
-    titles = {"n_days": "Days", "n_series": "Series", "VaR": "VaR", "ES": "ES", **_TEST_TITLES}
-    return frame.rename(columns=lambda n: titles.get(n, n.replace("_", " ").capitalize()))
+    return frame.rename(columns=lambda n: _TITLES.get(n, n.replace("_", " ").capitalize()))
 
 
 def verdict(result: Backtest) -> tuple[str, list[str], Tone]:
@@ -74,9 +82,11 @@ def verdict(result: Backtest) -> tuple[str, list[str], Tone]:
         f"where {row.expected:,.1f} were expected."
         for row in result.summary().head(8).itertuples()
     ]
+    reasons = [READ_WARNINGS] * bool(result.warnings) + reasons
     if results["series"].nunique() > MANY_SERIES:  # chance alone puts some in every zone
         return headline, [*reasons, _FALSE_ALARMS], ""
-    return headline, reasons, "warn" if failed and worst == "green" else _ZONE_TONES[worst]
+    doubtful = worst == "green" and (failed or result.warnings)
+    return headline, reasons, "warn" if doubtful else _ZONE_TONES[worst]
 
 
 def results_sheet(result: Backtest) -> Sheet:

@@ -15,7 +15,7 @@ from globalvol.report import evaluation_figures as figures
 from globalvol.report import evaluation_sheets as sheets
 from globalvol.report.cells import P_VALUE, format_value
 from globalvol.report.page import Page, Tone
-from globalvol.report.sheet import printable
+from globalvol.report.sheet import READ_WARNINGS, printable
 from globalvol.tables import SUFFIXES, write_table
 
 LARGE_TABLES = ("scores", "daily", "series_confidence_sets", "series_comparisons")
@@ -53,7 +53,7 @@ class EvaluationReport:
         self._label = "" if self._is_rv else level_label(result.tails[0])
         self._second = "mse" if self._is_rv else "nll"
         first = ["qlike"] if self._is_rv else [f"joint_{self._label}", f"quantile_{self._label}"]
-        ranked = [*first, *result.losses]
+        ranked = [*first, *sorted(result.losses, key="mse".__eq__)]  # a few days dominate MSE
         offered = result.summary().notna().sum()
         # The verdict rests on the first loss that the most models have.
         self._loss = max((loss for loss in ranked if loss in result.losses), key=offered.get)
@@ -86,6 +86,11 @@ class EvaluationReport:
             )
         else:
             headline, tone = f"{best} has the lowest {what}, by more than chance.", "good"
+        if result.warnings:
+            tone = "warn"
+            reasons.append(READ_WARNINGS)
+        if unranked := [model for model in result.groups if model not in self._ranking]:
+            reasons.append(f"Not ranked, for want of that score: {_join(unranked)}.")
 
         pairs = [(best, rest[0])] if rest else []
         for model, baselines in result.baselines.items():
@@ -114,10 +119,10 @@ class EvaluationReport:
                 text += f" (p < {p[1:]})" if p[0] == "<" else f" (p = {p})"
             if gap and self._result.scores["series"].nunique() > 1:
                 text += f", with wins on {row['win_rate']:.0%} of series"
-            findings.append(f"{sheets.score_title(loss)} is {text}")
+            findings.append(f"{_in_words(loss)} is {text}")
         same = rival in self._result.baselines.get(model, ()) and not self._is_rv
         against = f"{rival}, a baseline with the same errors" if same else rival
-        return f"{model} against {against}. {'. '.join(findings)}."
+        return f"{model} against {against}: {'; '.join(findings)}."
 
     def subtitle(self) -> str:
         result = self._result
@@ -155,7 +160,8 @@ class EvaluationReport:
         self._add_examples(page)
         page.heading("Rows and method")
         sheets.rows_sheet(result).add_to(page)
-        page.bullets([*result.notes, *(_RV_LOSSES if self._is_rv else _LOSSES)])
+        findings = [f"The data has {finding}." for finding in result.findings]
+        page.bullets([*result.notes, *findings, *(_RV_LOSSES if self._is_rv else _LOSSES)])
         return page
 
     def _add_tests(self, page: Page) -> None:

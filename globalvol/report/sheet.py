@@ -12,6 +12,7 @@ from rich.text import Text
 from globalvol.report.cells import MISSING, best_cells, format_cells, is_number
 from globalvol.report.page import Page
 
+READ_WARNINGS = "There are warnings. Read them before relying on this."
 _STYLES = {"good": "green", "warn": "yellow", "bad": "red"}
 _LATEX = str.maketrans(
     {

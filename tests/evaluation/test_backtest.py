@@ -234,7 +234,7 @@ def test_single_nights_are_one_history_and_whole_tables_are_rivals(one, tmp_path
     for row in range(5):
         one.iloc[[row]].to_csv(tmp_path / "desk" / f"{row}.csv", index=False)
     for name, scale in {"a": 1, "b": 2}.items():
-        rival = one.assign(model="gjr", VaR_99=one.VaR_99 * scale)
+        rival = one.assign(model="gjr", VaR_99=one.VaR_99 / scale)
         rival.to_csv(tmp_path / f"{name}.csv", index=False)
 
     with pytest.warns(gv.GlobalvolWarning, match="passing says little"):

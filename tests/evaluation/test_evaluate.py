@@ -182,6 +182,36 @@ def test_rows_that_one_model_lacks_are_dropped_for_all_and_counted(panel, truth)
     assert (as_issued["not-converged"], as_issued.dropped) == (after_rally.sum(), 0)
 
 
+def test_a_table_is_ranked_on_what_it_has_or_refused(panel, truth):
+    sigma, var = (truth[["series", "date", name]] for name in ("sigma", "VaR_975"))
+
+    def verdict(**models):
+        return EvaluationReport(gv.evaluate(models, panel, start=START)).verdict()
+
+    assert verdict(ewma="ewma", theirs=sigma)[0].startswith("theirs has the lowest QLIKE")
+    assert "for want of that score: b." in verdict(ewma="ewma", a=var, b=sigma)[1][0]
+    with pytest.raises(gv.InputError, match=r"to its own: 97\.5"):
+        gv.evaluate(["ewma", var], panel, levels=99)
+
+
+def test_the_report_discloses_unequal_inputs_and_suspect_data(truth):
+    returns = truth.realized.mask(truth.index == 100, 100 * np.log(0.5))
+    close = 100 * np.exp(returns.groupby(truth.series).cumsum() / 100)
+    prices = truth[["series", "date"]].assign(close=close, high=close * 1.01, low=close / 1.01)
+    ranged = Constant()
+    ranged.channels = ("return", "high", "low")
+    with pytest.warns(gv.GlobalvolWarning, match="split"):
+        panel = gv.read(prices)
+
+    result = gv.evaluate({"ranged": ranged, "ewma": "ewma"}, panel, start=START)
+    closes = gv.evaluate([ranged, "ewma"], gv.read(panel, close_only=True), start=START)
+
+    page = EvaluationReport(result).page().html()
+    assert "used only by ranged" in page
+    assert "unadjusted split: s00" in page
+    assert not closes.notes
+
+
 def test_chunks_change_nothing(panel, truth, result, monkeypatch):
     monkeypatch.setattr(evaluate_module, "CHUNK_ROWS", 2000)
     models = {"truth": truth, "ewma": gv.load("ewma"), "flat": Constant(1.1)}
@@ -246,7 +276,7 @@ def test_windows_reach_the_models_that_take_them(panel):
 
     summary = gv.evaluate(models, panel, start=START, window=300).summary()
 
-    for name, window in {"hs": 300, "hs, window 100": 100}.items():
+    for name, window in {"hs": 300, "hs (window 100)": 100}.items():
         alone = score_series(gv.load("hs", window=window).forecast(panel, start=START))
         assert summary.joint_99[name] == pytest.approx(alone.joint_99.mean())
 
@@ -308,6 +338,8 @@ def test_overlap_with_training_dates_reaches_the_report_once(panel, tmp_path, mo
         ([3], {}, "neither a model nor a table"),
         ([{"window": 5}], {}, "An entry has a model"),
         (["ewma"], {"start": "2030-01-01"}, "no day to score"),
+        (["ewma"], {"start": "2021-01-01", "end": "2020-01-01"}, "is after the end"),
+        (["ewma", "hs"], {"window": 60}, "hs needs 100 days"),
         (["ewma"], {"role": "test"}, "all, train, unseen"),
         (["ewma"], {"levels": [5]}, "ambiguous"),
         (["ewma"], {"window": 0}, "at least 1"),
