@@ -152,7 +152,7 @@ class _Columns:
         return dict(zip(("open", "high", "low", "close", "size"), among, strict=False))
 
     def one_series_each(self, rest: list[int], series: int | None) -> dict[str, Group]:
-        values = [i for i in rest if self.names[i] and role(self.names[i]) != "row number"]
+        values = [i for i in rest if self.names[i] and role(self.names[i]) != "counter"]
         values = [i for i in values if is_number(self.cell(i) or "0")]
         # Tickers such as P and EX aside, a known name is not that of a series.
         fields = [i for i in values if role(self.names[i]) or key(self.names[i]) in _RANKS]

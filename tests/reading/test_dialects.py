@@ -19,6 +19,7 @@ DATES = [
     *["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%d/%m/%y", "%m/%d/%y", "%d.%m.%y"],
     *["%d %b %Y", "%d-%b-%y", "%b %d, %Y", "%d%b%Y", "%A, %B %d, %Y", "%m/%d/%Y 4:00 PM"],
     *["%Y-%m-%d 00:00:00+09:00", "%Y-%m-%dT23:30:00-05:00", "serial", "seconds", "milliseconds"],
+    *["%a %b %d 23:30:00 EST %Y", "%d%b%Y:00:00:00", "%Y-%m-%d (%a)", "%Y_%m_%d", "%Y-%m-%d+01:00"],
 ]
 NAMES = ["005930", "NA", "TRUE", "7203.T", "^GSPC", "BRK B", "1e5", "=cmd()", "<script>", "a,b"]
 

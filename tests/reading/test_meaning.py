@@ -37,6 +37,9 @@ def test_prices_fractions_and_percent_give_the_same_table(write, tmp_path):
         ("pct_change", "simple", 1, {}),
         ("Change %", "simple", 100, {}),
         ("Close", "log", 1, {}),
+        ("Return (simple)", "simple", 1, {}),
+        ("daily_log_return", "log", 1, {}),
+        ("Return (bps)", "log", 10_000, {}),
         ("AAA", "simple", 1, {"kind": "simple-returns"}),
     ],
 )
@@ -74,11 +77,14 @@ def test_an_unclear_unit_is_asked_for(prices):
         (lambda p: p.pct_change() ** 2, "neither prices nor returns"),
         (lambda p: p.assign(BBB=p.BBB.pct_change()), "AAA looks like prices, but BBB like returns"),
         (lambda p: p.pct_change() * [1, 100], "BBB looks like percent, but AAA like fractions"),
+        (lambda p: (1 + p.AAA.pct_change()).rename("return"), "gross returns"),
+        (lambda p: 10_000 * p.pct_change(), "basis points"),
         (lambda p: p.AAA.rename("return"), "drifts like a price"),
         (lambda p: (p.AAA - p.AAA.median()).rename("close").cumsum(), "subtraction"),
         (lambda p: p.set_axis(["bid", "ask"], axis=1).assign(ticker="A"), "value_column="),
         (lambda p: p.set_axis(pd.date_range("2020", periods=40, freq="h")), "realize"),
         (lambda p: long(p).drop(columns="series"), "series_column="),
+        (lambda p: p.set_axis(["rv5", "bv"], axis=1).assign(ticker="A"), "rv_column="),
         (lambda p: p.T, "no column of dates"),
         (lambda p: p[:1], "two prices"),
     ],
@@ -137,6 +143,13 @@ def test_an_ambiguous_date_names_the_option_as_the_caller_writes_it(style, advic
     with pytest.raises(gv.InputError, match=advice):
         gv.read(path)
     assert_holds(gv.read(path, date_format="%d/%m/%Y"), prices[:8])
+
+
+@pytest.mark.parametrize("origin", ["1904-01-01", "1960-01-01", "1970-01-01"])
+def test_days_counted_from_another_origin_are_not_serials(origin, prices):
+    counts = (prices.index - pd.Timestamp(origin)).days
+    with pytest.raises(gv.InputError, match="Saturdays and no Mondays"):
+        gv.read(prices.set_axis(counts))
 
 
 def test_misspelt_names_get_a_suggestion(prices, write):

@@ -14,6 +14,7 @@ from globalvol.data.reading.quotes import DAY, DELISTING, PREVIOUS, VALUE, Quote
 # One negative price is a misprint, or oil in April 2020. A run of them comes from adjusting by
 # subtraction, which distorts the positive prices as well.
 _NEGATIVE_PRICES_ALLOWED = 2
+_PERCENT_PER_UNIT = {"fraction": 100, "percent": 1, "basis points": 0.01}
 _BLOCKS_AT_ONCE = 128  # then the files that are used up make room for the rest of the panel
 
 
@@ -181,7 +182,7 @@ class _Rows:
         self._drop(np.flatnonzero(np.isinf(self.values)))  # a ratio too large for a float
 
     def _convert(self, meaning: Meaning) -> None:
-        per_unit = 100 if meaning.unit == "fraction" else 1
+        per_unit = _PERCENT_PER_UNIT[meaning.unit or "percent"]
         if meaning.kind == "simple-returns":
             wiped_out = np.flatnonzero(self.values <= -100 / per_unit)
             self._note("total-loss", wiped_out)

@@ -41,8 +41,14 @@ _MONTHS = {
     if name != "jui"  # June or July
 }
 _TIME = re.compile(r"(?:T|,? +(?:at )?)\d{1,2}(?::\d\d|\d{3,5}(?!\d)(?=Z|[+-]\d\d:?\d\d$)).*$")
+_TIME_BEFORE_YEAR = re.compile(r" \d\d:\d\d:\d\d(?: [A-Z]{2,5}| [+-]\d{4})?(?= \d{4}$)")  # ctime
+# SAS's time, a zone without a time, or a weekday.
+_TRAILER = re.compile(
+    r"(?<=\d)(?::\d\d:\d\d:\d\d(?:\.\d+)?|Z|[+-]\d\d:\d\d"
+    r"|,? ?\(?(?i:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*)\)?)$| ?\([^\W\d]\)$"
+)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.IGNORECASE)
-_NUMERIC = re.compile(r"(\d{1,4}) ?([-/.年년]) ?(\d{1,2}) ?(?:\2|[月월]) ?(\d{1,4})[.日일]?")
+_NUMERIC = re.compile(r"(\d{1,4}) ?([-/._年년]) ?(\d{1,2}) ?(?:\2|[月월]) ?(\d{1,4})[.日일]?")
 _COMPACT = re.compile(r"((?:18|19|20|21)\d\d)(\d\d)(\d\d)(?:\.0+|[T ]?\d{6}Z?)?")
 _PARTS = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)")
 _NUMBER = re.compile(r"\d{4,19}(?:[.,]\d+)?")
@@ -115,6 +121,8 @@ def _detected(cells: Sequence[str], where: str) -> Dates:
     readings = [_read(cell) for cell in cells]
     dmy, mdy, ymd, spellings = zip(*readings, strict=True)
     spelling = next(filter(None, spellings), "")
+    if spelling == "serial numbers":
+        _refuse_other_origin(np.array(dmy), where)
     if dmy == mdy == ymd:
         return Dates(np.array(dmy, np.int32), spelling)
     by_order = dict(zip(_ORDERS, np.array([dmy, mdy, ymd], np.int32), strict=True))
@@ -135,6 +143,16 @@ def _detected(cells: Sequence[str], where: str) -> Dates:
         )
     _refuse_half_converted(by_order[order], np.array(spellings), open_, example, where)
     return Dates(by_order[order], _ORDERS[order])
+
+
+def _refuse_other_origin(days: NDArray[np.int64], where: str) -> None:
+    """Counted from another day than Excel's first, a working week lands on the wrong days."""
+    weekdays = np.bincount((days[days != NO_DAY] + 3) % 7, minlength=7)
+    if not weekdays[0] and weekdays[2:6].min() > 1:
+        raise InputError(
+            f"{where}: as a spreadsheet's serials, these dates have Saturdays and no Mondays. They "
+            "may count from 1960 (SAS, Stata), 1970 (R) or 1904. Write them as YYYY-MM-DD."
+        )
 
 
 def _choose_order(by_order: dict[str, NDArray[np.int32]], dotted: bool) -> str | None:
@@ -171,8 +189,9 @@ def _refuse_half_converted(
 
 @lru_cache(maxsize=2**16)
 def _read(cell: str) -> _Readings:
-    text = unicodedata.normalize("NFKC", cell[:80]).strip()
-    text = _WEEKDAY.sub("", _TIME.sub("", text))
+    text = unicodedata.normalize("NFKC", cell[:80]).strip().strip("='\"")
+    text = _TIME.sub("", _TIME_BEFORE_YEAR.sub("", text))
+    text = _TRAILER.sub("", _WEEKDAY.sub("", text))
     if match := _COMPACT.fullmatch(text):
         return _certain(_day(match[1], match[2], match[3]), "year first")
     if match := _NUMERIC.fullmatch(text):

@@ -51,6 +51,7 @@ class _Table:
         for block in layout.blocks:
             uses |= dict.fromkeys([*block.parts.values(), *block.channels.values()], "number")
             uses |= {} if block.date is None else {block.date: "date"}
+        uses |= dict.fromkeys(layout.year_month, "number")
         uses |= dict.fromkeys(layout.texts if layout.series is None else [layout.series], "name")
         self.body: Body = sheet.load(uses)
         self.n_rows = len(self.body.columns[next(iter(uses))])
@@ -68,6 +69,7 @@ class _Table:
         parts = {name: numbers[i] for name, i in block.parts.items()}
         if "close" in parts and self.layout.hint.kind == "prices" and _is_empty(parts["value"]):
             block.parts["value"], parts["value"] = block.parts["close"], parts["close"]
+        self._warn_of_unadjusted_rows(block, parts, rows)
         names = self._series_names(days, rows)
 
         def piece(start: int) -> Piece:
@@ -88,6 +90,21 @@ class _Table:
             place = self.place(self.series, rows, row)
             raise InputError(f"{place}: the row has no series name.")
         return pieces
+
+    def _warn_of_unadjusted_rows(
+        self, block: Block, parts: dict[str, pa.ChunkedArray], rows: pa.Array | None
+    ) -> None:
+        """Mixing in the raw close would make up a jump, so such a row is an absent day."""
+        for needed, raw in (("value", "close"), ("factor", "value"), ("divisor", "value")):
+            if self.layout.hint.kind != "prices" or needed not in parts or raw not in parts:
+                continue
+            if parts[needed].null_count > parts[raw].null_count:
+                lost = pc.and_(pc.is_null(parts[needed]), pc.is_valid(parts[raw]))
+                place = self.place(block.parts[needed], rows, pc.index(lost, True).as_py())
+                warn(
+                    f"{place}: empty beside a price in {self.names[block.parts[raw]]!r}. Rows like "
+                    f"it ({pc.sum(lost).as_py():,}) were left out."
+                )
 
     def _numbers(self, block: Block, rows: pa.Array | None) -> dict[int, pa.ChunkedArray]:
         numbers: dict[int, pa.ChunkedArray] = {}
@@ -118,6 +135,9 @@ class _Table:
         else:
             where = f"{self.sheet.where}, column {self.names[column] or column + 1!r}"
             cells = self.body.columns[column]
+            if self.layout.year_month:
+                units = [as_text(self.body.columns[i]) for i in (*self.layout.year_month, column)]
+                cells = pc.binary_join_element_wise(*units, "-")
             days, self.spelling = read_dates(cells, where, self.options.date_format)
             if days.min(initial=0) == NO_DAY:
                 dated = np.flatnonzero(days != NO_DAY)
@@ -143,7 +163,7 @@ class _Table:
                 elif date and len(dated):
                     problem += f" like the others ({self.spelling})"
                 elif date:
-                    problem += f". Describe the dates with {option('date_format', '%d/%m/%Y')}"
+                    problem += f". Describe the dates, as in {option('date_format', '%d%m%Y')}"
                 raise InputError(f"{self.place(column, None, row)}: {problem}.")
             totals.append(self.body.place(row) + (f" ({date[:20]!r})" if date else ""))
         if totals:

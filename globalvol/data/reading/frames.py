@@ -11,7 +11,7 @@ from globalvol.data.reading import limits
 from globalvol.data.reading.header import Row, read_header
 from globalvol.data.reading.sheet import SAMPLE_ROWS, Body, Header, Sheet, Use, as_text, is_text
 from globalvol.data.reading.synonyms import role
-from globalvol.errors import InputError
+from globalvol.errors import InputError, warn
 
 METADATA_KEY = b"globalvol"  # in a file that `prepare` wrote
 FORMAT_VERSION = 1
@@ -77,6 +77,9 @@ def _pandas_sheet(source: Any) -> Sheet:
     index = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
     index = [level.to_timestamp() if hasattr(level, "to_timestamp") else level for level in index]
     index = [level for level in index if level.name not in list(frame.columns)]
+    if len(index) == 2 and any(level.dtype.kind == "M" for level in index):  # as `stack` leaves
+        numbered = [not i.name and _counts_rows(i) and not i.is_unique for i in index]
+        index = [i.rename("series") if n else i for i, n in zip(index, numbered, strict=True)]
     index = [level for level in index if level.name or not _counts_rows(level)]
     depth = frame.columns.nlevels
     levels = [list(map(str, frame.columns.get_level_values(i))) for i in range(depth)]
@@ -104,6 +107,11 @@ def _numpy_sheet(array: np.ndarray) -> Sheet:
     elif array.ndim == 1:
         names, columns = ["value"], [array]
     elif array.ndim == 2:
+        if 2 * len(array) < array.shape[1] and len(array) < 250:
+            warn(
+                f"The array was read as {len(array)} days of {array.shape[1]:,} series. "
+                "If each row is a series, transpose it."
+            )
         names, columns = [str(i) for i in range(array.shape[1])], list(array.T)
     else:
         raise InputError(f"An array must have a row for each day, not the shape {array.shape}.")

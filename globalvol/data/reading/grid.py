@@ -48,6 +48,9 @@ def find_start(rows: Sequence[Row], where: str) -> Start:
     filled = [i for i, row in enumerate(rows) if any(map(str.strip, row))]
     if not filled:
         raise EmptyError(f"{where} is empty.")
+    last = [cell for cell in rows[filled[-1]] if cell.strip()]
+    if 1 < len(filled) < 5 and len(last) == 1 and role(last[0]) == "date":  # a failed yfinance call
+        raise EmptyError(f"{where} has column names, but no rows of data.")
     first, date = _below_date_heading(rows, filled) or _first_dated(rows, filled)
     if date is None:
         first = _below_widest(rows, filled)

@@ -4,11 +4,12 @@ import re
 from collections.abc import Sequence
 
 from globalvol.data.reading.sheet import Header, clean_name
-from globalvol.data.reading.synonyms import VALUE_ROLES, role
+from globalvol.data.reading.synonyms import VALUE_ROLES, identity, role
 
 Row = Sequence[str]
 _FIELD_ROLES = (*VALUE_ROLES, "open", "high", "low", "other")
 _MAX_LEVELS = 8
+_SECURITY = re.compile(r"\S.* (Equity|Index|Curncy|Comdty|Govt|Corp)")  # as Bloomberg names one
 
 
 def read_header(above: Sequence[Row], width: int) -> Header:
@@ -27,10 +28,20 @@ def read_header(above: Sequence[Row], width: int) -> Header:
         fields = [spread if under else own for own, spread, under in merged]
         # pandas writes the index's name on a row of its own.
         fields = [b if role(b) == "date" else a for a, b in zip(fields, levels[-1], strict=True)]
+    written, fields = list(fields), _unnumbered(fields)
     owners = _owners(fields, others)
-    if not any(owners) and not any(role(name) in VALUE_ROLES for name in fields):
-        return Header(*_split_names(fields), title, written=list(fields))
-    return Header(list(fields), owners, title)
+    values = [name for name in fields if role(name) in VALUE_ROLES]
+    if not any(owners) and not values:
+        fields, owners = _split_names(fields)
+    elif not any(owners) and len(values) > 1 and _rival_names(values):
+        fields, owners = _split_brackets(fields)
+    return Header(list(fields), owners, title, written=written)
+
+
+def _unnumbered(names: Row) -> list[str]:
+    """pandas calls a second `Close` column `Close.1`."""
+    parts, given = (name.rpartition(".") for name in names), set(names)
+    return [a if b.isdecimal() and a in given and role(a) else a + dot + b for a, dot, b in parts]
 
 
 def _claim_to_name_columns(row: Row) -> tuple[bool, int, bool]:
@@ -47,6 +58,9 @@ def _owners(fields: Row, others: Sequence[Row]) -> list[str]:
     labelled = [["", *row[1:]] for row in others if role(row[0]) == "series"]
     labelled += [[*row[:-1], ""] for row in others if row[-1] == "Ticker"]
     if len({fields[i] for i in values}) == len(values):
+        for row in others:  # each security may have a field of its own
+            if len(set(filter(_SECURITY.fullmatch, row))) > 1:
+                return _filled_rightwards(row)
         names = {cell for row in labelled[:1] for cell in row[: max(values, default=0) + 1] if cell}
         return [names.pop() if values and len(names) == 1 else ""] * len(fields)
     for row in [*labelled, *reversed(others)]:
@@ -72,6 +86,24 @@ def _split_names(names: Row) -> tuple[list[str], list[str]]:
     if 2 * len(split) <= named or not any(role(field) in VALUE_ROLES for field in split):
         return list(names), [""] * len(names)
     return [field for field, _ in pairs], [owner for _, owner in pairs]
+
+
+def _rival_names(values: Row) -> bool:
+    """Whether the columns most fit to be read differ only in case, marks or brackets."""
+    best = min(map(role, values), key=VALUE_ROLES.index)
+    names = {name for name in values if role(name) == best}
+    return len(set(map(identity, names))) < len(names)
+
+
+def _split_brackets(names: Row) -> tuple[list[str], list[str]]:
+    """`Close (AAPL)` beside `Close (MSFT)`, where the brackets hold more than a unit."""
+    found = [role(name) and re.fullmatch(r"(.+?)\s*[(\[](.+)[)\]]", name[:200]) for name in names]
+    fields = [pair[1] if pair else name for name, pair in zip(names, found, strict=True)]
+    owners = [pair[2] if pair else "" for pair in found]
+    valued = {o for name, o in zip(fields, owners, strict=True) if role(name) in VALUE_ROLES}
+    if "" in valued:
+        return list(names), [""] * len(names)
+    return fields, [owner if owner in valued else "" for owner in owners]
 
 
 def _split_name(name: str) -> tuple[str, str]:

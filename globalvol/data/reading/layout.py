@@ -1,19 +1,28 @@
 """Which column is what: long tables, wide tables, and a group of fields for each ticker."""
 
 import re
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, pairwise, product
+from typing import NoReturn
 
 from globalvol.data.options import ReadOptions
 from globalvol.data.panel import RANGE
 from globalvol.data.reading.date_cells import is_date
 from globalvol.data.reading.meaning import Hint, hint_of
 from globalvol.data.reading.number_cells import is_number
-from globalvol.data.reading.sheet import Sheet
-from globalvol.data.reading.synonyms import VALUE_ROLES, is_missing, key, ranked_role, role
-from globalvol.errors import InputError, nearest, option
+from globalvol.data.reading.sheet import SAMPLE_ROWS, Sheet
+from globalvol.data.reading.synonyms import (
+    VALUE_ROLES,
+    identity,
+    is_missing,
+    key,
+    ranked_role,
+    role,
+)
+from globalvol.errors import InputError, nearest, option, warn
 
 _PRICE_ROLES = ("adjusted", "close")
 _DATE_ATTEMPT = re.compile(r"^\d{5}(\.0)?$|^\d{10,}$|\d[-/.]\w+[-/.]\d")
@@ -37,6 +46,7 @@ class Layout:
     series: int | None = None
     texts: list[int] = field(default_factory=list)  # one may name series, if dates repeat
     wide: bool = False
+    year_month: tuple[int, ...] = ()  # the columns, if the dates are only days of the month
 
 
 def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
@@ -47,20 +57,17 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     if date is None:
         columns.require_plain_numbers(rest, series)
 
-    groups: dict[str, list[int]] = defaultdict(list)
-    for i in rest:
-        groups[sheet.header.owners[i]].append(i)
-    if len(groups) > 1:
-        groups.pop("", None)
-    blocks = [columns.block(owner, group, date, series) for owner, group in groups.items()]
-    layout = Layout([block for block in blocks if block], Hint(), series)
+    layout = Layout(columns.securities(rest, date, series), Hint(), series)
     if not layout.blocks:
         layout.blocks, layout.wide = columns.one_block_each(rest, date, series), series is None
+    layout.year_month = columns.year_month(date)
+    if len(layout.blocks) > 1:
+        columns.give_own_dates(layout.blocks, date)
     if series is None and len(layout.blocks) == 1:
         layout.texts = [
             i
             for i in rest
-            if columns.roles[i] in ("", "other", "row number") and columns.holds(i) == "text"
+            if columns.roles[i] in ("", "other", "counter") and columns.holds(i) == "text"
         ][:8]
     value = layout.blocks[0].parts.get("value")
     of_tickers = layout.wide and len(layout.blocks) > 1
@@ -76,28 +83,48 @@ def _may_be_ticker(name: str) -> bool:
     return re.fullmatch("[A-Za-z]{1,5}", name) is not None
 
 
+def _is_whole(cell: str) -> bool:
+    return cell.removesuffix(".0").isdecimal()
+
+
 class _Columns:
     def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
         self.sheet, self.options, self.names = sheet, options, sheet.header.fields
         self.roles = [role(name) for name in self.names]
-        if set(_LETTERS) <= set(self.names):
-            self.roles = [_LETTERS.get(n, r) for n, r in zip(self.names, self.roles, strict=True)]
+        self.written = sheet.header.written or self.names
+        # Among many columns, the capitals O, H, L and C are tickers.
+        letters = [name.lower() for name in self.names] if len(self.names) < 8 else self.names
+        if set(_LETTERS) <= set(letters):
+            self.roles = [_LETTERS.get(n, r) for n, r in zip(letters, self.roles, strict=True)]
+        self._held: dict[int, str] = {}
         self.date_columns = [i for i, name in enumerate(self.roles) if name == "date"]
 
-    def cells(self, column: int) -> list[str]:
+    def cells(self, column: int, count: int = 5) -> list[str]:
         given = (cell.strip() for cell in self.sheet.sample(column) if not is_missing(cell))
-        return list(islice(given, 5))
+        return list(islice(given, count))
 
     def holds(self, column: int) -> str:
         """`numbers`, `dates`, `times`, `text`, or `nothing` in the first rows."""
         if column in self.sheet.floats:
             return "numbers"
-        cells = self.cells(column)
+        if column not in self._held:
+            self._held[column] = self._judged(column)
+        return self._held[column]
+
+    def _judged(self, column: int) -> str:
         tests = {"dates": is_date, "numbers": is_number, "times": _is_time}
-        for what, test in tests.items():
-            if 2 * sum(map(test, cells)) > len(cells):
-                return what
+        for count in (5, SAMPLE_ROWS):  # a few words at the top must not hide a series
+            cells = self.cells(column, count)
+            for what, test in tests.items():
+                if 2 * sum(map(test, cells)) > len(cells):
+                    return what
         return "text" if cells else "nothing"
+
+    def counts_rows(self, column: int) -> bool:
+        cells = self.cells(column, 10)
+        if len(cells) < 5 or not all(len(cell) < 19 and _is_whole(cell) for cell in cells):
+            return False
+        return {float(b) - float(a) for a, b in pairwise(cells)} in ({1}, {-1})
 
     def ranked(self, wanted: str, among: Sequence[int]) -> list[int]:
         found = [i for i in among if self.roles[i] == wanted]
@@ -105,17 +132,17 @@ class _Columns:
 
     def named(self, name: str, setting: str, among: Sequence[int] | None = None) -> int:
         among = range(len(self.names)) if among is None else among
-        for spelling in (str, str.casefold, key):
+        for spelling, names in product((str, str.casefold, key), (self.written, self.names)):
             for i in among:
-                if spelling(self.names[i]) == spelling(name) != "":
+                if spelling(names[i]) == spelling(name) != "":
                     return i
         raise InputError(
             f"{option(setting, name)}: {self.sheet.where} has no such column, only "
-            f"{self.listed(range(len(self.names)))}.{nearest(name, self.names)}"
+            f"{self.listed(range(len(self.names)))}.{nearest(name, self.written)}"
         )
 
     def listed(self, columns: Sequence[int]) -> str:
-        names = [repr(self.names[i][:40]) for i in columns if self.names[i]]
+        names = [repr(self.written[i][:40]) for i in columns if self.written[i]]
         return ", ".join(names[:12]) + (", ..." if len(names) > 12 else "") or "unnamed"
 
     def date(self) -> int | None:
@@ -124,7 +151,7 @@ class _Columns:
         named = self.ranked("date", self.date_columns)
         if named and key(self.names[named[0]]) == "date":
             return named[0]
-        others = [i for i, name in enumerate(self.roles) if name in ("", "row number")]
+        others = [i for i, name in enumerate(self.roles) if name in ("", "counter")]
         for i in [*named, 0, *others[:8], *others[-2:]]:
             if self.holds(i) == "dates":
                 return i
@@ -137,19 +164,43 @@ class _Columns:
     def series(self, date: int | None) -> int | None:
         if self.options.series_column:
             return self.named(self.options.series_column, "series_column")
-        for i in self.ranked("series", range(len(self.names))):
-            # In a wide table, ID and COIN are tickers, with prices under them.
-            sure = not _may_be_ticker(self.names[i]) and len(self.names) > 2
-            if i != date and (sure or self._could_be_names(i)):
+        found = [i for i in self.ranked("series", range(len(self.names))) if i != date]
+        keys = [key(self.names[i]) for i in found]
+        for i, name in zip(found, keys, strict=True):
+            if name == "series" and "symbol" in keys and {*map(len, self.cells(i))} == {2}:
+                continue  # India's exchanges mean a class of security, such as EQ
+            if name == "id" and self._is_row_id(i, date, alone=len(found) == 1):
+                continue
+            if self._could_be_names(i):
                 return i
         return None
 
+    def _is_row_id(self, column: int, date: int | None, alone: bool) -> bool:
+        """The first day's rows may well be of series 1, 2, 3 and so on."""
+        cells = self.cells(column, SAMPLE_ROWS)
+        if date is None or len(set(cells)) < len(cells) or not all(map(_is_whole, cells)):
+            return False
+        in_order = sorted(cells, key=float) in (cells, cells[::-1])
+        return in_order and (not alone or len(set(self.cells(date, SAMPLE_ROWS))) > 2)
+
     def _could_be_names(self, column: int) -> bool:
+        """In a wide table, ID and COIN are tickers, with prices under them."""
+        sure = not _may_be_ticker(self.names[column]) and len(self.names) > 2
+        if sure and key(self.names[column]) in ("series", "permno", "ticker", "symbol"):
+            return True
         cells = self.cells(column)
         if not all(map(is_number, cells)):
             return True
-        whole = bool(cells) and all(cell.removesuffix(".0").isdecimal() for cell in cells)
+        if sure:
+            return not any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", cell) for cell in cells)
+        whole = bool(cells) and all(map(_is_whole, cells))
         return whole and column not in self.sheet.floats and len(self.names) > 2
+
+    def year_month(self, date: int | None) -> tuple[int, ...]:
+        if date is None or key(self.names[date]) != "day" or self.holds(date) != "numbers":
+            return ()
+        counters = {key(self.names[i]): i for i, r in enumerate(self.roles) if r == "counter"}
+        return (counters["year"], counters["month"]) if {"year", "month"} <= set(counters) else ()
 
     def require_plain_numbers(self, rest: list[int], series: int | None) -> None:
         """Without dates, only an array or a file of one column leaves no doubt."""
@@ -173,6 +224,45 @@ class _Columns:
         before = [i for i in self.date_columns if i < column and self.names[i] == self.names[date]]
         return before[-1] if before else date
 
+    def give_own_dates(self, blocks: list[Block], date: int | None) -> None:
+        """Tables pasted side by side have their own dates, under any heading or none."""
+        unnamed = [i for i, name in enumerate(self.roles) if name in ("", "date") and i != date]
+        dated = [i for i in unnamed if self.holds(i) == "dates"]
+        if date is None or not dated:
+            return
+        values = sorted(block.parts["value"] for block in blocks if block.parts)
+        # Of several dates with no series between them, one counts.
+        starts = {bisect_left(values, i): i for i in [*reversed(dated), date]}
+        for block in blocks:
+            if block.parts and block.date == date:
+                place = bisect_left(values, block.parts["value"])
+                block.date = starts[max((k for k in starts if k <= place), default=min(starts))]
+
+    def securities(self, rest: list[int], date: int | None, series: int | None) -> list[Block]:
+        """A block for each group of fields, or nothing if the columns are not fields."""
+        groups: dict[str, list[int]] = defaultdict(list)
+        for i in rest:
+            groups[self.sheet.header.owners[i]].append(i)
+        shared = groups.pop("", []) if len(groups) > 1 else []
+        if (chosen := self.options.value_column) and len(groups) > 1:
+            i = self.named(chosen, "value_column")
+            owner = self.sheet.header.owners[i]
+            if key(chosen) != key(self.names[i]) or not owner:  # one column, by its whole name
+                groups = {owner: groups.get(owner, shared)}
+        found = {owner: self.block(owner, g, shared, date, series) for owner, g in groups.items()}
+        blocks = [block for block in found.values() if block]
+        if series is not None and len(blocks) > 1:
+            self._ask_for_value([block.parts["value"] for block in blocks if block.parts] or rest)
+        if len(blocks) > 1 and all(len(group) == 1 for group in groups.values()):
+            channels = self.channels(rest)  # a wide table: Gold Price, Oil Price, SPY
+            more = [i for i in shared if self.names[i] and self.roles[i] in ("", "counter")]
+            more = [i for i in more if i not in channels.values() and self._is_series(i)]
+            blocks += [Block(self.names[i], date, {"value": i}, channels) for i in more]
+        lost = [owner for owner, block in found.items() if not block]
+        if blocks and lost and series is None:
+            warn(f"{self.sheet.where}: skipped {', '.join(lost[:5])}, with no close or return.")
+        return blocks
+
     def channels(self, among: Sequence[int]) -> dict[str, int]:
         found = {name: self.named(name, "features", among) for name in self.options.features}
         if self.options.rv_column:
@@ -180,10 +270,10 @@ class _Columns:
         return found
 
     def block(
-        self, owner: str, group: list[int], date: int | None, series: int | None
+        self, owner: str, group: list[int], shared: list[int], date: int | None, series: int | None
     ) -> Block | None:
         """The fields of one security, or nothing if the columns are not fields."""
-        channels = self.channels(group)
+        channels = self.channels(group + shared)
         value = self._value(group, channels, plainly_fields=bool(owner) or series is not None)
         if value is None:
             rv_only = "rv" in channels
@@ -225,8 +315,12 @@ class _Columns:
             stated = (self.options.kind or "").replace("-returns", " return")
             order.sort(key=lambda name: (name in _PRICE_ROLES, name != stated))
         keys = {key(self.names[i]): i for i in group if self.roles[i]}
-        if "ret" in keys and {"prc", "dlret"} & set(keys) and self.options.kind != "prices":
-            return keys["ret"]  # CRSP's PRC is not adjusted
+        crsp = {"prc", "dlyprc", "dlret"} & set(keys) and "dlyret" not in keys
+        for name in ("ret", "retx", "dlyretx") if crsp and self.options.kind != "prices" else ():
+            if name in keys:
+                return keys[name]  # CRSP's prices are not adjusted
+        if "y" in keys and {"ds", "unique_id"} <= set(self.names):
+            return keys["y"]  # Nixtla's other columns are inputs, even one named `price`
         named = [i for i in group if self.names[i] and i not in channels.values()]
         known = sum(self.roles[i] not in ("", "date", "series") for i in named)
         plainly_fields = plainly_fields or 2 * known > len(named)
@@ -234,10 +328,11 @@ class _Columns:
             found = self.ranked(wanted, group)
             if wanted == "value" and not plainly_fields:
                 found = [i for i in found if not _may_be_ticker(self.names[i])]
-            if len(found) > 1 and self.names[found[0]] == self.names[found[1]]:
+            if len(found) > 1 and identity(self.names[found[0]]) == identity(self.names[found[1]]):
                 raise InputError(
                     f"{self.sheet.where} has several columns named {self.names[found[0]]!r}. "
-                    "Give each its own name, or put a row of tickers above them."
+                    "Give each its own name, put a row of tickers above them, or choose one "
+                    f"with {option('value_column')}."
                 )
             if found:
                 return found[0]
@@ -246,26 +341,45 @@ class _Columns:
     def one_block_each(self, rest: list[int], date: int | None, series: int | None) -> list[Block]:
         """No column is named as a price or a return, so each column of numbers is a series."""
         channels, header = self.channels(rest), self.sheet.header
-        values = [
-            i
-            for i in rest
-            if (self.names[i] and self.roles[i] != "row number" and i not in channels.values())
-            and self.holds(i) in ("numbers", "nothing")
-        ]
-        values = values or [i for i in rest if not self.names[i] and self.holds(i) == "numbers"]
+        labels = {i: self.names[i] or self._heading_of_dates(i) for i in rest}
+        values = [i for i in rest if labels[i] and i not in channels.values()]
+        values = [i for i in values if self._is_series(i)]
+        values = values or [i for i in rest if not labels[i] and self.holds(i) == "numbers"]
         if not values:
             raise InputError(
                 f"{self.sheet.where} has no column of numbers beside its dates. "
                 f"Its columns are {self.listed(range(len(self.names)))}."
             )
         fields = sum(self.roles[i] in (*RANGE, "other") for i in values)
-        nameless = header.absent or not self.names[values[0]]
+        nameless = header.absent or not labels[values[0]]
         several = len(values) > 1 and (series is not None or nameless)
         if several or 2 * fields > len(values):
-            raise InputError(
-                f"{self.sheet.where}: no column is named as a close or a return. Choose among "
-                f"{self.listed(values)}, as in {option('value_column', self.names[values[-1]])}."
-            )
+            self._ask_for_value(values)
         values = [i for i in values if self.roles[i] != "other" or _may_be_ticker(self.names[i])]
-        names = {i: self.sheet.name if nameless else self.names[i] for i in values}
+        names = {i: self.sheet.name if nameless else labels[i] for i in values}
         return [Block(names[i], self.date_for(i, date), {"value": i}, channels) for i in values]
+
+    def _heading_of_dates(self, column: int) -> str:
+        """A terminal puts a security's name above its dates, and nothing above its prices."""
+        left = column - 1
+        named = left >= 0 and not self.roles[left] and self.holds(left) == "dates"
+        return self.names[left] if named else ""
+
+    def _is_series(self, column: int) -> bool:
+        """`Index` and `YEAR` are series if they hold prices, and `No.` is none."""
+        if self.holds(column) not in ("numbers", "nothing"):
+            return False
+        if self.roles[column] in ("counter", "date", "series"):
+            cells = self.cells(column)
+            return not all(map(_is_whole, cells)) or (not cells and self.roles[column] != "counter")
+        return column > 0 or not self.counts_rows(column)
+
+    def _ask_for_value(self, values: list[int]) -> NoReturn:
+        advice = f"as in {option('value_column', self.written[values[-1]])}"
+        advice = f"Choose among {self.listed(values)}, {advice}"
+        if any(key(self.names[i]).startswith(("rv", "rk", "realized")) for i in values):
+            advice += f". Name a realized variance with {option('rv_column')}"
+        raise InputError(
+            f"{self.sheet.where}: no column is plainly the close or the return. "
+            f"{advice if self.written[values[-1]] else 'Give the columns names'}."
+        )

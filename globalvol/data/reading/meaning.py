@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.options import ReadOptions
+from globalvol.data.options import UNITS, ReadOptions
 from globalvol.data.panel import RETURN, Panel
 from globalvol.data.reading.quotes import DAY, VALUE, Quotes
 from globalvol.data.reading.sheet import Sheet
@@ -18,6 +18,8 @@ MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
 # A median absolute daily return. A volatile coin's is 0.03 as a fraction, a calm currency's is
 # 0.15 in percent, and what lies between could be either.
 _UNIT_BOUNDS = (0.04, 0.1)
+_BEYOND_PERCENT = 20.0  # such as basis points, or changes in a price
+_CRSP = {"permno", "permco", "ncusip", "prc", "retx", "dlyret", "dlyretx", "dlret", "vwretd"}
 _RV_BOUNDS = (0.004, 0.04)  # the same for a median daily variance
 _SAMPLED_SERIES = 200
 _KINDS = {
@@ -53,7 +55,7 @@ def hint_of(name: str, sheet: Sheet) -> Hint:
         return Hint(sheet.stated["kind"], sheet.stated["unit"], certain=True)
     keys = {key(field) for field in sheet.header.fields[:100]}
     kind, title = _KINDS.get(role(name)), sheet.header.title.lower()
-    if {"permno", "prc", "dlyret", "dlret"} & keys and name:
+    if _CRSP & keys and name:
         if key(name) in ("ret", "retx", "dlyret", "dlyretx"):
             return Hint("simple-returns", "fraction", coded=True)
         return Hint(kind, coded=kind == "prices")
@@ -61,9 +63,11 @@ def hint_of(name: str, sheet: Sheet) -> Hint:
         return Hint("simple-returns", "percent")  # Ken French's library
     if key(name) == "ret":
         kind = "returns"
+    if kind and kind != "prices" and re.search(r"(?i)(bps?|basis points)\W*$", name):
+        return Hint(kind, "basis points")
     # pandas' pct_change gives fractions, whatever its name says.
     percent = re.search(r"%|(pct|percent)\W*$|^pct_?chg|涨跌幅", name.lower())
-    return Hint(kind, "percent" if percent and kind != "prices" else None)
+    return Hint(kind, "percent" if percent and kind != "prices" else None, key(name) == "ret")
 
 
 class _Look(NamedTuple):
@@ -71,6 +75,7 @@ class _Look(NamedTuple):
     like: str  # prices, returns, or neither
     size: float  # the median absolute value, zeros aside
     extreme: bool  # a tenth of the values are beyond 1, which fractions never are
+    one_signed: bool  # for too many days to be returns
 
 
 def decide(quotes: Quotes, hint: Hint, options: ReadOptions, where: str) -> Meaning:
@@ -108,6 +113,11 @@ def decide(quotes: Quotes, hint: Hint, options: ReadOptions, where: str) -> Mean
                 f"Pick columns of one kind with {option('series')}, or give {option('kind')}."
             )
         kind = "returns"
+    elif looks and all(look.like == "neither" and look.one_signed for look in looks) and not unit:
+        raise InputError(
+            f"{where}: the returns of {looks[0].name} are hardly ever negative. From gross "
+            f"returns, such as 1.01, subtract 1. To read them as they are, give {option('unit')}."
+        )
     elif looks and all(look.like == "prices" for look in looks) and not unit:
         message = f"{where}: {looks[0].name} drifts like a price, though it is named a return."
         if not options.kind:
@@ -155,7 +165,8 @@ def _look(name: str, values: NDArray[np.float64]) -> _Look:
         like = "neither"  # such as volumes, variances or gross returns
     else:
         like = "prices"
-    return _Look(name, like, size, int(np.count_nonzero(sizes > 1)) > len(values) / 10)
+    extreme = int(np.count_nonzero(sizes > 1)) > len(values) / 10
+    return _Look(name, like, size, extreme, len(values) >= 20 and negative < 0.02)
 
 
 def _middle(values: NDArray[np.float64]) -> float:
@@ -171,6 +182,13 @@ def _unit_of(look: _Look) -> str | None:
 
 
 def _detected_unit(looks: list[_Look], where: str) -> str:
+    huge = [look for look in looks if look.size > _BEYOND_PERCENT]
+    if 2 * len(huge) > len(looks):
+        raise InputError(
+            f"{where}: a typical return of {huge[0].name} is {huge[0].size:.0f}, too large for a "
+            "day's percent. Divide basis points by 100, and give prices in place of their changes. "
+            f"If it is right, give {option('unit', 'percent')}."
+        )
     units = [_unit_of(look) for look in looks]
     for unit in ("percent", "fraction"):
         if 3 * units.count(unit) >= 2 * len(units):
@@ -187,7 +205,8 @@ def _detected_unit(looks: list[_Look], where: str) -> str:
 
 
 def _checked_unit(unit: str, looks: list[_Look], where: str) -> str:
-    if odd := [look for look in looks if _unit_of(look) not in (unit, None)]:
+    odd = [look for look in looks if _unit_of(look) not in (unit, None)]
+    if odd and unit in UNITS:
         more = f" and {len(odd) - 1:,} more series" if len(odd) > 1 else ""
         typical = odd[0].size * (100 if unit == "fraction" else 1)
         warn(

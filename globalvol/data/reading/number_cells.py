@@ -16,9 +16,9 @@ from globalvol.errors import InputError, option
 _CODES = """USD EUR GBP GBX GBp JPY CNY RMB CHF CAD AUD NZD HKD SGD INR KRW BRL MXN ZAR SEK NOK DKK
     PLN CZK HUF TRY RUB VND TWD kr zł Kč Rs 円 元 원""".split()  # noqa: SIM905
 _CURRENCY = rf"(?:[A-Z]{{0,2}}[$€£¥₹₩₽₺₫₪฿¢]|{'|'.join(_CODES)})"
-_LOOKS_NUMERIC = re.compile(
+_LOOKS_NUMERIC = re.compile(  # 1.2T is a number, and 7203.T a ticker
     rf"[-+\u2212\u2013(]?\s?{_CURRENCY}?\s?[-+\u2212(]?[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)?"
-    rf"\s?(?:{_CURRENCY}|[%pKMBT])?[-)]?%?"
+    rf"\s?(?:{_CURRENCY}|[%p]|(?<![.,])[KMBT])?[-)]?%?"
 )
 _SUFFIXES = {"K": "e3", "M": "e6", "B": "e9", "T": "e12"}
 

@@ -204,7 +204,8 @@ def _refuse_wholesale_conflicts(
         )
     raise InputError(
         f"{where}: {example}, and so on for {len(conflicts.days):,} rows. If a column tells the "
-        f"series apart, name it with {option('series_column')}."
+        f"series apart, name it with {option('series_column')}. Without one, files of the same "
+        f"name are one series. If the dates are in another column, give {option('date_column')}."
     )
 
 

@@ -19,7 +19,7 @@ class Header:
     owners: list[str]  # the series that each column belongs to, where the header says so
     title: str = ""  # the text above the table
     absent: bool = False  # the table has no header, and `fields` are the columns' numbers
-    written: list[str] | None = None  # the names, if `fields` and `owners` were cut out of them
+    written: list[str] | None = None  # the names that `fields` and `owners` were cut out of
 
 
 @dataclass

@@ -17,11 +17,12 @@ import pyarrow as pa
 from globalvol.data.options import ReadOptions
 from globalvol.data.reading import limits
 from globalvol.data.reading.frames import arrow_sheet, frame_sheet, parquet_sheet
+from globalvol.data.reading.grid import EmptyError
 from globalvol.data.reading.sheet import Sheet
 from globalvol.data.reading.synonyms import role
 from globalvol.data.reading.text import text_sheet
 from globalvol.data.reading.workbook import workbook_sheets
-from globalvol.errors import InputError, nearest
+from globalvol.errors import InputError, nearest, warn
 
 _SUFFIXES = re.compile(
     r"(\.(csv|tsv|txt|tab|dat|xlsx|xlsm|xls|parquet|pq|feather|arrow|ipc|gz|zip))+$", re.IGNORECASE
@@ -183,9 +184,17 @@ def _zipped(
     if "[Content_Types].xml" in archive.namelist():
         yield from workbook_sheets(data.to_pybytes(), where, name, options.sheet)
         return
-    for member in members_of(archive, where):
+    members, empty = members_of(archive, where), []
+    for member in members:
         inner = PurePath(member.filename)
-        yield from unpacked(archive.open(member), f"{where}/{inner}", series_name(inner))
+        try:
+            yield from unpacked(archive.open(member), f"{where}/{inner}", series_name(inner))
+        except EmptyError:
+            empty.append(inner)
+            if len(empty) == len(members):
+                raise
+    if empty:
+        warn(f"{where}: {len(empty):,} of {len(members):,} files are empty, such as {empty[0]}.")
 
 
 def members_of(archive: zipfile.ZipFile, where: str) -> list[zipfile.ZipInfo]:

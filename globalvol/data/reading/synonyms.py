@@ -4,6 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from globalvol.data.panel import RANGE
+
 _NAMES = {
     "date": """date ds dlycaldt caldt tradedate tradingdate datadate exchangedate observationdate
         pricedate date1 dates datetime timeperiod day timestamp time opentime dt period data datum
@@ -14,16 +16,20 @@ _NAMES = {
         тикер name company 股票名称 名称""",
     "total return": "dlyret",
     "adjusted": """adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice
-        adjcloseprice totalreturnindex totreturnindexgrossdvds 复权收盘价 后复权价 調整後終値""",
+        adjcloseprice totalreturnindex totreturnindexgrossdvds 复权收盘价 后复权价 調整後終値
+        adjcloseadjustedclosepriceadjustedforsplitsanddividendandorcapitalgaindistributions""",
     "close": """close closelast closeprice closingprice priceclose pxlast lastprice dlyclose dlyprc
         prc prccd trdprc1 tradeclose closing settle pxsettle price prices zamkniecie schluss
         schlusskurs kurs zuletzt cloture dernier cierre ultimo precio chiusura fechamento preco
-        slotkoers 收盘 收盘价 終値 종가 закрытие цена kapanis""",
-    "log return": "logreturn logreturns logret logrets lnret lnreturn logreturnpct",
+        slotkoers 收盘 收盘价 終値 종가 закрытие цена kapanis pxmid
+        closeclosepriceadjustedforsplits""",
+    "log return": "logreturn logreturns logret logrets lnret lnreturn logreturnpct returnlog",
     "return": """return returns dailyreturn dailyreturns returnpct returnpercent retpct
-        percentreturn pctreturn rendite rendement 收益率""",
+        percentreturn pctreturn totalreturn returnbp returnbps retbp retbps rendite
+        rendement 收益率""",
     "simple return": """simplereturn simplereturns simpleret arithmeticreturn retx dlyretx pctchange
-        pctchg percentchange changepercent chgpct1d 涨跌幅""",
+        pctchg percentchange changepercent chgpct1d 涨跌幅 returnsimple
+        daytodaytotreturngrossdvds""",
     # These are tickers too, so they count only where the table is plainly not one of tickers.
     "value": "last nav ret y value obsvalue px rate level wert valor",
     "open": """open openprice openingprice priceopen pxopen dlyopen openprc prcod otwarcie eroffnung
@@ -32,22 +38,23 @@ _NAMES = {
         maximo maxima massimo 最高 最高价 高値 고가 максимум""",
     "low": """low lowprice pricelow pxlow dlylow bidlo prcld low1 najnizszy tief plusbas minimo
         minima 最低 最低价 安値 저가 минимум""",
-    "adjusted open": "adjopen adjustedopen",
-    "adjusted high": "adjhigh adjustedhigh",
-    "adjusted low": "adjlow adjustedlow",
     "previous": "preclose prevclose previousclose 前收盘价 前收盘 昨收",
     "factor": "adjfactor 复权因子",
-    "divisor": "cfacpr ajexdi",
+    "divisor": "cfacpr dlycumfacpr ajexdi",
     "delisting": "dlret",
     "other": """volume vol pxvolume dlyvol wolumen volumen umsatz amount turnover change chg
         dividends stocksplits capitalgains openint openinterest shrout marketcap currency 成交量
         成交额 振幅 涨跌额 换手率 出来高 거래량""",
-    "row number": "unnamed0 indexlevel0 rownumber row index",
+    "counter": "unnamed0 indexlevel0 rownumber row index year quarter month week weekday dayofweek",
 }
 _ROLES = {
     name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
 }
 VALUE_ROLES = ("total return", "adjusted", "close", "log return", "return", "simple return")
+# Words that qualify any name in the table, before it, after it or in brackets.
+_ADJUSTED = re.compile(r"^adjustment|(?:split|dividend)?adj(?:usted)?|[hq]fq|[前后]?复权|調整後")
+_UNADJUSTED = re.compile(r"(?:un|not|non)adj(?:usted)?|raw|[不未]复权")
+_LAST = 1000  # a rank after every name in the table
 MISSING = frozenset(
     """. - -- --- \u2013 \u2014 ? na n/a n.a. n.a nan null none nd nat <na> #n/a #na #value! #div/0!
     #ref! #num! #name? #null! #nv missing \\n""".split()  # noqa: SIM905
@@ -68,12 +75,40 @@ def key(name: str) -> str:
 def ranked_role(name: str) -> tuple[str, int]:
     if "%" in name and key(name) in ("change", "chg", "var"):
         return _ROLES["pctchange"]
-    return _ROLES.get(key(name), ("", 0))
+    words = [key(name)]
+    if "(" in name or "[" in name:
+        words.insert(0, key(re.sub(r"[()\[\]]", "", name[:200])))
+    for word in words:
+        if found := _ROLES.get(word) or _qualified(word):
+            return found
+    return "", 0
+
+
+def _qualified(word: str) -> tuple[str, int] | None:
+    """`Close (adjusted)`, `open_hfq`, `Raw Close` and `daily_log_return`."""
+    if word.startswith("daily") and _ROLES.get(word[5:], ("",))[0] in VALUE_ROLES:
+        return _ROLES[word[5:]]
+    for qualifier in (_UNADJUSTED, _ADJUSTED):
+        if not qualifier.search(word) or (bare := qualifier.sub("", word)) not in _ROLES:
+            continue
+        plain, rank = _ROLES[bare]
+        if qualifier is _UNADJUSTED:
+            return (plain, _LAST + rank) if plain == "close" else None
+        if plain in ("close", *RANGE) or bare in ("last", "nav", "px"):
+            # A name that allows for splits alone, or that may mean subtraction, comes last.
+            late = _LAST * (2 if re.search("split|qfq|前", word) else 1)
+            return (f"adjusted {plain}" if plain in RANGE else "adjusted"), late + rank
+    return None
 
 
 def role(name: str) -> str:
     """The role of a column of this name, or nothing."""
     return ranked_role(name)[0]
+
+
+def identity(name: str) -> tuple[str, tuple[str, int], bool]:
+    """Equal for two names if nothing in them gives a reason to prefer one."""
+    return key(name), ranked_role(name), "%" in name
 
 
 def is_missing(cell: str) -> bool:

@@ -16,6 +16,7 @@ from globalvol.data.reading.synonyms import VALUE_ROLES, role
 from globalvol.errors import InputError, nearest, option
 
 _HEAD_ROWS = 200
+_MERGED_DOWN = re.compile(rb'mergeCell ref="([AB])(\d+):\1(\d+)"')
 
 
 def workbook_sheets(data: bytes, where: str, name: str, wanted: str | None) -> Iterator[Sheet]:
@@ -87,7 +88,23 @@ def _rows(tab: Any, where: str) -> list[Row]:
     # A sheet's rows have no length of their own: they end where the last value is.
     width = max(map(len, rows[:_HEAD_ROWS]), default=0)
     limits.refuse_above(limits.MAX_WORKBOOK_CELLS, width * len(rows), "cells", where)
-    return [[*row[:width], *[""] * (width - len(row))] for row in rows]
+    grid = [[*row[:width], *[""] * (width - len(row))] for row in rows]
+    if width > 2 and any(row and not all(row[:2]) for row in rows):
+        _fill_merged(grid, tab, where)
+    return list(grid)
+
+
+def _fill_merged(grid: list[list[str]], tab: Any, where: str) -> None:
+    """A date or a name merged down several rows, as pandas writes an index, is in each of them."""
+    with tab._get_source() as source:  # a read-only sheet does not list its merged cells
+        merged = _MERGED_DOWN.findall(source.read())
+    cells = 0
+    for letter, first, last in merged:
+        column, rows = b"AB".index(letter), grid[int(first) - 1 : int(last)]
+        cells += len(rows)
+        limits.refuse_above(limits.MAX_WORKBOOK_CELLS, cells, "merged cells", where)
+        for row in rows[1:]:
+            row[column] = rows[0][column]
 
 
 def _text(cell: Any) -> str:
