@@ -84,10 +84,13 @@ def test_a_series_that_cannot_be_read_is_named(prices, write):
 
 
 @pytest.mark.parametrize(
-    "headings", ["Date,AAA,Date.1,BBB", "Date,AAA,When,BBB", "Date,AAA,,BBB", "AAA,,BBB,"]
+    "headings",
+    ["Date,AAA,Date.1,BBB", "Date,AAA,When,BBB", "Date,AAA,,BBB", "AAA,,BBB,", "AAA,Date,BBB,Date"],
 )
 def test_tables_side_by_side_keep_their_own_dates(headings, prices, write):
     halves = [prices.AAA.reset_index(), prices.BBB[::-1].reset_index()]
+    if headings.endswith("Date"):
+        halves = [half.iloc[:, ::-1] for half in halves]
     rows = pd.concat(halves, axis=1).to_csv(header=False, index=False)
     assert_holds(gv.read(write(f"{headings}\n{rows}")), prices)
 
@@ -135,6 +138,12 @@ def test_vendors_columns_come_before_a_price(prices):
         assert_holds(gv.read(pd.DataFrame(columns)), prices[["AAA"]])
 
 
+def test_a_range_needs_a_close_to_be_measured_from(prices):
+    some = prices.AAA[30:]
+    frame = pd.DataFrame({"RET": prices.AAA.pct_change(), "BIDLO": some, "ASKHI": 1.1 * some})
+    assert list(gv.read(frame.assign(PERMNO=1)).channels) == ["return"]
+
+
 def test_failed_downloads_do_not_stop_a_zip(prices, tmp_path):
     with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
         for name, close in prices.items():
@@ -148,3 +157,17 @@ def test_failed_downloads_do_not_stop_a_zip(prices, tmp_path):
 def test_an_array_on_its_side_is_questioned(prices):
     with pytest.warns(gv.GlobalvolWarning, match="2 days of 39 series.*transpose"):
         gv.read(prices.pct_change().dropna().to_numpy().T)
+
+
+def test_bars_under_unknown_headings_are_not_four_series():
+    prices = closes(days=80)
+    frame = bars(prices.AAA).assign(Open=prices.AAA.shift().bfill())
+    frame["High"], frame["Low"] = frame.max(axis=1), frame.min(axis=1)
+    frame.columns = ["Pembukaan", "Tertinggi", "Terendah", "Terakhir"]
+    with pytest.raises(gv.InputError, match=r"'Tertinggi' and 'Terendah'.*value_column="):
+        gv.read(frame)
+    assert_holds(
+        gv.read(frame, value_column="Terakhir"), prices[["AAA"]].set_axis(["Terakhir"], axis=1)
+    )
+    tiers = closes(["A", "B", "C", "D"], level=np.array([100, 104, 106, 112]))
+    assert_holds(gv.read(tiers), tiers)

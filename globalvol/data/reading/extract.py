@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import combinations, permutations
 from typing import Any
 
 import numpy as np
@@ -37,10 +38,35 @@ def extract(sheet: Sheet, options: ReadOptions) -> Extract:
     layout = find_layout(sheet, options)
     table = _Table(sheet, layout, options)
     pieces = [piece for block in layout.blocks for piece in table.pieces(block)]
+    if layout.wide and not options.series and 4 <= len(layout.blocks) <= 8:
+        _refuse_bars(pieces[:: len(pieces) // len(layout.blocks) or 1], sheet.where)
     hint = layout.hint
     if table.percent and hint.kind != "prices":
         hint = replace(hint, kind=hint.kind or "returns", unit="percent")
     return Extract(pieces, hint, table.described())
+
+
+def _refuse_bars(pieces: list[Piece], where: str) -> None:
+    """Open, high, low and close under unknown headings would pass for four series."""
+    columns = {piece.names[0]: piece.columns[VALUE][:250] for piece in pieces}
+    if len({len(values) for values in columns.values()}) > 1:
+        return
+    for (top, high), (bottom, low) in permutations(columns.items(), 2):
+        days = (low > 0) & (high > low)
+        if days.sum() < max(20, len(days) / 2) or np.median(high[days] / low[days]) > 1.15:
+            continue
+        if high[days].min() > low[days].max():  # two series that merely stay apart
+            continue
+        inside = [
+            v[days] for v in columns.values() if ((v >= low) & (v <= high))[days].mean() > 0.95
+        ]
+        # Unlike two yields or share classes, an open and a close change places every other day.
+        swaps = max(np.diff(a > b).sum() for a, b in combinations(inside, 2)) if inside[1:] else 0
+        if len(inside) > 3 and swaps > max(14, 0.3 * days.sum()):
+            raise InputError(
+                f"{where}: {top!r} and {bottom!r} look like the high and low of one series. Name "
+                f"its close with {option('value_column')}, or else give {option('series')}."
+            )
 
 
 class _Table:
@@ -245,7 +271,7 @@ def _quote_columns(parts: dict[str, NDArray[Any]], hint: Hint) -> dict[str, NDAr
                 ratio = np.divide(parts[name], close).astype(np.float32, copy=False)
                 np.log(np.maximum(ratio, 0, out=ratio), out=ratio)
                 columns[name] = np.multiply(ratio, 100, out=ratio)
-        elif "low" in parts and not np.count_nonzero(parts["low"] > 0.1) > len(value) / 2:
+        elif "low" in parts and (parts["low"] > 0.1).sum() <= (parts["low"] <= 0.1).sum():
             columns |= {name: parts[name] for name in given}  # as `prepare` wrote them
     return columns
 

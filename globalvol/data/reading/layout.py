@@ -221,7 +221,10 @@ class _Columns:
         """A terminal's sheet repeats the dates to the left of each security."""
         if date is None:
             return None
-        before = [i for i in self.date_columns if i < column and self.names[i] == self.names[date]]
+        heading = self.names[date].casefold()
+        before = [
+            i for i in self.date_columns if i < column and self.names[i].casefold() == heading
+        ]
         return before[-1] if before else date
 
     def give_own_dates(self, blocks: list[Block], date: int | None) -> None:
@@ -233,9 +236,12 @@ class _Columns:
         values = sorted(block.parts["value"] for block in blocks if block.parts)
         # Of several dates with no series between them, one counts.
         starts = {bisect_left(values, i): i for i in [*reversed(dated), date]}
-        for block in blocks:
-            if block.parts and block.date == date:
-                place = bisect_left(values, block.parts["value"])
+        on_the_right = 0 not in starts and len(values) in starts
+        for block in (block for block in blocks if block.parts):
+            place = bisect_left(values, block.parts["value"])
+            if on_the_right:
+                block.date = starts[min(k for k in starts if k > place)]
+            elif block.date == date:
                 block.date = starts[max((k for k in starts if k <= place), default=min(starts))]
 
     def securities(self, rest: list[int], date: int | None, series: int | None) -> list[Block]:
