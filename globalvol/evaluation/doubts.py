@@ -89,7 +89,9 @@ def _sees_its_outcome(rows: pd.DataFrame, name: str) -> bool:
     usual, rose = (change > 0).mean(), change[surprise < -1] > 0
     if usual < 0.2 and rose.mean() > 0.8 and _is_no_chance(rose.sum(), len(rose), usual):
         return True
-    return change.rank().corr(surprise.abs().rank()) > 0.4
+    # Moves that repeat, as at a price limit, also match the change, but yesterday's match it more.
+    change, size = change.rank(), surprise.abs().rank()
+    return change.corr(size) > max(0.4, change.corr(size.shift()))
 
 
 def _skipped_losses(rows: pd.DataFrame, name: str) -> int:

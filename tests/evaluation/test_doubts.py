@@ -54,6 +54,18 @@ def test_honest_tables_raise_no_doubt(truth, panel):
     assert not any(gv.backtest(table).warnings for table in tables)
 
 
+def test_runs_of_limit_moves_are_not_taken_for_look_ahead():
+    random = np.random.default_rng(0)
+    size = np.tile(np.repeat([5.0, 1.0], 10), 30) * random.uniform(0.95, 1, 600)
+    returns = pd.Series(size * random.choice([-1, 1], 600))
+    var = -2.326 * (returns**2).ewm(alpha=0.06).mean() ** 0.5
+    table = pd.DataFrame({"date": pd.bdate_range("2020-01-01", periods=600), "realized": returns})
+
+    assert not gv.backtest(table.assign(VaR_99=var.shift())).warnings
+    with pytest.warns(gv.GlobalvolWarning, match="seem to know it"):
+        gv.backtest(table.assign(VaR_99=var))
+
+
 def test_levels_in_names_win_over_the_order_of_the_options(truth):
     named = gv.backtest(truth, var_column=["VaR_99", "VaR_975"], level=[97.5, 99])
 
