@@ -102,7 +102,7 @@ def test_evaluation_scores_the_log_and_the_variance(market):
         np.mean((np.log(made.realized) - made.distribution.mean_log()) ** 2)
     )
     test = result.comparisons().set_index("loss").loc["mse"]
-    assert (test.rival, test.statistic < -2) == ("har-ols, lags 22", True)
+    assert (test.rival, test.statistic < -2) == ("har-ols (lags 22)", True)
     with pytest.raises(gv.InputError, match="garch is of returns"):
         gv.evaluate(["har-ols", "garch"], market)
 
