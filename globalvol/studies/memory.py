@@ -69,13 +69,17 @@ def run(settings: Settings, lab: Lab) -> Findings:
         Claim(
             "The days that matter most are in the last four months.",
             f"{FOUR_MONTHS} days give {recovered:.0%} of the gain from {windows[0]} days to "
-            f"{windows[-1]}. It holds from 80%, and is weaker above 50%.",
+            f"{windows[-1]}. It holds from 80%, and is weaker above 50%."
+            if np.isfinite(recovered)
+            else f"This needs a window of {FOUR_MONTHS} days, and a shorter one that does worse.",
             grade(recovered, 0.8, 0.5),
         ),
         Claim(
             "Days more than twelve months old have almost no effect.",
             f"With {ONE_YEAR} days the loss differs by {beyond:+.3f}% from that with "
-            f"{windows[-1]}. It holds within 0.05%, and is weaker within 0.2%.",
+            f"{windows[-1]}. It holds within 0.05%, and is weaker within 0.2%."
+            if np.isfinite(beyond)
+            else f"This needs a window of {ONE_YEAR} days, and a longer one.",
             grade(-abs(beyond), -0.05, -0.2),
         ),
     ]

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from globalvol.data.panel import Panel
+from globalvol.data.panel import RETURN, Panel
 from globalvol.data.splits import Positions
 from globalvol.errors import InputError, warn
 from globalvol.evaluation.cache import model_digest
@@ -86,6 +86,9 @@ def open_trial(settings: TrialSettings, lab: Lab, processes: tuple[str, ...] = (
     errors = _ERRORS_OF_FAMILY.get(load(settings.model).family, "")
     baselines = settings.baselines or [process + errors for process in processes]
     models = by_label([settings.model, *baselines])
+    for name, model in models.items():
+        if model.target != RETURN:
+            raise InputError(f"This study is of returns, and {name} forecasts realized variance.")
     close_only = not any("high" in each.channels for each in models.values())
     data = load_data(settings.data, (96, 32), close_only)
 

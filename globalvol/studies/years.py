@@ -21,6 +21,7 @@ from globalvol.studies.verdicts import grade, require_loss
 
 _GAIN, _STD = "Gain, %", "Mean std of returns, %"
 _LEAST_DAYS = 20  # of a series in a period, for its standard deviation to count
+_LEAST_PERIODS = 3  # for a rank correlation
 
 
 @dataclass
@@ -70,7 +71,9 @@ def run(settings: Settings, lab: Lab) -> Findings:
             "It gains more in more volatile years.",
             f"The rank correlation is {by_years:.2f} over {len(years)} years, and "
             f"{by_quarters:.2f} over {len(quarters)} quarters. It holds from 0.8 over years, and "
-            "is weaker above 0.",
+            "is weaker above 0."
+            if np.isfinite(by_years)
+            else f"This needs {_LEAST_PERIODS} years whose gains differ.",
             grade(round(by_years, 2), 0.8, 0),
         ),
     ]
@@ -99,4 +102,4 @@ def _table(losses: pd.DataFrame, scored: Panel, trial: Trial) -> pd.DataFrame:
 
 def _rank_correlation(table: pd.DataFrame) -> float:
     ranks = table[[_GAIN, _STD]].rank()
-    return float(ranks.corr().iloc[0, 1]) if len(ranks) >= 3 else np.nan
+    return float(ranks.corr().iloc[0, 1]) if len(ranks) >= _LEAST_PERIODS else np.nan

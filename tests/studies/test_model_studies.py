@@ -83,7 +83,12 @@ def test_an_outlier_fades_at_the_models_own_rate():
 
 
 def test_years_sets_each_gain_beside_that_years_volatility():
-    table = study("years")("years").set_index("Period")
+    table = study("years")
+    assert table("claims").iloc[1, 1:3].tolist() == [
+        "This needs 3 years whose gains differ.",
+        "not tested",
+    ]
+    table = table("years").set_index("Period")
     assert table.Dates.to_dict() == {2022: "validation", 2023: "test"}
     ours, rival = (backtest(m, "2022-01-01").query("date < '2023'") for m in ("fixed", "ewma"))
     nll = [rows.groupby("series").nll.mean().mean() for rows in (ours, rival)]
@@ -134,6 +139,7 @@ def test_local_networks_are_scored_saved_and_not_fitted_twice(monkeypatch):
         ("years model=hs", "Set loss to one of: quantile_99"),
         ("residuals examples=SIM-9", "has no series 'SIM-9'"),
         ("residuals lags=200", "needs over 400 residuals"),
+        ("outlier model=har-ols", "har-ols forecasts realized variance"),
         ("outlier sample=0", "sample must be at least 1"),
         ("news-impact role=unseen data.n_unseen=0", "no unseen series"),
     ],
