@@ -43,8 +43,8 @@ class Feed:
 
 
 class Store:
-    def __init__(self, file: IO[bytes]) -> None:
-        self.file, self.n_rows = file, 0
+    def __init__(self, file: IO[bytes], row: np.dtype[Any]) -> None:
+        self.file, self.row, self.n_rows = file, row, 0
         self.series: dict[str, int] = {}
         self.feeds: dict[str, Feed] = {}
         self.exchanges: dict[str, int] = {"": 0}
@@ -64,7 +64,7 @@ class Store:
         except OSError as error:
             raise RunError(
                 f"Cannot write a temporary file in {tempfile.gettempdir()}: {error.strerror}. It "
-                f"takes {ROW.itemsize} bytes a row. TMPDIR names another folder."
+                f"takes {self.row.itemsize} bytes a row. TMPDIR names another folder."
             ) from None
 
     def seal(self) -> None:
@@ -82,12 +82,12 @@ class Store:
         key = self.series.get(name, -1) * _SERIES_STEP + day - _FIRST_DAY
         data = bytearray()
         for run in range(*np.searchsorted(self._keys, [key, key + 1])):
-            self.file.seek(int(self._starts[run]) * ROW.itemsize)
-            data += self.file.read(int(self._counts[run]) * ROW.itemsize)
-        return np.frombuffer(data, ROW)
+            self.file.seek(int(self._starts[run]) * self.row.itemsize)
+            data += self.file.read(int(self._counts[run]) * self.row.itemsize)
+        return np.frombuffer(data, self.row)
 
 
 @contextmanager
-def temporary_store() -> Iterator[Store]:
+def temporary_store(row: np.dtype[Any] = ROW) -> Iterator[Store]:
     with tempfile.SpooledTemporaryFile(IN_MEMORY, prefix="globalvol-") as file:
-        yield Store(file)
+        yield Store(file, row)

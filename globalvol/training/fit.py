@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from lightning import Callback, Trainer
+from lightning import Callback, LightningDataModule, Trainer
 from lightning.fabric.plugins.environments import LightningEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.loggers import CSVLogger, Logger
@@ -64,19 +64,28 @@ def fit(
     with _quiet_lightning(), progress("Training", total) as step:
         shown = config.trainer.get("enable_progress_bar", True)
         watcher = _Watcher(checkpoint, step if shown else lambda **_: None)
-        trainer = _trainer(config, watcher, list(loggers))
+        trainer = _trainer(config.trainer, bool(config.init), watcher, list(loggers))
         on_cpu = trainer.strategy.root_device.type == "cpu"
         objective = trainee.objective(config.model.backend, on_cpu)
         module = Training(objective, recipe, config.seed)
         data = PanelData(panel, trainee.features, schedule)
         resumed = _to_resume(checkpoint)
-        try:
-            with _tuned_torch(one_thread=isinstance(objective, LaneObjective)):
-                trainer.fit(module, datamodule=data, ckpt_path=resumed, weights_only=True)
-        except SystemExit:
-            if watcher.interrupted:  # Lightning turns Ctrl-C into status 1
-                raise KeyboardInterrupt from None
-            raise
+        with _tuned_torch(one_thread=isinstance(objective, LaneObjective)), watcher.interrupts():
+            trainer.fit(module, datamodule=data, ckpt_path=resumed, weights_only=True)
+    return module.progress
+
+
+def fit_objective(
+    objective: torch.nn.Module, data: LightningDataModule, recipe: Recipe, epochs: int, seed: int
+) -> Progress:
+    """The same loop on the CPU, for any module that maps a batch to (loss sum, count).
+
+    It leaves the best weights in `objective`, and the starting weights are a candidate.
+    """
+    settings = {"accelerator": "cpu", "devices": 1, "max_epochs": epochs, "gradient_clip_val": 1.0}
+    module, watcher = Training(objective, recipe, seed), _Watcher(None, lambda **_: None)
+    with _quiet_lightning(), _tuned_torch(one_thread=False), watcher.interrupts():
+        _trainer(settings, True, watcher, []).fit(module, datamodule=data)
     return module.progress
 
 
@@ -87,14 +96,16 @@ def _to_resume(checkpoint: Path | None) -> Path | None:
     return checkpoint if found else None
 
 
-def _trainer(config: RunConfig, watcher: Callback, loggers: list[Logger]) -> Trainer:
+def _trainer(
+    settings: dict[str, Any], validate_first: bool, watcher: Callback, loggers: list[Logger]
+) -> Trainer:
     allowed = [name for name in inspect.signature(Trainer).parameters if name not in _OURS]
-    for key in config.trainer:
+    for key in settings:
         if key not in allowed:
             raise InputError(f"There is no key 'trainer.{key}'.{nearest(key, allowed)}")
     # Validating first makes the starting weights a candidate, which fine-tuning must beat.
     defaults: dict[str, Any] = {
-        "num_sanity_val_steps": -1 if config.init else 0,
+        "num_sanity_val_steps": -1 if validate_first else 0,
         "enable_model_summary": False,
     }
     ours: dict[str, Any] = {
@@ -104,12 +115,12 @@ def _trainer(config: RunConfig, watcher: Callback, loggers: list[Logger]) -> Tra
         "enable_progress_bar": False,
         "plugins": [LightningEnvironment()],  # under Slurm, its own would requeue and resume too
     }
-    if ranks.count() == 1 and config.trainer.get("strategy") == "ddp":
+    if ranks.count() == 1 and settings.get("strategy") == "ddp":
         ours["strategy"] = "auto"
     try:
-        trainer = Trainer(**defaults | config.trainer | ours)
+        trainer = Trainer(**defaults | settings | ours)
     except (MisconfigurationException, TypeError, ValueError) as error:
-        raise InputError(f"Lightning refuses trainer={config.trainer}: {error}") from None
+        raise InputError(f"Lightning refuses trainer={settings}: {error}") from None
     if trainer.world_size != ranks.count():
         raise InputError("To train on several devices, give their number: trainer.devices=2.")
     return trainer
@@ -156,6 +167,16 @@ class _Watcher(Callback):
 
     def on_exception(self, _trainer: Trainer, _module: Any, exception: BaseException) -> None:
         self.interrupted = isinstance(exception, KeyboardInterrupt)
+
+    @contextmanager
+    def interrupts(self) -> Iterator[None]:
+        """Lightning turns Ctrl-C into status 1, and this turns it back."""
+        try:
+            yield
+        except SystemExit:
+            if self.interrupted:
+                raise KeyboardInterrupt from None
+            raise
 
 
 @contextmanager
