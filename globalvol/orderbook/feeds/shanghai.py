@@ -1,0 +1,94 @@
+"""The Shanghai Stock Exchange's order and trade feeds, in two vendors' spellings.
+
+One sequence number orders both files. An aggressive order is listed after its fills, and only
+with its remainder.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from globalvol.errors import InputError
+from globalvol.intraday.options import DAY, MINUTE
+from globalvol.orderbook.events import EVENT, Events, Hours
+from globalvol.orderbook.feeds.block import Block, Ints
+from globalvol.orderbook.feeds.table import Table
+from globalvol.orderbook.replay import ADD, ASK, AUCTION, BID, CANCEL, FILL
+
+HOURS: Hours = ((570 * MINUTE, 690 * MINUTE), (780 * MINUTE, 897 * MINUTE))  # to 11:30 and 14:57
+_BOTH = {"series": "SecurityID", "sequence number": "ApplSeqNum BizIndex"}
+_ORDERS = _BOTH | {
+    "time": "MDTime OrderTime",
+    "type": "OrderType",
+    "side": "OrderBSFlag",
+    "price": "OrderPrice",
+    "size": "OrderQty Balance",
+    "order": "OrderNO",
+}
+_TRADES = _BOTH | {
+    "time": "MDTime TradTime",
+    "side": "TradeBSFlag",
+    "price": "TradePrice TradPrice",
+    "size": "TradeQty TradVolume",
+    "buyer": "TradeBuyNo",
+    "seller": "TradeSellNo",
+}
+_TYPES = {"a": ADD, "d": CANCEL, "2": ADD, "10": CANCEL}
+_SIDES = {"b": BID, "s": ASK, "1": BID, "2": ASK}
+_NEITHER = -1
+_DATE = r"((?:19|20)\d\d)[-./]?(0[1-9]|1[0-2])[-./]?([0-3]\d)"
+
+
+def is_feed(table: Table) -> bool:
+    return bool({"orderbsflag", "tradebsflag"} & set(table.names))
+
+
+def is_snapshots(table: Table) -> bool:
+    return {"securityid", "bidprice1"} <= set(table.names)
+
+
+def columns(table: Table) -> dict[str, str]:
+    found = {"date": "mddate"} if "mddate" in table.names else {}
+    for word, spellings in (_ORDERS if "orderbsflag" in table.names else _TRADES).items():
+        present = [name for name in spellings.lower().split() if name in table.names]
+        if not present:
+            raise InputError(f"{table.path} has no column {spellings.replace(' ', ' or ')}.")
+        found[word] = present[0]
+    return found
+
+
+def events(block: Block, _earlier: int) -> tuple[Ints, Events]:
+    """Each row's day, and its event."""
+    found = np.zeros(len(block), EVENT)
+    if "type" in block:
+        found["kind"], found["side"] = block.choice("type", _TYPES), block.choice("side", _SIDES)
+        found["order"] = block.whole("order")
+    else:
+        aggressor = block.choice("side", _SIDES | {"n": _NEITHER, "0": _NEITHER})
+        orders, bought = (block.whole("buyer"), block.whole("seller")), aggressor == BID
+        found["kind"] = np.where(aggressor == _NEITHER, AUCTION, FILL)
+        found["side"] = np.where(bought, ASK, BID)
+        found["taker"], found["order"] = np.where(bought, orders, orders[::-1])
+    found["price"] = block.prices("price", found["kind"] != CANCEL)
+    found["size"], found["sequence"] = block.whole("size"), block.whole("sequence number")
+    clock = pc.replace_substring_regex(block.text("time"), r"^(\d:)", r"0\1")
+    clock = pc.binary_join_element_wise("1970-01-01", clock, "T")
+    found["time"] = block.stamps("time", clock, "a time of day, as in 09:30:00.120")
+    return _days(block), found
+
+
+def _days(block: Block) -> Ints:
+    if "date" in block:
+        text = pc.replace_substring_regex(block.text("date"), f"^{_DATE}.*", r"\1-\2-\3")
+        return block.stamps("date", text, "a date, as in 2023.07.11") // DAY
+    named = re.findall(rf"(?<!\d){_DATE}(?!\d)", str(Path(block.path).resolve()))
+    date = pd.to_datetime("-".join(named[-1]), errors="coerce") if named else pd.NaT
+    if date is pd.NaT:
+        raise InputError(
+            f"{block.path} has no column MDDate, so its name or its folder's must hold the date, "
+            "as in 2023-02-01."
+        )
+    return np.full(len(block), date.value // DAY)
