@@ -1,0 +1,142 @@
+"""Fit each model once, keep its errors, and turn them into R squared with its resamples."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, replace
+from functools import partial
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from globalvol.evaluation.cache import digest
+from globalvol.models.distributions import Floats
+from globalvol.orderbook.inputs import VARIABLES
+from globalvol.orderbook.models import NETWORK, fit
+from globalvol.orderbook.samples import Examples, Stock
+from globalvol.orderbook.scores import r_squared, run_sums
+from globalvol.studies.lab import Lab
+from globalvol.studies.price_discovery.settings import Settings
+
+_FORMAT = 1  # of the cached rows
+_SALIENCY_ROWS = 500
+
+
+class Format(NamedTuple):
+    """Variables, less those that a stock lacks. Without any, its snapshot."""
+
+    variables: tuple[str, ...] = ()
+    history: bool = False
+
+    def names(self, stock: Stock) -> list[str]:
+        return (
+            [n for n in self.variables if n in stock.inputs] if self.variables else stock.snapshot
+        )
+
+
+ALL, SNAPSHOT, HISTORY = Format(VARIABLES), Format(), Format(history=True)
+
+
+class Score(NamedTuple):
+    draws: Floats  # the test R squared in percent, and then its resamples
+    valid: float  # the same on the validation span, where the model was tuned
+    chosen: str
+    saliency: Floats  # (lag, input), for a network on snapshots
+
+
+ByStock = dict[str, Score]
+
+
+class Bench:
+    def __init__(
+        self, stocks: list[Stock], settings: Settings, lab: Lab, show: Callable[[str], None]
+    ) -> None:
+        self.stocks, self.settings, self._lab, self._show = stocks, settings, lab, show
+        self._places = {stock.name: place for place, stock in enumerate(stocks)}
+        self._contents = {s.name: digest(s.inputs.to_numpy(), s.target) for s in stocks}
+        tuning = settings.tuning
+        self._untuned = replace(
+            tuning, **{key: v[:1] for key, v in vars(tuning).items() if isinstance(v, list)}
+        )
+        tunes = settings.data.path is not None if settings.tune is None else settings.tune
+        self._tuning = tuning if tunes else self._untuned
+
+    @property
+    def richest(self) -> list[Stock]:
+        """The stocks that have the largest snapshot."""
+        most = max((stock.snapshot for stock in self.stocks), key=len)
+        return [stock for stock in self.stocks if stock.snapshot == most]
+
+    def each(self, inputs: Format, models: Sequence[str]) -> dict[str, ByStock]:
+        """By model: fitted to each stock alone. One or two variables need a stock that has all."""
+        least = len(inputs.variables) if len(inputs.variables) <= 2 else 1
+        found: dict[str, ByStock] = {model: {} for model in models}
+        for stock in self.stocks:
+            if len(inputs.names(stock)) >= least:
+                for model, scores in self.pooled([stock], [stock], inputs, models).items():
+                    found[model] |= scores
+        return found
+
+    def pooled(
+        self,
+        trained: Sequence[Stock],
+        tested: Sequence[Stock],
+        inputs: Format,
+        models: Sequence[str],
+        *,
+        tune: bool = True,
+    ) -> dict[str, ByStock]:
+        """By model: one fit to all of `trained`, scored on each of `tested`."""
+        seed, windows = self.settings.seed, self.settings.windows
+        tuning = self._tuning if tune else self._untuned
+        names, lags = inputs.names(tested[0]), windows.history if inputs.history else 1
+
+        def compute(models: list[str]) -> pd.DataFrame:
+            soft, rows = models == [NETWORK], []
+            # Tested stocks come last, and give nothing but their test rows.
+            parts = [_only(s.examples(names, lags, soft=soft), test=False) for s in trained]
+            scored = [_only(s.examples(names, lags, soft=soft), test=True) for s in tested]
+            examples = Examples.pooled(parts + scored)
+            tests = np.split(examples.split.test, np.cumsum([len(s.split.test) for s in tested]))
+            for model in models:
+                self._show(f"{model}, {tested[0].name}")
+                fitted = fit(model, examples, tuning, seed)
+                valid = 100 * (1 - fitted.valid_error / examples.y[examples.split.valid].var())
+                for stock, test in zip(tested, tests, strict=False):
+                    errors = fitted.predict(test) - examples.y[test]
+                    row = {"model": model, "stock": stock.name, "chosen": fitted.chosen}
+                    row |= {"valid": valid, "errors": run_sums(errors**2), "saliency": np.zeros(0)}
+                    if fitted.saliency and not inputs.variables:
+                        spaced = test[:: -(-len(test) // _SALIENCY_ROWS)]
+                        row["saliency"] = fitted.saliency(spaced).ravel()
+                    rows.append(row)
+            return pd.DataFrame(rows)
+
+        data = [[(self._contents[s.name], s.name, s.split) for s in g] for g in (trained, tested)]
+        key = [_FORMAT, data, names, lags, asdict(tuning), seed]
+        groups = [list(group) for _, group in groupby(models, lambda model: model == NETWORK)]
+        frame = pd.concat(self._lab.once([key, g], partial(compute, g)) for g in groups)
+        found: dict[str, ByStock] = {model: {} for model in models}
+        for stock in tested:
+            own = frame[frame["stock"] == stock.name]
+            for row, draws in zip(own.itertuples(), self.draws(stock, own["errors"]), strict=True):
+                saliency = row.saliency.reshape(-1, len(names))
+                found[row.model][stock.name] = Score(draws, row.valid, row.chosen, saliency)
+        return found
+
+    def draws(self, stock: Stock, errors: Any) -> Floats:
+        """From each model's `run_sums` of squared errors. Stocks are resampled independently."""
+        outcomes = stock.scaled_target[stock.split.test].astype(float)
+        seed = self.settings.seed + self._places[stock.name]
+        return r_squared(np.stack(list(errors)), outcomes, self.settings.windows.horizon, seed)
+
+
+def _only(examples: Examples, *, test: bool) -> Examples:
+    train, valid, tested = examples.split
+    kept = (train[:0], valid[:0], tested) if test else (train, valid, tested[:0])
+    return replace(examples, split=examples.split._make(kept))
+
+
+def mean_draws(scores: Mapping[str, Score]) -> Floats:
+    """Of the mean over stocks."""
+    return np.mean([score.draws for score in scores.values()], axis=0)

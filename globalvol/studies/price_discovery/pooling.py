@@ -1,0 +1,98 @@
+"""One model for several stocks: with a stock held out, and with less data (section 3.6.2).
+
+Stocks that trade at once move together. So a pooled model learns only from targets that were
+known before its first test trade.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from globalvol.orderbook.models import BOOSTED, NETWORK
+from globalvol.orderbook.samples import Stock
+from globalvol.studies.findings import Plot, Section
+from globalvol.studies.price_discovery.bench import ALL, HISTORY, Bench, ByStock, mean_draws
+from globalvol.studies.price_discovery.formats import CLASSICAL, FORMATS
+from globalvol.studies.price_discovery.stocks import LEAST_ROWS
+from globalvol.studies.price_discovery.wording import HIGH, LOW, R2, Part, columns, gain_claim, grid
+
+_SIZE = "Training trades"
+_SCALED = {
+    "Transformer on history": (HISTORY, NETWORK),
+    "Boosted trees on variables": (ALL, BOOSTED),
+}
+
+
+def pooling(bench: Bench) -> Part:
+    sections, claims = _scaling(bench)
+    return [_held_out(bench), *sections], claims
+
+
+def _earlier(stocks: list[Stock], moment: np.datetime64) -> list[Stock]:
+    """Those that can be trained on before `moment`; none unless some can be validated too."""
+    cut = [s for s in (s.before(moment) for s in stocks) if len(s.split.train) >= LEAST_ROWS]
+    return cut if sum(len(s.split.valid) for s in cut) >= LEAST_ROWS else []
+
+
+def _held_out(bench: Bench) -> Section:
+    title, stocks = "Pooled, with a stock held out", bench.richest
+    others = {s.name: _earlier([o for o in stocks if o is not s], s.test_start) for s in stocks}
+    held = [stock for stock in stocks if others[stock.name]]
+    if not held:
+        return Section(title, ["No stock has others with its inputs that trade before its test."])
+    rows = {}
+    for name, inputs in FORMATS.items():
+        models = [*CLASSICAL, NETWORK] if inputs == ALL else [NETWORK]
+        fits = [bench.pooled(others[s.name], [s], inputs, models) for s in held]
+        for model, own in bench.each(inputs, models).items():
+            unseen = mean_draws({s.name: f[model][s.name] for s, f in zip(held, fits, strict=True)})
+            alone = mean_draws({stock.name: own[stock.name] for stock in held})
+            label = f"{model} on {name.lower()}"
+            rows[label] = {"Its own model": alone, "Held out": unseen, "Gain": unseen - alone}
+    caption = (
+        f"Test R² in percent, the mean of {', '.join(s.name for s in held)}. Each is held out in "
+        "turn, and gives only the means and spreads of its training span."
+    )
+    return Section(title, [grid("held-out", "Model", rows, caption)])
+
+
+def _scaling(bench: Bench) -> Part:
+    title, stocks = "Data scaling", bench.richest
+    moment = sorted(stock.test_start for stock in stocks)[len(stocks) // 2]
+    trained = _earlier(stocks, moment)
+    tested = [s for s in (s.before(moment) for s in stocks) if _can_be_tested(s)]
+    if not trained:
+        return [Section(title, ["Too few trades come before the test spans."])], []
+    curves: dict[str, dict[int, ByStock]] = {name: {} for name in _SCALED}
+    for halvings in range(bench.settings.halvings, -1, -1):
+        some = [_latest(stock, len(stock.split.train) >> halvings) for stock in trained]
+        if min(len(stock.split.train) for stock in some) < LEAST_ROWS:
+            continue
+        for name, (inputs, model) in _SCALED.items():
+            scores = bench.pooled(some, tested, inputs, [model], tune=False)[model]
+            curves[name][sum(len(stock.split.train) for stock in some)] = scores
+    frame = pd.DataFrame(
+        {"Model": name, _SIZE: size, **columns(mean_draws(scores))}
+        for name, curve in curves.items()
+        for size, scores in curve.items()
+    )
+    caption = (
+        f"Pooled models, untuned, on the latest trades of each training span (figure 3.4). The "
+        f"mean test R² of {len(tested)} stocks, with its 95% interval."
+    )
+    plot = Plot(
+        "scaling", frame, _SIZE, R2, "Model", caption, "marked lines", (LOW, HIGH), log_x=True
+    )
+    least, *more = map(mean_draws, curves["Transformer on history"].values())
+    claim = "The Transformer improves with more data."
+    return [Section(title, [plot])], [gain_claim(claim, most, least) for most in more[-1:]]
+
+
+def _can_be_tested(stock: Stock) -> bool:
+    return len(stock.split.test) >= LEAST_ROWS and np.ptp(stock.target[stock.split.test]) > 0
+
+
+def _latest(stock: Stock, count: int) -> Stock:
+    train = stock.split.train
+    return replace(stock, split=stock.split._replace(train=train[len(train) - count :]))
