@@ -1,5 +1,6 @@
 """What is evaluated: forecasters, and tables of forecasts, behind one interface."""
 
+import glob
 import os
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -219,8 +220,21 @@ def _entries(models: Any) -> list[tuple[str | None, Any, dict[str, Any]]]:
         if isinstance(own["model"], str):
             own["model"], written = split_options(own["model"])
             own = written | own
-        entries.append((str(own.pop("name", name)) or None, own.pop("model"), own))
+        label, model = str(own.pop("name", name)) or None, own.pop("model")
+        entries += [(label, each, own) for each in _matching_folders(model) or [model]]
     return entries
+
+
+def _matching_folders(source: Any) -> list[str]:
+    """The models that a pattern such as `runs/*` matches."""
+    if not (isinstance(source, str | os.PathLike) and "*" in str(source)):
+        return []
+    found = glob.glob(str(Path(source).expanduser()))  # noqa: PTH207
+    return sorted(path for path in found if _holds_model(Path(path)))
+
+
+def _holds_model(path: Path) -> bool:
+    return (path / CONFIG).exists() or (path / "model").is_dir()
 
 
 def is_model(source: Any) -> bool:
@@ -230,7 +244,7 @@ def is_model(source: Any) -> bool:
     if not isinstance(source, str | os.PathLike):
         return False
     path = Path(source).expanduser()
-    if source in model_names() or (path / CONFIG).exists() or (path / "model").is_dir():
+    if source in model_names() or _holds_model(path):
         return True
     return not (path.exists() or path.suffix.lower() in TABLE_SUFFIXES or "*" in str(path))
 

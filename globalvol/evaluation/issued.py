@@ -92,7 +92,7 @@ def table_files(source: str | os.PathLike[str]) -> Sequence[Path | str]:
     files = sorted(filter(_is_table, found))
     if not files:
         problem = "holds no .csv, .parquet or .xlsx file" if path.is_dir() else "does not exist"
-        raise InputError(f"{source} {problem}.")
+        raise InputError(f"{source} {'matches no table' if '*' in str(path) else problem}.")
     return files
 
 

@@ -260,6 +260,20 @@ def test_seeds_are_grouped_with_their_spread(panel):
     assert f"{seeds.mean():.4f} ± {seeds.std():.4f}" in EvaluationReport(result).page().html()
 
 
+def test_a_pattern_stands_for_the_runs_that_it_matches(panel, tmp_path):
+    for seed in (0, 1):
+        model = gv.load("ewma", decay=0.9 + seed / 20)
+        model.training = {"recipe": "x", "seed": seed}
+        model.save(tmp_path / f"run{seed}" / "model")
+    (tmp_path / "cache").mkdir()
+
+    result = gv.evaluate([tmp_path / "*", "ewma"], panel, start=START)
+
+    assert result.groups == {"run0 (2 seeds)": ["run0", "run1"], "ewma": ["ewma"]}
+    with pytest.raises(gv.InputError, match="matches no table"):
+        gv.evaluate([tmp_path / "none*"], panel)
+
+
 def test_a_pooled_model_gets_a_baseline_with_its_errors(panel):
     pooled, few = Constant(recipe="x", seed=0), panel.take([0])
 
