@@ -1,9 +1,9 @@
 # @package _global_
-# The network of the shipped `universal-rv`. scripts/make_universal_rv.py mixes its data.
+# The recipe of the shipped `universal-rv`. Its data is mixed by scripts/make_universal_rv.py.
 model:
   name: lstm
   width: 24
-  dropout: 0.3
+  dropout: 0.2
   head: rv
   inputs: [rv, rv-returns, rv-market]
   memory: 32
@@ -11,9 +11,10 @@ model:
 data:
   market: mean
 
+# Series share their dates. With more steps or less decay, a network memorizes those.
 train:
   lr: 0.01
-  weight_decay: 4.0e-4 # series share their dates, so a network soon memorizes those
+  weight_decay: 5.0e-4
   batch_size: 64
   steps_per_epoch: 250
   crop: 0.1

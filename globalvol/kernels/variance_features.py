@@ -15,9 +15,11 @@ from globalvol.kernels.variance_memory import (
     COUNT,
     DIARY_DAYS,
     ECHO,
+    FIRST_DAY,
     FORECAST,
     HALF_LIVES,
     JUMPS,
+    LAST_DAY,
     LEVEL_5,
     LEVEL_22,
     LEVERAGE,
@@ -29,7 +31,6 @@ from globalvol.kernels.variance_memory import (
     OWN,
     OWN_SURPRISES,
     PEAKS,
-    QUARTER,
     RECENT_JUMP,
     RECENT_PEAK,
     RETURNS,
@@ -47,7 +48,20 @@ from globalvol.kernels.variance_memory import (
     squash,
 )
 
-_TRACK, _MOVES, _EARNINGS, _HISTORY, _WEEK, _DATE, _YEARS = 9, 9, 11, 14, 7, 13, 11
+QUARTER = 91  # whole weeks, because earnings tend to keep their weekday
+_TRUE_QUARTER, _QUARTERS_SEEN, _FADE = 365.25 / 4, 28, 0.93
+
+_TRACK, _MOVES, _HISTORY, _WEEK, _DATE, _YEARS, _ANNIVERSARIES, _SEASON = (
+    9,
+    9,
+    14,
+    7,
+    13,
+    11,
+    11,
+    10,
+)
+_EARNINGS = _ANNIVERSARIES + _SEASON
 OWN_COLUMNS = _TRACK + _HISTORY + _EARNINGS + _WEEK + _DATE + _YEARS
 RETURN_COLUMNS = _MOVES + _EARNINGS + 6
 MARKET_COLUMNS = _MOVES + _TRACK + _EARNINGS + 3
@@ -91,7 +105,7 @@ def _quarters(diary: Any, slot: int, shift: int) -> float:
 
 
 @helper
-def _write_earnings(x: Any, diary: Any, slot: int) -> None:
+def _write_anniversaries(x: Any, diary: Any, slot: int) -> None:
     x[0], x[1] = peak(diary, slot, QUARTER), peak(diary, slot, 4 * QUARTER)
     x[2], x[3] = _quarters(diary, slot, 0), _quarters(diary, slot, 4 * QUARTER)
     x[4], x[5] = _quarters(diary, slot, 1), _quarters(diary, slot, -1)
@@ -102,6 +116,53 @@ def _write_earnings(x: Any, diary: Any, slot: int) -> None:
         behind += _quarters(diary, slot, shift)
         ahead += _quarters(diary, slot, -shift)
     x[9], x[10] = behind / 2, ahead / 2
+
+
+@helper
+def _peaks(diary: Any, slot: int, first: int, last: int, step: int) -> float:
+    total = 0.0
+    for ago in range(first, last + 1, step):
+        total += peak(diary, slot, ago)
+    return total
+
+
+@helper
+def _write_season(x: Any, diary: Any, slot: int, age: float) -> None:
+    """How likely a quarterly peak is next, by where past ones fell and whether it has come yet."""
+    quarterly = yearly = around = around_yearly = weekday = earlier = later = 0.0
+    quarters, years, weight = 1.0, 0.5, 1.0  # these shrink a short record towards no peak
+    for quarter in range(1, min(int(age / _TRUE_QUARTER), _QUARTERS_SEEN) + 1):
+        lag = quarter * _TRUE_QUARTER
+        date, weeks = int(lag + 0.5), int(lag / 7) * 7
+        share = (lag - weeks) / 7  # the date lies between two of today's weekday
+        same = (1 - share) * peak(diary, slot, weeks) + share * peak(diary, slot, weeks + 7)
+        near = _peaks(diary, slot, date - 2, date + 2, 1)
+        quarterly += weight * same
+        around += weight * near
+        weekday += weight * _peaks(diary, slot, weeks - 7, weeks + 14, 7)
+        earlier += weight * _peaks(diary, slot, date + 1, date + 10, 1)
+        later += weight * _peaks(diary, slot, date - 10, date - 1, 1)
+        quarters += weight
+        if quarter % 4 == 0:
+            yearly += weight * same
+            around_yearly += weight * near
+            years += weight
+        weight *= _FADE
+    done = 0.0
+    for ago in range(1, 15):
+        done = max(done, peak(diary, slot, ago))
+    quarterly, yearly, due = quarterly / quarters, yearly / years, math.exp(-2 * done)
+    x[0], x[1] = 5 * quarterly, 3 * yearly
+    x[2], x[3] = 2 * around / quarters, 2 * around_yearly / years
+    x[4], x[5], x[6] = due * x[0], due * x[1], 5 * due * math.sqrt(quarterly * yearly)
+    x[7] = 2 * x[4] * quarterly / (weekday / quarters + 0.05)
+    x[8], x[9] = x[4] * earlier / (earlier + later + 0.05 * quarters), done
+
+
+@helper
+def _write_earnings(x: Any, m: Any, diary: Any, slot: int) -> None:
+    _write_anniversaries(x, diary, slot)
+    _write_season(x[_ANNIVERSARIES:], diary, slot, m[LAST_DAY] - m[FIRST_DAY])
 
 
 @helper
@@ -166,7 +227,7 @@ def _write_returns(x: Any, m: Any, diary: Any, slot: int, r: float, variance: fl
     x[4] = 10 * m[LEVERAGE] * m[RETURNS + MOVE]
     x[5] = squash(6 * (m[RETURNS + SIZE_40] / math.sqrt(m[LEVEL_22]) - 0.9))
     _write_moves(x[6:], m, RETURNS)
-    _write_earnings(x[6 + _MOVES :], diary, slot)
+    _write_earnings(x[6 + _MOVES :], m, diary, slot)
 
 
 @helper
@@ -174,7 +235,7 @@ def _write_market(x: Any, m: Any, diary: Any, slot: int) -> None:
     slope = sensitivity(m)
     x[0], x[1], x[2] = 1, 2 * (slope - 0.8), m[SURPRISE] - slope * m[MARKET + SURPRISE]
     _write_track(x[3:], m, MARKET)
-    _write_earnings(x[3 + _TRACK :], diary, slot)
+    _write_earnings(x[3 + _TRACK :], m, diary, slot)
 
 
 @kernel
@@ -201,7 +262,7 @@ def write_variance_features(
             scales[place + t - skipped] = math.exp(m[FORECAST])
             _write_track(x, m, OWN)
             _write_history(x[_TRACK:], m)
-            _write_earnings(x[_TRACK + _HISTORY :], own[SURPRISES], slot)
+            _write_earnings(x[_TRACK + _HISTORY :], m, own[SURPRISES], slot)
             _write_week(x[_TRACK + _HISTORY + _EARNINGS :], m, day, gap)
             _write_date(x[OWN_COLUMNS - _YEARS - _DATE :], day)
             _write_years(x[OWN_COLUMNS - _YEARS :], own[SURPRISES], slot, day, m[COUNT])

@@ -19,13 +19,12 @@ COUNT, FORECAST, SURPRISE, BEFORE, AVERAGES = range(5)
 SIZE_40, SIZE_3, MOVE = FORECAST, BEFORE, SURPRISE
 OWN, MARKET, RETURNS, MARKET_RETURNS = range(0, 40, 10)
 LAST_DAY, LEVEL_5, LEVEL_22, NOISE_10, NOISE_120, PEAKS, ECHO, RECENT_PEAK = range(40, 48)
-LEVERAGE, RECENT_JUMP, SHARED, MARKET_NOISE, SEASONALITY, WEEKDAYS = range(48, 54)
+LEVERAGE, RECENT_JUMP, SHARED, MARKET_NOISE, SEASONALITY, FIRST_DAY, WEEKDAYS = range(48, 55)
 MEMORY_SIZE = WEEKDAYS + 7
 
 # A diary has a byte per calendar day, on what followed that day: 0 if the market was shut.
 SURPRISES, JUMPS, OWN_SURPRISES = range(3)  # the last: net of the market's
-DIARIES, DIARY_DAYS = 3, 1152
-QUARTER = 91  # whole weeks, because earnings tend to keep their weekday
+DIARIES, DIARY_DAYS = 3, 2576  # seven years, and the weeks around their first day
 
 
 @helper
@@ -57,7 +56,8 @@ def noted(diary: Any, slot: int, ago: int) -> float:
 
 @helper
 def peak(diary: Any, slot: int, ago: int) -> float:
-    return max(entry(diary, slot, ago) - 143, 0) / 30
+    """The part of what was noted that lies between 0.4 and 1.9."""
+    return min(max(entry(diary, slot, ago) - 140, 0), 45) / 30
 
 
 @helper
@@ -95,6 +95,8 @@ def remember(m: Any, diaries: Any, day: int, values: Any) -> int:
     variance, r, market_variance, market_return = values
     last = int(m[LAST_DAY]) if m[COUNT] else day - 1
     slot = last % DIARY_DAYS
+    if not m[COUNT]:
+        m[FIRST_DAY] = day
     for ahead in range(1, min(day - last, DIARY_DAYS) + 1):
         for diary in range(DIARIES):
             diaries[diary, (slot + ahead) % DIARY_DAYS] = 0
