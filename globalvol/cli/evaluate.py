@@ -32,7 +32,7 @@ table.* keys are the options of `globalvol backtest` for other people's tables.
 evaluate=portfolios scores random portfolios of the series. The other keys, with their defaults:
 """
 _SIMULATED = (48, 16)  # training and unseen series
-_RV_MODELS = ["har-ols", "har-wls"]
+_RV_MODELS = ["universal-rv", "har-ols", "har-wls"]
 
 
 @dataclass

@@ -28,7 +28,7 @@ _EXAMPLES = """examples:
   globalvol forecast prices.csv --model gjr-t --start 2022-01-01 --out daily.parquet
   globalvol forecast prices.csv --positions book.csv --stress 2020-01-01:2020-12-31
   globalvol forecast realized.csv --target rv --rv-column rv5 --model har-ols:lags=1+5+21"""
-_DEFAULT_MODELS = {"return": "universal", "rv": "har-ols"}
+_DEFAULT_MODELS = {"return": "universal", "rv": "universal-rv"}
 _FOR_RETURNS = ("positions", "level", "loss_positive", "paths")
 
 

@@ -6,6 +6,7 @@ import numba
 import numpy as np
 import pandas as pd
 import pytest
+import realized_mix
 import statsmodels.api as sm
 import torch
 from numpy.testing import assert_allclose
@@ -16,6 +17,7 @@ from globalvol.data.simulate_realized import simulate_realized
 from globalvol.kernels.variance_features import _month_and_date
 from globalvol.models import readout
 from globalvol.models.inputs import as_panel
+from globalvol.models.registry import shipped
 from globalvol.training.config import ModelConfig
 from globalvol.training.trainee import new_trainee
 
@@ -135,3 +137,44 @@ def test_training_beats_a_har_and_fine_tuning_starts_from_its_model(tmp_path):
     main(["train", *small, *keys, "data.split_seed=3", f"out={tmp_path / 'same'}"])
     same, first = (m.forecast(later, horizon=5) for m in (gv.load(tmp_path / "same"), model))
     assert np.array_equal(same.distribution.mean(), first.distribution.mean())
+
+
+def test_the_shipped_model_is_small_and_ends_with_2021():
+    model = gv.load("universal-rv")
+    assert (model.name, model.training["last_date"]) == ("universal-rv-v1", "2021-12-31")
+    assert sum(file.stat().st_size for file in shipped()[model.name].iterdir()) < 1e6
+
+
+def test_the_shipped_model_beats_a_har_on_a_market_that_it_never_saw():
+    panel = simulate_realized(4).only(["rv"])
+    for days in (1, 5):
+        scores = gv.evaluate({"net": "universal-rv", "har": "har-ols"}, panel, horizon=days)
+        net, har = scores.summary().loc[["net", "har"], "mse"]
+        assert net < har
+
+
+def test_the_shipped_model_expects_a_quarterly_peak_and_does_not_extend_it():
+    days = pd.bdate_range("2022-01-03", periods=900).to_numpy("datetime64[D]").astype(int)
+    peaks = (days - days[18]) % 91 == 0
+    values = np.exp(np.random.default_rng(0).normal(0, 0.3, len(days)) + 1.5 * peaks)
+    panel = gv.Panel.from_lengths(["a"], [len(days)], days, {"rv": values})
+    made = gv.load("universal-rv").forecast(panel, start="2022-01-01").distribution.mean()[-500:]
+    due, usual = np.flatnonzero(peaks[-500:-1]), np.median(made)
+    assert made[due].min() > 1.5 * usual
+    assert made[due + 1].mean() < made[due].mean()
+
+
+def test_inputs_do_not_depend_on_where_the_diaries_wrap(network):
+    panel = simulate_realized(1)
+    earlier = replace(panel, days=panel.days - 10_227)  # the calendar repeats after 28 years
+    first, second = (inputs_of(network, as_panel(each, "mean"))[0] for each in (panel, earlier))
+    assert np.array_equal(first, second)
+
+
+def test_the_training_mix_lacks_later_days_and_the_series_held_out(shared_data):
+    folder = shared_data / "realized"
+    mix = realized_mix.measures(folder)
+    readers = realized_mix.stocks, realized_mix.indices, realized_mix.funds
+    known = {name for read in readers for name in read(folder).names}
+    assert known - {name.rpartition("-")[0] for name in mix.names} == realized_mix.UNSEEN
+    assert mix.days.max() == np.datetime64("2021-12-31").astype(int)
