@@ -69,8 +69,8 @@ class Stock:
     def before(self, moment: np.datetime64) -> "Stock":
         """Fitted only on targets known before `moment`, and tested only from then on."""
         train, valid, test = self.split
-        kept = (rows[self.known[rows] < moment] for rows in (train, valid))
-        return replace(self, split=Split(*kept, test[self.time[test] >= moment]))
+        train, valid = (rows[self.known[rows] < moment] for rows in (train, valid))
+        return replace(self, split=Split(train, valid, test[self.time[test] >= moment]))
 
     def examples(self, names: Sequence[str], lags: int = 1, *, soft: bool = False) -> "Examples":
         """`soft` draws in the tails, without which a network sees little but the largest trades."""

@@ -34,7 +34,7 @@ def simulate_days(
             for name, values in zip(fields, np.array(market.events).T, strict=True):
                 events[name] = values
             events["row"] = np.arange(len(events)) + 1
-            date = np.busday_offset("2024-01-02", day)
+            date = np.busday_offset(np.datetime64("2024-01-02"), day)
             yield Day(f"SIM{stock + 1}", date, events, ["simulated event"])
 
 

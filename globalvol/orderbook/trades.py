@@ -59,8 +59,10 @@ def trades_of(day: Day, max_faults: float = MAX_FAULTS) -> Trades:
     time = day.date + day.times()[ends].astype("timedelta64[ns]")
     spell = spells[ends] + np.cumsum(~quoted)
     counts = {"Events": len(events), "Fills": len(fills), "Faults": n_faults}
-    columns = (time, price, sign * size, book, spell)
-    return Trades(day.series, *(column[quoted] for column in columns), counts=counts)
+    time, price, size, book, spell = (
+        each[quoted] for each in (time, price, sign * size, book, spell)
+    )
+    return Trades(day.series, time, price, size, book, spell, counts)
 
 
 def group_fills(events: Events, spells: Ints) -> tuple[Ints, Ints, Ints]:

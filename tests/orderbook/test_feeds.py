@@ -44,7 +44,7 @@ def test_memory_does_not_grow_with_the_days(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "data",
     [
-        TEXT.replace("\n", "\r\n\r\n").encode("utf-8-sig"),
+        TEXT.replace("\n", "\r\n\r\n  \r\n").encode("utf-8-sig"),
         TEXT.replace(",", "\t").upper().encode("utf-16"),
         TEXT.replace(",", ";").replace(".0", ",0").replace(".9", ",9").encode(),
         f"Order events\n\n{TEXT.rstrip()}".replace(":00.5", ":00.5+10:00").encode(),
@@ -67,7 +67,7 @@ def test_other_spellings_give_the_same_trade(data, tmp_path):
         ("09:31:00,add,buy,9.9,0.5,b4,", "line 8: the size '0.5' is not a whole number"),
         ("09:31:00,add,buy,9.9,5,,", "line 8: the order '' is not"),
         ("09:61:00,add,buy,9.9,5,b4,", "line 8: the time '2024-03-01 09:61:00' is not"),
-        ("09:31:00,add,buy 09:31:00,pause,,,,,", "line 8 has 4 cells"),
+        ("09:31:00,add,buy 09:31:00,pause,,,,,", "line 8 has 4 of the table's 8"),
     ],
 )
 def test_a_bad_cell_is_refused_by_its_line(row, message, tmp_path):

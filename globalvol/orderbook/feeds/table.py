@@ -33,6 +33,9 @@ class Table:
 
     def __init__(self, path: str, *, header: bool = True) -> None:
         self.path, self.cut_at = path, 0  # the row at which the file ends too soon, once read
+        self._above = 0  # lines, before the first row
+        self._is_cut = False
+        self._decimal: str | None = None
         with Path(path).open("rb") as file:
             magic = file.read(8)
         refuse_unreadable(magic, path)
@@ -85,7 +88,7 @@ class Table:
                 used = np.any([as_text(c).to_numpy() != "" for c in table.columns], axis=0)
                 table, rows = table.filter(used), rows[used]
             if len(table):
-                yield Block(table, rows, self.path, self.place, getattr(self, "_decimal", None))
+                yield Block(table, rows, self.path, self.place, self._decimal)
 
     def _batches(self, places: list[int]) -> Iterator[pa.Table]:
         names = [self._written[place] for place in places]
@@ -94,38 +97,43 @@ class Table:
             yield pa.table(batch).select(names)
 
     def _parsed(self, places: list[int]) -> Iterator[pa.Table]:
-        done, wanted = 0, list(map(str, places))
+        done = 0
         for text in self._whole_lines():
-            ragged: list[Any] = []
-
-            def note(row: Any, ragged: list[Any] = ragged) -> str:
-                ragged.append(row)
-                return "skip"
-
             above = 0 if done else self._above
-            table = pyarrow.csv.read_csv(
-                pa.py_buffer(text.encode()),
-                pyarrow.csv.ReadOptions(
-                    use_threads=False,
-                    block_size=limits.MAX_LINE,
-                    skip_rows=above,
-                    column_names=list(map(str, range(len(self.names)))),
-                ),
-                pyarrow.csv.ParseOptions(
-                    delimiter=self._separator, ignore_empty_lines=False, invalid_row_handler=note
-                ),
-                pyarrow.csv.ConvertOptions(
-                    column_types=dict.fromkeys(wanted, pa.string()), include_columns=wanted
-                ),
-            )
+            table, ragged = self._parse(text, places, above)
+            if ragged:  # perhaps only lines of spaces
+                table, ragged = self._parse(re.sub(r"(?m)^ +(?=\r?$)", "", text), places, above)
             for row in ragged[:1]:
                 raise InputError(
-                    f"{self.place} {done + row.number} has {row.actual_columns} cells, "
-                    f"and the table has {row.expected_columns} columns."
+                    f"{self.place} {done + row.number} has {row.actual_columns} of the table's "
+                    f"{row.expected_columns} cells."
                 )
             done += above + len(table)
             yield table
-        self.cut_at *= done + 1
+        self.cut_at = done + 1 if self._is_cut else 0
+
+    def _parse(self, text: str, places: list[int], above: int) -> tuple[pa.Table, list[Any]]:
+        """The columns as text, and the rows of another width. An empty line stays a row."""
+        names, wanted = list(map(str, range(len(self.names)))), list(map(str, places))
+        ragged: list[Any] = []
+
+        def note(row: Any) -> str:
+            ragged.append(row)
+            return "skip"
+
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(text.encode()),
+            pyarrow.csv.ReadOptions(
+                use_threads=False, block_size=limits.MAX_LINE, skip_rows=above, column_names=names
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=self._separator, ignore_empty_lines=False, invalid_row_handler=note
+            ),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(wanted, pa.string()), include_columns=wanted
+            ),
+        )
+        return table, ragged
 
     def _whole_lines(self) -> Iterator[str]:
         """Text that ends with a line. A last line that is cut short is dropped, and noted."""
@@ -142,10 +150,10 @@ class Table:
                         yield pending[:end]
                         pending = pending[end:]
         except EOFError:
-            self.cut_at = 1
+            self._is_cut = True
         end = max(pending.rfind("\n"), pending.rfind("\r")) + 1
         last = pending[end:]
         if last.strip() and last.count(self._separator) < len(self.names) - 1:
-            self.cut_at = 1
-        if rest := pending[:end] + ("" if self.cut_at or not last.strip() else last + "\n"):
+            self._is_cut = True
+        if rest := pending[:end] + ("" if self._is_cut or not last.strip() else last + "\n"):
             yield rest

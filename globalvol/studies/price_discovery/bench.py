@@ -13,7 +13,7 @@ from globalvol.evaluation.cache import digest
 from globalvol.models.distributions import Floats
 from globalvol.orderbook.inputs import VARIABLES
 from globalvol.orderbook.models import NETWORK, fit
-from globalvol.orderbook.samples import Examples, Stock
+from globalvol.orderbook.samples import Examples, Split, Stock
 from globalvol.orderbook.scores import r_squared, run_sums
 from globalvol.studies.lab import Lab
 from globalvol.studies.price_discovery.settings import Settings
@@ -55,9 +55,8 @@ class Bench:
         self._places = {stock.name: place for place, stock in enumerate(stocks)}
         self._contents = {s.name: digest(s.inputs.to_numpy(), s.target) for s in stocks}
         tuning = settings.tuning
-        self._untuned = replace(
-            tuning, **{key: v[:1] for key, v in vars(tuning).items() if isinstance(v, list)}
-        )
+        firsts: dict[str, Any] = {k: v[:1] for k, v in vars(tuning).items() if isinstance(v, list)}
+        self._untuned = replace(tuning, **firsts)
         tunes = settings.data.path is not None if settings.tune is None else settings.tune
         self._tuning = tuning if tunes else self._untuned
 
@@ -104,7 +103,11 @@ class Bench:
                 valid = 100 * (1 - fitted.valid_error / examples.y[examples.split.valid].var())
                 for stock, test in zip(tested, tests, strict=False):
                     errors = fitted.predict(test) - examples.y[test]
-                    row = {"model": model, "stock": stock.name, "chosen": fitted.chosen}
+                    row: dict[str, Any] = {
+                        "model": model,
+                        "stock": stock.name,
+                        "chosen": fitted.chosen,
+                    }
                     row |= {"valid": valid, "errors": run_sums(errors**2), "saliency": np.zeros(0)}
                     if fitted.saliency and not inputs.variables:
                         spaced = test[:: -(-len(test) // _SALIENCY_ROWS)]
@@ -134,7 +137,7 @@ class Bench:
 def _only(examples: Examples, *, test: bool) -> Examples:
     train, valid, tested = examples.split
     kept = (train[:0], valid[:0], tested) if test else (train, valid, tested[:0])
-    return replace(examples, split=examples.split._make(kept))
+    return replace(examples, split=Split(*kept))
 
 
 def mean_draws(scores: Mapping[str, Score]) -> Floats:

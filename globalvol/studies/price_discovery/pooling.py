@@ -61,8 +61,8 @@ def _scaling(bench: Bench) -> Part:
     title, stocks = "Data scaling", bench.richest
     moment = sorted(stock.test_start for stock in stocks)[len(stocks) // 2]
     trained = _earlier(stocks, moment)
-    tested = [s for s in (s.before(moment) for s in stocks) if _can_be_tested(s)]
-    if not trained:
+    tested = list(filter(_can_be_tested, trained))
+    if not tested:
         return [Section(title, ["Too few trades come before the test spans."])], []
     curves: dict[str, dict[int, ByStock]] = {name: {} for name in _SCALED}
     for halvings in range(bench.settings.halvings, -1, -1):
@@ -90,7 +90,8 @@ def _scaling(bench: Bench) -> Part:
 
 
 def _can_be_tested(stock: Stock) -> bool:
-    return len(stock.split.test) >= LEAST_ROWS and np.ptp(stock.target[stock.split.test]) > 0
+    outcomes = stock.target[stock.split.test]
+    return len(outcomes) >= LEAST_ROWS and bool(np.ptp(outcomes))
 
 
 def _latest(stock: Stock, count: int) -> Stock:
