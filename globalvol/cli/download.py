@@ -48,10 +48,11 @@ def main(arguments: Sequence[str]) -> None:
     check_table_path(flags.out)
     files = [each for each in flags.tickers if _FILE.search(each) or os.path.isfile(each)]  # noqa: PTH113
     refuse_overwriting(flags.out, files)
-    named = (
-        t for each in flags.tickers for t in (_listed(each) if each in files else _split(each))
-    )
-    tickers = list(dict.fromkeys(ticker.upper() for ticker in named))
+
+    from globalvol.data.ticker_lists import tickers_in_file, words
+
+    lists = (tickers_in_file(each) if each in files else words(each) for each in flags.tickers)
+    tickers = list(dict.fromkeys(ticker.upper() for some in lists for ticker in some))
     start, end = _date(flags.start), _date(flags.end)
     if not tickers:
         raise InputError(f"{' '.join(flags.tickers)} lists no tickers.")
@@ -78,29 +79,3 @@ def _date(text: str | None) -> datetime.date | None:
     from globalvol.data.dates import iso, to_day
 
     return None if text is None else datetime.date.fromisoformat(iso(to_day(text)))
-
-
-def _split(text: str) -> list[str]:
-    return re.findall(r"[^\s,;\"]+", re.sub(r"#.*", "", text))
-
-
-def _listed(path: str) -> list[str]:
-    """A table with a column such as `ticker` or `symbol`, or else a plain list."""
-    from globalvol.data.read import parse_names, read_table
-    from globalvol.data.reading.sources import blamed_on
-    from globalvol.data.reading.synonyms import key
-
-    headings = ("ticker", "tickers", "symbol", "symbols", "series", "code")
-    if Path(path).suffix.lower() not in (".xlsx", ".parquet"):
-        with blamed_on(path):
-            raw = Path(path).read_bytes()
-        text = raw.decode(
-            "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace"
-        )
-        words = _split(text)
-        if not any(key(word) in headings for word in words[:30]):
-            return words
-    table = read_table(path)
-    for name in (n for heading in headings for n in table.column_names if key(n) == heading):
-        return [ticker for ticker in parse_names(table[name]) if ticker]
-    raise InputError(f"{path} needs a column `ticker`, and has {', '.join(table.column_names)}.")

@@ -27,6 +27,9 @@ CHECKS = {
     "infinite": Check("an infinite value", "row dropped"),
     "total-loss": Check("a loss of 100% or more, which has no log return", "row dropped"),
     "duplicate": Check("a repeated row", "merged"),
+    "ex-rights": Check(
+        "a stated change unlike the closes', as at a dividend or split", "change used", _RETURN
+    ),
     "range": Check("an impossible open, high or low", "set missing", ""),
     "negative-rv": Check("a negative realized variance", "set missing"),
     "zero-rv": Check("a realized variance of zero", "set missing", ""),

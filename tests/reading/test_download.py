@@ -3,6 +3,7 @@
 import sys
 from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 from known_prices import assert_has_bars, assert_holds, bars, closes
@@ -96,3 +97,69 @@ def test_without_yfinance_the_install_line_is_given(monkeypatch, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["download", "AAPL"])
     assert "pip install 'globalvol[download]'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "listing",
+    [
+        'AAPL,"Apple, Inc"\n7203.T,Toyota Series C\n',
+        "AAPL Apple Inc\n7203.T Toyota\n",
+        "1;APPLE INC;AAPL\n2;TOYOTA;7203.T\n",
+        "AAPL\t0.6\n7203.T\t0.4\n",
+        "US,AAPL\nUS,7203.T\n",
+    ],
+)
+def test_a_list_without_a_header_gives_only_its_tickers(listing, yahoo, write, capsys):
+    main(["download", str(write(listing, "tickers.txt"))])
+    assert yahoo.asked == ["AAPL", "7203.T"]
+    assert "was taken as tickers" in capsys.readouterr().err
+
+
+def test_a_list_of_companies_is_refused(yahoo, write, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["download", str(write("Apple Inc\nToyota Motor\n", "tickers.txt"))])
+    assert "Put `ticker` above" in capsys.readouterr().err
+    assert not yahoo.asked
+
+
+def yahoo_chart(close):
+    """Tokyo's bars as traded before a dividend, stamped at the open."""
+    traded = bars(close * np.where(np.arange(len(close)) < 20, 1.03, 1)).assign(Volume=1)
+    opens = close.index.tz_localize("Asia/Tokyo") + pd.Timedelta(hours=9)
+    meta = {"instrumentType": "EQUITY", "exchangeTimezoneName": "Asia/Tokyo", "currency": "JPY"}
+    indicators = {
+        "quote": [traded.rename(columns=str.lower).to_dict("list")],
+        "adjclose": [{"adjclose": close.tolist()}],
+    }
+    stamps = [int(stamp.timestamp()) for stamp in opens]
+    return {
+        "error": None,
+        "result": [{"meta": meta, "timestamp": stamps, "indicators": indicators}],
+    }
+
+
+@pytest.mark.parametrize("span", [[], ["--start", "2023-01-02"], ["--end", "2023-02-24"]])
+def test_yfinance_itself_with_its_requests_replaced(span, monkeypatch, tmp_path, capsys):
+    yfinance = pytest.importorskip("yfinance", reason="needs the `download` extra")
+    refusals, slept = [yfinance.exceptions.YFRateLimitError()], []
+
+    def get(self, url, params=None, timeout=None):
+        if refusals:
+            raise refusals.pop()
+        chart = {"error": {"description": "No data found"}, "result": None}
+        body = {"chart": yahoo_chart(PRICES["7203.T"]) if url.endswith("7203.T") else chart}
+        return SimpleNamespace(text="", json=lambda: body, raise_for_status=lambda: None)
+
+    for method in ("get", "cache_get", "post"):
+        monkeypatch.setattr(yfinance.data.YfData, method, get)
+    monkeypatch.setattr("globalvol.data.download.time", SimpleNamespace(sleep=slept.append))
+    monkeypatch.chdir(tmp_path)
+    yfinance.set_tz_cache_location(str(tmp_path))
+
+    with pytest.raises(SystemExit, match="1"):
+        main(["download", "7203.T", "NOPE", "--cache", "cache", *span])
+
+    assert "NOPE: possibly delisted" in capsys.readouterr().err
+    assert 30 in slept
+    assert_holds(gv.read("prices.csv"), PRICES[["7203.T"]])
+    assert_has_bars(gv.read("prices.csv"))

@@ -5,6 +5,7 @@ grid, header                      which rows are the header, the data and the no
 synonyms, layout                  which column is what
 date_cells, number_cells          cells -> day numbers and floats
 extract, quotes                   `Sheet` -> `Quotes`: raw values grouped by series
+bars, folders                     one series that would pass for several, and the reverse
 meaning                           prices or returns, and in what unit
 assemble, labels                  `Quotes` -> `Panel`
 """

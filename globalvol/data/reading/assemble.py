@@ -9,12 +9,21 @@ from numpy.typing import NDArray
 from globalvol.data.findings import Finding
 from globalvol.data.panel import RETURN, Panel, offsets_of
 from globalvol.data.reading.meaning import Meaning, is_code
-from globalvol.data.reading.quotes import DAY, DELISTING, PREVIOUS, VALUE, Quotes, in_threads
+from globalvol.data.reading.quotes import (
+    CHANGE,
+    DAY,
+    DELISTING,
+    PREVIOUS,
+    VALUE,
+    Quotes,
+    in_threads,
+)
 
 # One negative price is a misprint, or oil in April 2020. A run of them comes from adjusting by
 # subtraction, which distorts the positive prices as well.
 _NEGATIVE_PRICES_ALLOWED = 2
 _PERCENT_PER_UNIT = {"fraction": 100, "percent": 1, "basis points": 0.01}
+_ROUNDING = 2e-4  # more than a stated change loses to its two decimals of a percent
 _BLOCKS_AT_ONCE = 128  # then the files that are used up make room for the rest of the panel
 
 
@@ -38,7 +47,7 @@ def assemble(quotes: Quotes, meaning: Meaning | None) -> tuple[Panel, list[Findi
     cleaned: list[_Rows] = []
     while batch := blocks[len(cleaned) : len(cleaned) + _BLOCKS_AT_ONCE]:
         cleaned += in_threads(clean, batch)
-        quotes.release(DAY, VALUE, PREVIOUS, DELISTING, before=batch[-1].stop)
+        quotes.release(DAY, VALUE, PREVIOUS, CHANGE, DELISTING, before=batch[-1].stop)
     offsets = offsets_of(np.concatenate([np.diff(rows.offsets) for rows in cleaned]))
     spans = [slice(offsets[series.start], offsets[series.stop]) for series in blocks]
     for rows, span in zip(cleaned, spans, strict=True):
@@ -176,10 +185,24 @@ class _Rows:
             previous = self.column(PREVIOUS)
             stated = (previous > 0) & (previous < np.inf)
             np.divide(self.values, previous, out=ratios, where=stated, dtype=np.float64)
+        restated = self._use_stated_changes(ratios) if CHANGE in self.quotes.columns else None
         np.log(ratios, out=ratios)
         self.values = np.multiply(ratios, 100, out=np.empty(len(ratios), np.float32))
+        if restated is not None:
+            self._note("ex-rights", restated)
         self._drop(self.offsets[:-1][np.diff(self.offsets) > 0])
         self._drop(np.flatnonzero(np.isinf(self.values)))  # a ratio too large for a float
+
+    def _use_stated_changes(self, ratios: NDArray[np.float64]) -> NDArray[np.int64]:
+        """A change that follows the closes on most days departs from them for a dividend."""
+        stated = 1 + self.column(CHANGE).astype(np.float64) / 100
+        rows = self._within_series((stated[1:] > 0) & (stated[1:] < np.inf))
+        series, differs = self._series_of(rows), np.abs(stated[rows] - ratios[rows]) > _ROUNDING
+        moved = np.abs(ratios[rows] - 1) > 2 * _ROUNDING  # a still day agrees in any unit
+        follows = np.bincount(series, moved & ~differs) > 2 * np.bincount(series, differs)
+        rows = rows[differs & follows[series]]
+        ratios[rows] = stated[rows]
+        return rows
 
     def _convert(self, meaning: Meaning) -> None:
         per_unit = _PERCENT_PER_UNIT[meaning.unit or "percent"]

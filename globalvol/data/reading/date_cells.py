@@ -40,7 +40,10 @@ _MONTHS = {
     for name in (full, full[:4], full[:3])
     if name != "jui"  # June or July
 }
-_TIME = re.compile(r"(?:T|,? +(?:at )?)\d{1,2}(?::\d\d|\d{3,5}(?!\d)(?=Z|[+-]\d\d:?\d\d$)).*$")
+_TIME = re.compile(
+    r"(?:T|,? +(?:at )?)\d{1,2}"
+    r"(?:[:h]\d\d|(?:\.\d\d)? ?(?i:[ap]\.?m)\b|\d{3,5}(?!\d)(?=Z|[+-]\d\d:?\d\d$)).*$"
+)
 _TIME_BEFORE_YEAR = re.compile(r" \d\d:\d\d:\d\d(?: [A-Z]{2,5}| [+-]\d{4})?(?= \d{4}$)")  # ctime
 # SAS's time, a zone without a time, or a weekday.
 _TRAILER = re.compile(
@@ -50,11 +53,19 @@ _TRAILER = re.compile(
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.IGNORECASE)
 _NUMERIC = re.compile(r"(\d{1,4}) ?([-/._年년]) ?(\d{1,2}) ?(?:\2|[月월]) ?(\d{1,4})[.日일]?")
 _COMPACT = re.compile(r"((?:18|19|20|21)\d\d)(\d\d)(\d\d)(?:\.0+|[T ]?\d{6}Z?)?")
+_PACKED = re.compile(r"\s*(\d{3,8})(?:\.0)?\s*")
+_MONTH = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[012])")
 _PARTS = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)")
 _NUMBER = re.compile(r"\d{4,19}(?:[.,]\d+)?")
 _PRICE = re.compile(r"-?\d{1,7}\.\d+")
 _SERIAL_OF_EPOCH = 25569  # spreadsheets count days from 30 December 1899
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+class DayOrMonthError(InputError):
+    """Nothing in a column says which comes first. `formats` has the pattern for each order."""
+
+    formats: dict[str, str]
 
 
 class Dates(NamedTuple):
@@ -106,7 +117,13 @@ def _day_numbers(column: pa.ChunkedArray) -> NDArray[np.int32]:
 
 
 def _by_format(cells: Sequence[str], date_format: str) -> Dates:
+    # Stored as a number, 01022024 has lost its zero, and `strptime` would see the 10th.
+    packed = re.fullmatch("(%[dmyY]){3}", date_format)
+    width = (8 if "Y" in date_format else 6) if packed else 0
+
     def day(cell: str) -> int:
+        if width and (digits := _PACKED.fullmatch(cell)):
+            cell = digits[1].zfill(width)
         for text in (cell.strip(), _TIME.sub("", cell.strip())):
             try:
                 return to_day(datetime.datetime.strptime(text, date_format))
@@ -118,7 +135,7 @@ def _by_format(cells: Sequence[str], date_format: str) -> Dates:
 
 
 def _detected(cells: Sequence[str], where: str) -> Dates:
-    readings = [_read(cell) for cell in cells]
+    readings = _packed_readings(cells, where) or [_read(cell) for cell in cells]
     dmy, mdy, ymd, spellings = zip(*readings, strict=True)
     spelling = next(filter(None, spellings), "")
     if spelling == "serial numbers":
@@ -134,15 +151,47 @@ def _detected(cells: Sequence[str], where: str) -> Dates:
     order = _choose_order({o: days[open_] for o, days in by_order.items()}, dotted="." in spelling)
     if order is None:
         sample = example(open_ & (by_order["dmy"] != by_order["mdy"]))
-        mark = next((c for c in sample if not c.isdigit()), "/")
-        year = "%Y" if re.search(r"\d{4}", _TIME.sub("", sample)) else "%y"
+        sample = sample.removesuffix(".0")
+        mark = next((c for c in _WEEKDAY.sub("", sample) if not c.isdigit()), "")
+        long_year = re.search(r"\d{4}" if mark else r"\d{7}", _TIME.sub("", sample))
+        year = "%Y" if long_year else "%y"
         first, second = (mark.join([a, b, year]) for a, b in (("%d", "%m"), ("%m", "%d")))
-        raise InputError(
+        error = DayOrMonthError(
             f"{where}: {sample!r} could have the day or the month first, and no other date "
             f"settles it. Give {option('date_format', first)} or {option('date_format', second)}."
         )
+        error.formats = {_ORDERS["dmy"]: first, _ORDERS["mdy"]: second}
+        raise error
     _refuse_half_converted(by_order[order], np.array(spellings), open_, example, where)
     return Dates(by_order[order], _ORDERS[order])
+
+
+def _packed_readings(cells: Sequence[str], where: str) -> list[_Readings] | None:
+    """01312024 and 240131, perhaps without leading zeros: dates only if the whole column is."""
+    first = next((cell for cell in cells if _PACKED.fullmatch(cell) or is_date(cell)), "")
+    if not first or is_date(first):
+        return None
+    digits = {cell: found[1] for cell in cells if (found := _PACKED.fullmatch(cell))}
+    if sum(bool(_MONTH.fullmatch(number)) for number in digits.values()) > 0.9 * len(digits):
+        raise InputError(
+            f"{where}: {first.strip()!r} and the rest look monthly, and daily data is needed. If "
+            f"they are days, give {option('date_format', '%y%m%d')}."
+        )
+    longest = max(map(len, digits.values()))
+    if len(digits) < (1 if longest > 6 else 5):  # too few to show which end is the year
+        return None
+    found = {}
+    for cell, number in digits.items():
+        number = number.zfill(8 if longest > 6 else 6)
+        found[cell] = _read(f"{number[:2]}/{number[2:4]}/{number[4:]}")
+        if max(found[cell][:3]) == NO_DAY:
+            return None
+    by_order = np.array([each[:3] for each in found.values()]).T
+    spans = [np.ptp(days) for days in by_order if (days != NO_DAY).all()]
+    # As serials, the same numbers would jump by some 70 days at the end of each month.
+    if not spans or (longest < 6 and min(spans) >= np.ptp(list(map(int, digits.values())))):
+        return None
+    return [found.get(cell) or _read(cell) for cell in cells]
 
 
 def _refuse_other_origin(days: NDArray[np.int64], where: str) -> None:

@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import combinations, permutations
 from typing import Any
 
 import numpy as np
@@ -15,15 +14,18 @@ from numpy.typing import NDArray
 from globalvol.data.dates import NO_DAY
 from globalvol.data.options import ReadOptions
 from globalvol.data.panel import RANGE, span_rows
+from globalvol.data.reading.bars import doubt_of_bars
 from globalvol.data.reading.date_cells import read_dates
 from globalvol.data.reading.layout import Block, Layout, find_layout
 from globalvol.data.reading.meaning import Hint
 from globalvol.data.reading.number_cells import is_number, read_numbers
-from globalvol.data.reading.quotes import DAY, DELISTING, PREVIOUS, VALUE, Piece, in_threads
+from globalvol.data.reading.quotes import CHANGE, DAY, DELISTING, PREVIOUS, VALUE, Piece, in_threads
 from globalvol.data.reading.sheet import Body, Sheet, Use, as_text, clean_name, encoded
 from globalvol.errors import InputError, option, warn
 
+_CLOCK = re.compile(r"(?i)\d[:h]\d\d|\d ?[ap]\.?m\b|\d{10}|\d\.\d{3}")
 _PIECE_ROWS = 2**20  # Arrow's usual row group, so that most slices need no copy
+_ADJUSTERS = (PREVIOUS, CHANGE, DELISTING)
 _FIRST_MADE_UP_DAY = np.datetime64("2000-01-03")
 
 
@@ -32,6 +34,9 @@ class Extract:
     pieces: list[Piece]
     hint: Hint
     detected: dict[str, Any]
+    where: str
+    doubts: list[str] = field(default_factory=list)
+    named_for_file: bool = False  # it holds one series, which the table does not name
 
 
 def extract(sheet: Sheet, options: ReadOptions) -> Extract:
@@ -39,34 +44,13 @@ def extract(sheet: Sheet, options: ReadOptions) -> Extract:
     table = _Table(sheet, layout, options)
     pieces = [piece for block in layout.blocks for piece in table.pieces(block)]
     if layout.wide and not options.series and 4 <= len(layout.blocks) <= 8:
-        _refuse_bars(pieces[:: len(pieces) // len(layout.blocks) or 1], sheet.where)
+        firsts = pieces[:: len(pieces) // len(layout.blocks) or 1]
+        layout.doubts += doubt_of_bars({p.names[0]: p.columns[VALUE] for p in firsts}, sheet.where)
     hint = layout.hint
     if table.percent and hint.kind != "prices":
         hint = replace(hint, kind=hint.kind or "returns", unit="percent")
-    return Extract(pieces, hint, table.described())
-
-
-def _refuse_bars(pieces: list[Piece], where: str) -> None:
-    """Open, high, low and close under unknown headings would pass for four series."""
-    columns = {piece.names[0]: piece.columns[VALUE][:250] for piece in pieces}
-    if len({len(values) for values in columns.values()}) > 1:
-        return
-    for (top, high), (bottom, low) in permutations(columns.items(), 2):
-        days = (low > 0) & (high > low)
-        if days.sum() < max(20, len(days) / 2) or np.median(high[days] / low[days]) > 1.15:
-            continue
-        if high[days].min() > low[days].max():  # two series that merely stay apart
-            continue
-        inside = [
-            v[days] for v in columns.values() if ((v >= low) & (v <= high))[days].mean() > 0.95
-        ]
-        # Unlike two yields or share classes, an open and a close change places every other day.
-        swaps = max(np.diff(a > b).sum() for a, b in combinations(inside, 2)) if inside[1:] else 0
-        if len(inside) > 3 and swaps > max(14, 0.3 * days.sum()):
-            raise InputError(
-                f"{where}: {top!r} and {bottom!r} look like the high and low of one series. Name "
-                f"its close with {option('value_column')}, or else give {option('series')}."
-            )
+    unnamed = table.series is None and [block.name for block in layout.blocks] == [sheet.name]
+    return Extract(pieces, hint, table.described(), sheet.where, layout.doubts, unnamed)
 
 
 class _Table:
@@ -237,7 +221,7 @@ class _Table:
         if column is None or pa.types.is_date(self.body.columns[column].type):
             return False
         cells = as_text(self.body.columns[column][:20]).to_pylist()
-        return any(re.search(r"\d:\d\d|\d{10}|\d\.\d{3}", c.replace("00:00:00", "")) for c in cells)
+        return any(_CLOCK.search(c.replace("00:00:00", "")) for c in cells)
 
 
 def _array(values: pa.ChunkedArray) -> NDArray[Any]:
@@ -263,7 +247,7 @@ def _quote_columns(parts: dict[str, NDArray[Any]], hint: Hint) -> dict[str, NDAr
         if "divisor" in parts:
             value = value.astype(np.float64) / parts["divisor"]
         columns = {VALUE: value}
-        columns |= {k: parts[k.strip()] for k in (PREVIOUS, DELISTING) if k.strip() in parts}
+        columns |= {k: parts[k.strip()] for k in _ADJUSTERS if k.strip() in parts}
         given = [name for name in RANGE if name in parts]
         if "close" in parts or not (hint.kind or "").endswith("returns"):
             for name in given:

@@ -3,13 +3,16 @@
 import re
 from collections.abc import Sequence
 
+from globalvol.data.reading.number_cells import is_currency
 from globalvol.data.reading.sheet import Header, clean_name
-from globalvol.data.reading.synonyms import VALUE_ROLES, identity, role
+from globalvol.data.reading.synonyms import VALUE_ROLES, identity, key, role
 
 Row = Sequence[str]
 _FIELD_ROLES = (*VALUE_ROLES, "open", "high", "low", "other")
 _MAX_LEVELS = 8
 _SECURITY = re.compile(r"\S.* (Equity|Index|Curncy|Comdty|Govt|Corp)")  # as Bloomberg names one
+_UNIT_LABELS = ("unit", "units", "currency", "ccy")
+_UNIT = re.compile(r"(?i)%|percent|pct|bps?|points?|pts|index|cents|pence|dollars?|euros?")
 
 
 def read_header(above: Sequence[Row], width: int) -> Header:
@@ -19,7 +22,7 @@ def read_header(above: Sequence[Row], width: int) -> Header:
     if not rows:
         return Header([str(i + 1) for i in range(width)], [""] * width, absent=True)
     levels = rows[-_MAX_LEVELS:]
-    fields = max(reversed(levels), key=_claim_to_name_columns)
+    fields, rival = _naming_row(levels)
     others = [row for row in levels if row is not fields]
     title = "\n".join(" ".join(filter(None, row)) for row in rows if row is not fields)
     if fields is not levels[-1]:
@@ -35,7 +38,32 @@ def read_header(above: Sequence[Row], width: int) -> Header:
         fields, owners = _split_names(fields)
     elif not any(owners) and len(values) > 1 and _rival_names(values):
         fields, owners = _split_brackets(fields)
-    return Header(list(fields), owners, title, written=written)
+    return Header(list(fields), owners, title, written=written, rival=rival)
+
+
+def _naming_row(levels: list[list[str]]) -> tuple[list[str], list[str] | None]:
+    """The row that names the columns, and another if nothing chooses between them."""
+    best = max(reversed(levels), key=_claim_to_name_columns)
+    if len(levels) == 1 or (claim := _claim_to_name_columns(best))[0]:
+        return best, None
+    rows = [row for row in levels if _claim_to_name_columns(row)[:2] == claim[:2]]
+    # With one name, `Source: ECB` is as full a row as `Date, USD`.
+    rows = [r for r in rows if r is best or claim[1] > 1 or not r[0] or role(r[0]) == "series"]
+    rows = [row for row in rows if not _gives_units(row)] or [best]
+    labelled = [row for label in ("series", "date") for row in rows if role(row[0]) == label]
+    if labelled:
+        return (best if any(row is best for row in labelled) else labelled[-1]), None
+    return rows[0], rows[-1] if rows[-1] != rows[0] else None
+
+
+def _gives_units(row: Row) -> bool:
+    """`USD`, `in EUR`, `(%)` or `USD/bbl` in every cell. `EUR/USD` is a series."""
+
+    def is_unit(cell: str) -> bool:
+        unit, *per = re.split(r" ?/ ?| per | ", cell.strip("()[]").removeprefix("in "))
+        return bool(is_currency(unit) or _UNIT.fullmatch(unit)) and not any(map(is_currency, per))
+
+    return key(row[0]) in _UNIT_LABELS or all(map(is_unit, filter(None, row[1:])))
 
 
 def _unnumbered(names: Row) -> list[str]:
@@ -57,7 +85,8 @@ def _owners(fields: Row, others: Sequence[Row]) -> list[str]:
     values = [i for i, name in enumerate(fields) if role(name) in (*VALUE_ROLES, "value")]
     labelled = [["", *row[1:]] for row in others if role(row[0]) == "series"]
     labelled += [[*row[:-1], ""] for row in others if row[-1] == "Ticker"]
-    if len({fields[i] for i in values}) == len(values):
+    kinds = {i: identity(fields[i]) for i in values}  # `Price (USD)` repeats `Price (EUR)`
+    if len(set(kinds.values())) == len(values):
         for row in others:  # each security may have a field of its own
             if len(set(filter(_SECURITY.fullmatch, row))) > 1:
                 return _filled_rightwards(row)
@@ -65,7 +94,7 @@ def _owners(fields: Row, others: Sequence[Row]) -> list[str]:
         return [names.pop() if values and len(names) == 1 else ""] * len(fields)
     for row in [*labelled, *reversed(others)]:
         owners = _filled_rightwards(row)
-        if len({(owners[i], fields[i]) for i in values if owners[i]}) == len(values):
+        if len({(owners[i], kinds[i]) for i in values if owners[i]}) == len(values):
             return owners
     return [""] * len(fields)
 

@@ -15,6 +15,7 @@ from globalvol.data.reading.meaning import Hint, hint_of
 from globalvol.data.reading.number_cells import is_number
 from globalvol.data.reading.sheet import SAMPLE_ROWS, Sheet
 from globalvol.data.reading.synonyms import (
+    EXCHANGE_CHANGES,
     VALUE_ROLES,
     identity,
     is_missing,
@@ -22,10 +23,11 @@ from globalvol.data.reading.synonyms import (
     ranked_role,
     role,
 )
-from globalvol.errors import InputError, nearest, option, warn
+from globalvol.errors import InputError, nearest, option
 
 _PRICE_ROLES = ("adjusted", "close")
-_DATE_ATTEMPT = re.compile(r"^\d{5}(\.0)?$|^\d{10,}$|\d[-/.]\w+[-/.]\d")
+_DATE_ATTEMPT = re.compile(r"^\d{5,8}(\.0)?$|^\d{10,}$|\d[-/.]\w+[-/.]\d")
+_MANY_TICKERS = 20  # more than a table of one security has of unknown columns in capitals
 _LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close"}
 
 
@@ -47,6 +49,7 @@ class Layout:
     texts: list[int] = field(default_factory=list)  # one may name series, if dates repeat
     wide: bool = False
     year_month: tuple[int, ...] = ()  # the columns, if the dates are only days of the month
+    doubts: list[str] = field(default_factory=list)  # what was assumed, to warn of
 
 
 def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
@@ -57,7 +60,9 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     if date is None:
         columns.require_plain_numbers(rest, series)
 
-    layout = Layout(columns.securities(rest, date, series), Hint(), series)
+    wide = series is None and columns.are_tickers(rest)
+    blocks = [] if wide else columns.securities(rest, date, series)
+    layout = Layout(blocks, Hint(), series, doubts=columns.doubts)
     if not layout.blocks:
         layout.blocks, layout.wide = columns.one_block_each(rest, date, series), series is None
     layout.year_month = columns.year_month(date)
@@ -83,6 +88,10 @@ def _may_be_ticker(name: str) -> bool:
     return re.fullmatch("[A-Za-z]{1,5}", name) is not None
 
 
+def _is_code(name: str) -> bool:
+    return re.fullmatch(r"[A-Z\d^][A-Z\d.=^/-]*", name) is not None
+
+
 def _is_whole(cell: str) -> bool:
     return cell.removesuffix(".0").isdecimal()
 
@@ -97,6 +106,7 @@ class _Columns:
         if set(_LETTERS) <= set(letters):
             self.roles = [_LETTERS.get(n, r) for n, r in zip(letters, self.roles, strict=True)]
         self._held: dict[int, str] = {}
+        self.doubts: list[str] = []
         self.date_columns = [i for i, name in enumerate(self.roles) if name == "date"]
 
     def cells(self, column: int, count: int = 5) -> list[str]:
@@ -244,6 +254,32 @@ class _Columns:
             elif block.date == date:
                 block.date = starts[max((k for k in starts if k <= place), default=min(starts))]
 
+    def are_tickers(self, rest: list[int]) -> bool:
+        """CLOSE is one more series if it is among many tickers, or if another is asked for."""
+        if self.options.value_column or any(self.sheet.header.owners):
+            return False
+        asked = {name for each in self.options.series for name in (each, *each.split(","))}
+        if any(self.names[i] in asked and self.names[i] != self.sheet.name for i in rest):
+            return True
+        known = [self.names[i] for i in rest if self.roles[i] and self.roles[i] != "counter"]
+        codes = sum(_is_code(self.names[i]) for i in rest if not self.roles[i])
+        many = codes >= max(_MANY_TICKERS, 10 * len(known))
+        return many and all(name.isupper() and _may_be_ticker(name) for name in known)
+
+    def _doubt_lone_field(self, block: Block, rest: list[int]) -> None:
+        """`AAPL, MSFT, CLOSE` may be three tickers, and `RSI, MACD, CLOSE` one security."""
+        value, used = block.parts["value"], {*block.parts.values(), *block.channels.values()}
+        unread = [i for i in rest if i not in used and self.names[i] and not self.roles[i]]
+        unread = [i for i in unread if self.holds(i) == "numbers" and self._is_series(i)]
+        fields = sum(self.roles[i] not in ("", "date", "series", "counter") for i in rest)
+        name = self.written[value]
+        if unread and name.isalpha() and len(unread) + name.isupper() > fields:
+            self.doubts.append(
+                f"{name!r} was read as the only series, without {self.listed(unread)}. If those "
+                f"are series too, list them all with {option('series')}; if not, give "
+                f"{option('value_column', name)}."
+            )
+
     def securities(self, rest: list[int], date: int | None, series: int | None) -> list[Block]:
         """A block for each group of fields, or nothing if the columns are not fields."""
         groups: dict[str, list[int]] = defaultdict(list)
@@ -266,7 +302,10 @@ class _Columns:
             blocks += [Block(self.names[i], date, {"value": i}, channels) for i in more]
         lost = [owner for owner, block in found.items() if not block]
         if blocks and lost and series is None:
-            warn(f"{self.sheet.where}: skipped {', '.join(lost[:5])}, with no close or return.")
+            self.doubts.append(f"skipped {', '.join(lost[:5])}, with no close or return.")
+        alone = series is None and list(groups) == [""] and not self.options.value_column
+        if alone and blocks and blocks[0].parts:
+            self._doubt_lone_field(blocks[0], rest)
         return blocks
 
     def channels(self, among: Sequence[int]) -> dict[str, int]:
@@ -290,6 +329,9 @@ class _Columns:
         if self.roles[value] == "close":
             adjusters = [name for name in ("factor", "divisor", "previous") if name in first]
             parts |= {name: first[name] for name in adjusters[:1]}
+            if not adjusters and not self.options.value_column:
+                changes = [i for i in group if key(self.names[i]) in EXCHANGE_CHANGES]
+                parts |= {"change": changes[0]} if changes else {}
         elif key(self.names[value]) == "ret" and "delisting" in first:
             parts["delisting"] = first["delisting"]
         if self.roles[value]:
@@ -356,12 +398,28 @@ class _Columns:
                 f"{self.sheet.where} has no column of numbers beside its dates. "
                 f"Its columns are {self.listed(range(len(self.names)))}."
             )
-        fields = sum(self.roles[i] in (*RANGE, "other") for i in values)
+        # A currency would be a word, so numbers under that heading are a series.
+        fields = [i for i in values if self.roles[i] in (*RANGE, "other")]
+        fields = [i for i in fields if key(self.names[i]) != "currency"]
+        fields = [i for i in fields if self.names[i] not in self.options.series]
         nameless = header.absent or not labels[values[0]]
         several = len(values) > 1 and (series is not None or nameless)
-        if several or 2 * fields > len(values):
+        if several or 2 * len(fields) > len(values):
             self._ask_for_value(values)
-        values = [i for i in values if self.roles[i] != "other" or _may_be_ticker(self.names[i])]
+        skipped = [i for i in fields if self.roles[i] == "other"]
+        skipped = [i for i in skipped if not _may_be_ticker(self.names[i])]
+        values = [i for i in values if i not in skipped]
+        if any(key(self.names[i]) != "volume" for i in skipped):
+            self.doubts.append(
+                f"skipped {self.listed(skipped)}, as neither prices nor returns. "
+                f"{option('series')} reads any column by name."
+            )
+        if header.rival and not nameless:
+            used, other = self.names[values[0]], header.rival[values[0]]
+            self.doubts.append(
+                f"two rows could name the series. The one with {used!r} was used, not the one "
+                f"with {other!r}; to change that, put `Date` at the start of the other."
+            )
         names = {i: self.sheet.name if nameless else labels[i] for i in values}
         return [Block(names[i], self.date_for(i, date), {"value": i}, channels) for i in values]
 
@@ -377,8 +435,16 @@ class _Columns:
             return False
         if self.roles[column] in ("counter", "date", "series"):
             cells = self.cells(column)
+            if key(self.names[column]) == "index" and self._drifts(column):
+                return True
             return not all(map(_is_whole, cells)) or (not cells and self.roles[column] != "counter")
         return column > 0 or not self.counts_rows(column)
+
+    def _drifts(self, column: int) -> bool:
+        """Whole numbers that go up and down a little are points, and not the numbers of rows."""
+        points = [float(cell) for cell in self.cells(column, 20) if _is_whole(cell)]
+        ordered = sorted(points) in (points, points[::-1])
+        return not ordered and max(points) < 2 * min(points)
 
     def _ask_for_value(self, values: list[int]) -> NoReturn:
         advice = f"as in {option('value_column', self.written[values[-1]])}"

@@ -48,6 +48,10 @@ def is_number(cell: str) -> bool:
     return len(cell) < 64 and _LOOKS_NUMERIC.fullmatch(cell.strip()) is not None
 
 
+def is_currency(cell: str) -> bool:
+    return re.fullmatch(_CURRENCY, cell) is not None
+
+
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark that these cells prove, if they agree on one."""
     numbers = "|".join(filter(is_number, cells))

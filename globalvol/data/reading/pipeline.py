@@ -17,7 +17,9 @@ from globalvol.data.findings import Finding, merged
 from globalvol.data.options import ReadOptions
 from globalvol.data.panel import RANGE, Panel
 from globalvol.data.reading.assemble import assemble
+from globalvol.data.reading.date_cells import DayOrMonthError
 from globalvol.data.reading.extract import Extract, extract
+from globalvol.data.reading.folders import name_for_folders
 from globalvol.data.reading.grid import EmptyError
 from globalvol.data.reading.labels import Labels
 from globalvol.data.reading.meaning import Hint, decide
@@ -42,6 +44,7 @@ def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Pane
         files = [file for file in files if not _same_file(file, options.labels)]
     where = _describe(source, files)
     extracts = _extracts(source, files, options, where)
+    _warn_of_doubts(extracts)
     detected = next(each.detected for each in extracts if each.detected)
     timed = any([each.detected.pop("timed", False) for each in extracts])  # noqa: C419
     names = list(dict.fromkeys(n for each in extracts for p in each.pieces for n in p.names))
@@ -140,29 +143,54 @@ def _extracts(
     if files is None:
         with blamed_on(where):
             return [extract(sheet, options) for sheet in sheets_in_memory(source, options)]
-    extracts, empty = [], []
+    by_file: dict[str, list[Extract]] = {}
+    empty, undecided = [], {}
     with progress("Reading", len(files)) as step:
         for file in files:
+            by_file[file] = []
             try:
-                with blamed_on(file):
-                    extracts += [extract(sheet, options) for sheet in sheets_of_file(file, options)]
+                by_file[file] = _of_file(file, options)
             except EmptyError:  # as a failed download leaves
                 empty.append(file)
                 if len(empty) == len(files):
                     raise
-            if (
-                len(files) > 1
-                and extracts
-                and sum(p.lengths.sum() for p in extracts[-1].pieces) > 2**20
-            ):
+            except DayOrMonthError as error:  # as the few rows of a new listing leave open
+                undecided[file] = error
+            rows = sum(piece.lengths.sum() for each in by_file[file] for piece in each.pieces)
+            if len(files) > 1 and rows > 2**20:
                 pa.default_memory_pool().release_unused()
             step()
+    spellings = {each.detected["dates"] for some in by_file.values() for each in some}
+    for file, error in undecided.items():
+        if len(orders := spellings.intersection(error.formats)) != 1:
+            raise error
+        order = orders.pop()
+        by_file[file] = _of_file(file, replace(options, date_format=error.formats[order]))
+        by_file[file][0].detected["dates"] = order
+        by_file[file][0].doubts.append(f"dates were taken as {order}, like the other files'.")
+    extracts = [each for some in by_file.values() for each in some]
     if empty:
         warn(f"{len(empty):,} of {len(files):,} files are empty, such as {empty[0]}.")
-        names = [series_name(Path(file)) for file in empty]
-        if "series" not in extracts[0].detected["columns"]:
-            extracts.append(Extract([Piece(names, np.zeros(len(names), np.int64), {})], Hint(), {}))
+    for file in empty if "series" not in extracts[0].detected["columns"] else ():
+        piece = Piece([series_name(Path(file))], np.zeros(1, np.int64), {})
+        extracts.append(Extract([piece], Hint(), {}, file, named_for_file=True))
+    name_for_folders(extracts, where)
     return extracts
+
+
+def _of_file(file: str, options: ReadOptions) -> list[Extract]:
+    with blamed_on(file):
+        return [extract(sheet, options) for sheet in sheets_of_file(file, options)]
+
+
+def _warn_of_doubts(extracts: list[Extract]) -> None:
+    """Once each, however many files are alike."""
+    places = defaultdict(list)
+    for each in extracts:
+        for doubt in each.doubts:
+            places[doubt].append(each.where)
+    for doubt, (first, *others) in places.items():
+        warn(f"{first}{f' and {len(others):,} more' if others else ''}: {doubt}")
 
 
 def _by_hint(

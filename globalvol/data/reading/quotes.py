@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from globalvol.data.panel import offsets_of, span_rows
 
 # Columns that are not channels. No user's column can have these names, as names are trimmed.
-DAY, VALUE, PREVIOUS, DELISTING = " day", " value", " previous", " delisting"
+DAY, VALUE = " day", " value"
+PREVIOUS, CHANGE, DELISTING = " previous", " change", " delisting"
 _SHORT_RUN = 24  # rows, below which slicing run by run costs more than an index
 
 Item = TypeVar("Item")

@@ -20,6 +20,7 @@ class Header:
     title: str = ""  # the text above the table
     absent: bool = False  # the table has no header, and `fields` are the columns' numbers
     written: list[str] | None = None  # the names that `fields` and `owners` were cut out of
+    rival: list[str] | None = None  # another row with as good a claim to be `fields`
 
 
 @dataclass

@@ -1,0 +1,65 @@
+"""A file of tickers: a plain list, or a table with or without a header."""
+
+import csv
+import re
+from pathlib import Path
+
+import pyarrow as pa
+
+from globalvol.data.read import parse_names, read_table
+from globalvol.data.reading.number_cells import is_number
+from globalvol.data.reading.sources import blamed_on
+from globalvol.data.reading.synonyms import key
+from globalvol.data.reading.text import encoding_of
+from globalvol.errors import InputError, warn
+
+_HEADINGS = ("ticker", "tickers", "symbol", "symbols", "tickersymbol", "series", "code")
+_SYMBOL = re.compile(r"[\w^.=&-]+", re.ASCII)
+
+
+def words(text: str) -> list[str]:
+    return re.findall(r"[^\s,;|\"]+", text)
+
+
+def tickers_in_file(path: str) -> list[str]:
+    if Path(path).suffix.lower() not in (".xlsx", ".parquet"):
+        rows = _text_rows(path)
+        if not any(key(cell) in _HEADINGS for row in rows[:10] for cell in row):
+            return _without_header(rows, path)
+    table = read_table(path)
+    for name in (n for heading in _HEADINGS for n in table.column_names if key(n) == heading):
+        return [ticker for ticker in parse_names(table[name]) if ticker]
+    raise InputError(f"{path} needs a column `ticker`, and has {', '.join(table.column_names)}.")
+
+
+def _text_rows(path: str) -> list[list[str]]:
+    with blamed_on(path):
+        raw = Path(path).read_bytes()
+    encoding = encoding_of(pa.py_buffer(raw), None, path) or "utf-8"
+    text = re.sub(r"#.*", "", raw.decode(encoding, "replace").removeprefix("\ufeff"))
+    separator = next((mark for mark in "\t;|," if mark in text), " ")
+    try:
+        rows = list(csv.reader(text.splitlines(), delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        raise InputError(f"{path}: a quote is not closed.") from None
+    return [list(map(str.strip, row)) for row in rows if any(map(str.strip, row))]
+
+
+def _without_header(rows: list[list[str]], path: str) -> list[str]:
+    """Every cell if all could be tickers, or else the first column that has only tickers."""
+    cells = [cell for row in rows for cell in row if cell]
+    plain = all(map(_is_symbol, cells)) and len(set(cells)) > 0.8 * len(cells)
+    if plain or len(cells) == len(rows):
+        return [word for cell in cells for word in words(cell)]
+    for number, column in enumerate(zip(*rows, strict=False), 1):
+        if all(map(_is_symbol, column)) and 2 * len(set(column)) > len(column):
+            warn(f"{path} has no header: column {number}, from {column[0]}, was taken as tickers.")
+            return list(column)
+    raise InputError(f"{path} is not a plain list of tickers. Put `ticker` above their column.")
+
+
+def _is_symbol(cell: str) -> bool:
+    """`aapl` and `RELIANCE.NS` are, and `Apple`, `MICROSOFT` and `0.25` are not."""
+    word = cell.isalpha() and len(cell) > 5
+    mixed = cell not in (cell.upper(), cell.lower())
+    return bool(_SYMBOL.fullmatch(cell)) and not (word or mixed or is_number(cell))
