@@ -145,7 +145,7 @@ def test_a_short_file_follows_its_neighbours_dates(prices, write, tmp_path):
     "pattern",
     ["{name}/{year}.csv", "{name}/{year}/prices.csv", "{year}/{name}/d.csv", "{year}/{name}.csv"],
 )
-@pytest.mark.parametrize("names", [["AAA", "BBB"], ["gold"], ["2330", "2454"]])
+@pytest.mark.parametrize("names", [["AAA", "BBB"], ["gold"], ["2330", "2002"]])
 def test_a_series_may_be_named_by_its_folder(pattern, names, write, tmp_path):
     prices = closes(names, start="2022-12-05")
     with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
@@ -169,3 +169,62 @@ def test_folders_that_may_be_periods_of_one_series(write, tmp_path):
         write(close.rename("Close").to_csv(), f"joined/{name}/gold.csv")
     with pytest.warns(gv.GlobalvolWarning, match="joined as one series"):
         assert_holds(gv.read(tmp_path / "joined"), prices[["gold"]])
+
+
+def test_a_printed_frame_and_lines_saved_in_quotes(write):
+    prices = closes(["AAA", "BBB", "CCC"])
+    assert_holds(gv.read(write(prices.to_string())), prices)
+    quoted = "".join(f'"{line}"\r\n' for line in prices.to_csv().splitlines())
+    assert_holds(gv.read(write(quoted)), prices)
+
+
+def test_a_dictionary_by_ticker_keeps_local_dates(prices):
+    zones = {"AAA": "Asia/Tokyo", "BBB": "America/New_York"}
+    series = {name: prices[name].tz_localize(zone) for name, zone in zones.items()}
+    assert_holds(gv.read(series), prices)
+    assert_holds(gv.read({name: bars(close) for name, close in series.items()}), prices)
+    frames = {name: bars(close).reset_index() for name, close in prices.items()}
+    frames["BBB"] = frames["BBB"][::-1].reset_index(drop=True)
+    assert_holds(gv.read(frames), prices)
+    assert_holds(gv.read(dict(prices.reset_index().items())), prices)
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "Time,Open,High,Low,Last,%Chg",
+        "日期,開盤價,最高價,最低價,收盤價,漲跌價差",
+        "Trddt,Opnprc,Hiprc,Loprc,Clsprc,Dnshrtrd",
+    ],
+)
+def test_more_exchanges_and_sites(head, prices, write):
+    panel = gv.read(write(f"{head}\n{bars(prices.AAA).assign(x=0.5).to_csv(header=False)}"))
+    assert_holds(panel, prices[["AAA"]])
+    assert_has_bars(panel)
+
+
+def test_a_class_of_security_and_an_apostrophe_are_not_names(write):
+    prices = closes(["600000"])
+    close = prices["600000"]
+    indian = pd.DataFrame({"series": "EQ", "ltp": close + 1, "close": close})
+    assert_holds(gv.read(write(indian.to_csv(), "600000.csv")), prices)
+    assert_holds(gv.read(write(pd.DataFrame({"code": "'600000", "close": close}).to_csv())), prices)
+
+
+@pytest.mark.parametrize(
+    ("headings", "cause"),
+    [
+        (["log_price"], "logarithms"),
+        (["Close (log)"], "logarithms"),
+        (["Bid", "Ask"], "value_column="),
+    ],
+)
+def test_columns_that_are_not_closes_are_asked_about(headings, cause, write):
+    with pytest.raises(gv.InputError, match=cause):
+        gv.read(write(closes(headings).to_csv()))
+
+
+def test_a_column_without_a_name_is_reported(write):
+    prices = closes(["AAA", "", "CCC"])
+    with pytest.warns(gv.GlobalvolWarning, match="skipped column 3"):
+        assert_holds(gv.read(write(prices.to_csv())), prices[["AAA", "CCC"]])

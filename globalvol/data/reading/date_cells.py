@@ -41,7 +41,7 @@ _MONTHS = {
     if name != "jui"  # June or July
 }
 _TIME = re.compile(
-    r"(?:T|,? +(?:at )?)\d{1,2}"
+    r"(?:T|,? +(?:at |- )?)\d{1,2}"
     r"(?:[:h]\d\d|(?:\.\d\d)? ?(?i:[ap]\.?m)\b|\d{3,5}(?!\d)(?=Z|[+-]\d\d:?\d\d$)).*$"
 )
 _TIME_BEFORE_YEAR = re.compile(r" \d\d:\d\d:\d\d(?: [A-Z]{2,5}| [+-]\d{4})?(?= \d{4}$)")  # ctime

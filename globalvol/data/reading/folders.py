@@ -2,7 +2,7 @@
 
 import os
 import re
-from itertools import pairwise
+from itertools import compress, pairwise, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +28,7 @@ def name_for_folders(extracts: list[Extract], where: str) -> None:
     if stems != list(map(series_name, paths)):  # they are the names of sheets
         return
     root = Path(os.path.commonpath([path.parent for path in paths]))
-    folders = [_folder_of(path.relative_to(root)) for path in paths]
+    folders = _without_periods([path.parent.relative_to(root).parts for path in paths])
     if not parts and len(set(folders)) == 1:
         return
     if parts or all(map(_is_ticker, folders)) or _overlap(files):
@@ -42,9 +42,11 @@ def name_for_folders(extracts: list[Extract], where: str) -> None:
         )
 
 
-def _folder_of(path: Path) -> str:
-    """A code such as 2330 is a name, and a year or a month is not."""
-    return "/".join(part for part in path.parts[:-1] if not _PERIOD.fullmatch(part))
+def _without_periods(folders: list[tuple[str, ...]]) -> list[str]:
+    """2002 beside 2003 is a year, and beside 2330 a name."""
+    levels = zip_longest(*folders)
+    naming = [not all(map(_PERIOD.fullmatch, filter(None, level))) for level in levels]
+    return ["/".join(compress(parts, naming)) for parts in folders]
 
 
 def _is_ticker(name: str) -> bool:

@@ -53,6 +53,8 @@ def frame_sheet(source: Any) -> Sheet:
     library = type(source).__module__.partition(".")[0]
     if hasattr(source, "iloc"):
         sheet = _pandas_sheet(source)
+    elif isinstance(source, dict) and source and all(hasattr(v, "iloc") for v in source.values()):
+        sheet = _pandas_sheet(_side_by_side(source))
     elif library == "polars":
         frame = source.collect() if hasattr(source, "collect") else source
         frame = frame if hasattr(frame, "columns") else frame.to_frame()
@@ -68,6 +70,19 @@ def frame_sheet(source: Any) -> Sheet:
         )
     sheet.in_memory = True
     return sheet
+
+
+def _side_by_side(by_name: dict[Any, Any]) -> Any:
+    """Frames or series by ticker, on their own dates, or else the columns of one table."""
+    import pandas as pd
+
+    def local(each: Any) -> Any:  # joining would move every time zone to UTC
+        return each.tz_localize(None) if getattr(each.index, "tz", None) else each
+
+    try:
+        return pd.concat({name: local(each) for name, each in by_name.items()}, axis=1, sort=False)
+    except (ValueError, TypeError, pd.errors.InvalidIndexError) as error:
+        raise InputError(f"The dictionary's frames cannot be joined: {error}.") from None
 
 
 def _pandas_sheet(source: Any) -> Sheet:

@@ -60,6 +60,9 @@ def find_start(rows: Sequence[Row], where: str) -> Start:
     if data and top and len(data[0]) < width:
         width = max(len(top[-1]), *map(len, data))
     limits.refuse_above(limits.MAX_COLUMNS, width, "columns", where)
+    if date == 0 and len(top) > 1 and len(top[-1]) == 1 and role(top[-1][0]) == "date":
+        # A printed frame has only spaces above its dates.
+        top = [["", *row] if len(row) == width - 1 > 1 else row for row in top]
     if date is not None and top and len(top[-1]) == width - 1 and data[0][-1].strip():
         if role(top[-1][date - 1]) == "date" if date else role(top[-1][0]) != "date":
             top[-1] = ["", *top[-1]]  # R gives its row names no heading

@@ -27,6 +27,9 @@ from globalvol.errors import InputError, nearest, option
 
 _PRICE_ROLES = ("adjusted", "close")
 _DATE_ATTEMPT = re.compile(r"^\d{5,8}(\.0)?$|^\d{10,}$|\d[-/.]\w+[-/.]\d")
+_LOG_PRICE = re.compile(
+    r"^(?:[Ll]og|[Ll]n)[\W_]*(?i:price|close)\W*$|(?i:price|close)[\W_]+log\W*$"
+)
 _MANY_TICKERS = 20  # more than a table of one security has of unknown columns in capitals
 _LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close"}
 
@@ -75,6 +78,11 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
             if columns.roles[i] in ("", "other", "counter") and columns.holds(i) == "text"
         ][:8]
     value = layout.blocks[0].parts.get("value")
+    if value is not None and not options.kind and _LOG_PRICE.search(columns.written[value]):
+        raise InputError(
+            f"{sheet.where}: {columns.written[value]!r} seems to hold logarithms. Give the prices "
+            f"themselves or their log returns, or, if these are prices, {option('kind', 'prices')}."
+        )
     of_tickers = layout.wide and len(layout.blocks) > 1
     layout.hint = hint_of("" if value is None or of_tickers else columns.names[value], sheet)
     return layout
@@ -107,6 +115,7 @@ class _Columns:
             self.roles = [_LETTERS.get(n, r) for n, r in zip(letters, self.roles, strict=True)]
         self._held: dict[int, str] = {}
         self.doubts: list[str] = []
+        self.asked = {name for each in options.series for name in (each, *each.split(","))}
         self.date_columns = [i for i, name in enumerate(self.roles) if name == "date"]
 
     def cells(self, column: int, count: int = 5) -> list[str]:
@@ -175,9 +184,10 @@ class _Columns:
         if self.options.series_column:
             return self.named(self.options.series_column, "series_column")
         found = [i for i in self.ranked("series", range(len(self.names))) if i != date]
-        keys = [key(self.names[i]) for i in found]
-        for i, name in zip(found, keys, strict=True):
-            if name == "series" and "symbol" in keys and {*map(len, self.cells(i))} == {2}:
+        indian = not {"symbol", "ltp"}.isdisjoint(map(key, self.names[:20]))
+        for i in found:
+            name = key(self.names[i])
+            if name == "series" and indian and {*map(len, self.cells(i))} == {2}:
                 continue  # India's exchanges mean a class of security, such as EQ
             if name == "id" and self._is_row_id(i, date, alone=len(found) == 1):
                 continue
@@ -258,8 +268,7 @@ class _Columns:
         """CLOSE is one more series if it is among many tickers, or if another is asked for."""
         if self.options.value_column or any(self.sheet.header.owners):
             return False
-        asked = {name for each in self.options.series for name in (each, *each.split(","))}
-        if any(self.names[i] in asked and self.names[i] != self.sheet.name for i in rest):
+        if any(self.names[i] in self.asked and self.names[i] != self.sheet.name for i in rest):
             return True
         known = [self.names[i] for i in rest if self.roles[i] and self.roles[i] != "counter"]
         codes = sum(_is_code(self.names[i]) for i in rest if not self.roles[i])
@@ -268,11 +277,10 @@ class _Columns:
 
     def _doubt_lone_field(self, block: Block, rest: list[int]) -> None:
         """`AAPL, MSFT, CLOSE` may be three tickers, and `RSI, MACD, CLOSE` one security."""
-        value, used = block.parts["value"], {*block.parts.values(), *block.channels.values()}
-        unread = [i for i in rest if i not in used and self.names[i] and not self.roles[i]]
+        unread = [i for i in rest if self.names[i] and not self.roles[i]]
         unread = [i for i in unread if self.holds(i) == "numbers" and self._is_series(i)]
         fields = sum(self.roles[i] not in ("", "date", "series", "counter") for i in rest)
-        name = self.written[value]
+        name = self.written[block.parts["value"]]
         if unread and name.isalpha() and len(unread) + name.isupper() > fields:
             self.doubts.append(
                 f"{name!r} was read as the only series, without {self.listed(unread)}. If those "
@@ -304,7 +312,7 @@ class _Columns:
         if blocks and lost and series is None:
             self.doubts.append(f"skipped {', '.join(lost[:5])}, with no close or return.")
         alone = series is None and list(groups) == [""] and not self.options.value_column
-        if alone and blocks and blocks[0].parts:
+        if alone and blocks and not blocks[0].channels:
             self._doubt_lone_field(blocks[0], rest)
         return blocks
 
@@ -372,7 +380,10 @@ class _Columns:
         named = [i for i in group if self.names[i] and i not in channels.values()]
         known = sum(self.roles[i] not in ("", "date", "series") for i in named)
         plainly_fields = plainly_fields or 2 * known > len(named)
+        last = [keys[name] for name in ("last", "nav") if name in keys and plainly_fields]
         for wanted in order:
+            if wanted == "simple return" and last and not (self.options.kind or self.options.unit):
+                return last[0]  # the change beside it is rounded
             found = self.ranked(wanted, group)
             if wanted == "value" and not plainly_fields:
                 found = [i for i in found if not _may_be_ticker(self.names[i])]
@@ -401,27 +412,33 @@ class _Columns:
         # A currency would be a word, so numbers under that heading are a series.
         fields = [i for i in values if self.roles[i] in (*RANGE, "other")]
         fields = [i for i in fields if key(self.names[i]) != "currency"]
-        fields = [i for i in fields if self.names[i] not in self.options.series]
+        fields = [i for i in fields if self.names[i] not in self.asked]
         nameless = header.absent or not labels[values[0]]
         several = len(values) > 1 and (series is not None or nameless)
-        if several or 2 * len(fields) > len(values):
+        quotes = len(values) < 5 and {"bid", "ask"} <= {key(self.names[i]) for i in values}
+        if several or (quotes and not self.asked) or 2 * len(fields) > len(values):
             self._ask_for_value(values)
-        skipped = [i for i in fields if self.roles[i] == "other"]
-        skipped = [i for i in skipped if not _may_be_ticker(self.names[i])]
+        others = [i for i in fields if self.roles[i] == "other"]
+        skipped = [i for i in others if not _may_be_ticker(self.names[i])]
         values = [i for i in values if i not in skipped]
+        if not nameless:
+            self._doubt_wide_table(values[0], skipped, [i for i in rest if i and not labels[i]])
+        names = {i: self.sheet.name if nameless else labels[i] for i in values}
+        return [Block(names[i], self.date_for(i, date), {"value": i}, channels) for i in values]
+
+    def _doubt_wide_table(self, first: int, skipped: list[int], unnamed: list[int]) -> None:
         if any(key(self.names[i]) != "volume" for i in skipped):
             self.doubts.append(
                 f"skipped {self.listed(skipped)}, as neither prices nor returns. "
                 f"{option('series')} reads any column by name."
             )
-        if header.rival and not nameless:
-            used, other = self.names[values[0]], header.rival[values[0]]
+        if lost := [i for i in unnamed if self.holds(i) == "numbers"]:
+            self.doubts.append(f"skipped column {lost[0] + 1}, which has numbers but no name.")
+        if rival := self.sheet.header.rival:
             self.doubts.append(
-                f"two rows could name the series. The one with {used!r} was used, not the one "
-                f"with {other!r}; to change that, put `Date` at the start of the other."
+                f"two rows could name the series. The one with {self.names[first]!r} was used, not "
+                f"the one with {rival[first]!r}. To choose, put `Date` above the dates in that row."
             )
-        names = {i: self.sheet.name if nameless else labels[i] for i in values}
-        return [Block(names[i], self.date_for(i, date), {"value": i}, channels) for i in values]
 
     def _heading_of_dates(self, column: int) -> str:
         """A terminal puts a security's name above its dates, and nothing above its prices."""

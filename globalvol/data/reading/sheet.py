@@ -68,4 +68,5 @@ def clean_name(cell: str) -> str:
     cell = unicodedata.normalize("NFC", cell.strip())
     if cell[:2] == '="' and cell[-1] == '"':
         return cell[2:-1]
-    return cell[1:] if cell[:2] in ("'=", "'+", "'-", "'@") else cell
+    guarded = cell[:2] in ("'=", "'+", "'-", "'@") or (cell[:1] == "'" and cell[1:].isdecimal())
+    return cell[1:] if guarded else cell

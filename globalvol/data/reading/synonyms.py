@@ -9,12 +9,13 @@ from globalvol.data.panel import RANGE
 _NAMES = {
     "date": """date ds dlycaldt caldt tradedate tradingdate datadate exchangedate observationdate
         pricedate date1 dates datetime timeperiod day timestamp time opentime dt period data datum
-        fecha datetimeutc dtyyyymmdd yyyymmdd 日期 交易日期 时间 日付 날짜 일자 дата tarih ngay""",
+        fecha datetimeutc dtyyyymmdd yyyymmdd 日期 交易日期 时间 净值日期 trddt
+        日付 날짜 일자 дата tarih ngay""",
     "series": """permno series uniqueid seriesid tscode ticker symbol tic ric code instrument
         security secid stockcode itemid asset stock isin cusip gvkey id pair coin tickers symbols
-        股票代码 证券代码 代码 コード 銘柄コード 종목코드
+        stkcd 股票代码 证券代码 代码 コード 銘柄コード 종목코드
         тикер name company 股票名称 名称""",
-    "total return": "dlyret",
+    "total return": "dlyret dretwd",
     "adjusted": """adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice
         adjcloseprice totalreturnindex totreturnindexgrossdvds 复权收盘价 后复权价 調整後終値
         adjcloseadjustedclosepriceadjustedforsplitsanddividendandorcapitalgaindistributions""",
@@ -22,7 +23,7 @@ _NAMES = {
         prc prccd trdprc1 tradeclose closing settle pxsettle price prices zamkniecie schluss
         schlusskurs kurs zuletzt cloture dernier cierre ultimo precio chiusura fechamento preco
         slotkoers 收盘 收盘价 終値 종가 закрытие цена kapanis pxmid
-        closeclosepriceadjustedforsplits""",
+        closeclosepriceadjustedforsplits 收盤價 clsprc netassetvalue 单位净值""",
     "log return": "logreturn logreturns logret logrets lnret lnreturn logreturnpct returnlog",
     "return": """return returns dailyreturn dailyreturns returnpct returnpercent retpct
         percentreturn pctreturn totalreturn returnbp returnbps retbp retbps rendite
@@ -33,11 +34,12 @@ _NAMES = {
     # These are tickers too, so they count only where the table is plainly not one of tickers.
     "value": "last nav ret y value obsvalue px rate level wert valor",
     "open": """open openprice openingprice priceopen pxopen dlyopen openprc prcod otwarcie eroffnung
-        eroffn erster ouverture ouv apertura abertura 开盘 开盘价 始値 시가 открытие""",
+        eroffn erster ouverture ouv apertura abertura 开盘 开盘价 始値 시가 открытие
+        開盤價 opnprc""",
     "high": """high highprice pricehigh pxhigh dlyhigh askhi prchd high1 najwyzszy hoch plushaut
-        maximo maxima massimo 最高 最高价 高値 고가 максимум""",
+        maximo maxima massimo 最高 最高价 高値 고가 максимум 最高價 hiprc""",
     "low": """low lowprice pricelow pxlow dlylow bidlo prcld low1 najnizszy tief plusbas minimo
-        minima 最低 最低价 安値 저가 минимум""",
+        minima 最低 最低价 安値 저가 минимум 最低價 loprc""",
     "previous": "preclose prevclose previousclose 前收盘价 前收盘 昨收",
     "factor": "adjfactor 复权因子",
     "divisor": "cfacpr dlycumfacpr ajexdi",
@@ -60,7 +62,13 @@ _LAST = 1000  # a rank after every name in the table
 MISSING = frozenset(
     """. - -- --- \u2013 \u2014 ? na n/a n.a. n.a nan null none nd nat <na> #n/a #na #value! #div/0!
     #ref! #num! #name? #null! #nv missing \\n""".split()  # noqa: SIM905
-) | {"", "#n/a n/a", "#n/a invalid security", "#n/a field not applicable"}
+) | {
+    "",
+    "#n/a n/a",
+    "#n/a invalid security",
+    "#n/a field not applicable",
+    "#n/a requesting data...",
+}
 
 
 def key(name: str) -> str:

@@ -56,7 +56,18 @@ class Dialect:
 def text_sheet(data: pa.Buffer, where: str, name: str, options: ReadOptions) -> Sheet:
     data = _as_utf8(data, options.encoding, where)
     dialect = find_dialect(data, where)
+    if dialect.start.date is None and _is_wrapped(dialect.head):
+        text = io.TextIOWrapper(pa.BufferReader(data), "utf-8", newline="")
+        lines = (dialect.separator.join(row) for _, row in _rows(text, dialect.separator, where))
+        data = pa.py_buffer("\n".join(lines).encode())
+        dialect = find_dialect(data, where)
     return body_sheet(data[dialect.bytes_above :], dialect, where, name, options)
+
+
+def _is_wrapped(rows: list[Row]) -> bool:
+    """A spreadsheet in another locale puts each line in one cell, and saves it in quotes."""
+    cells = [row[0] for row in rows[:5] if len(row) == 1]
+    return any(dated_column(re.split("[\t;,]", cell)) is not None for cell in cells)
 
 
 def find_dialect(data: pa.Buffer, where: str) -> Dialect:
