@@ -26,7 +26,6 @@ from globalvol.data.samples import stock_indices
 RIVAL = "gjr-t"
 EURO_PEGS = ("BGN", "DKK", "HRK", "CYP", "EEK", "LTL", "LVL", "MTL", "SIT", "SKK")
 CRISIS = {"start": "2007-07-01", "end": "2009-06-30"}
-SAMPLE = 200  # series, where a forecast costs 60 times the usual or more
 HEADER = (
     "| Series | Count | NLL | GJR-t | Joint loss, 1% | GJR-t | Wins on NLL | Hits at 1% | at 2.5% |"
     "\n|---|" + "---:|" * 8
@@ -86,12 +85,13 @@ def others(bench: Bench) -> None:
 
 
 def short(bench: Bench) -> None:
-    show("60 days of history", bench.scores(bench.stocks.take(np.arange(SAMPLE)), window=60))
+    """On a sample, as is `horizon`: each forecast costs 60 times the usual or more."""
+    show("60 days of history", bench.scores(bench.stocks.take(np.arange(200)), window=60))
 
 
 def horizon(bench: Bench) -> None:
-    sample = bench.stocks.take(np.arange(SAMPLE))
-    show("10 days ahead", bench.scores(sample, horizon=10, paths=1000))
+    sample = bench.stocks.take(np.arange(100))
+    show("10 days ahead", bench.scores(sample, horizon=10, paths=400))
 
 
 def crisis(bench: Bench) -> None:
@@ -104,9 +104,9 @@ def crisis(bench: Bench) -> None:
     show("S&P 500 and NASDAQ, 2001-13", bench.scores(stock_indices(), **decade))
     show("Their closes alone", bench.scores(stock_indices().only([RETURN]), **decade))
     for name, panel in panels.items():
-        for model in (bench.flags.model, RIVAL):
-            tests = gv.backtest(gv.load(model).forecast(panel, **CRISIS)).results
-            print(f"\n{name}, {model}\n{tests.to_string(float_format='{:.3f}'.format)}")
+        forecasts = [gv.load(m).forecast(panel, **CRISIS) for m in (bench.flags.model, RIVAL)]
+        tests = gv.backtest(forecasts).summary()
+        print(f"\n{name}, 2007-09\n{tests.to_string(float_format='{:.4f}'.format, index=False)}")
 
 
 def robustness(bench: Bench) -> None:
