@@ -21,7 +21,7 @@ train:
   lr: null # Adam's first rate; unset: 0.04, or 0.001 with `init`
   final_lr_share: 0.01 # the cosine decay ends at this share of it
   weight_decay: 1.0e-5
-  batch_size: 32 # series per step; null: the training series over steps_per_epoch
+  batch_size: 64 # series per step; null: the training series over steps_per_epoch
   steps_per_epoch: 300 # between validations
   chunk: null # days taken from each series per step; null: all of them
   patience: 4 # epochs without a better validation NLL before stopping

@@ -16,6 +16,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 SHAPES = [(128, 252), (512, 64), (512, 252), (1024, 32), (2048, 16), (2048, 64), (8192, 32)]
+LANE_SHAPES = [(64, None), (512, None), (2048, 128), (8192, 64)]  # None: whole series
 
 
 def plain_torch(cell: str, width: int, batch: int, days: int) -> float:
@@ -48,9 +49,10 @@ def throughput(bench: Path) -> None:
 
     panel = gv.read(bench / "prices", labels=str(bench / "labels.csv"), close_only=True)
 
-    def lanes(cell: str, batch: int, steps: int) -> tuple[float, int]:
+    def lanes(cell: str, batch: int, days: int | None, returns: float) -> tuple[float, int]:
+        steps = 1 + int(returns / batch / (days or 1300))
         keys = f"model={cell} train.batch_size={batch} train.steps_per_epoch={steps}"
-        keys += " trainer.max_epochs=1 train.valid_series=16"
+        keys += f" train.chunk={days or 'null'} trainer.max_epochs=1 train.valid_series=16"
         config = compose_config("train", RunConfig, keys.split())
         split = make_split(panel, config.data)
         progress = fit(new_trainee(config.model, [], panel, split.train), panel, split, config)
@@ -58,10 +60,10 @@ def throughput(bench: Path) -> None:
 
     print("Million returns a second")
     for cell in ("lstm", "gru", "rnn"):
-        width = lanes(cell, 32, 2)[1]  # compiles, if it must
+        width = lanes(cell, 32, 64, 1)[1]  # compiles, if it must
         best, shape = max((plain_torch(cell, width, *shape), shape) for shape in SHAPES)
-        ours = {batch: lanes(cell, batch, 12_800 // batch)[0] for batch in (32, 128, 512)}
-        cells = [f"batch {b}: {rate / 1e6:.1f} ({rate / best:.1f}x)" for b, rate in ours.items()]
+        ours = {own: lanes(cell, *own, 25e6)[0] for own in LANE_SHAPES}
+        cells = [f"{own}: {rate / 1e6:.1f} ({rate / best:.1f}x)" for own, rate in ours.items()]
         print(
             f"  {cell:5}torch {best / 1e6:.2f} at {shape}; lanes at {', '.join(cells)}", flush=True
         )

@@ -9,5 +9,6 @@ model:
     span: 252 # days that each day attends to
 
 train:
+  batch_size: 32
   chunk: 252 # attention costs the square of this
   valid_series: 256
