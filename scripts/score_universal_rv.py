@@ -1,6 +1,7 @@
-"""universal-rv against every HAR, on real data that it was not trained on.
+"""universal-rv against a grid of HARs, on real data from after its training.
 
     python scripts/score_universal_rv.py REALIZED [--model FOLDER] [--start DATE] [--end DATE]
+        [--only stocks|indices|funds]
 
 REALIZED is the folder that `realized_mix` reads. Every HAR is refitted daily. "Best" is chosen
 for each loss on the scored days themselves, which favours the HARs.
@@ -93,17 +94,20 @@ def main() -> None:
     parser.add_argument("--model", default="universal-rv")
     parser.add_argument("--start", default="2022-01-01")
     parser.add_argument("--end", default="2023-11-30")
+    parser.add_argument("--only", choices=["stocks", "indices", "funds"])
     flags = parser.parse_args()
     warnings.simplefilter("ignore")
     dow, world, sectors = (read(flags.realized) for read in (stocks, indices, funds))
     world, market = world.only([RV]), mean_market(dow)
     full = hars_with("return+market")
-    cases = [
-        ("Dow 30", dow, market, full, [{}, {"horizon": 5}, {"horizon": 22}, {"role": "unseen"}]),
-        ("Indices", world, "mean", hars_with("market"), [{"role": "unseen"}]),
-        ("Funds", sectors, market, full, [{"role": "unseen"}]),
-    ]
-    for name, panel, context, hars, variants in cases:
+    unseen = {"role": "unseen"}
+    cases: dict[str, Any] = {
+        "stocks": (dow, market, full, [{}, {"horizon": 5}, {"horizon": 22}, unseen]),
+        "indices": (world, "mean", hars_with("market"), [unseen]),
+        "funds": (sectors, market, full, [unseen]),
+    }
+    for name in [flags.only] if flags.only else cases:
+        panel, context, hars, variants = cases[name]
         for options in variants:
             title = ", ".join([name, *(f"{key} {value}" for key, value in options.items())])
             compare(f"{title}, variance alone", panel.only([RV]), [], flags, **options)
