@@ -3,6 +3,7 @@
 The sampler is seeded and finished jobs are not run again, so a stopped search replays itself.
 """
 
+import logging
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from globalvol.errors import InputError, extra
 from globalvol.training.sweep_folder import changes_validation_data
 
 _FAILED = float("inf")  # told as the worst score, so that the search moves away
+log = logging.getLogger("globalvol")
 
 
 @dataclass
@@ -59,6 +61,8 @@ def search(sweep: Sweep, swept: Mapping[str, Override], tuning: Tuning) -> None:
         scores = table.to_numpy(float).reshape(len(trials), -1).mean(axis=1)
         for trial, nll in zip(trials, scores.tolist(), strict=True):
             study.tell(trial, nll if nll < _FAILED else _FAILED)
+        best = f"best validation NLL {study.best_value:.4f}"
+        log.info("%d of %d trials done; %s.", done + len(trials), tuning.trials, best)
 
 
 def _distribution(optuna: Any, key: str, override: Override) -> Any:

@@ -3,8 +3,9 @@
 from importlib.util import find_spec
 from pathlib import Path
 
+from globalvol.data.options import ReadOptions
 from globalvol.data.panel import Panel
-from globalvol.data.read import read
+from globalvol.data.reading.pipeline import load
 
 _FILES = {"S&P 500": "sp500", "NASDAQ Composite": "nasdaq"}
 
@@ -21,4 +22,5 @@ def stock_indices() -> Panel:
         pd.read_csv(folder / stem / f"{stem}.csv.gz", parse_dates=["Date"]).assign(series=name)
         for name, stem in _FILES.items()
     ]
-    return read(pd.concat(frames, ignore_index=True))
+    # Not `read`, which would announce them as if they were the user's data.
+    return load(pd.concat(frames, ignore_index=True), ReadOptions(), None)[0]
