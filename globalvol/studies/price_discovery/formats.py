@@ -4,7 +4,6 @@ import warnings
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 from globalvol.orderbook.inputs import BOOK, TRADE
@@ -20,16 +19,12 @@ from globalvol.studies.price_discovery.bench import (
     mean_draws,
 )
 from globalvol.studies.price_discovery.wording import (
-    HIGH,
-    INTERVALS,
-    LOW,
     R2,
     Part,
-    columns,
     gain_claim,
     grid,
     no_gain_claim,
-    shown,
+    table,
 )
 
 CLASSICAL = (OLS, LASSO, FOREST, BOOSTED)
@@ -47,8 +42,8 @@ def formats(bench: Bench) -> Part:
         model: {name: mean_draws(models[model]) for name, models in fits.items()}
         for model in (*CLASSICAL, NETWORK)
     }
-    every = pd.DataFrame(
-        {"Stock": stock, "Format": name, "Model": model, **columns(score.draws)}
+    every = (
+        {"Stock": stock, "Format": name, "Model": model, R2: score.draws}
         | {"Validation": score.valid, "Chosen": score.chosen}
         for name, models in fits.items()
         for model, scores in models.items()
@@ -59,10 +54,17 @@ def formats(bench: Bench) -> Part:
         grid("formats", "Stock", by_stock | {"Mean of stocks": means}, about),
         _paired_tests(networks),
     ]
-    numbers = dict.fromkeys((R2, LOW, HIGH, "Validation"), ".2f")
+    medians = {
+        model: {
+            name: np.median([score.draws for score in models[model].values()], axis=0)
+            for name, models in fits.items()
+        }
+        for model in by_model
+    }
     models = [
         grid("models", "Model", by_model, "Test R² in percent, the mean of stocks (table 3.7)."),
-        Table("models-by-stock", every, "Each fit, with what validation chose for it.", numbers),
+        grid("medians", "Model", medians, "The median stock, since one bad fit can sink a mean."),
+        table("models-by-stock", every, "Each fit, with what validation chose for it."),
     ]
     history = {model: own["History"] for model, own in by_model.items()}
     claims = [
@@ -87,11 +89,11 @@ def _paired_tests(networks: dict[str, ByStock]) -> Table:
     rows = []
     for (plain, worse), (rich, better) in combinations(networks.items(), 2):
         gains = np.array([better[stock].draws - worse[stock].draws for stock in better])
-        with warnings.catch_warnings(action="ignore"):  # one stock gives no test, and says so
+        with warnings.catch_warnings(action="ignore"):  # with one stock, t and p are left empty
             test = stats.ttest_1samp(gains[:, 0], 0)
         rows.append(
-            {"Format": rich, "Against": plain, "Gain": shown(gains.mean(axis=0))}
+            {"Format": rich, "Against": plain, "Gain": gains.mean(axis=0)}
             | {"Stocks ahead": int((gains[:, 0] > 0).sum()), "t": test.statistic, "p": test.pvalue}
         )
-    caption = f"Gains in R², with paired t-tests across stocks (table 3.6). {INTERVALS}"
-    return Table("paired-tests", pd.DataFrame(rows), caption, {"t": ".2f", "p": "p"})
+    caption = "Gains in R², with paired t-tests across stocks (table 3.6)."
+    return table("paired-tests", rows, caption, p="p")

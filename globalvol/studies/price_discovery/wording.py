@@ -1,6 +1,6 @@
 """R squared and its interval, in tables and in claims."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,25 +11,34 @@ from globalvol.orderbook.scores import interval
 from globalvol.studies.findings import Claim, Section, Table, Verdict
 
 R2, LOW, HIGH = "R² (%)", "Low", "High"
-INTERVALS = "Brackets hold 95% block-bootstrap intervals."
 Part = tuple[list[Section], list[Claim]]
 
 
-def shown(draws: Floats) -> str:
-    return "{:.2f} [{:.2f}, {:.2f}]".format(*interval(draws))
+def _bracket(draws: Floats) -> str:
+    return "[{1:.2f}, {2:.2f}]".format(*interval(draws))
 
 
 def columns(draws: Floats) -> dict[str, float]:
     return dict(zip((R2, LOW, HIGH), interval(draws), strict=True))
 
 
+def table(name: str, rows: Iterable[Mapping[str, Any]], caption: str, **formats: str) -> Table:
+    """A cell that holds draws becomes two: the estimate, and its interval."""
+
+    def cells(row: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+        for column, value in row.items():
+            if isinstance(value, np.ndarray):
+                yield from ((column, value[0]), (f"{column} interval", _bracket(value)))
+            else:
+                yield column, value
+
+    frame = pd.DataFrame(dict(cells(row)) for row in rows)
+    formats = dict.fromkeys(frame.select_dtypes(float), ".2f") | formats
+    return Table(name, frame, f"{caption} Intervals are 95%, by the block bootstrap.", formats)
+
+
 def grid(name: str, label: str, rows: Mapping[str, Mapping[str, Any]], caption: str) -> Table:
-    """A table whose cells may be draws."""
-    cells = [
-        {label: row} | {k: shown(v) if isinstance(v, np.ndarray) else v for k, v in own.items()}
-        for row, own in rows.items()
-    ]
-    return Table(name, pd.DataFrame(cells), f"{caption} {INTERVALS}")
+    return table(name, ({label: row, **own} for row, own in rows.items()), caption)
 
 
 def gain_claim(claim: str, better: Floats, worse: Floats) -> Claim:
@@ -47,4 +56,5 @@ def no_gain_claim(claim: str, richer: Floats, plainer: Floats) -> Claim:
 
 
 def _against(first: Floats, second: Floats) -> str:
-    return f"R² is {first[0]:.2f}% against {second[0]:.2f}%, a gain of {shown(first - second)}."
+    gain = f"{first[0] - second[0]:.2f} {_bracket(first - second)}"
+    return f"R² is {first[0]:.2f}% against {second[0]:.2f}%, a gain of {gain}."
