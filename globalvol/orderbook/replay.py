@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.kernels.compile import helper, kernel
+from globalvol.kernels.compile import kernel
 
 # These are compiled in, and the compiled kernel is renewed only when this file changes.
 ADD, CANCEL, AMEND, FILL, HIDDEN, AUCTION, PAUSE, RESUME = range(8)
@@ -19,6 +19,8 @@ PRICE, SIZE, COUNT = range(3)
 LEVELS = 10
 
 _ID, _SIDE = 2, 3  # an order's columns, after PRICE and SIZE
+_WIDE = 4  # a level's cells, padded to one vector
+_NEAR, _WORST = 16, -(2**62)
 _SCATTER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -32,61 +34,8 @@ def replay(
     """
     books = np.zeros((len(wanted), 2, LEVELS, 3), np.int64)
     faults = np.zeros(len(events), np.int8)
-    _replay(events, trading, wanted, books, faults)
+    _replay(events, trading, wanted, books.reshape(-1), faults)
     return books, faults
-
-
-@helper
-def _slot(slots: Any, orders: Any, order: int) -> int:
-    """Where `order` is, or would go."""
-    mask = len(slots) - 1
-    slot = int(np.int64((np.uint64(order) * _SCATTER) >> np.uint64(32))) & mask
-    while slots[slot] and orders[slots[slot], _ID] != order:
-        slot = (slot + 1) & mask
-    return slot
-
-
-@helper
-def _change(levels: Any, depth: Any, side: int, price: int, size: int, count: int) -> None:
-    """Add to a level, which opens and closes with its orders. Asks are kept as negative prices."""
-    key, top = price if side == BID else -price, depth[side]
-    place, near = top, max(top - 8, 0)
-    while place > near and levels[side, place - 1, PRICE] >= key:
-        place -= 1
-    if place == near:
-        low = 0
-        while low < place:
-            middle = (low + place) >> 1
-            if levels[side, middle, PRICE] < key:
-                low = middle + 1
-            else:
-                place = middle
-    if place == top or levels[side, place, PRICE] != key:
-        for level in range(top, place, -1):
-            for field in range(3):
-                levels[side, level, field] = levels[side, level - 1, field]
-        levels[side, place, PRICE] = key
-        levels[side, place, SIZE] = levels[side, place, COUNT] = 0
-        depth[side] += 1
-    levels[side, place, SIZE] += size
-    levels[side, place, COUNT] += count
-    if not levels[side, place, COUNT]:
-        depth[side] -= 1
-        for level in range(place, depth[side]):
-            for field in range(3):
-                levels[side, level, field] = levels[side, level + 1, field]
-
-
-@helper
-def _take(levels: Any, depth: Any, orders: Any, own: int, size: int) -> int:
-    """Take `size` from an order, or all of it for 0, and return the fault."""
-    left = orders[own, SIZE]
-    if not left:
-        return UNKNOWN
-    taken = size if 0 < size < left else left
-    orders[own, SIZE] -= taken
-    _change(levels, depth, orders[own, _SIDE], orders[own, PRICE], -taken, -int(taken == left))
-    return OVERDRAWN if size > left else 0
 
 
 @kernel
@@ -97,17 +46,67 @@ def _replay(events: Any, trading: Any, wanted: Any, books: Any, faults: Any) -> 
     slots = np.zeros(n_slots, np.int32)
     orders = np.empty((len(events) + 1, 4), np.int64)
     orders[0] = 0  # what an empty slot points to: an order with nothing left
-    levels, depth = np.empty((2, len(events) + 1, 3), np.int64), np.zeros(2, np.int64)
+    # Each side begins with an empty level that is worse than any other, and ends before its top.
+    room = len(events) + 2
+    levels, tops = np.empty(2 * room * _WIDE, np.int64), np.array([1, room + 1])
+    levels[PRICE] = levels[room * _WIDE + PRICE] = _WORST
     n_orders = kept = 0
+
+    # Inner functions, since an array passed to a helper has its references counted at each call.
+    def at(level: int, field: int) -> Any:
+        """Unsigned, so that the index is not checked for a sign."""
+        return np.uint64(level * _WIDE + field)
+
+    def slot_of(order: int) -> int:
+        """Where `order` is, or would go."""
+        slot = np.int64((np.uint64(order) * _SCATTER) >> np.uint64(32)) & (len(slots) - 1)
+        while slots[slot] and orders[slots[slot], _ID] != order:
+            slot = (slot + 1) & (len(slots) - 1)
+        return int(slot)
+
+    def change(side: int, price: int, size: int, count: int) -> None:
+        """Add to a level, which opens and closes with its orders. Asks have negative prices."""
+        key, bottom, top = price if side == BID else -price, side * room, tops[side]
+        near = top - _NEAR > bottom and levels[at(top - _NEAR, PRICE)] < key
+        place = top - _NEAR if near else bottom
+        span = top - place
+        while span > 1:  # a bisection without branches, for the last level below `key`
+            half = span >> 1
+            place += half & -np.int64(levels[at(place + half, PRICE)] < key)
+            span -= half
+        place += 1
+        if place == top or levels[at(place, PRICE)] != key:
+            for level in range(top, place, -1):
+                for field in range(_WIDE):
+                    levels[at(level, field)] = levels[at(level - 1, field)]
+            levels[at(place, PRICE)] = key
+            levels[at(place, SIZE)] = levels[at(place, COUNT)] = 0
+            tops[side] += 1
+        levels[at(place, SIZE)] += size
+        levels[at(place, COUNT)] += count
+        if not levels[at(place, COUNT)]:
+            tops[side] -= 1
+            for level in range(place, top - 1):
+                for field in range(_WIDE):
+                    levels[at(level, field)] = levels[at(level + 1, field)]
+
+    def take(own: int, size: int) -> int:
+        """Take `size` from an order, or all of it for 0, and return the fault."""
+        left = orders[own, SIZE]
+        if left:
+            taken = size if 0 < size < left else left
+            orders[own, SIZE] -= taken
+            change(orders[own, _SIDE], orders[own, PRICE], -taken, -int(taken == left))
+        return UNKNOWN if not left else OVERDRAWN if size > left else 0
 
     for i in range(len(events)):
         event, fault = events[i], 0
         kind = event.kind
         if kind <= FILL or (kind == AUCTION and event.order):
-            slot = _slot(slots, orders, event.order)
+            slot = slot_of(event.order)
             own = slots[slot]
             if kind != ADD:
-                fault = _take(levels, depth, orders, own, 0 if kind == AMEND else event.size)
+                fault = take(own, 0 if kind == AMEND else event.size)
             elif orders[own, SIZE]:
                 fault = REPEATED
             else:
@@ -118,15 +117,14 @@ def _replay(events: Any, trading: Any, wanted: Any, books: Any, faults: Any) -> 
                 orders[own, SIZE] = 0
             if kind in (ADD, AMEND) and not fault:
                 orders[own, PRICE], orders[own, SIZE] = event.price, event.size
-                _change(levels, depth, orders[own, _SIDE], event.price, event.size, 1)
+                change(orders[own, _SIDE], event.price, event.size, 1)
         if FILL <= kind <= AUCTION and event.taker:
             # Some feeds list an aggressive order whole, and others only its remainder, later.
-            own = slots[_slot(slots, orders, event.taker)]
+            own = slots[slot_of(event.taker)]
             if orders[own, SIZE] or kind == AUCTION:
-                fault = max(fault, _take(levels, depth, orders, own, event.size))
+                fault = max(fault, take(own, event.size))
 
-        bids, asks = depth[BID], depth[ASK]
-        crossed = bids and asks and levels[BID, bids - 1, PRICE] >= -levels[ASK, asks - 1, PRICE]
+        crossed = levels[at(tops[BID] - 1, PRICE)] + levels[at(tops[ASK] - 1, PRICE)] >= 0
         if crossed and trading[i] and not fault:
             after = events[min(i + 1, len(events) - 1)]
             filling = FILL <= after.kind <= HIDDEN and after.time == event.time
@@ -135,9 +133,10 @@ def _replay(events: Any, trading: Any, wanted: Any, books: Any, faults: Any) -> 
 
         if kept < len(wanted) and wanted[kept] == i:
             for side in range(2):
-                for level in range(min(depth[side], LEVELS)):
-                    place = depth[side] - 1 - level
-                    books[kept, side, level, PRICE] = (1 - 2 * side) * levels[side, place, PRICE]
-                    books[kept, side, level, SIZE] = levels[side, place, SIZE]
-                    books[kept, side, level, COUNT] = levels[side, place, COUNT]
+                best, sign = tops[side] - 1, 1 - 2 * side
+                for level in range(min(best - side * room, LEVELS)):
+                    cell = np.uint64(3 * ((2 * kept + side) * LEVELS + level))
+                    books[cell + np.uint64(PRICE)] = sign * levels[at(best - level, PRICE)]
+                    books[cell + np.uint64(SIZE)] = levels[at(best - level, SIZE)]
+                    books[cell + np.uint64(COUNT)] = levels[at(best - level, COUNT)]
             kept += 1
