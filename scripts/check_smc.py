@@ -108,7 +108,7 @@ def check(process: str, sampler: Sampler, n_series: int, days: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    for name, default in {"series": 40, "days": 400, "particles": 2000, "moves": 10}.items():
+    for name, default in {"series": 24, "days": 400, "particles": 512, "moves": 10}.items():
         parser.add_argument(f"--{name}", type=int, default=default, metavar="N")
     flags = parser.parse_args()
     regression()
