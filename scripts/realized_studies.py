@@ -4,6 +4,7 @@
 
 DATA holds realized/{capire_dow30,risklab_etf_qmle,oxfordman_31_rk_th2,index_prices_8}.parquet and
 other/vix.parquet. Each run writes OUT/RUN/report.html, and picks up where it was stopped.
+Some budgets are below the papers'. A key overrides them: `models=[har-bic,mlp-bic,lstm-bic]`.
 """
 
 import sys
@@ -15,15 +16,22 @@ from globalvol.cli.main import main
 
 DOW = "data.path={data}/realized/capire_dow30.parquet data.rv_column=rv5 data.kind=simple-returns"
 FUNDS = "data.path={out}/funds.parquet data.rv_column=rv"
-SMALL_ENSEMBLES = "models=[har-bic,mlp-bic:ensemble=5,lstm-bic:ensemble=2]"
+SPLIT = (
+    "data.start=2015-08-11 data.train_end=2020-12-31 data.valid_end=2021-12-31 "
+    "data.test_end=2023-11-30"
+)
 RUNS = {
     "har-windows": f"har-windows {DOW} data.valid_end=2015-12-31 data.test_end=2021-12-31",
-    "har-vs-ml": f"har-vs-ml {DOW} data.market={{data}}/other/vix.parquet data.start=2015-08-11 "
-    "data.train_end=2020-12-31 data.valid_end=2021-12-31 data.test_end=2023-11-30",
-    "bic-memory-spy": f"bic-memory {FUNDS} data.series=SPY {SMALL_ENSEMBLES}",
-    "bic-memory-sectors": f"bic-memory {FUNDS} data.series=XLE,XLF criteria=bic {SMALL_ENSEMBLES}",
-    "rv-networks": f"rv-networks {FUNDS} data.series=SPY data.start=2015-01-01",
-    "bagging": "bagging data.path={out}/indices.parquet data.rv_column=rk_th2",
+    "har-vs-ml": f"har-vs-ml {DOW} {SPLIT} data.market={{data}}/other/vix.parquet "
+    "models=[lasso,boosted-trees,ffnn]",
+    "forest": f"har-vs-ml {DOW} {SPLIT} data.n_series=20 vix=false models=[random-forest]",
+    "bic-memory-spy": f"bic-memory {FUNDS} data.series=SPY criteria=bic "
+    "models=[har-bic,mlp-bic:ensemble=3,lstm-bic:ensemble=1]",
+    "bic-memory-funds": f"bic-memory {FUNDS} models=[har-bic]",
+    "rv-networks": f"rv-networks {FUNDS} data.series=SPY data.start=2015-01-01 "
+    "models=[har-fnn,fnn,rv-rnn,rv-lstm:trials=3:widest=24]",
+    "bagging": "bagging data.path={out}/indices.parquet data.rv_column=rk_th2 "
+    "models=[har-flexible,nn-har-br:bags=20,nn-har-ls:bags=20,harst]",
 }
 
 
