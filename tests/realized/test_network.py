@@ -17,7 +17,6 @@ from globalvol.data.simulate_realized import simulate_realized
 from globalvol.kernels.variance_features import _month_and_date
 from globalvol.models import readout
 from globalvol.models.inputs import as_panel
-from globalvol.models.registry import shipped
 from globalvol.training.config import ModelConfig
 from globalvol.training.trainee import new_trainee
 
@@ -139,10 +138,10 @@ def test_training_beats_a_har_and_fine_tuning_starts_from_its_model(tmp_path):
     assert np.array_equal(same.distribution.mean(), first.distribution.mean())
 
 
-def test_the_shipped_model_is_small_and_ends_with_2021():
-    model = gv.load("universal-rv")
-    assert (model.name, model.training["last_date"]) == ("universal-rv-v1", "2021-12-31")
-    assert sum(file.stat().st_size for file in shipped()[model.name].iterdir()) < 1e6
+@pytest.mark.parametrize(("days", "as_shipped"), [(1, 5.148), (22, 165.6724)])
+def test_the_versioned_name_never_changes(days, as_shipped):
+    made = gv.load("universal-rv-v1").forecast(simulate_realized(2), horizon=days, market="mean")
+    assert made.to_frame().rv[0] == pytest.approx(as_shipped, rel=1e-3)
 
 
 def test_the_shipped_model_beats_a_har_on_a_market_that_it_never_saw():
