@@ -39,13 +39,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from globalvol.errors import InputError
+from globalvol.errors import InputError, warn
 
 if TYPE_CHECKING:
     from globalvol.training.config import RunConfig
     from globalvol.training.folder import RunFolder
 
 _MULTIRUN = ("-m", "--multirun")
+_ARCHITECTURE = ("name", "_target_", "width", "depth", "head", "inputs", "memory", "options")
 log = logging.getLogger("globalvol")
 
 
@@ -90,8 +91,15 @@ def run(config: RunConfig, keys: Sequence[str], panels: Path | None = None) -> R
     from globalvol.cli.job import run_job
 
     with processes.joined(config) as first:
+        if config.init and first and (unused := list(filter(_sets_architecture, keys))):
+            warn(f"init={config.init} fixes the network, so {' '.join(unused)} cannot change it.")
         run_job(config, folder, panels)
     return folder if first else None
+
+
+def _sets_architecture(argument: str) -> bool:
+    group, *rest = argument.lstrip("+").partition("=")[0].split(".")
+    return group == "model" and (not rest or rest[0] in _ARCHITECTURE)
 
 
 def default_out(name: str) -> str:
@@ -112,7 +120,8 @@ def _settle(config: RunConfig, keys: Sequence[str], in_sweep: bool) -> tuple[Run
         config.out = config.resume
     if config.resume and config.out is None:
         raise InputError("Name the run to continue: resume=FOLDER.")
-    folder = RunFolder(config.out or default_out(config.model.name))
+    name = "tuned" if config.init else config.model._target_ or config.model.name
+    folder = RunFolder(config.out or default_out(name))
     if folder.holds_a_run and config.resume:
         named = tuple(key.lstrip("+").partition("=")[0] for key in keys)
         return _resumed(config, folder, named), folder

@@ -13,6 +13,7 @@ from globalvol.errors import InputError, nearest, option
 
 UNSEEN_SHARE = 0.13  # as in Liu's thesis: 1,531 of 11,771
 MIXED = "mixed"  # as a group: series of any kind, drawn at random
+_DATES = ("start", "train_end", "valid_end", "test_end")
 Positions = NDArray[np.int64]
 
 
@@ -75,7 +76,9 @@ def make_split(panel: Panel, options: DataOptions) -> Split:
 
 
 def require_returns(panel: Panel, part: Part, name: str, key: str) -> None:
+    """`key` ends the part. If it starts after the data, the fault is in the key before."""
     if not part.n_returns(panel):
+        key = _DATES[_DATES.index(key) - 1] if part.first > panel.days.max() else key
         raise InputError(
             f"The {name} split is empty: its {len(part.series):,} series have no return to "
             f"forecast from {iso(part.first)} to {iso(part.last)}. {panel.source} runs from "
@@ -154,8 +157,7 @@ def split_dates(panel: Panel, options: DataOptions) -> tuple[int, int, int, int]
     """What is unset divides the dates 60/20/20."""
     if not panel.n_rows:
         raise InputError(f"{panel.source} has no returns in the dates asked for.")
-    keys = ("start", "train_end", "valid_end", "test_end")
-    given = {key: to_day(value) for key in keys if (value := getattr(options, key)) is not None}
+    given = {key: to_day(value) for key in _DATES if (value := getattr(options, key)) is not None}
     earliest = int(panel.days.min())
     seen = np.zeros(int(panel.days.max()) - earliest + 1, bool)
     for chunk in panel.chunks():

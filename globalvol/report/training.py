@@ -61,7 +61,7 @@ def training_page(
     )
 
     page.heading("Scores")
-    rows = [{"Scored on": title, **metrics[key]} for key, title in SETS.items() if key in metrics]
+    rows = [{"Scored on": title, **metrics[key]} for key, title in _sets(metrics).items()]
     columns = _RV_COLUMNS if realized else _COLUMNS
     hits, rival = ("", "HAR") if realized else (_HITS, "GARCH")
     table = pd.DataFrame(rows)[["Scored on", *columns]].query("n_series > 0")
@@ -100,6 +100,11 @@ def training_page(
     return page
 
 
+def _sets(metrics: Mapping[str, Any]) -> dict[str, str]:
+    repeated = "supervised_first10" if metrics["data"]["n_series"] <= 10 else None
+    return {key: title for key, title in SETS.items() if key in metrics and key != repeated}
+
+
 def fine_tuning_verdict(metrics: Mapping[str, Any]) -> str:
     init = metrics["init"]
     return (
@@ -116,10 +121,9 @@ def _nll(scores: Mapping[str, Any]) -> str:
 def summary_lines(metrics: Mapping[str, Any]) -> list[str]:
     """The same in brief, for a terminal."""
     train, source = metrics["train"], metrics["data"]["source"]
-    lines = [
-        f"{metrics['model']} on {source}: {train['epochs']:,} epochs in {train['seconds']:.0f} s"
-    ]
-    for key, title in {"valid": "Validation", **SETS}.items():
-        if key in metrics and metrics[key]["nll"] is not None:
+    epochs = f"{train['epochs']:,} epoch{'' if train['epochs'] == 1 else 's'}"
+    lines = [f"{metrics['model']} on {source}: {epochs} in {train['seconds']:.0f} s"]
+    for key, title in {"valid": "Validation", **_sets(metrics)}.items():
+        if metrics[key]["nll"] is not None:
             lines.append(f"  {title:34}NLL {_nll(metrics[key])}")
     return lines + ([fine_tuning_verdict(metrics)] if "init" in metrics else [])

@@ -89,6 +89,15 @@ _CHOICES = {
     "logger.name": ("csv", "wandb"),
     "logger.mode": ("online", "offline", "disabled"),
 }
+# Arguments of Lightning's Trainer that may have only their usual value, and why.
+_VALIDATION = "each epoch ends with one validation. Change train.steps_per_epoch or .valid_series"
+_FIXED = {
+    "precision": ((32, "32", "32-true"), "networks are trained and saved in 32 bits"),
+    "check_val_every_n_epoch": ((1,), _VALIDATION),
+    "val_check_interval": ((), _VALIDATION),
+    "limit_val_batches": ((), _VALIDATION),
+    "overfit_batches": ((0,), _VALIDATION),
+}
 
 
 def check(config: RunConfig) -> None:
@@ -103,6 +112,9 @@ def check(config: RunConfig) -> None:
                 f"{key} cannot be {value!r}.{nearest(value, choices)} "
                 f"The choices are: {', '.join(choices)}."
             )
+    for key, (usual, reason) in _FIXED.items():
+        if (value := config.trainer.get(key)) is not None and value not in usual:
+            raise InputError(f"trainer.{key} cannot be {value}: {reason}.")
     epochs = config.trainer.get("max_epochs")
     if not isinstance(epochs, int) or epochs < 0:
         raise InputError(f"trainer.max_epochs must be a whole number from 0, not {epochs!r}.")

@@ -14,7 +14,7 @@ import shutil
 import sys
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -84,7 +84,8 @@ class RunFolder:
     @contextmanager
     def claim(self, config: RunConfig, panel: Panel) -> Iterator[None]:
         """Hold the folder for one process. A new run that is refused or diverges leaves nothing."""
-        data, source, made = _fingerprint(panel), panel.source, not self.path.exists()
+        data, source = _fingerprint(panel), panel.source
+        made = [path for path in (self.path, *self.path.parents) if not path.exists()]
         del panel  # a process may go on with only its share
         try:
             self.path.mkdir(parents=True, exist_ok=True)
@@ -109,6 +110,9 @@ class RunFolder:
                     shutil.rmtree(self.path)
                     if not made:
                         self.path.mkdir()
+                    with suppress(OSError):  # another run may be in one by now
+                        for parent in made[1:]:
+                            parent.rmdir()
                 raise
 
     @contextmanager

@@ -120,6 +120,20 @@ def test_fine_tuning_says_whether_it_helped(train, capsys):
     assert "did not beat zero-shot" in capsys.readouterr().out
 
 
+def test_fine_tuning_warns_of_keys_that_it_cannot_follow(train):
+    keys = "init=paper-lstm", "model.width=4", "model.dropout=0", "report=false"
+    with pytest.warns(gv.GlobalvolWarning, match=r"so model\.width=4 cannot change it"):
+        assert train(*keys)["train"]["weights"] == 531
+
+
+def test_a_small_simulated_run_says_nothing_twice(train, capsys):
+    train("data.n_series=3", "trainer.max_epochs=1", "report=false")
+    printed = capsys.readouterr()
+    assert "Read " not in printed.err
+    assert "1 epoch in" in printed.out
+    assert ("Real stock indices" in printed.out, "first 10" in printed.out) == (True, False)
+
+
 def test_wandb_logs_offline_with_a_run_per_job(train, monkeypatch, tmp_path):
     monkeypatch.setenv("WANDB_ERROR_REPORTING", "false")
     for name in ("CACHE", "CONFIG", "DATA"):
@@ -149,6 +163,11 @@ def test_awkward_paths_work_as_overrides(train, name):
         ("data.train_end=2010-01-01", 2, "training split is empty"),
         ("data.train_end=2020-01-01 data.valid_end=2020-01-01", 2, "validation split is empty"),
         ("data.valid_end=2030-01-01", 2, "test split is empty"),
+        ("data.valid_end=2031-01-01", 2, "Change data.valid_end."),
+        ("data.train_end=2031-01-01", 2, "Change data.train_end."),
+        ("trainer.precision=64", 2, "in 32 bits"),
+        ("trainer.limit_val_batches=0", 2, "ends with one validation"),
+        ("trainer.check_val_every_n_epoch=3", 2, "ends with one validation"),
         ("data.train_end=soon", 2, "'soon' is not a date"),
         ("data.n_serie=3", 2, "Did you mean 'data.n_series'?"),
         ("model=lstn", 2, "Did you mean 'lstm'?"),
@@ -167,7 +186,7 @@ def test_bad_input_gets_one_message_and_leaves_nothing(train, capsys, overrides,
     prices.assign(B=prices.A * 2).to_csv("two.csv", index=False)
     Path("broken.csv").write_text(prices.to_csv(index=False).replace(",150", ",oops"))
     with pytest.raises(SystemExit) as stop:
-        train(*overrides.split())
+        train(*overrides.split(), out="run/inner")
     errors = [line for line in capsys.readouterr().err.splitlines() if line.startswith("error")]
     assert (stop.value.code, len(errors)) == (status, 1)
     assert message in errors[0]
