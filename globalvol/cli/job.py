@@ -73,7 +73,7 @@ def _write_results(run: Run, model: Forecaster, progress: Progress, folder: RunF
         if run.init is not None:
             earlier, sets = _score(run.init, run)
             new, old = metrics["supervised"]["nll"], sets["supervised"]["nll"]
-            beaten = None not in (new, old) and new < old
+            beaten = progress.best_epoch > 0 and None not in (new, old) and new < old
             metrics["init"] = {"model": run.init.name, "beaten": beaten, **sets}
             scores = pd.concat([scores, earlier], ignore_index=True)
         examples = _examples(model, run) if run.config.report else {}

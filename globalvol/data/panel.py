@@ -149,6 +149,7 @@ class Panel:
 
     def select(self, names: Iterable[str]) -> Panel:
         """Whole series by name, in the order given."""
+        names = [names] if isinstance(names, str) else names  # its letters may be tickers too
         position = {name: i for i, name in enumerate(self.names)}
         try:
             return self.take([position[name] for name in names])

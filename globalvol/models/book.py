@@ -68,6 +68,8 @@ def forecast_book(
     tables = Tables(tail_probabilities(levels), tail == "right", tail_sign(tail, loss_positive))
     if scenarios < 100:
         raise InputError(f"A book needs a window of at least 100 days, not {scenarios}.")
+    if stress is not None and not (isinstance(stress, tuple | list) and len(stress) == 2):
+        raise InputError(f"Write stress=('2020-01-01', '2020-12-31'), not {stress!r}.")
     model = model if isinstance(model, Forecaster) else load(model)
     if model.target != RETURN:
         raise InputError(f"A book needs a model of returns, and {model.name} is not one.")

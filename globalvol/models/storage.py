@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import shlex
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -53,6 +54,11 @@ def write_model(
 
 def read_model(folder: Path) -> tuple[dict[str, Any], Saved]:
     """The folder's config, and what its class needs to rebuild the model."""
+    if not any((folder / name).exists() for name in (CONFIG, WEIGHTS)):
+        stopped = (folder / "run.json").exists() and not (folder / "metrics.json").exists()
+        again = "globalvol train " + shlex.quote(f"resume={folder}")
+        hint = f" Its run has not finished. If it has stopped, continue it with: {again}" * stopped
+        raise InputError(f"{folder} holds no model.{hint}")
     with reading(folder, CONFIG, "model", FORMAT) as config:
         weights = read_arrays(folder / WEIGHTS, config["weights_sha256"])
         return config, Saved(config["settings"], weights)

@@ -159,7 +159,7 @@ class Stream:
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Stream:
         folder = Path(folder)
-        if not folder.is_dir():
+        if not any((folder / name).exists() for name in (_CONFIG, _ARRAYS)):
             raise InputError(f"There is no saved stream at {folder}.")
         with reading(folder, _CONFIG, "stream", FORMAT) as config:
             arrays = read_arrays(folder / _ARRAYS, config["state_sha256"])

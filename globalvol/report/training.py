@@ -68,7 +68,7 @@ def training_page(
     page.table(
         table.rename(columns={key: title for key, (title, _) in columns.items()}),
         f"One day ahead, after {data['valid_end']} and to {data['test_end']}, averaged over each "
-        f"series' days and then over series. Lower is better{hits}. `globalvol evaluate` sets "
+        f"series' days and then over series. Lower is better{hits}. The evaluate command sets "
         f"these beside {rival} and other models.",
         formats=dict(columns.values()),
     )
@@ -107,6 +107,11 @@ def _sets(metrics: Mapping[str, Any]) -> dict[str, str]:
 
 def fine_tuning_verdict(metrics: Mapping[str, Any]) -> str:
     init = metrics["init"]
+    if not metrics["train"]["best_epoch"]:
+        return (
+            f"Fine-tuning did not beat zero-shot {init['model']}: no epoch lowered the validation "
+            "NLL, so the starting weights were kept."
+        )
     return (
         f"Fine-tuning {'beat' if init['beaten'] else 'did not beat'} zero-shot {init['model']} on "
         f"the test dates: NLL {_nll(metrics['supervised'])} against {_nll(init['supervised'])} "

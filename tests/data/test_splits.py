@@ -58,6 +58,12 @@ def test_an_unknown_role_is_refused(market):
         make_split(panel, DataOptions())
 
 
+def test_one_name_selects_one_series_and_not_its_letters(market):
+    panel = replace(market.take([0, 1, 2]), names=("M", "A", "MA"))
+    assert panel.select("MA").names == ("MA",)
+    assert panel.select(["M", "A"]).names == ("M", "A")
+
+
 def test_the_simulated_market_is_seeded_and_nested(market):
     smaller = simulate_market(3, n_unseen=2, close_only=True)
     assert np.array_equal(smaller.returns, market.select(smaller.names).returns)

@@ -86,6 +86,8 @@ def test_stress_replays_the_period_on_todays_positions(returns, horizon):
     assert book.money_ES_975[1] == pytest.approx(tail_mean(profit, 0.025), 1e-5)
     with pytest.raises(gv.InputError, match="end by the forecast's origin"):
         risk(returns, stress=("2021-06-01", "2022-05-31"), end="2022-04-01")
+    with pytest.raises(gv.InputError, match="Write stress="):
+        risk(returns, stress="2021-06-01:2022-05-31")
 
 
 @pytest.mark.parametrize(

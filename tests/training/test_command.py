@@ -110,6 +110,7 @@ def test_fine_tuning_for_no_epochs_reproduces_the_model(train, model):
     tuned = train("init=first/model", "trainer.max_epochs=0")
     assert tuned["zero_shot"]["nll"] == pytest.approx(first["zero_shot"]["nll"], abs=1e-6)
     assert tuned["init"]["zero_shot"] == first["zero_shot"]
+    assert not tuned["init"]["beaten"]  # not even by rounding
 
 
 def test_fine_tuning_says_whether_it_helped(train, capsys):
@@ -117,13 +118,16 @@ def test_fine_tuning_says_whether_it_helped(train, capsys):
     assert train("init=first", "train.lr=0.02", out="helped")["init"]["beaten"]
     harmed = train("init=first", "train.lr=30", out="harmed")
     assert (harmed["init"]["beaten"], harmed["train"]["best_epoch"]) == (False, 0)
-    assert "did not beat zero-shot" in capsys.readouterr().out
+    helped_says, harmed_says = (s for s in capsys.readouterr().out.splitlines() if "zero-shot" in s)
+    assert "Fine-tuning beat" in helped_says
+    assert "did not beat zero-shot" in harmed_says
+    assert "starting weights were kept" in harmed_says
 
 
-def test_fine_tuning_warns_of_keys_that_it_cannot_follow(train):
+def test_fine_tuning_warns_of_keys_that_it_cannot_follow(train, capsys):
     keys = "init=paper-lstm", "model.width=4", "model.dropout=0", "report=false"
-    with pytest.warns(gv.GlobalvolWarning, match=r"so model\.width=4 cannot change it"):
-        assert train(*keys)["train"]["weights"] == 531
+    assert train(*keys)["train"]["weights"] == 531
+    assert "so model.width=4 cannot change it" in capsys.readouterr().err
 
 
 def test_a_small_simulated_run_says_nothing_twice(train, capsys):
@@ -191,6 +195,19 @@ def test_bad_input_gets_one_message_and_leaves_nothing(train, capsys, overrides,
     assert (stop.value.code, len(errors)) == (status, 1)
     assert message in errors[0]
     assert not Path("run").exists()
+
+
+def test_a_folder_of_another_kind_is_not_called_damaged(tmp_path):
+    with pytest.raises(gv.InputError, match=r"holds no model\.$"):
+        gv.load(tmp_path)
+    (tmp_path / "run.json").write_text("{}")
+    with pytest.raises(gv.InputError, match=r"has not finished.*resume="):
+        gv.load(tmp_path)
+    with pytest.raises(gv.InputError, match="no saved stream"):
+        gv.Stream.load(tmp_path)
+    (tmp_path / "model.safetensors").touch()
+    with pytest.raises(gv.InputError, match="is damaged"):
+        gv.load(tmp_path)
 
 
 def test_another_run_is_never_overwritten(train, capsys):
