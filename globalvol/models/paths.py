@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 MAX_HORIZON = 250
 DEFAULT_PATHS = 4000
 BOUND = 25.0  # no simulated return exceeds this many daily sigmas, as they stood at the origin
+DRIFT_DAYS = 21  # a mean learned from survivors would, over a year, hide most of the risk
 _PATHS_AT_ONCE = 32_000  # few enough to stay in the cache
 _BYTES_AT_ONCE = 64_000_000
 
@@ -63,7 +64,7 @@ class Walk:
 
     sums: Floats
     bounded: NDArray[np.bool_]  # the path met the bound
-    before_last: Floats  # the sum without its last day
+    before_last: Floats  # the sum, less a draw from `last_day`
     last_day: Distribution
 
 
@@ -107,11 +108,12 @@ def walk(launch: Launch, days: int, paths: int, draw: Callable[[Distribution], F
     bound = _bound(launch)[copies]
     sums, bounded = np.zeros(len(copies)), np.zeros(len(copies), np.bool_)
     for day, dates in enumerate(_coming_days(launch, days), 1):
-        drawn = draw(distribution)
+        drift = distribution.mean() if day > DRIFT_DAYS and distribution.offers("mean") else 0.0
+        drawn = draw(distribution) - drift
         # Unlike a clip, these also catch the NaN of a model that has overflowed.
         returns = np.fmin(np.fmax(drawn, -bound), bound)
         bounded |= returns != drawn
-        before_last, sums = sums, sums + returns
+        before_last, sums = sums - drift, sums + returns
         if day < days:
             channels = {RETURN: returns.astype(np.float32)}
             rows = Panel(names, offsets, dates[copies], channels, context=recent.context)

@@ -33,6 +33,20 @@ def test_independent_normal_days_sum_to_a_normal(returns):
     assert list(table.date.dropna()) == list(returns.index[-7:])
 
 
+@pytest.mark.parametrize(("days", "counted"), [(10, 10), (60, 21)])
+def test_a_drift_counts_for_a_month_and_no_longer(returns, days, counted):
+    class Rising(Constant):
+        def advance(self, state, rows, origins):
+            state, _ = super().advance(state, rows, origins)
+            return state, TwoPieceT(*(np.full(len(origins), x) for x in (0.5, 1, 1, 1e4, 1e4)))
+
+    panel = as_panel(returns[["A"]].tail(days + 70))
+    row = Rising().forecast(panel, start=returns.index[-days], horizon=days, paths=1000)
+    row, truth = row.to_frame().iloc[0], stats.norm(0.5 * counted, np.sqrt(days))
+    assert_allclose([row["mean"], row.VaR_99], [truth.mean(), truth.ppf(0.01)], atol=0.3)
+    assert_allclose(row.nll, -truth.logpdf(row.realized), atol=0.1)
+
+
 @pytest.mark.parametrize("name", ["gjr-t", "egarch"])
 def test_report_11_ten_days_match_a_large_independent_simulation(returns, name):
     model, panel = gv.load(name), as_panel(returns[["A"]])
