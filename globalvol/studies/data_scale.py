@@ -26,6 +26,7 @@ from globalvol.studies.sweeps import SweepSettings, budget, curve, require_unsee
 from globalvol.training.local import LocalRecipe
 
 _SMALLEST, _LARGEST = 10, 10_240
+_OFF_THE_PLOT = 0.2  # NLL. A plain RNN can blow up, and would flatten every other curve
 _BUILT_IN = (160, 64)  # training and unseen series
 _TITLES = {"model": "Model", "data.n_series": "Series"}
 _TITLES |= {"supervised_first10.nll": SETS[0], "zero_shot.nll": SETS[1]}
@@ -136,16 +137,17 @@ def _tables(scaling: Scaling) -> list[Table]:
 
 def _plots(scaling: Scaling, name: str, models: list[str]) -> list[Plot]:
     runs = scaling.runs[scaling.runs["Model"].isin(models)]
-    return [
-        replace(
-            curve(runs, f"{name}-{part}", "Series", score, "Model"),
-            levels=scaling.local[score].to_dict(),
-            caption=f"On the {which} series. The band spans the seeds.",
-        )
-        for score, part, which in zip(
-            SETS, ("supervised", "zero-shot"), ("first 10 training", "unseen"), strict=True
-        )
-    ]
+    plots = []
+    for score, part, which in zip(
+        SETS, ("supervised", "zero-shot"), ("first 10 training", "unseen"), strict=True
+    ):
+        far = runs[score] > runs[score].median() + _OFF_THE_PLOT
+        caption = f"On the {which} series. The band spans the seeds."
+        if far.any():
+            caption += f" Left out: {far.sum()} runs over {_OFF_THE_PLOT} above the median."
+        plot = curve(runs[~far], f"{name}-{part}", "Series", score, "Model", caption=caption)
+        plots.append(replace(plot, levels=scaling.local[score].to_dict()))
+    return plots
 
 
 def _fitted_curves(scaling: Scaling, fits: pd.DataFrame) -> Section:

@@ -111,12 +111,13 @@ class Scaling:
         if len(self.networks) < 2 or len(common) < 2:
             return []
         last, at = common.iloc[-1], f"At {common.index[-1]:,} series"
-        gain, spread = (common.iloc[0] - last).mean(), last.max() - last.min()
+        # The median, or one network that blew up on few series would make the claim hold.
+        gain, spread = (common.iloc[0] - last).median(), last.max() - last.min()
         claims = [
             Claim(
                 "The amount of data matters far more than the architecture.",
-                f"{at}, architectures differ by {spread:.4f}, and have gained {gain:.4f} on "
-                "average. It holds if the gain is twice the spread, and is weaker if it is larger.",
+                f"{at}, architectures differ by {spread:.4f}, and their median gain is "
+                f"{gain:.4f}. It holds if that is twice the spread, and is weaker if it is larger.",
                 grade(gain, 2 * spread, spread),
             )
         ]

@@ -141,3 +141,14 @@ def test_verdicts_follow_the_curve(curve, verdicts):
     runs = pd.DataFrame({"Model": "lstm", "Series": SIZES, **dict.fromkeys(SETS, curve)})
     local = pd.DataFrame(2.14, ["Local GARCH", LOCAL_LSTM], list(SETS))
     assert [claim.verdict for claim in Scaling(runs, local, pd.DataFrame()).claims()] == verdicts
+
+
+def test_a_network_that_blew_up_neither_makes_a_verdict_nor_flattens_the_plot():
+    nll = [2.21, 2.18, 2.21, 2.18, 19.0, 2.25]
+    models = np.repeat(["lstm", "gru", "rnn"], 2)
+    runs = pd.DataFrame({"Model": models, "Series": [10, 20] * 3, **dict.fromkeys(SETS, nll)})
+    scaling = Scaling(runs, pd.DataFrame(2.2, [LOCAL_LSTM], list(SETS)), pd.DataFrame())
+    assert scaling.claims()[-1].verdict == "does not hold"
+    plot = data_scale._plots(scaling, "networks", scaling.networks)[1]
+    assert plot.frame[SETS[1]].max() == 2.25
+    assert "Left out: 1" in plot.caption
