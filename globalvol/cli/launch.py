@@ -64,7 +64,7 @@ class Sweep:
         waiting = list({job_name(j): j for j in jobs if not self.folder.is_finished(j)}.values())
         if waiting:
             failures = self._launch(waiting)
-            self.folder.record_errors(waiting, [failure and str(failure) for failure in failures])
+            self.folder.record_errors(waiting, [str(f) if f else None for f in failures])
             self.failures += filter(None, failures)
         return self.folder.table(jobs)
 
@@ -82,7 +82,8 @@ class Sweep:
 
     def _check(self, jobs: Sequence[Job]) -> dict[str, str]:
         """Refuse a misspelt value before any job starts. Gives a digest of each source of data."""
-        files, hydras = {}, self._hydra_keys()
+        files: dict[str, str] = {}
+        hydras = self._hydra_keys()
         for job in jobs:
             values = {"", *(f"{key}={value}" for key, value in job.items())}
             if not values <= self._checked:

@@ -60,7 +60,8 @@ def _write(panel: Panel, folder: Path) -> None:
     }
     with atomic(folder) as draft:
         write_json(draft / _FACTS, facts)
-        for name, values in ({"offsets": panel.offsets, "days": panel.days} | channels).items():
+        arrays: dict[str, NDArray[Any]] = {"offsets": panel.offsets, "days": panel.days, **channels}
+        for name, values in arrays.items():
             np.save(draft / f"{name}.npy", values)
 
 

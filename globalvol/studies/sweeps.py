@@ -75,7 +75,8 @@ def curve(
     groups = runs.groupby([by, x] if by else x, sort=False)[score]
     frame = groups.agg(**{score: "mean", "Lowest": "min", "Highest": "max"}).reset_index()
     style = {"kind": "marked lines", "band": ("Lowest", "Highest"), "log_x": True, "half": True}
-    return Plot(name, frame.sort_values(x, kind="stable"), x, score, by, **style | options)
+    options = style | options
+    return Plot(name, frame.sort_values(x, kind="stable"), x, score, by, **options)
 
 
 def budget(runs: pd.DataFrame, by: str) -> Table:

@@ -171,7 +171,7 @@ def _packed_readings(cells: Sequence[str], where: str) -> list[_Readings] | None
     first = next((cell for cell in cells if _PACKED.fullmatch(cell) or is_date(cell)), "")
     if not first or is_date(first):
         return None
-    digits = {cell: found[1] for cell in cells if (found := _PACKED.fullmatch(cell))}
+    digits = {cell: match[1] for cell in cells if (match := _PACKED.fullmatch(cell))}
     if sum(bool(_MONTH.fullmatch(number)) for number in digits.values()) > 0.9 * len(digits):
         raise InputError(
             f"{where}: {first.strip()!r} and the rest look monthly, and daily data is needed. If "

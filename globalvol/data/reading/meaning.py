@@ -166,7 +166,7 @@ def _look(name: str, values: NDArray[np.float64]) -> _Look:
     else:
         like = "prices"
     extreme = int(np.count_nonzero(sizes > 1)) > len(values) / 10
-    return _Look(name, like, size, extreme, len(values) >= 20 and negative < 0.02)
+    return _Look(name, like, size, extreme, len(values) >= 20 and bool(negative < 0.02))
 
 
 def _middle(values: NDArray[np.float64]) -> float:

@@ -161,11 +161,11 @@ def _extracts(
                 pa.default_memory_pool().release_unused()
             step()
     spellings = {each.detected["dates"] for some in by_file.values() for each in some}
-    for file, error in undecided.items():
-        if len(orders := spellings.intersection(error.formats)) != 1:
-            raise error
+    for file, question in undecided.items():
+        if len(orders := spellings.intersection(question.formats)) != 1:
+            raise question
         order = orders.pop()
-        by_file[file] = _of_file(file, replace(options, date_format=error.formats[order]))
+        by_file[file] = _of_file(file, replace(options, date_format=question.formats[order]))
         by_file[file][0].detected["dates"] = order
         by_file[file][0].doubts.append(f"dates were taken as {order}, like the other files'.")
     extracts = [each for some in by_file.values() for each in some]
