@@ -5,6 +5,7 @@ remainder. Leaving that posting for later would put part of the trade's own impa
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,9 +60,8 @@ def trades_of(day: Day, max_faults: float = MAX_FAULTS) -> Trades:
     time = day.date + day.times()[ends].astype("timedelta64[ns]")
     spell = spells[ends] + np.cumsum(~quoted)
     counts = {"Events": len(events), "Fills": len(fills), "Faults": n_faults}
-    time, price, size, book, spell = (
-        each[quoted] for each in (time, price, sign * size, book, spell)
-    )
+    kept: list[Any] = [each[quoted] for each in (time, price, sign * size, book, spell)]
+    time, price, size, book, spell = kept
     return Trades(day.series, time, price, size, book, spell, counts)
 
 

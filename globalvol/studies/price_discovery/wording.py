@@ -15,7 +15,7 @@ Part = tuple[list[Section], list[Claim]]
 
 
 def _bracket(draws: Floats) -> str:
-    return "[{1:.2f}, {2:.2f}]".format(*interval(draws))
+    return "[{1:z.2f}, {2:z.2f}]".format(*interval(draws))
 
 
 def columns(draws: Floats) -> dict[str, float]:
@@ -33,7 +33,7 @@ def table(name: str, rows: Iterable[Mapping[str, Any]], caption: str, **formats:
                 yield column, value
 
     frame = pd.DataFrame(dict(cells(row)) for row in rows)
-    formats = dict.fromkeys(frame.select_dtypes(float), ".2f") | formats
+    formats = dict.fromkeys(frame.select_dtypes(float), "z.2f") | formats
     return Table(name, frame, f"{caption} Intervals are 95%, by the block bootstrap.", formats)
 
 
@@ -56,5 +56,5 @@ def no_gain_claim(claim: str, richer: Floats, plainer: Floats) -> Claim:
 
 
 def _against(first: Floats, second: Floats) -> str:
-    gain = f"{first[0] - second[0]:.2f} {_bracket(first - second)}"
-    return f"R² is {first[0]:.2f}% against {second[0]:.2f}%, a gain of {gain}."
+    gain = f"{first[0] - second[0]:z.2f} {_bracket(first - second)}"
+    return f"R² is {first[0]:z.2f}% against {second[0]:z.2f}%, a gain of {gain}."
