@@ -142,7 +142,7 @@ def _claims(forecasts: Forecasts, scores: pd.DataFrame) -> list[Claim]:
         ),
         Claim(
             "No forecast in levels is zero or negative.",
-            f"{scores[_BAD].sum():,} are, out of {len(levels) * len(forecasts.mean):,}.",
+            f"That fails for {scores[_BAD].sum():,} of {len(levels) * len(forecasts.mean):,}.",
             grade(-scores[_BAD].sum(), 0, 0),
         ),
     ]
