@@ -74,8 +74,8 @@ def curve(
     """The mean over seeds of `score` against `x`, shaded from the lowest seed to the highest."""
     groups = runs.groupby([by, x] if by else x, sort=False)[score]
     frame = groups.agg(**{score: "mean", "Lowest": "min", "Highest": "max"}).reset_index()
-    style = {"kind": "marked lines", "band": ("Lowest", "Highest"), "log_x": True, "half": True}
-    options = style | options
+    options = {"kind": "marked lines", "log_x": True, "half": True, **options}
+    options["band"] = "Lowest", "Highest"
     return Plot(name, frame.sort_values(x, kind="stable"), x, score, by, **options)
 
 
