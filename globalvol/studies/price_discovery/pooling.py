@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from globalvol.models.distributions import Floats
 from globalvol.orderbook.models import BOOSTED, NETWORK
 from globalvol.orderbook.samples import Stock
-from globalvol.studies.findings import Plot, Section
+from globalvol.studies.findings import Claim, Plot, Section
 from globalvol.studies.price_discovery.bench import ALL, HISTORY, Bench, ByStock, mean_draws
 from globalvol.studies.price_discovery.formats import CLASSICAL, FORMATS
 from globalvol.studies.price_discovery.stocks import LEAST_ROWS
@@ -84,9 +85,16 @@ def _scaling(bench: Bench) -> Part:
     plot = Plot(
         "scaling", frame, _SIZE, R2, "Model", caption, "marked lines", (LOW, HIGH), log_x=True
     )
-    least, *more = map(mean_draws, curves["Transformer on history"].values())
-    claim = "The Transformer improves with more data."
-    return [Section(title, [plot])], [gain_claim(claim, most, least) for most in more[-1:]]
+    rising = list(map(mean_draws, curves["Transformer on history"].values()))
+    return [Section(title, [plot])], [_improves(rising)] if len(rising) > 1 else []
+
+
+def _improves(curve: list[Floats]) -> Claim:
+    claim = gain_claim("The Transformer improves with more data.", curve[-1], curve[0])
+    if claim.verdict == "holds" and (np.diff([draws[0] for draws in curve]) < 0).any():
+        found = f"{claim.found} It is also weaker where the curve falls on the way, as here."
+        return replace(claim, found=found, verdict="weaker")
+    return claim
 
 
 def _can_be_tested(stock: Stock) -> bool:

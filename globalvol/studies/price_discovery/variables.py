@@ -7,7 +7,7 @@ import numpy as np
 
 from globalvol.models.distributions import Floats
 from globalvol.orderbook.inputs import BOOK, ORDER_HISTORY, TRADE, VARIABLES
-from globalvol.orderbook.models import BOOSTED, OLS
+from globalvol.orderbook.models import BOOSTED, LASSO, OLS
 from globalvol.orderbook.scores import run_sums
 from globalvol.studies.findings import Claim, Section
 from globalvol.studies.price_discovery.bench import Bench, ByStock, Format, mean_draws
@@ -61,11 +61,11 @@ def variables(bench: Bench) -> Part:
         grid("groups", "Variables", groups, f"{mean}, from a group (table 3.4)."),
     ]
     size, every = _means(singles[_SIZE]), groups["All"]
-    gains = (np.mean([own[model] for own in pairs.values()], axis=0) for model in (BOOSTED, OLS))
+    added = np.mean([own[BOOSTED] for own in pairs.values()], axis=0)
     claims = [
-        gain_claim("On all variables, boosted trees beat OLS.", every[BOOSTED], every[OLS]),
-        gain_claim("Signed trade size acts nonlinearly.", size[BOOSTED], size[OLS]),
-        gain_claim("Pairs of variables add more for boosted trees than for OLS.", *gains),
+        _trees_beat_lines("On all variables", every),
+        _trees_beat_lines("On signed trade size", size),
+        gain_claim("For boosted trees, the five pairs add to their parts.", added, 0 * added),
         _two_suffice(mean_draws(screened[_SIZE, _DEPTH])[0], every[BOOSTED][0]),
         no_gain_claim(
             "The order-history variables add nothing for boosted trees.",
@@ -78,6 +78,12 @@ def variables(bench: Bench) -> Part:
 
 def _means(fits: Mapping[str, ByStock]) -> dict[str, Floats]:
     return {model: mean_draws(scores) for model, scores in fits.items()}
+
+
+def _trees_beat_lines(where: str, means: Mapping[str, Floats]) -> Claim:
+    linear = max(means[OLS], means[LASSO], key=lambda draws: draws[0])
+    claim = f"{where}, boosted trees beat the better linear model."
+    return gain_claim(claim, means[BOOSTED], linear)
 
 
 def _no_model(bench: Bench) -> Floats:
