@@ -7,3 +7,4 @@ models: [har-flexible, nn-har-br, nn-har-ls, harst] # with any options, as in nn
 test_days: 1000 # the last days of each series
 
 # Give data.path, with prices or returns, and data.rv_column. Without them, one series is simulated.
+# example: data.path=daily.csv data.rv_column=rv5

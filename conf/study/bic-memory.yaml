@@ -10,3 +10,4 @@ refit: 252 # days between fits
 periods: [2008-01-01, 2010-01-01, 2020-01-01, 2021-01-01] # the days on which a new one starts
 
 # Give data.path and data.rv_column. Without them, one series is simulated.
+# example: data.path=daily.csv data.rv_column=rv5

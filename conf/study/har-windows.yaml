@@ -8,3 +8,4 @@ refits: [1, 2, 5, 10, 22, 63, 126, 250] # days between fits
 
 # Give data.path and data.rv_column. Without them, eight series are simulated.
 # The days after data.valid_end are scored: by default, the last fifth.
+# example: data.path=daily.csv data.rv_column=rv5

@@ -13,3 +13,4 @@ runs: 3 # fits from different seeds, for the marginal likelihood's error; the th
 #   data.rv_column   the realized variance that the models are given
 #   data.features    realized measures to score against; unset: data.rv_column
 #   data.train_end   the last day of the first fit; unset: the middle of each series
+# example: data.path=daily.csv data.rv_column=rv5

@@ -8,3 +8,4 @@ train: 0.64 # shares of each series' days; the rest are the test
 valid: 0.16
 
 # Give data.path and data.rv_column. Without them, one series is simulated.
+# example: data.path=daily.csv data.rv_column=rv5

@@ -24,7 +24,7 @@ Run an experiment, and write its tables and figures into a report under `out` (r
 Without data.path the data is built in. A study that is run again reuses its finished work.
 NAME may also be the path of your own study's .py file.
 """
-_EXAMPLE = "example: globalvol study {name} data.path=prices.parquet out=runs/{name}"
+_OWN_EXAMPLE = re.compile(r"^# example: (.*)\n?", re.MULTILINE)
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -32,15 +32,22 @@ def main(arguments: Sequence[str]) -> None:
     if name in ("-h", "--help"):
         lines = [f"  {name:17}{_summary(path)}" for name, path in _shipped().items()]
         print(_USAGE, *lines, "", "`globalvol study NAME --help` lists its keys.", sep="\n")
-        print(_EXAMPLE.format(name="data-scale"))
+        print(_example("data-scale", ""))
         return
     config = _find_config(name)
     if {"-h", "--help"} & set(keys):
         text = config.read_text(encoding="utf-8")
         print(f"usage: globalvol study {name} [key=value ...]\n\n{_summary(config)}\n")
-        print(re.split(r"  - _self_\n+", text)[-1], _EXAMPLE.format(name=name), sep="\n")
+        listed = re.split(r"  - _self_\n+", _OWN_EXAMPLE.sub("", text))[-1]
+        print(listed, _example(name, text), sep="\n")
         return
     _run(_module(name, config), config, keys)
+
+
+def _example(name: str, config: str) -> str:
+    """A study that needs more than prices gives its keys in a line `# example: KEYS`."""
+    keys = own[1] if (own := _OWN_EXAMPLE.search(config)) else "data.path=prices.parquet"
+    return f"example: globalvol study {name} {keys} out=runs/{Path(name).stem}"
 
 
 def _run(study: ModuleType, config: Path, keys: Sequence[str]) -> None:

@@ -157,3 +157,24 @@ def test_bad_settings_are_refused(study, capsys, keys, message):
     with pytest.raises(SystemExit, match="2"):
         study(*keys)
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        ("har-windows", "windows=60 refits=5"),
+        ("har-vs-ml", f"models={QUICK['lasso']} window=200"),
+        ("bic-memory", "models=har-bic initial=400"),
+        ("rv-networks", f"models={QUICK['fnn']}"),
+        ("bagging", f"models={QUICK['har-flexible']} test_days=100"),
+    ],
+)
+def test_the_example_in_the_help_runs(tmp_path, monkeypatch, capsys, panel, name, keys):
+    monkeypatch.chdir(tmp_path)
+    rows = panel.take([0]).to_frame().rename(columns={"rv": "rv5"})
+    rows.to_csv("daily.csv", index=False)
+    rows[["date"]].assign(vix=16 * rows.rv5**0.25).to_csv("vix.csv", index=False)
+    main(["study", name, "--help"])
+    _, example = capsys.readouterr().out.split("example: globalvol")
+    main([*example.split(), *keys.split()])
+    assert pd.read_csv(f"runs/{name}/data.csv").Days.tolist() == [len(rows)]
