@@ -10,6 +10,7 @@ from globalvol.report.figures import COLORS, SOFT, add_legend, new_axes
 from globalvol.studies.findings import Heatmap, Plot
 
 _MOST_TICKS = 14
+_MOST_DIGITS = 30  # along the axis of a half-width plot
 _MANY_POINTS = 1500  # beyond this, a bitmap is smaller than shapes
 _SLANT: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
 _DASHES = ("--", ":", "-.", (0, (8, 3)))
@@ -50,7 +51,8 @@ def _plot(plot: Plot) -> Axes:
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
         if len(places) <= _MOST_TICKS:
-            axes.set_xticks(list(places))
+            crowded = plot.half and sum(len(f"{x:,g}") for x in places) > _MOST_DIGITS
+            axes.set_xticks(sorted(places)[:: 1 + crowded])
     if plot.kind == "bars":
         _label_places(axes, "x", list(places))
     if plot.by or any(plot.levels):
