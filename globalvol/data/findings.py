@@ -33,7 +33,12 @@ CHECKS = {
     "range": Check("an impossible open, high or low", "set missing", ""),
     "negative-rv": Check("a negative realized variance", "set missing"),
     "zero-rv": Check("a realized variance of zero", "set missing", ""),
-    "missing-rv": Check("a day with a return and no realized variance", "", ""),
+    "missing-rv": Check("a day with no realized variance", "", ""),
+    "unpriced-rv": Check(
+        "a realized variance with no price or return",
+        "row dropped; a file without that column keeps it",
+        "",
+    ),
     "unit-slip": Check("a price 100 times too large or small", "", _RETURN),
     "spike": Check("a spike that reverses the next day", "", _RETURN),
     "split": Check("a possible unadjusted split", "", _RETURN),

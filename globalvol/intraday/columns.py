@@ -31,7 +31,7 @@ _NAMES = {
 }
 _RANKS = {n: (part, i) for part, names in _NAMES.items() for i, n in enumerate(names.split())}
 NUMBERS = ("price", "open", "bid", "ask", "size", "correction")
-_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d")
+_TIME_OF_DAY = re.compile(r"\d{1,2}(?:[:h]\d\d|(?:\.\d\d)?\s?[AaPp]\.?[Mm]\b)")
 
 
 @dataclass

@@ -11,6 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from globalvol.data.reading.number_cells import read_numbers
+from globalvol.data.reading.pipeline import warn_of_lookalikes
 from globalvol.data.reading.sheet import Body, Sheet, Use, clean_name, encoded
 from globalvol.data.reading.sources import blamed_on, paths_of
 from globalvol.errors import InputError, nearest, option, warn
@@ -46,6 +47,7 @@ def ingest(source: Any, store: Store, options: RealizeOptions) -> str:
         raise InputError(f"{option('series', missing)}: {name} has no such series.{close}")
     if not store.n_rows:
         raise InputError(f"{name} has no rows of prices.")
+    warn_of_lookalikes(list(store.series), name)
     store.seal()
     return name
 

@@ -22,6 +22,16 @@ _CLOCK += r"(?:[ \x{202f}]?(?P<half>[AaPp])\.?[Mm]\.?)?" + _ZONE
 _DIGITS = r"(?P<h>\d\d)(?P<m>\d\d)(?P<s>\d\d)?[ .]?(?P<f>\d*)(?P<half>)" + _ZONE
 _STAMPS = (r"^(?P<date>.*\d)(?:T|,? +(?:at )?|[-_])" + _CLOCK, r"^(?P<date>\d{8})[T _-]?" + _DIGITS)
 _TIMES = (r"^(?:0 days |1899-12-3\d )?" + _CLOCK, "^" + _DIGITS)
+_HALF = r"([ \x{202f}]?[AaPp]\.?[Mm])"
+_RARER_SPELLINGS = {
+    r"(^|[ T])(\d\d?)" + _HALF: r"\1\2:00\3",  # 4 PM
+    r"(^|[ T])(\d\d?)\.(\d\d)" + _HALF: r"\1\2:\3\4",  # 4.30 pm
+    r"(^|[ T])(\d\d?)h(\d\d)": r"\1\2:\3",  # 16h30
+    r"(-\d\dT\d\d)(\d\d)(\d\d)": r"\1:\2:\3",  # 2024-01-02T163000
+    r"(\d{4}):(\d\d?:\d\d)": r"\1 \2",  # SAS's 02JAN2024:16:30:00
+    r"(\d) - (\d\d?:\d\d)": r"\1 \2",
+    r"( \d\d:\d\d:\S+(?: \S+)?)( \d{4})$": r"\2\1",  # C's Tue Jan 2 16:30:00 2024
+}
 _SERIAL_OF_EPOCH = 25569
 _YEARS = np.array(["1900", "2200"], "datetime64[D]").astype(np.int64)
 
@@ -168,7 +178,18 @@ def _in_zone(utc: Times, zone: str) -> Stamps:
 
 
 def _matched(cells: pa.Array, patterns: tuple[str, ...]) -> pa.StructArray:
-    """The parts under the pattern that fits the first cell; null where another cell does not."""
+    parts = _parts(cells, patterns)
+    return _parts(_respelled(cells), patterns) if parts.null_count else parts
+
+
+def _respelled(cells: pa.Array) -> pa.Array:
+    for pattern, usual in _RARER_SPELLINGS.items():
+        cells = pc.replace_substring_regex(cells, pattern, usual)
+    return cells
+
+
+def _parts(cells: pa.Array, patterns: tuple[str, ...]) -> pa.StructArray:
+    """Under the pattern that fits the first cell; null where another cell does not."""
     fitting = [p for p in patterns if pc.match_substring_regex(cells[:1], p)[0].as_py()]
     return pc.extract_regex(cells, (fitting or patterns)[0])
 

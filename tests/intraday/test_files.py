@@ -37,6 +37,10 @@ def assert_same_days(path, **options):
         {"Time": "%m/%d/%Y %I:%M:%S %p"},
         {"timestamp": "%Y%m%d %H%M%S"},
         {"timestamp": "%b %d, %Y %H:%M:%S EST"},
+        {"datetime": "%d%b%Y:%H:%M:%S"},
+        {"stamp": "%a %b %d %H:%M:%S %Y"},
+        {"stamp": "%Y-%m-%dT%H%M%SZ"},
+        {"stamp": "%b %d, %Y - %H:%M:%S"},
         {"DATE": "%Y%m%d", "TIME_M": "%-H:%M:%S.%f000"},
         {"<DATE>": "%d.%m.%y", "<TIME>": "%-H%M%S"},
     ],
@@ -46,6 +50,27 @@ def test_stamps_in_any_spelling(tmp_path, small_blocks, columns):
     stamps = {name: TRADES.timestamp.dt.strftime(form) for name, form in columns.items()}
     pd.DataFrame(stamps).assign(PRICE=TRADES.price).to_csv(tmp_path / "t.csv", index=False)
     assert_same_days(tmp_path / "t.csv")
+
+
+@pytest.mark.parametrize("form", ["%-I:%M %p", "%-I:%M%P", "%-I.%M %P", "%Hh%M"])
+@pytest.mark.parametrize("apart", [False, True])
+def test_clocks_as_people_write_them(form, apart):
+    stamps = pd.Series(pd.date_range("2024-01-15", periods=96, freq="30min"))
+    prices = 100 * np.exp(np.random.default_rng(0).normal(0, 0.002, 96).cumsum())
+    days = stamps.dt.strftime("%m/%d/%Y")
+    clocks = stamps.dt.strftime(form).str.replace(r"[:.]00", "", regex=True)  # 4 PM
+    written = {"a": days, "b": clocks} if apart else {"a": days + " " + clocks}
+    found, expected = (
+        gv.realize(pd.DataFrame({**columns, "close": prices}), interval=30, hours="00:00-16:00")
+        for columns in (written, {"a": stamps})
+    )
+    assert_frame_equal(found, expected)
+    assert found.minutes.tolist() == [960, 960]
+
+
+def test_names_that_differ_only_in_case_are_pointed_out():
+    with pytest.warns(UserWarning, match="both 'AAA' and 'aaa'"):
+        gv.realize(pd.concat([TRADES.assign(symbol="AAA"), TRADES.assign(symbol="aaa")]))
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.data.findings import Finding
-from globalvol.data.panel import RETURN, Panel, offsets_of
+from globalvol.data.panel import RETURN, RV, Panel, offsets_of
 from globalvol.data.reading.meaning import Meaning, is_code
 from globalvol.data.reading.quotes import (
     CHANGE,
@@ -36,7 +36,7 @@ def assemble(quotes: Quotes, meaning: Meaning | None) -> tuple[Panel, list[Findi
     days, returns = np.empty(room[-1], np.int32), np.empty(room[-1], np.float32)
 
     def clean(series: range) -> _Rows:
-        rows = _Rows(quotes, series, VALUE if meaning else "rv")
+        rows = _Rows(quotes, series, VALUE if meaning else RV)
         with np.errstate(all="ignore"):
             rows.clean(meaning)
         span = slice(room[series.start], room[series.start] + len(rows.days))
@@ -154,7 +154,13 @@ class _Rows:
         self.values[rows] = (1 + before) * (1 + delisting[rows]) - 1
 
     def _drop_unusable(self, prices: bool, crsp: bool) -> None:
-        self._drop(np.flatnonzero(np.isnan(self.values) | is_code(self.values, crsp)))
+        missing = np.isnan(self.values) | is_code(self.values, crsp)
+        if self.leading == RV:
+            self._note("missing-rv", np.flatnonzero(missing))
+        elif RV in self.quotes.columns:
+            lost = self._within_series((missing & (self.column(RV) > 0))[1:])  # a first has none
+            self._note("unpriced-rv", lost)
+        self._drop(np.flatnonzero(missing))
         infinite = np.flatnonzero(np.abs(self.values) >= 1e30)
         self._note("infinite", infinite)
         self._drop(infinite)

@@ -51,7 +51,7 @@ def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Pane
     if not any(piece.lengths.any() for each in extracts for piece in each.pieces):
         raise InputError(f"{where} has column names, but no rows of data.")
     names = chosen_names(names, options.series, labels, where)
-    _warn_of_lookalikes(names, where)
+    warn_of_lookalikes(names, where)
 
     groups = _by_hint(extracts, names, where)
     del extracts
@@ -83,7 +83,7 @@ def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Pane
         "kind": " and ".join(dict.fromkeys(m.kind for m in known)) or None,
         "unit": " and ".join(dict.fromkeys(m.unit for m in known if m.unit)) or None,
         "kind_assumed": any(m.assumed for m in known) and bool(panel.returns.min() >= -100),
-        "rv_unit": scale_variance(panel, options, where),
+        "rv_unit": scale_variance(panel, findings, options, where),
         **detected,
         "notes": {finding.check: finding.summary() for finding in findings},
     }
@@ -106,7 +106,7 @@ def chosen_names(
     return picked
 
 
-def _warn_of_lookalikes(names: Sequence[str], where: str) -> None:
+def warn_of_lookalikes(names: Sequence[str], where: str) -> None:
     seen: dict[str, str] = {}
     for name in names:
         first = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)

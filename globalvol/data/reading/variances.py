@@ -4,43 +4,55 @@ import re
 
 import numpy as np
 
+from globalvol.data.findings import Finding
 from globalvol.data.options import ReadOptions
 from globalvol.data.panel import RETURN, RV, Panel
 from globalvol.data.reading.meaning import variance_unit
 from globalvol.errors import option, warn
 
 _VOLATILITY = re.compile(r"vol(?!ume)|sigma|std|sqrt", re.IGNORECASE)
-_MONTH, _LEAST_MONTHS = 22, 24
+_MONTH, _LEAST_MONTHS, _SURE_MONTHS = 22, 9, 24
+_HIGHEST_POWER = 1.65  # by chance, two years of a true variance pass 1.5 one time in 25
 _ADVICE = (
     "It is used as it stands, so sums over days and QLIKE are not those of a variance. Square a "
     "volatility, and divide an annual variance by 252."
 )
 
 
-def scale_variance(panel: Panel, options: ReadOptions, where: str) -> str | None:
+def scale_variance(
+    panel: Panel, findings: list[Finding], options: ReadOptions, where: str
+) -> str | None:
     """To percent squared, in place. Returns the unit that it had."""
     if RV not in panel.channels:
         return None
     rv = panel.channels[RV]
+    negative = sum(len(each.days) for each in findings if each.check == "negative-rv")
     unit = options.rv_unit or variance_unit(rv, where)
     rv *= 1e4 if unit == "fraction" else 1
-    column, power = f"{where}: {options.rv_column}", _power(panel)
-    if power is not None and power > 1.5:
+    column, power, ratio = f"{where}: {options.rv_column}", _power(panel), _ratio(panel)
+    if negative > max(0.1 * panel.n_rows, 3):
+        warn(f"{column} is negative on {negative:,} days. If it is a log, give its exponential.")
+    elif power is not None and power > _HIGHEST_POWER:
         warn(
             f"{column} looks like a volatility, not a variance: squared returns grow with its "
             f"power {power:.1f}. {_ADVICE}"
         )
-    elif RETURN in panel.channels and (both := (rv > 0) & (panel.returns != 0)).any():
-        # The median of a squared standard normal is 0.455.
-        ratio = 0.455 * np.median(rv[both]) / np.median(panel.returns[both].astype(float) ** 2)
-        if not 0.2 < ratio < 5:
-            warn(
-                f"{column} is about {ratio:.2g} times the returns' variance. "
-                f"Is it a daily variance, not a volatility? {option('rv_unit')} sets its unit."
-            )
-    elif _VOLATILITY.search(options.rv_column or ""):
+    elif ratio is not None and not 0.2 < ratio < 5:
+        warn(
+            f"{column} is about {ratio:.2g} times the returns' variance. "
+            f"Is it a daily variance, not a volatility? {option('rv_unit')} sets its unit."
+        )
+    elif power is None and _VOLATILITY.search(options.rv_column or ""):
         warn(f"{column} is named like a volatility, not a variance. {_ADVICE}")
     return unit
+
+
+def _ratio(panel: Panel) -> float | None:
+    """Of the column to the returns' variance, by medians. That of a squared normal is 0.455."""
+    rv, returns = panel.channels[RV], panel.channel(RETURN)
+    if (both := (rv > 0) & (np.abs(returns) > 0)).sum() < _MONTH:
+        return None
+    return float(0.455 * np.median(rv[both]) / np.median(returns[both].astype(float) ** 2))
 
 
 def _power(panel: Panel) -> float | None:
@@ -53,4 +65,6 @@ def _power(panel: Panel) -> float | None:
     y = np.log(np.square(panel.returns[months], dtype=float).mean(axis=1))
     if x.std() < 0.1 or np.corrcoef(x, y)[0, 1] < 0.5:
         return None
-    return float(np.polyfit(x, y, 1)[0])
+    (slope, _), spread = np.polyfit(x, y, 1, cov=True)
+    sure = len(months) >= _SURE_MONTHS or slope - 1 > 3 * np.sqrt(spread[0, 0])
+    return float(slope) if sure else None
