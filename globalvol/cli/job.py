@@ -12,7 +12,7 @@ import pandas as pd
 import yaml
 
 from globalvol.data.dates import iso
-from globalvol.data.panel import RETURN
+from globalvol.data.panel import RETURN, RV
 from globalvol.data.samples import stock_indices
 from globalvol.data.splits import Part
 from globalvol.errors import GlobalvolWarning, warn
@@ -38,9 +38,8 @@ def run_job(config: RunConfig, folder: RunFolder, panels: Path | None = None) ->
         return
     run = prepare_run(config, panels)
     with folder.claim(config, run.panel):
-        count, returns = len(run.split.train.series), run.split.train.n_returns(run.panel)
         if panels is None:
-            log.info(f"Training on {count:,} series of {run.panel.source}: {returns:,} returns.")
+            _announce(run)
         try:
             if ranks.count() > 1:
                 run = deal(run, folder)
@@ -58,6 +57,19 @@ def _assist() -> None:
     run, folder = dealt()
     for model in filter(None, [train(run, folder)[0], run.init]):
         ranks.gathered(score_sets(model, run.panel, to_score(run)))
+
+
+def _announce(run: Run) -> None:
+    part, realized = run.split.train, run.trainee.features.target == RV
+    days = part.n_returns(run.panel)
+    size = f"{days:,} {'days of realized variance' if realized else 'returns'}"
+    log.info(f"Training on {len(part.series):,} series of {run.panel.source}: {size}.")
+    weights = sum(each.numel() for each in run.trainee.network.parameters())
+    if realized and run.init is None and days < weights:
+        warn(
+            f"The network has {weights:,} weights, and may memorize so few days. "
+            "init=universal-rv fine-tunes the shipped one instead."
+        )
 
 
 def _write_results(run: Run, model: Forecaster, progress: Progress, folder: RunFolder) -> None:

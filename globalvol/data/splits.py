@@ -80,7 +80,7 @@ def require_returns(panel: Panel, part: Part, name: str, key: str) -> None:
     if not part.n_returns(panel):
         key = _DATES[_DATES.index(key) - 1] if part.first > panel.days.max() else key
         raise InputError(
-            f"The {name} split is empty: its {len(part.series):,} series have no return to "
+            f"The {name} split is empty: its {len(part.series):,} series have no day to "
             f"forecast from {iso(part.first)} to {iso(part.last)}. {panel.source} runs from "
             f"{iso(panel.days.min())} to {iso(panel.days.max())}. Change {option(key)}."
         )
@@ -156,7 +156,7 @@ def _shuffled(names: tuple[str, ...], seed: int) -> Positions:
 def split_dates(panel: Panel, options: DataOptions) -> tuple[int, int, int, int]:
     """What is unset divides the dates 60/20/20."""
     if not panel.n_rows:
-        raise InputError(f"{panel.source} has no returns in the dates asked for.")
+        raise InputError(f"{panel.source} has no rows in the dates asked for.")
     given = {key: to_day(value) for key in _DATES if (value := getattr(options, key)) is not None}
     earliest = int(panel.days.min())
     seen = np.zeros(int(panel.days.max()) - earliest + 1, bool)

@@ -42,7 +42,7 @@ from globalvol.models.inputs import POOL, as_panel
 from globalvol.models.issue import next_days, overlap, unused_inputs
 from globalvol.models.levels import DEFAULT_LEVELS, tail_probabilities
 from globalvol.models.paths import DEFAULT_PATHS, Horizon
-from globalvol.models.variance import measured_rows
+from globalvol.models.variance import market_doubts, measured_rows
 from globalvol.progress import progress
 
 ROLES = ("all", "train", "unseen")
@@ -117,7 +117,7 @@ def evaluate(
 
     counts = pd.DataFrame(tally.counts).T.fillna(0).astype(int).rename_axis("model")
     daily = tally.daily()
-    cautions += _check_length(daily["date"].nunique(), counts, panel.source)
+    cautions += _check_length(daily["date"].nunique(), counts, entrants, panel.source)
     scores = tally.frame("scores")
     if unscored := len(panel) - scores["series"].nunique():
         notes.append(f"Series with no row to score: {unscored:,}.")
@@ -278,6 +278,7 @@ def _cautions(
     for entrant in entrants.values():
         if isinstance(entrant, Forecaster):
             found += overlap(entrant, panel, starts, horizon) + unused_inputs(entrant, unread)
+            found += market_doubts(entrant, panel)
         else:
             found += entrant.doubts
     found = list(dict.fromkeys(found))
@@ -286,14 +287,19 @@ def _cautions(
     return found
 
 
-def _check_length(dates: int, counts: pd.DataFrame, source: str) -> list[str]:
+def _check_length(
+    dates: int, counts: pd.DataFrame, entrants: Mapping[str, Entrant], source: str
+) -> list[str]:
     if dates < 2:
         lost = counts.drop(columns=["scored", "dropped"], errors="ignore").stack()
         causes = ", ".join(f"{n:,} {why} in {model}" for (model, why), n in lost[lost > 0].items())
+        short = [entrants.get(model) for model, why in lost[lost > 0].index if why == "short"]
+        advice = f"Choose an earlier {option('start', group='')}, or give more data."
+        if needed := max((m.min_obs for m in short if isinstance(m, Forecaster)), default=0):
+            advice = f"Give over {needed:,} days of history, or leave those models out."
         raise InputError(
             f"A comparison needs losses on many dates, and {source} has {dates} that every model "
-            f"forecasts.{f' Rows: {causes}.' if causes else ''} "
-            f"Choose an earlier {option('start', group='')}, or give more data."
+            f"forecasts.{f' Rows: {causes}.' if causes else ''} {advice}"
         )
     if dates >= MIN_DAYS:
         return []

@@ -23,7 +23,7 @@ from globalvol.models.screen import LATE_DAYS
 from globalvol.models.state import State
 from globalvol.models.status import Status
 from globalvol.models.storage import Saved, write_model
-from globalvol.models.variance import variance_inputs
+from globalvol.models.variance import market_doubts, variance_inputs
 from globalvol.progress import progress
 
 TARGETS = {RETURN: "returns", RV: "realized variance"}
@@ -144,7 +144,7 @@ class Forecaster(ABC):
         panel = as_panel(panel, market)
         if start is not None and end is not None and to_day(start) > to_day(end):
             raise InputError(f"The start, {iso(to_day(start))}, is after the end.")
-        warnings = unused_inputs(self, panel)
+        warnings = unused_inputs(self, panel) + market_doubts(self, panel, end)
         panel = self.usable(panel).between(end=end)
         origins = find_origins(panel, start)
         if not len(origins):

@@ -24,7 +24,7 @@ _LEAST_ROWS, _SETTLING_DAYS, _ROWS_AT_ONCE = 500, 5, 100_000
 
 def readout_for(readouts: NDArray[Any], days: int) -> Floats | None:
     """Weights of the inputs, the one-day log forecast and a constant; then the log correction."""
-    if days > HORIZONS[len(readouts) - 1]:
+    if not len(readouts) or days > HORIZONS[len(readouts) - 1]:
         return None
     known = np.log(HORIZONS[: len(readouts)])
     return np.array([np.interp(np.log(days), known, column) for column in readouts.T])

@@ -108,7 +108,7 @@ class Recurrent(Pooled):
         return State(arrays), LogNormal(np.exp(logs + correction), logs)
 
     def direct(self, days: int) -> Forecaster:
-        if days == 1 or not len(self.weights.get(READOUTS, ())):
+        if days == 1 or READOUTS not in self.weights:
             return super().direct(days)
         changed = shallow_copy(self)
         changed._days, changed._readout = days, readout_for(self.weights[READOUTS], days)

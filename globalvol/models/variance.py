@@ -1,7 +1,8 @@
 """What all models of realized variance share: their distributions, and the rows that they read.
 
-A market's day is used from its own date on. Unlike a close-to-close return, a session's variance
-does not span the night, and every exchange has closed on one date before any opens on the next.
+A market's day is used from its own date on. Unlike a close-to-close return, a daytime session's
+variance does not span the night, and every stock exchange has closed on one date before any opens
+on the next. That does not hold for a measure that includes the night: see docs/realized.md.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from globalvol.data.dates import DateLike, iso, to_day
 from globalvol.data.panel import RETURN, RV, Panel
 from globalvol.errors import InputError, option
 from globalvol.models.distributions import Distribution, Floats
@@ -23,6 +25,8 @@ if TYPE_CHECKING:
 
 VIX = "vix"
 _PATIENCE = 10  # calendar days after which the market's last row no longer counts
+# A median daily move, in percent, is below 1 for a stock index and above 3 for the VIX.
+_CALMEST_VIX, _WILDEST_INDEX, _DAYS_TO_TELL = 1.5, 2.5, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +90,32 @@ def variance_inputs(model: Forecaster, panel: Panel) -> Panel:
         markets = {name: rows for name, rows in context.items() if name != POOL}
         pool = variance_inputs(model, replace(pool, context=markets))
     return replace(panel, context={POOL: panel if pool is None else replace(pool, context={})})
+
+
+def market_doubts(model: Forecaster, panel: Panel, end: DateLike | None = None) -> list[str]:
+    """Warnings of a market that ends early, or is not the kind that the model takes it for."""
+    market = panel.context.get(MARKET, panel.context.get(MARKET_RV))
+    as_vix = VIX in model.channels and VIX not in panel.channels
+    as_index = MARKET_RETURN in model.channels
+    if model.target != RV or not (as_vix or as_index) or market is None or not market.n_rows:
+        return []
+    doubts, last = [], market.days[-1]
+    if last < panel.days.max(initial=last) and (end is None or last < to_day(end)):
+        doubts.append(
+            f"The market ends on {iso(last)}, before the series do. Its last level is used for "
+            f"{_PATIENCE} calendar days, and then none."
+        )
+    if MARKET in panel.context and market.n_rows >= _DAYS_TO_TELL and market.names != ("mean",):
+        move = float(np.median(np.abs(market.returns)))
+        typical = f"it moves by {move:.1f}% on a typical day"
+        if as_vix and move < _CALMEST_VIX:
+            doubts.append(f"{model.name} takes the market for the VIX, but {typical}, not 3 to 5%.")
+        if as_index and move > _WILDEST_INDEX:
+            doubts.append(
+                f"{model.name} takes the market for a stock index, but {typical}, as the VIX does. "
+                f"The VIX can be a column instead, with {option('features', VIX)}."
+            )
+    return doubts
 
 
 def market_channels(panel: Panel) -> dict[str, NDArray[np.float32]]:

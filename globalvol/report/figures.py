@@ -47,6 +47,9 @@ def add_legend(axes: Axes) -> None:
             artist.set_label(f" {label}")
     handles, labels = axes.get_legend_handles_labels()
     fit = axes.figure.bbox.width / axes.figure.dpi * 12 // (max(map(len, labels), default=0) + 7)
+    figure, rows = axes.get_figure(root=True), -(-len(labels) // max(1, int(fit)))
+    assert figure is not None
+    figure.set_figheight(figure.get_figheight() + 0.19 * max(rows - 4, 0))
     axes.legend(
         handles,
         labels,

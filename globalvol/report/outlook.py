@@ -23,7 +23,8 @@ _RV_MEANINGS = MEANINGS | {
     "exploded": "the forecast was not positive, so the last 22 days' mean stands in",
     "spike": "a recent value is 1,000 times its neighbour, and looks like a data error",
     "stale": "the value has stopped changing, or its rows have stopped",
-    "short": "too little history, or a missing regressor",
+    "short": "too little history, or a missing regressor; a regression then gives the last 22 "
+    "days' mean",
     "flat": "the value never changes, so no numbers",
     "no-data": "no realized variance to forecast from",
 }

@@ -56,7 +56,7 @@ def training_page(
             "Weights": f"{train['weights']:,}",
             "Epochs": f"{train['epochs']:,}, best {train['best_epoch']:,}",
             "Training time": f"{train['seconds']:,.0f} s",
-            "Returns a second": f"{train['returns_per_second']:,.0f}",
+            f"{'Days' if realized else 'Returns'} a second": f"{train['returns_per_second']:,.0f}",
         }
     )
 

@@ -84,7 +84,7 @@ class Training(LightningModule):
         if not math.isfinite(mean):
             raise DivergedError(
                 f"The {stage} loss became {mean} in epoch {self.current_epoch + 1}. "
-                "Lower train.lr, or look for extreme returns with `globalvol prepare`."
+                "Lower train.lr, or look for extreme values with `globalvol prepare`."
             )
         return mean, int(count)
 

@@ -1,5 +1,7 @@
 """Realized variance from a file to a forecast, and to a report."""
 
+import re
+import warnings
 from contextlib import suppress
 
 import numpy as np
@@ -46,6 +48,73 @@ def test_zero_negative_and_missing_values_are_named_and_skipped(frame, forecast)
     made, said = forecast(table, *options, "--model", "har-ols")
     assert_allclose(made.rv, clean.rv)
     assert all(words in said for words in ("variance of zero", "negative", "no realized variance"))
+
+
+def test_no_day_is_dropped_in_silence(frame, forecast):
+    table, options = frame[:500].copy(), ("--rv-column", "rv", "--model", "har-ols")
+    table.loc[498:, "return"], table.loc[400, "rv"] = np.nan, np.nan
+    day = table.date.dt.strftime("%Y-%m-%d")
+    made, said = forecast(table[["date", "rv", "return"]], *options)
+    assert made.origin[0] == day[497]
+    assert re.search(f"variance with no price or return .*{day[498]}.*{day[499]}", said)
+    made, said = forecast(table[["date", "rv"]], *options)
+    assert made.origin[0] == day[499]
+    assert re.search(f"no realized variance: .*{day[400]}", said)
+
+
+def test_a_log_given_as_a_variance_is_noticed(frame, forecast):
+    table = frame[["series", "date"]].assign(rv=np.log(frame.rv))
+    assert "If it is a log" in forecast(table, "--rv-column", "rv", "--model", "har-ols")[1]
+
+
+def test_the_unit_is_not_doubted_on_a_few_returns(frame, forecast):
+    table, options = frame[["date", "rv"]].assign(return_pct=0.01), ("--rv-column", "rv")
+    options += ("--model", "har-ols", "--unit", "percent")
+    assert "times the returns' variance" not in forecast(table[:3], *options)[1]
+    assert "times the returns' variance" in forecast(table[:60], *options)[1]
+
+
+def test_a_volatility_is_noticed_by_its_name_beside_few_returns(frame, forecast):
+    table = frame[["date", "return"]].assign(vol=frame.rv**0.5)[:60]
+    assert "like a volatility" in forecast(table, "--rv-column", "vol", "--model", "har-ols")[1]
+
+
+@pytest.mark.parametrize(
+    ("model", "given", "days", "said"),
+    [
+        ("har-vix", "vix", 500, None),
+        ("har-x", "index", 500, None),
+        ("har-vix", "index", 500, "takes the market for the VIX"),
+        ("har-x", "vix", 500, "takes the market for a stock index"),
+        ("har-x", "index", 499, "The market ends on"),
+    ],
+)
+def test_a_market_of_the_wrong_kind_or_dates_is_noticed(market, model, given, days, said):
+    own = market.take([0]).to_frame()
+    own["index"] = 100 * np.exp(own["return"].cumsum() / 100)
+    index = own[["date", given]].rename(columns={given: "close"})[:days]
+    panel = market.take([1]).only(["rv", "return"])
+    with warnings.catch_warnings(action="ignore"):
+        made = gv.load(model).forecast(panel, market=index)
+        scored = gv.evaluate([model, "har-ols"], panel, market=index)
+    for found in (made.warnings, scored.warnings):
+        assert [said in text for text in found] == [True] * bool(said)
+
+
+def test_a_comparison_on_too_little_history_says_how_much_is_needed(market):
+    with pytest.raises(gv.InputError, match="Give over 350 days of history"):
+        gv.evaluate(["har-ols", "lasso"], market.only(["rv"]).tail(100))
+
+
+def test_training_speaks_of_variances_and_of_too_few_days(frame, tmp_path, capsys):
+    frame[["date", "rv"]][:200].to_csv(file := tmp_path / "in.csv", index=False)
+    keys = "model.head=rv model.inputs=[rv] data.rv_column=rv trainer.max_epochs=1"
+    main(["train", *keys.split(), f"data.path={file}", f"out={tmp_path / 'run'}"])
+    said = capsys.readouterr().err
+    assert all(words in said for words in ("days of realized variance", "may memorize"))
+    assert "Returns a second" not in (tmp_path / "run" / "report.html").read_text()
+    with pytest.raises(gv.InputError, match="too few days to look 5 ahead"):
+        gv.load(tmp_path / "run").forecast(gv.read(file, rv_column="rv"), horizon=5)
 
 
 def test_a_flat_or_broken_series_is_flagged_and_spares_the_rest(frame, forecast):

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 
-from globalvol.report.figures import var_figure
+from globalvol.report.figures import add_legend, new_axes, var_figure
 from globalvol.report.page import Page
 from globalvol.report.sheet import Sheet
 
@@ -54,3 +54,13 @@ def test_latex_is_escaped_and_marks_the_best():
 
     assert lines[3] == r"Model & Joint 1\% & NLL \\"
     assert lines[5:7] == [r"a\_b & \textbf{$-$1.5000} & -- \\", r"{[}c] & 2.0000 & 1.0000 \\"]
+
+
+def test_a_long_legend_leaves_room_for_the_plot():
+    axes = new_axes(half=True)
+    for k in range(24):
+        axes.plot([0, k], label=f"a model with many options in its name, {k}")
+    add_legend(axes)
+    axes.figure.draw_without_rendering()
+    assert axes.bbox.height / axes.figure.dpi > 1.5
+    assert axes.get_legend().get_window_extent().y1 <= axes.figure.bbox.y1
