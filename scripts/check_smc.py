@@ -17,7 +17,7 @@ from scipy import special, stats
 
 from globalvol.data.samples import stock_indices
 from globalvol.models.bayesian.forecaster import Bayesian
-from globalvol.models.bayesian.hybrids import PRIORS, Hybrid
+from globalvol.models.bayesian.hybrids import Hybrid
 from globalvol.models.bayesian.posterior import Posterior
 from globalvol.models.bayesian.priors import Prior
 from globalvol.models.bayesian.reference import UNITS, log_likelihood, simulate_from_prior
@@ -26,6 +26,8 @@ from globalvol.models.distributions import Floats
 
 LEVELS = (0.5, 0.9, 0.95)
 RUNS = 6
+# A series' parameters tend to be missed together, so a model with few needs more series.
+SERIES = {"garch": 120, "rech": 80, "realgarch": 80, "realrech": 36}
 # Omega, persistence and share. The S&P 500's posterior has no mass to speak of outside.
 BOX = np.array([[0.001, 0.05], [0.95, 1.0], [0.83, 0.97]])
 
@@ -108,10 +110,11 @@ def check(process: str, sampler: Sampler, n_series: int, days: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    for name, default in {"series": 24, "days": 400, "particles": 512, "moves": 10}.items():
+    sizes = {"series": None, "days": 400, "particles": Sampler.particles, "moves": Sampler.moves}
+    for name, default in sizes.items():
         parser.add_argument(f"--{name}", type=int, default=default, metavar="N")
     flags = parser.parse_args()
     regression()
     sp500()
-    for process in PRIORS:
-        check(process, Sampler(flags.particles, flags.moves), flags.series, flags.days)
+    for process, count in SERIES.items():
+        check(process, Sampler(flags.particles, flags.moves), flags.series or count, flags.days)

@@ -28,7 +28,7 @@ def test_garch_matches_numerical_integration(sp500):
     weights = prior * volume * np.exp(logs - exact)
 
     # Its returns are above 2% a day, so the priors are stated for half of them.
-    model = gv.load("bayes-garch:particles=1000:moves=3", priors=["omega=gamma(1, 4)"])
+    model = gv.load("bayes-garch:particles=1000:moves=3", priors=["omega = gamma(1, 4)"])
     estimate, error = model.marginal_likelihood(sp500, runs=4)
     summary = model.posterior(sp500).summary()
 
@@ -56,6 +56,18 @@ def test_intervals_cover_simulated_parameters_at_their_nominal_rate(process, cou
     assert len(ranks) >= 128
     for level, slack in ((0.5, 0.12), (0.9, 0.07)):
         assert np.mean(np.abs(np.array(ranks) - 0.5) < level / 2) == pytest.approx(level, abs=slack)
+
+
+def test_moves_cross_the_ridge_that_a_steady_variance_leaves():
+    """Moved in logs, the stride here is near 0.2, and seeds differ by over 1 in log evidence."""
+    hybrid = Hybrid("realgarch", "normal")
+    _, returns, rv = reference.simulate_from_prior(hybrid, 24, 400, seed=0)
+    fits = [
+        Posterior.fit(hybrid, Sampler(particles=512), seed, reference.UNITS, returns[0], rv[0])
+        for seed in (0, 2, 3)
+    ]
+    assert min(fit.particles.stride for fit in fits) > 0.6
+    assert np.ptp([fit.log_marginal_likelihood for fit in fits]) < 0.7
 
 
 @pytest.mark.parametrize(("process", "data"), [("garch", "sp500"), ("realgarch", "realized")])

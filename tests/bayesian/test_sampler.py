@@ -10,10 +10,11 @@ from globalvol.models.bayesian.priors import Prior
 from globalvol.models.bayesian.smc import Sampler, Scores, systematic
 
 
-def anneal(priors, log_likelihood, cuts, sampler=None):
+def anneal(priors, log_likelihood, cuts, sampler=None, in_levels=False):
     """`log_likelihood(values, rows)`, taken in from each of `cuts` to the next."""
     sampler, random = sampler or Sampler(), np.random.default_rng(0)
     priors = [Prior.parse(text) for text in priors]
+    priors = [prior.moved_in_levels() for prior in priors] if in_levels else priors
     particles, stages = sampler.from_prior(priors, random), []
 
     def values(free):
@@ -50,7 +51,8 @@ def test_annealing_matches_a_conjugate_regression(cuts):
     assert_allclose(np.cov(slopes, aweights=weights).diagonal(), covariance.diagonal(), rtol=0.15)
 
 
-def test_bounded_and_positive_priors_give_their_exact_evidence():
+@pytest.mark.parametrize("in_levels", [False, True])
+def test_bounded_and_positive_priors_give_their_exact_evidence(in_levels):
     """A Poisson rate and two coins, one of whose chances is a half of its parameter less one."""
 
     def log_likelihood(values, rows):
@@ -63,11 +65,22 @@ def test_bounded_and_positive_priors_give_their_exact_evidence():
         return np.array(terms)[rows].sum(axis=0)
 
     priors = ["gamma(2, 0.5)", "beta(10, 2)", "uniform(1, 3)"]
-    evidence, values, weights, _ = anneal(priors, log_likelihood, [3], Sampler(moves=4))
+    evidence, values, weights, _ = anneal(priors, log_likelihood, [3], Sampler(moves=4), in_levels)
 
     exact = stats.nbinom.logpmf(19, 2, 1 / 3) + stats.betabinom.logpmf(30, 100, 10, 2) - np.log(51)
     assert evidence == pytest.approx(exact, abs=0.2)
     assert_allclose(values @ weights, [21 / 1.5, 40 / 112, 1 + 2 * 8 / 52], rtol=0.02)
+
+
+def test_moves_in_levels_keep_a_posterior_that_leans_on_its_bounds():
+    def log_likelihood(values, rows):
+        return np.array([-9 * values[0], 9 * np.log(values[1]), -9 * values[2]])[rows].sum(axis=0)
+
+    priors = ["gamma(1, 1)", "uniform(0, 1)", "gamma(0.1, 1)"]
+    _, values, weights, _ = anneal(priors, log_likelihood, [3], Sampler(4000), in_levels=True)
+    exact = stats.expon(scale=0.1), stats.beta(10, 1), stats.gamma(0.1, scale=0.1)
+    for drawn, law in zip(values[:, systematic(weights, 4000, 0.5)], exact, strict=True):
+        assert stats.kstest(drawn, law.cdf).statistic < 0.03
 
 
 def test_impossible_particles_get_no_weight_and_their_mass_is_lost():

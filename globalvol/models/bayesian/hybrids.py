@@ -49,6 +49,8 @@ PRIORS = {
 }
 _NU = {"nu": "gamma(2, 0.1)"}  # of nu - 2
 _SIGNED, _SHARES = ("weights", "xi", "tau1", "tau2"), ("persistence", "share")
+# The data fix the mean variance and the mean rv, which are close to linear in these.
+_IN_LEVELS = ("omega", "beta0", "beta1", "beta", "gamma", "xi", "phi")
 
 GATES = ("input", "forget", "output", "candidate")
 LSTM_INPUTS = ("omega", "return", "variance", "rv", "hidden", "bias")
@@ -86,7 +88,7 @@ class Hybrid:
         self.process, self.family, self.realized = process, family, process.startswith("real")
         self.form = _CELLS.get(process, lanes.NO_CELL), self.realized, family == "t"
         defaults = PRIORS[process] | (_NU if family == "t" else {})
-        given = dict(text.partition("=")[::2] for text in priors)
+        given = {name.strip(): prior for name, _, prior in (text.partition("=") for text in priors)}
         for name in given.keys() - defaults.keys():
             raise InputError(
                 f"{process} has no prior {name!r}.{nearest(name, defaults)} "
@@ -96,7 +98,11 @@ class Hybrid:
         self._network = _WEIGHTS.get(process, [])
         self.n_weights = lanes.NETWORK + len(self._network)  # the kernel's rows
         self._sampled = [name for name in defaults if name != "weights"] + self._network
-        self.priors = [self.named_priors[k if k in defaults else "weights"] for k in self._sampled]
+        moved = {
+            name: prior.moved_in_levels() if self.realized and name in _IN_LEVELS else prior
+            for name, prior in self.named_priors.items()
+        }
+        self.priors = [moved[name if name in defaults else "weights"] for name in self._sampled]
 
     def values(self, free: Floats, unit: float = 1.0) -> dict[str, Floats]:
         """The parameters of the equations, for returns `unit` times those that were fitted."""
@@ -194,6 +200,8 @@ def is_sound(log_likelihood: Floats, variance: NDArray[np.float32]) -> NDArray[n
 
 
 def _checked(name: str, text: str) -> Prior:
+    if not text.strip():
+        raise InputError(f"The prior of {name} is missing. Write it as in {name}=gamma/1/5.")
     prior = Prior.parse(text)
     low, high = prior.support
     if name in _SHARES and (low < 0 or high > 1):

@@ -7,12 +7,18 @@ In coordinates where the particles have mean zero and unit covariance, a move is
 with the scale s drawn so that a multivariate t is left unchanged: the t-preconditioned
 Crank-Nicolson step. A small stride is the usual random walk. At 1 it is a fresh draw, so a
 posterior that is nearly Normal mixes in a few moves, whatever its dimension.
+
+So the coordinates matter. A sum of parameters that the data fix is a straight ridge in their
+levels and a curved one in their logs, where only short strides are accepted.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.kernels.triangular import add_lower_product
+from globalvol.models.bayesian.priors import Prior
 from globalvol.models.distributions import Floats
 
 _FREEDOM = 10  # of the t, whose tails must cover those of parameters sampled in logs
@@ -24,13 +30,17 @@ class Proposal:
     A shape fitted to the particles that it moves pulls them together, and biases the evidence.
     """
 
-    def __init__(self, free: Floats) -> None:
-        middle = free.shape[1] // 2
+    def __init__(self, free: Floats, priors: Sequence[Prior]) -> None:
+        self._in_levels = {row: prior for row, prior in enumerate(priors) if prior.in_levels}
+        points, middle = free.copy(), free.shape[1] // 2
+        for row, prior in self._in_levels.items():
+            points[row] = prior.value(free[row])
+        self._slope = self._proposed_slope = self._to_free(points)[1]
         self._halves = slice(middle), slice(middle, None)
-        self._shapes = [_shape(free[:, other]) for other in reversed(self._halves)]
+        self._shapes = [_shape(points[:, other]) for other in reversed(self._halves)]
         self._white = np.concatenate(
             [
-                _times(np.linalg.inv(lower), free[:, half] - mean)
+                _times(np.linalg.inv(lower), points[:, half] - mean)
                 for half, (mean, lower) in zip(self._halves, self._shapes, strict=True)
             ],
             axis=1,
@@ -38,7 +48,7 @@ class Proposal:
         self._proposed = self._white
 
     def draw(self, stride: float, random: np.random.Generator) -> tuple[Floats, Floats]:
-        """New coordinates, and the term that the proposal adds to the log acceptance ratio."""
+        """New free coordinates, and the term that the proposal adds to the log acceptance ratio."""
         dimensions, count = self._white.shape
         power, before = (dimensions + _FREEDOM) / 2, _reach(self._white)
         scale = stride * np.sqrt(before / (2 * random.standard_gamma(power, count)))
@@ -48,10 +58,23 @@ class Proposal:
             mean + _times(lower, self._proposed[:, half])
             for half, (mean, lower) in zip(self._halves, self._shapes, strict=True)
         ]
-        return np.concatenate(halves, axis=1), power * np.log(_reach(self._proposed) / before)
+        free, self._proposed_slope = self._to_free(np.concatenate(halves, axis=1))
+        correction = power * np.log(_reach(self._proposed) / before)
+        return free, correction + self._slope - self._proposed_slope
 
     def keep(self, accepted: NDArray[np.bool_]) -> None:
         self._white = np.where(accepted, self._proposed, self._white)
+        self._slope = np.where(accepted, self._proposed_slope, self._slope)
+
+    def _to_free(self, points: Floats) -> tuple[Floats, Floats]:
+        """With the log Jacobian, which is inf outside a support, so that the move is refused."""
+        free, total = points.copy(), np.zeros(points.shape[1])
+        for row, prior in self._in_levels.items():
+            values, slope = prior.invert(points[row])
+            inside = np.isfinite(slope)
+            free[row] = np.where(inside, values, 0)
+            total += np.where(inside, slope, np.inf)
+        return free, total
 
 
 def _reach(white: Floats) -> Floats:

@@ -1,10 +1,10 @@
-"""Priors, each with a map from the whole real line, where the sampler moves, to its support."""
+"""Priors, each with a map from the whole real line, where particles are kept, to its support."""
 
 from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -21,6 +21,7 @@ class Prior:
     family: str
     a: float
     b: float
+    in_levels: bool = False  # moves are proposed on the value, not on the free coordinate
 
     @classmethod
     def parse(cls, text: str) -> Prior:
@@ -51,6 +52,21 @@ class Prior:
             return np.exp(free)
         low, high = self.support
         return low + (high - low) * special.expit(free)
+
+    def moved_in_levels(self) -> Prior:
+        """Unless the density is infinite at a bound, where only logs resolve it."""
+        shapes = {"gamma": [self.a], "beta": [self.a, self.b]}.get(self.family, [1])
+        return replace(self, in_levels=self.family != "normal" and min(shapes) >= 1)
+
+    @np.errstate(all="ignore")
+    def invert(self, values: Floats) -> tuple[Floats, Floats]:
+        """For a bounded prior, the free coordinates and the log of `value`'s slope there.
+
+        The latter is up to a constant. Neither is finite outside the support.
+        """
+        low, high = self.support
+        above, below = np.log(values - low), np.log(high - values) if high < math.inf else 0
+        return above - below, above + below
 
     def log_density(self, free: Floats) -> Floats:
         """Of the free coordinate, up to a constant."""

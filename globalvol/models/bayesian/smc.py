@@ -122,7 +122,7 @@ class _Walk:
     scores: Scores
     stride: float
 
-    @np.errstate(over="ignore")  # a wild proposal has no prior density
+    @np.errstate(over="ignore", invalid="ignore")  # a wild proposal has no prior density
     def move(
         self,
         moves: int,
@@ -137,7 +137,8 @@ class _Walk:
             log_prior = sum(p.log_density(row) for p, row in zip(priors, free, strict=True))
             return log_prior + scores.old + temperature * scores.new
 
-        proposal, target, rates = Proposal(self.free), log_target(self.free, self.scores), []
+        proposal, rates = Proposal(self.free, priors), []
+        target = log_target(self.free, self.scores)
         for _ in range(moves):
             free, correction = proposal.draw(self.stride, random)
             scores = score(free)
