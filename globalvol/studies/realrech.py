@@ -111,18 +111,20 @@ def _seen(rivals: Mapping[str, Forecaster], tested: list[Contest]) -> list[str |
 
 
 def _standing_tables(standings: pd.DataFrame, suffix: str) -> list[Table]:
-    wins = contests.by_score(standings, "wins", "sum")
+    wins, sets = contests.by_score(standings, "wins", "sum"), contests.set_table(standings)
+    counts = dict.fromkeys(wins, ".0f")
     caption = (
         "Series on which each model has the lowest loss. MSE and MAD are against the measure that "
         "the models are given, and in the option market everyone in the table trades."
     )
     return [
-        Table(f"wins{suffix}", wins.reset_index(), caption, dict.fromkeys(wins, ".0f")),
+        Table(f"wins{suffix}", wins.reset_index(), caption, counts),
         Table(
             f"confidence_sets{suffix}",
-            contests.set_table(standings),
+            sets,
             "Table 4.6. Series on which each model is in the 75% confidence set, and its mean "
-            "p-value.",
+            "p-value (p).",
+            dict.fromkeys(sets.columns[1:], ".2f") | counts,
         ),
     ]
 
@@ -130,22 +132,23 @@ def _standing_tables(standings: pd.DataFrame, suffix: str) -> list[Table]:
 def _posteriors(fitted: fits.Fits, models: dict[str, Bayesian]) -> Section:
     first = fitted.draws["Series"].iloc[0]
     draws, names = fitted.draws[fitted.draws["Series"] == first], [m.name for m in models.values()]
-    evidence = fits.evidence_table(fitted)
+    parameters, evidence = fits.parameter_table(fitted), fits.evidence_table(fitted)
     items: list[str | Table | Plot] = [
         f"The models are {', '.join(names)}, on the training days.",
         Table(
             "parameters",
-            fits.parameter_table(fitted),
-            "Table 4.1. Posterior means, and standard deviations over all the runs' particles.",
+            parameters,
+            "Table 4.1. Posterior means, and deviations (sd) over all the runs' particles.",
+            dict.fromkeys(parameters.columns[2:], ".3f"),
         ),
         Table(
             "evidence",
             evidence,
-            "Table 4.1. Log marginal likelihoods, with standard errors over the runs. 'Returns' "
-            "is of a fit to the returns alone, given earlier realized variances, and compares all "
-            "four. 'Returns and rv' is equation 4.8's, of the fit that makes the forecasts. "
-            "The two must not be compared.",
-            dict.fromkeys(evidence.filter(like="Log factor"), ".1f"),
+            "Table 4.1. Log marginal likelihoods, with standard errors (se) over the runs. "
+            "'Returns' is of a fit to the returns alone, given earlier realized variances, and "
+            "compares all four. 'Returns and rv' is equation 4.8's, of the fit that makes the "
+            "forecasts. The two must not be compared.",
+            dict.fromkeys(evidence.columns[2:], ",.1f"),
         ),
     ]
     by_run = draws[draws["Model"] == "realrech"]

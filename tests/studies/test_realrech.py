@@ -12,6 +12,7 @@ from globalvol.studies.hybrids.indices import load_indices
 
 NAMES = ("bayes-garch", "rech", "realgarch", "realrech")
 QUICK = [f"models={[f'{name}:moves=1:ess=0.5' for name in NAMES]}", "particles=64", "runs=2"]
+PERCENT = {"kind": "log-returns", "unit": "percent"}
 
 
 @pytest.fixture
@@ -30,13 +31,24 @@ def test_the_tables_agree_with_each_other_and_with_a_rival_scored_by_hand(table)
     )
     mse, risk, market = (t[t.Series != "Mean"].set_index("Model") for t in (mse, risk, market))
 
-    squares = (table["return"] - table["return"][:130].mean()) ** 2
+    demeaned = table["return"] - table["return"][:130].mean()
+    squares = demeaned**2
     sigma = squares.ewm(alpha=0.06).mean().shift() ** 0.5
     measure = (table.rsv5_down * squares.sum() / table.rsv5_down.sum()) ** 0.5
     assert mse.rsv5_down["ewma"] == pytest.approx(((sigma - measure)[130:] ** 2).mean(), rel=0.01)
     assert wins.set_index("Score").loc["PPS"].idxmax() == risk.PPS.drop("ewma").idxmin()
     assert market["Return 3"].dropna().index.tolist() == ["realgarch", "realrech"]
     assert abs(market["Return 3"].sum()) < 0.2 * market["Return 3"].abs().sum()  # all but hedges
+
+    labels = {"Series", "Model", "Score", "Date"}
+    for file in set(Path("out").glob("*.csv")) - {Path("out/data.csv"), Path("out/claims.csv")}:
+        assert set(pd.read_csv(file).select_dtypes(exclude="number")) <= labels, file
+    evidence, parameters = (pd.read_csv(f"out/{n}.csv").iloc[0] for n in ("evidence", "parameters"))
+    training = gv.read(table[["date"]].assign(r=demeaned)[:130], **PERCENT)
+    garch = gv.load("bayes-garch:particles=64:moves=1:ess=0.5")
+    expected = garch.marginal_likelihood(training, runs=2)
+    assert (evidence["Returns"], evidence["Returns se"]) == pytest.approx(expected, abs=0.01)
+    assert 0 < parameters["beta sd"] < parameters["beta"] < 1
 
 
 def test_a_pretrained_rival_is_scored_apart_on_the_dates_that_it_never_saw(table):
@@ -47,7 +59,7 @@ def test_a_pretrained_rival_is_scored_apart_on_the_dates_that_it_never_saw(table
     parts = pd.read_csv("out/training_overlap.csv").set_index(["Model", "Dates"]).loc["paper-lstm"]
 
     demeaned = table[["date"]].assign(r=table["return"] - table["return"][:130].mean())
-    panel = gv.read(demeaned, kind="log-returns", unit="percent")
+    panel = gv.read(demeaned, **PERCENT)
     later = gv.load("paper-lstm").forecast(panel, start="2022-01-02").to_frame()
     assert parts.Days.to_dict() == {"Seen": 90, "Not seen": 40}
     assert parts.PPS["Not seen"] == pytest.approx(later.nll.mean(), rel=1e-4)

@@ -11,7 +11,7 @@ from globalvol.data.dates import to_dates
 from globalvol.evaluation.comparisons import confidence_set
 from globalvol.evaluation.option_market import annualized, daily_profits
 from globalvol.evaluation.scores import score_rows
-from globalvol.studies.hybrids.fits import TAILS, and_mean
+from globalvol.studies.hybrids.fits import TAILS, and_mean, side_by_side
 from globalvol.studies.hybrids.indices import Index
 
 FOUR = ("garch", "rech", "realgarch", "realrech")
@@ -163,8 +163,7 @@ def by_score(table: pd.DataFrame, column: str, how: str) -> pd.DataFrame:
 def set_table(table: pd.DataFrame) -> pd.DataFrame:
     """Table 4.6."""
     counts, p_values = by_score(table, "in_set", "sum"), by_score(table, "p_value", "mean")
-    text = counts.map("{:.0f}".format) + p_values.map(" ({:.2f})".format)
-    return text.where(counts.notna()).reset_index()
+    return side_by_side(counts, p_values, "p").reset_index()
 
 
 def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

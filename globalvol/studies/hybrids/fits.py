@@ -108,17 +108,17 @@ def _once(lab: Lab, key: Any, compute: Callable[[], pd.DataFrame]) -> pd.DataFra
 
 
 def parameter_table(fits: Fits) -> pd.DataFrame:
-    """Means, with deviations in brackets. The runs are pooled, so their disagreement shows."""
+    """Means and deviations. The runs are pooled, so their disagreement shows."""
     draws = fits.draws.groupby(["Series", "Model"], sort=False)[list(fits.draws.filter(_SHOWN))]
-    return _with_mean_rows(draws.mean(), draws.std(), ".3f").reset_index()
+    return and_mean(side_by_side(draws.mean(), draws.std(), "sd")).reset_index()
 
 
 def evidence_table(fits: Fits) -> pd.DataFrame:
-    """Means over the runs, with their standard errors in brackets, and log Bayes factors."""
+    """Means over the runs, their standard errors, and log Bayes factors."""
     runs = fits.evidence.groupby(["Series", "Model"], sort=False)[[EVIDENCE, JOINT_EVIDENCE]]
-    table, means = _with_mean_rows(runs.mean(), runs.sem(), ",.1f"), and_mean(runs.mean())
-    for place, column, base in ((1, EVIDENCE, "garch"), (3, JOINT_EVIDENCE, "realgarch")):
-        factors = means[column].sub(means[column].xs(base, level="Model"), level="Series")
+    table = and_mean(side_by_side(runs.mean(), runs.sem(), "se"))
+    for place, column, base in ((2, EVIDENCE, "garch"), (5, JOINT_EVIDENCE, "realgarch")):
+        factors = table[column].sub(table[column].xs(base, level="Model"), level="Series")
         table.insert(place, f"Log factor over {base}", factors)
     return table.reset_index()
 
@@ -152,7 +152,7 @@ def and_mean(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([table, pd.concat({"Mean": mean}, names=["Series"])])
 
 
-def _with_mean_rows(values: pd.DataFrame, spreads: pd.DataFrame, spec: str) -> pd.DataFrame:
-    values, spreads = and_mean(values), and_mean(spreads)
-    text = values.map(f"{{:{spec}}}".format) + spreads.map(f" ({{:{spec}}})".format)
-    return text.where(values.notna())
+def side_by_side(values: pd.DataFrame, others: pd.DataFrame, suffix: str) -> pd.DataFrame:
+    """Each column of `values`, and then that of `others`, named with the suffix."""
+    order = [label for name in values for label in (name, f"{name} {suffix}")]
+    return values.join(others.add_suffix(f" {suffix}"))[order]
