@@ -49,6 +49,7 @@ def option_market(
 
     A series is traded on the days from `start` for which every model has a sigma.
     """
+    models = [models] if isinstance(models, str) else models
     named = models if isinstance(models, Mapping) else {name: name for name in models}
     if len(named) < 2:
         raise InputError("A market needs at least two models.")

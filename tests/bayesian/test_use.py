@@ -38,7 +38,7 @@ def test_the_command_follows_the_last_realized_variance(table, capsys):
     shaken, _ = forecast(table, capsys, model="realrech")
     assert calm.status == shaken.status == "ok"
     assert shaken.sigma > 1.05 * calm.sigma
-    assert not re.search("units differ|dated a day|first fit", messages)
+    assert not re.search("units differ|dated a day|first fit|change of unit|filled in", messages)
 
 
 def test_a_variance_in_another_unit_is_named_and_rescaled(table, capsys):
@@ -46,6 +46,30 @@ def test_a_variance_in_another_unit_is_named_and_rescaled(table, capsys):
     wrong, messages = forecast(table.assign(rv5=table.rv5 * 64), capsys, "--rv-unit", "percent")
     assert "their units differ" in messages
     assert wrong.sigma == pytest.approx(right.sigma, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("rows", "factor", "word"),
+    [
+        (slice(270, None), 1e4, "larger"),
+        (slice(200, None), 1e-4, "smaller"),
+        ([299], 1e5, "larger"),
+    ],
+)
+def test_a_unit_that_changes_on_the_way_is_named(rows, factor, word, realized):
+    rv = realized.channels["rv"].copy()
+    rv[rows] *= factor
+    changed = replace(realized, channels={**realized.channels, "rv": rv})
+    model = gv.load("realgarch-t:particles=64:moves=1:ess=0.2")
+    for use in (model.forecast, model.posterior):
+        with pytest.warns(gv.GlobalvolWarning) as caught:
+            use(changed)
+        assert any(f"50 times {word}" in str(each.message) for each in caught)
+
+
+def test_variances_that_were_filled_in_are_named(table, capsys):
+    weekly = table.rv5.where(table.index % 5 == 0).ffill()
+    assert "the same as the day before" in forecast(table.assign(rv5=weekly), capsys)[1]
 
 
 def test_variances_on_other_dates_are_named(table, capsys):
@@ -78,6 +102,7 @@ def test_a_short_series_is_told_what_it_needs(table, capsys, realized):
         ("rech:ess=80", "ess is a share"),
         ("rech:window=20", "window of a Bayesian model"),
         ("rech:priors=beta2=gamma/1/1", "rech has no prior 'beta2'"),
+        ("rech:priors=beta1", "The prior of beta1 is missing"),
         ("rech:priors=beta1=cauchy/0/1", "A prior is normal(mean, variance)"),
         ("rech:priors=beta1=gamma/1/0", "is not a distribution"),
         ("rech:priors=beta1=normal/0/1", "beta1 is positive"),

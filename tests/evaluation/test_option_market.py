@@ -39,3 +39,8 @@ def test_any_forecasters_may_trade():
     assert (cents.idxmin(axis=1) == "slow").all()
     with pytest.raises(gv.InputError, match="at least two"):
         gv.option_market(["ewma"], stock_indices(), start="2005-01-01")
+
+
+def test_one_name_is_not_taken_for_its_letters():
+    with pytest.raises(gv.InputError, match="at least two models"):
+        gv.option_market("ewma", "unread.csv", start="2019-01-01")

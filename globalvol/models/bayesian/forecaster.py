@@ -29,7 +29,7 @@ from globalvol.models.bayesian.tracker import (
     fit_checked,
     warn_of_disagreement,
 )
-from globalvol.models.bayesian.window import MIN_DAYS, obstacle
+from globalvol.models.bayesian.window import MIN_DAYS, change_of_unit, obstacle
 from globalvol.models.distributions import Distribution, Floats
 from globalvol.models.ewma import ewma_variance
 from globalvol.models.forecaster import Forecaster
@@ -107,7 +107,12 @@ class Bayesian(Forecaster):
         panel = panel.tail(self.window or NEVER)
         if problem := obstacle(panel, self.hybrid.realized):
             raise InputError(problem)
+        self._check_unit(panel, panel.n_rows)
         return panel
+
+    def _check_unit(self, series: Panel, n_new: int) -> None:
+        if self.hybrid.realized and (change := change_of_unit(series, n_new)):
+            warn(change)
 
     def start(self, n_series: int) -> State:
         return blank_state(self.hybrid, self.sampler, n_series)
@@ -126,6 +131,7 @@ class Bayesian(Forecaster):
         arrays = {name: values.copy() for name, values in state.arrays.items()}
         first_origin = np.searchsorted(origins, days.offsets)
         for i in np.flatnonzero(days.lengths).tolist():
+            self._check_unit(past.take([i]), days.lengths[i])
             tracker = self._tracker(State(arrays, past), i, seen[i])
             for row in range(first_origin[i], first_origin[i + 1]):
                 if posterior := tracker.move_to(counts[row]):

@@ -6,9 +6,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
+from globalvol.data.dates import iso
 from globalvol.data.panel import RV, Panel
 from globalvol.errors import option
 from globalvol.models.distributions import Floats
@@ -16,6 +18,8 @@ from globalvol.models.distributions import Floats
 MIN_DAYS = 100
 _PLAUSIBLE_SCALE = 5.0  # overnight moves make the returns' variance up to about 3 times rv
 _SHIFT_T = 3.0
+_MONTH = 21
+_PLAUSIBLE_DRIFT = 50.0  # of a month's rv against its returns, from what is usual for the series
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,38 @@ def doubts(window: Panel) -> list[str]:
             f"{'late' if shift > 0 else early}: the size of a return goes better with that of "
             f"the day {'after' if shift > 0 else 'before'} than with its own."
         )
+    rv = measured(window)
+    if 2 * np.count_nonzero(rv[1:] == rv[:-1]) > np.count_nonzero(~np.isnan(rv)):
+        found.append(
+            f"The realized variance of {name} is the same as the day before on most days. "
+            "Was it filled in from other dates?"
+        )
     return found
+
+
+def change_of_unit(series: Panel, n_new: int) -> str | None:
+    """The first month, of those that end in the last `n_new` rows, whose rv is out of scale.
+
+    One factor rescales all of a series' rv, so it cannot undo a change.
+    """
+    given = np.flatnonzero(~np.isnan(rv := measured(series)) & (series.returns != 0))
+    if len(given) < MIN_DAYS:
+        return None
+    volatility, sizes = (
+        sliding_window_view(each[given], _MONTH).sum(axis=1, dtype=np.float64)
+        for each in (np.sqrt(rv), np.abs(series.returns))
+    )
+    logs, ends = 2 * np.log(volatility / sizes), given[_MONTH - 1 :]
+    logs -= np.median(logs)
+    odd = np.flatnonzero((np.abs(logs) > math.log(_PLAUSIBLE_DRIFT)) & (ends >= len(rv) - n_new))
+    if not len(odd):
+        return None
+    return (
+        f"In the {_MONTH} days to {iso(series.days[ends[odd[0]]])}, the realized variance of "
+        f"{series.names[0]} is over {_PLAUSIBLE_DRIFT:.0f} times "
+        f"{'larger' if logs[odd[0]] > 0 else 'smaller'} than is usual for returns of that size. "
+        "It is used as it is. Look for a change of unit, or a wrong value."
+    )
 
 
 def _shift(sizes: Floats, volatility: NDArray[np.float32]) -> int:
