@@ -17,6 +17,10 @@ class InputError(ValueError):
     """The user can mend this. The command line prints it and exits with status 2."""
 
 
+class NoColumnError(InputError):
+    """A table lacks a column that was asked for by name."""
+
+
 class RunError(RuntimeError):
     """Sound input, but the work failed. The command line prints it and exits with status 1."""
 

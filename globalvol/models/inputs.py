@@ -1,13 +1,12 @@
 """Whatever a caller hands to a forecast, as a Panel."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from globalvol.data.panel import RETURN, RV, Panel
-from globalvol.errors import InputError
+from globalvol.errors import InputError, NoColumnError, warn
 
 MARKET, MARKET_RV = "market", "market_rv"  # contexts: its returns, and its realized variance
 MARKET_RETURN = "market_return"  # with MARKET_RV, their channels once joined to a series' rows
@@ -52,8 +51,14 @@ def read_market(source: Any, rv_column: str | None) -> Panel:
     from globalvol.data.read import read
 
     if rv_column is not None:
-        with suppress(InputError):
+        try:
             return read(source, close_only=True, rv_column=rv_column)
+        except NoColumnError:
+            pass
+        except InputError as error:
+            index = read(source, close_only=True)
+            warn(f"The market is used without its realized variance. {error}")
+            return index
     return read(source, close_only=True)
 
 

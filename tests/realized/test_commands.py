@@ -101,6 +101,16 @@ def test_a_market_of_the_wrong_kind_or_dates_is_noticed(market, model, given, da
         assert [said in text for text in found] == [True] * bool(said)
 
 
+def test_a_market_whose_variance_cannot_be_read_says_so(frame, forecast, tmp_path):
+    index, file = frame[["date", "return", "rv"]][:500].astype({"rv": object}), tmp_path / "m.csv"
+    options = ("--rv-column", "rv", "--model", "har-x", "--market", str(file))
+    index.drop(columns="rv").to_csv(file, index=False)
+    assert "without its realized" not in forecast(frame, *options)[1]
+    index.loc[300, "rv"] = "1.O5"
+    index.to_csv(file, index=False)
+    assert re.search("without its realized variance.*line 302", forecast(frame, *options)[1])
+
+
 def test_a_comparison_on_too_little_history_says_how_much_is_needed(market):
     with pytest.raises(gv.InputError, match="Give over 350 days of history"):
         gv.evaluate(["har-ols", "lasso"], market.only(["rv"]).tail(100))

@@ -23,7 +23,7 @@ from globalvol.data.reading.synonyms import (
     ranked_role,
     role,
 )
-from globalvol.errors import InputError, nearest, option
+from globalvol.errors import InputError, NoColumnError, nearest, option
 
 _PRICE_ROLES = ("adjusted", "close")
 _DATE_ATTEMPT = re.compile(r"^\d{5,8}(\.0)?$|^\d{10,}$|\d[-/.]\w+[-/.]\d")
@@ -155,7 +155,7 @@ class _Columns:
             for i in among:
                 if spelling(names[i]) == spelling(name) != "":
                     return i
-        raise InputError(
+        raise NoColumnError(
             f"{option(setting, name)}: {self.sheet.where} has no such column, only "
             f"{self.listed(range(len(self.names)))}.{nearest(name, self.written)}"
         )
