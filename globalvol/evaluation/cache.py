@@ -18,6 +18,8 @@ from numpy.typing import NDArray
 from globalvol import __version__
 from globalvol.data.panel import Panel
 from globalvol.models.forecaster import Forecaster
+from globalvol.models.pooled import Rolling
+from globalvol.models.refit import Refit
 from globalvol.models.registry import class_path
 from globalvol.output import atomic
 
@@ -43,7 +45,8 @@ def digest(*parts: Any) -> str:
 def model_digest(model: Forecaster) -> str:
     """Of its class, settings and weights, but not its name."""
     saved, cls = model.to_saved(), type(model)
-    code = __version__ if cls.__module__.startswith("globalvol.") else _source(cls)
+    own = type(model.model) if isinstance(model, Refit | Rolling) else cls
+    code = __version__ if own.__module__.startswith("globalvol.") else _source(own)
     return digest(FORMAT, class_path(cls), code, saved.settings, saved.weights)
 
 

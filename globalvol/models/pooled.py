@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,15 +41,19 @@ class Pooled(Forecaster):
         return self if window is None else Rolling(self, window)
 
 
-class Rolling(Pooled):
+class Rolling(Forecaster):
     """`model`, started afresh `window` days before each forecast. It costs `window` times more."""
 
     kind = "rolling"
     window: int
 
-    def __init__(self, model: Pooled, window: int) -> None:
-        super().__init__(model.name, model.features, model.head)
+    def __init__(self, model: Forecaster, window: int) -> None:
         self.model, self.window, self.training = model, window, model.training
+        self.name, self.target, self.family = model.name, model.target, model.family
+        self.channels, self.contexts, self.min_obs = model.channels, model.contexts, model.min_obs
+
+    def usable(self, panel: Panel) -> Panel:
+        return self.model.usable(panel)
 
     def start(self, n_series: int) -> State:
         return State({"count": np.zeros(n_series, np.int64)})
@@ -71,7 +75,7 @@ class Rolling(Pooled):
 
     def direct(self, days: int) -> Forecaster:
         changed = copy.copy(self)
-        changed.model = cast(Pooled, self.model.direct(days))
+        changed.model = self.model.direct(days)
         return changed
 
     def branch(self, state: State) -> tuple[Forecaster, State]:
@@ -97,7 +101,7 @@ class Rolling(Pooled):
 
         model: Mapping[str, Any] = saved.settings["model"]
         model_class = find_class(model["kind"])
-        if not issubclass(model_class, Pooled):
-            raise TypeError(f"{model['kind']} is not a pooled model")
+        if not issubclass(model_class, Forecaster):
+            raise TypeError(f"{model['kind']} is not a forecaster")
         inner = model_class.from_saved(Saved(model["settings"], saved.weights))
         return cls(inner, saved.settings["window"])

@@ -10,9 +10,11 @@ from scipy import stats
 
 import globalvol as gv
 from globalvol.evaluation import evaluate as evaluate_module
+from globalvol.evaluation.cache import model_digest
 from globalvol.evaluation.comparisons import confidence_set, diebold_mariano
 from globalvol.evaluation.scores import score_series
 from globalvol.models.distributions import Normal
+from globalvol.models.pooled import Rolling
 from globalvol.models.state import State
 from globalvol.models.status import Status
 from globalvol.models.storage import Saved
@@ -242,6 +244,14 @@ def test_the_cache_serves_only_the_same_model_on_the_same_data(panel, tmp_path, 
     revised[5] += 1
     assert run([Constant()], replace(panel, channels={"return": revised}))[0] == 1
     assert run([Constant()], start="2020-08-01")[0] == run([Constant()], levels=95)[0] == 2
+
+
+@pytest.mark.parametrize("wrap", [lambda model: model, lambda model: Rolling(model, 30)])
+def test_editing_your_own_class_empties_its_cache(wrap, monkeypatch):
+    before = model_digest(wrap(Constant()))
+    assert model_digest(wrap(Constant())) == before
+    monkeypatch.setattr("inspect.getsource", lambda _: "edited")
+    assert model_digest(wrap(Constant())) != before
 
 
 def test_seeds_are_grouped_with_their_spread(panel):
