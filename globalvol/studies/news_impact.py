@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from globalvol.data.panel import RETURN, Panel, offsets_of
-from globalvol.errors import InputError
+from globalvol.errors import InputError, warn
 from globalvol.models.distributions import Floats
 from globalvol.models.forecaster import Forecaster
 from globalvol.studies.findings import Claim, Findings, Plot, Section, Table
@@ -41,6 +41,8 @@ def run(settings: Settings, lab: Lab) -> Findings:
     ends = random.integers(earliest, panel.lengths, endpoint=True)
     histories = panel.spans(np.arange(len(panel)), 0, ends)
     rows = trial.per_model(histories, ["news", shocks], partial(_responses, shocks=shocks))
+    rows = _answered_by_all(rows, panel, list(trial.models))
+    panel = panel.select(rows["series"].unique())
 
     table = pd.DataFrame(
         _asymmetry(each.pivot(index="series", columns="shock", values="sigma"), *names)
@@ -63,7 +65,9 @@ def run(settings: Settings, lab: Lab) -> Findings:
             Claim(
                 f"A fall raises volatility more than an equal rise, after {after}.",
                 f"At ±{settings.shock:g}% the ratio is {ratio[trial.name]:.3f} for {trial.name} "
-                f"({others}). It holds from 1.05, and is weaker above 1.",
+                f"({others}). It holds from 1.05, and is weaker above 1."
+                if np.isfinite(ratio[trial.name])
+                else f"{trial.name} gives no sigma there.",
                 grade(round(ratio[trial.name], 3), 1.05, 1),
             )
         )
@@ -96,6 +100,19 @@ def _responses(model: Forecaster, histories: Panel, shocks: Floats) -> pd.DataFr
             known = {"series": today.names, "shock": np.tile(shocks, len(histories))}
             tables.append(pd.DataFrame({"after": after, **known, "sigma": tomorrow.sigma()}))
     return pd.concat(tables)
+
+
+def _answered_by_all(rows: pd.DataFrame, panel: Panel, models: list[str]) -> pd.DataFrame:
+    """So that every model's medians are over the same series."""
+    kept = set(panel.names)
+    for model in models:
+        own = rows[(rows["model"] == model) & (rows["after"] == REAL)].dropna(subset="sigma")
+        kept &= set(own["series"])
+        if not kept:
+            raise InputError(f"{model} forecasts none of the chosen series of {panel.source}.")
+    if len(kept) < len(panel):
+        warn(f"{len(panel) - len(kept):,} series lack a model's forecast, and were left out.")
+    return rows[rows["series"].isin(kept)]
 
 
 def _following(past: Panel, returns: Floats) -> Panel:

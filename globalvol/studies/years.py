@@ -37,7 +37,8 @@ def run(settings: Settings, lab: Lab) -> Findings:
     )
     require_loss(result, loss)
     by_year = result.by("year").pivot(index="year", columns="model", values=loss)
-    daily, scored = result.wide(result.daily, loss), trial.panel.only([RETURN]).between(start)
+    daily = result.wide(result.daily, loss)
+    scored = trial.panel.only([RETURN]).between(daily.index.min())  # a model may begin late
     years = _table(
         by_year.set_axis(pd.PeriodIndex(by_year.index.map(str), freq="Y")), scored, trial
     )

@@ -8,9 +8,11 @@ from scipy import stats
 
 import globalvol as gv
 from globalvol.cli.main import main
+from globalvol.data.dates import iso, to_day
 from globalvol.data.simulate import simulate_market
 from globalvol.models.features import Features
 from globalvol.models.global_garch import GlobalGarch
+from globalvol.models.local_networks import LocalNetworks
 from globalvol.models.recurrent import Recurrent
 from globalvol.studies import local_fits
 
@@ -46,6 +48,43 @@ def test_memory_is_equation_2_9_and_short_for_a_garch_that_forgets():
     assert found[21] == pytest.approx(100 * (nll[300] - nll[21]) / nll[300], rel=1e-6)
     assert found[21] != 0
     assert table("claims").Verdict[1] == "holds"
+
+
+def local_networks(names, last_day="2022-12-31"):
+    """Saved as `own`. It has no window, and forecasts only `names`, from `last_day` on."""
+    weights = np.random.default_rng(0).uniform(-1, 1, (len(names), 531)).astype(np.float32)
+    last_days = np.full(len(names), to_day(last_day), np.int32)
+    LocalNetworks("lstm", 10, names, last_days, weights).save("own")
+    return gv.load("own")
+
+
+def test_memory_starts_a_model_without_a_window_afresh():
+    own = local_networks(PANEL.names, "2023-11-01")
+    found = study("memory", "model=own", "windows=20,40")("windows").set_index("Window, days")
+    days = [iso(day) for day in np.unique(PANEL.between("2023-11-02").days)]
+    for window in (20, 40):
+        rows = pd.concat(
+            own.forecast(PANEL.between(end=day).tail(window + 1), start=day).to_frame()
+            for day in days
+        )
+        nll = rows.groupby("series").nll.mean().mean()
+        assert found.NLL[window] == pytest.approx(nll, rel=1e-5)
+    assert found.NLL[20] != pytest.approx(found.NLL[40], rel=1e-5)
+
+
+def test_a_year_that_a_model_barely_forecasts_is_left_out():
+    local_networks(PANEL.names, "2022-12-27")
+    assert study("years", "model=own")("years").Period.tolist() == [2023]
+
+
+def test_news_impact_compares_models_on_the_series_that_all_forecast(capsys):
+    local_networks(PANEL.names[:3])
+    assert study("news-impact", "model=own")("groups").Series.sum() == 3
+    assert "7 series lack a model's forecast" in capsys.readouterr().err
+    local_networks(["another"])
+    with pytest.raises(SystemExit, match="2"):
+        study("news-impact", "model=own")
+    assert "own forecasts none of the chosen series" in capsys.readouterr().err
 
 
 def test_the_news_impact_of_a_garch_is_its_formula():
