@@ -53,6 +53,8 @@ def _plot(plot: Plot) -> Axes:
         if len(places) <= _MOST_TICKS:
             crowded = plot.half and sum(len(f"{x:,g}") for x in places) > _MOST_DIGITS
             axes.set_xticks(sorted(places)[:: 1 + crowded])
+    elif frame[plot.x].dtype.kind == "i":
+        axes.locator_params("x", integer=True)
     if plot.kind == "bars":
         _label_places(axes, "x", list(places))
     if plot.by or any(plot.levels):

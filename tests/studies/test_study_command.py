@@ -4,6 +4,8 @@ import pandas as pd
 import pytest
 
 from globalvol.cli.main import main
+from globalvol.report.study_figures import draw
+from globalvol.studies import Plot
 
 STUDY = """
 from dataclasses import dataclass
@@ -60,6 +62,11 @@ def test_findings_become_files_and_names_stay_text(tmp_path, capsys):
     assert "&lt;script&gt;" in page
     assert page.count("<img") == len(list(out.glob("*.svg"))) == 3
     assert "They reach 16." in capsys.readouterr().out
+
+
+def test_whole_numbers_get_whole_ticks():
+    axes = draw(Plot("p", pd.DataFrame({"Width": [2, 4], "NLL": [2.0, 1.0]}), "Width", "NLL"))
+    assert [tick for tick in axes.get_xticks() if 2 <= tick <= 4] == [2, 3, 4]
 
 
 def test_finished_work_is_reused_only_for_the_same_settings(tmp_path):

@@ -93,6 +93,15 @@ def test_the_ranking_ignores_test_scores(sweep):
     assert ranking.set_index("Rank")["model.width"].to_dict() == {1: 2, 2: 3}
 
 
+def test_a_size_that_eats_into_the_unseen_series_is_pointed_out(sweep, capsys):
+    simulate_market(14, close_only=True).to_frame().to_parquet("r.parquet")
+    data = "data.path=r.parquet", "data.unit=percent", "data.kind=log-returns", "data.n_unseen=null"
+    sweep(*data, "data.n_series=5,10")
+    assert "different unseen series" not in capsys.readouterr().err
+    sweep(*data, "data.n_series=5,13")
+    assert "different unseen series. Set data.n_unseen." in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
 def test_a_launcher_gives_the_same_model(sweep, launcher):
     sweep("seed=1", out="plain")
