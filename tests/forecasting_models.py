@@ -5,8 +5,11 @@ import numpy as np
 import globalvol as gv
 from globalvol.data.panel import Panel
 from globalvol.models.distributions import Normal
+from globalvol.models.registry import shipped
 from globalvol.models.state import State
 from globalvol.models.storage import Saved
+
+NETWORKS = [name for name in shipped() if "-v" in name and "-rv-" not in name]  # of returns
 
 
 def as_panel(returns):

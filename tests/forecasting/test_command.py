@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from forecasting_models import Constant, as_panel
+from forecasting_models import NETWORKS, Constant, as_panel
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import globalvol as gv
 from globalvol.cli.main import main
 from globalvol.data.panel import Panel
-from globalvol.models.registry import shipped
 
 COLUMNS = "series origin date horizon mean sigma VaR_99 ES_99 VaR_975 ES_975 realized nll"
-MODELS = ["gjr-t", *(name for name in shipped() if "-v" in name)]
+MODELS = ["gjr-t", *NETWORKS]
 
 
 def test_the_columns_are_fixed_and_horizons_alternate(returns, prices_file, forecast):

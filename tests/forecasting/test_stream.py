@@ -4,15 +4,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from forecasting_models import Constant, as_panel
+from forecasting_models import NETWORKS, Constant, as_panel
 from pandas.testing import assert_frame_equal
 
 import globalvol as gv
 from globalvol.data.dates import iso
-from globalvol.models.registry import shipped
 
 pytestmark = pytest.mark.filterwarnings("ignore:Forecast dates overlap")
-NETWORKS = [name for name in shipped() if "-v" in name]
 
 
 @pytest.mark.parametrize("name", ["gjr-t", "ewma", "fhs", *NETWORKS])
