@@ -75,7 +75,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
 
     long = rows["series"][rows["train_days"] >= LONG_HISTORY]
     sections = [_against_garch(rows), _risk("series", result, long)]
-    claims = [_win_rate_claim(rows), *_claims("series", result, local, rivals)]
+    claims = [*_cell_claims(rows), *_claims("series", result, local, rivals)]
     if settings.portfolios and len(data.series) < SMALLEST:
         warn(f"A random portfolio needs {SMALLEST} series, so portfolios were left out.")
     elif settings.portfolios:
@@ -182,15 +182,25 @@ def _risk(subjects: str, result: Evaluation, long: Collection[str]) -> Section:
     return Section(f"Risk forecasts of {subjects}", items)
 
 
-def _win_rate_claim(rows: pd.DataFrame) -> Claim:
+def _cell_claims(rows: pd.DataFrame) -> list[Claim]:
     rows = rows[rows["model"] != "local-transformer"]
     wins = (rows["nll"] < rows["garch_nll"]).groupby(rows["model"]).mean()
-    return Claim(
+    share = Claim(
         "Even the best local network beats GARCH on only a third of series.",
         f"The highest win rate is {wins.max():.0%}, by {wins.idxmax()}. It holds up to 40%, and is "
         "weaker below 50%.",
         grade(-wins.max(), -0.4, -0.5),
     )
+    if len(wins) < 2 or "local-lstm" not in wins:
+        return [share]
+    leaders = [rows.groupby("model")["nll"].mean().idxmin(), wins.idxmax()]
+    best = Claim(
+        "The LSTM is the best local network.",
+        f"{leaders[0]} has the lowest NLL, and {leaders[1]} the highest win rate. It holds if the "
+        "LSTM has both, and is weaker if it has one.",
+        grade(leaders.count("local-lstm"), 2, 0),
+    )
+    return [share, best]
 
 
 def _claims(

@@ -14,7 +14,7 @@ from globalvol.models.features import Features
 from globalvol.models.global_garch import GlobalGarch
 from globalvol.models.local_networks import LocalNetworks
 from globalvol.models.recurrent import Recurrent
-from globalvol.studies import local_fits
+from globalvol.studies import local, local_fits
 
 OMEGA, ALPHA, BETA = 0.4, 0.1, 0.8
 DATA = ["data.n_series=8", "data.n_unseen=2", "data.start=2020-01-01"]
@@ -166,6 +166,15 @@ def test_local_networks_are_scored_saved_and_not_fitted_twice(monkeypatch):
 
     monkeypatch.setattr(local_fits, "fit_each", lambda *_: pytest.fail("fitted again"))
     study("local", *keys)
+
+
+@pytest.mark.parametrize(
+    ("lstm", "verdict"), [([0, 0, 2], "holds"), ([0, 0, 9], "weaker"), ([2, 2, 2], "does not hold")]
+)
+def test_the_best_local_cell_leads_on_nll_and_on_wins(lstm, verdict):
+    rows = pd.DataFrame({"local-lstm": lstm, "local-gru": [0, 2, 2]})
+    rows = rows.melt(var_name="model", value_name="nll").assign(garch_nll=1)
+    assert local._cell_claims(rows)[1].verdict == verdict
 
 
 @pytest.mark.parametrize(
