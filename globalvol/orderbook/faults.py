@@ -7,7 +7,8 @@ from globalvol.errors import InputError, option, warn
 from globalvol.orderbook.replay import CROSSED, OVERDRAWN, REPEATED, UNKNOWN
 
 MAX_FAULTS = 0.001  # of one stock's events on one day
-BACKWARDS, CUT_OFF = "stamped before an earlier event", "lost where the file is cut off"
+BACKWARDS, BACKDATED = "stamped before an earlier event", "dated before the stock's previous row"
+CUT_OFF = "or more lost where the file is cut off"
 CAUSES = {
     UNKNOWN: "on an order that is not in the book",
     REPEATED: "adding an order that is already in the book",

@@ -1,9 +1,11 @@
 """Each feed's files, whole and damaged."""
 
 import gzip
+import io
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 from known_books import HEADER, OPENING, day_of, event_text, write_days
 from numpy.testing import assert_allclose, assert_array_equal
@@ -89,6 +91,32 @@ def test_a_cut_off_file_keeps_its_whole_rows_and_says_where_it_ends(data, tmp_pa
         trades_of(day)
 
 
+@pytest.mark.parametrize("name", ["ABC", "XYZ"])
+def test_every_stock_of_a_cut_off_file_is_told(name, tmp_path):
+    (tmp_path / "events.csv").write_text(TEXT + event_text(OPENING, "XYZ")[:-12])
+    (day,) = read_days(tmp_path, name)
+    with pytest.raises(InputError, match=rf"{name} .* 1 event or more lost .* line 14"):
+        trades_of(day)
+
+
+@pytest.mark.parametrize("block_bytes", [1, 10_000])
+def test_a_date_that_runs_backwards_is_a_fault(block_bytes, tmp_path, monkeypatch):
+    monkeypatch.setattr(table, "BLOCK_BYTES", block_bytes * 60)
+    row = "09:32:00,add,buy,9.90,5,b4,"
+    stray = "".join(event_text(row, name, "2024-02-29") for name in ("XYZ", "ABC"))
+    (tmp_path / "events.csv").write_text(TEXT + stray + event_text(row))
+    early, *sound = read_days(tmp_path)
+    with pytest.raises(InputError, match=r"ABC on 2024-02-29 has 1 event dated before .* line 10"):
+        trades_of(early)
+    assert [trades_of(day).counts["Faults"] for day in sound] == [0, 0]
+
+
+def test_an_arrow_file_is_refused_as_one(tmp_path):
+    pd.read_csv(io.StringIO(TEXT)).to_feather(tmp_path / "events.arrow")
+    with pytest.raises(InputError, match="Give CSV or Parquet"):
+        next(read_days(tmp_path))
+
+
 MESSAGES = """34200.1,1,7,100,1000100,-1
 34201.000000001,5,0,30,1000050,-1
 34201.000000001,4,7,100,1000100,-1
@@ -104,8 +132,8 @@ BOOKS = (
 )
 
 
-def lobster(folder, books):
-    for part, text in (("message", MESSAGES), ("orderbook", books)):
+def lobster(folder, books, messages=MESSAGES):
+    for part, text in (("message", messages), ("orderbook", books)):
         (folder / f"BRK.B_2012-06-21_34200000_57600000_{part}_2.csv").write_text(text)
     (day,) = read_days(folder)
     return day
@@ -120,8 +148,20 @@ def test_lobster_gives_its_own_book_without_counts(tmp_path):
     assert_allclose(trades.book[0], [[[99.99, 50], [99.98, 5]], [[100.03, 20], [np.nan, 0]]])
 
 
+def test_lobster_codes_may_be_floats_and_an_auction_may_match_nothing(tmp_path):
+    messages = MESSAGES.replace("34202,7,0,0,-1,-1", "34202,6,-1,0,0,-1")
+    floats = pd.read_csv(io.StringIO(messages), header=None, dtype=float)
+    trades = trades_of(lobster(tmp_path, BOOKS, floats.to_csv(header=False, index=False)))
+    assert trades.size.tolist() == [130, -10]
+
+
+def test_an_empty_size_is_not_an_empty_level(tmp_path):
+    with pytest.raises(InputError, match="line 7: the bid size 1 '' is not a whole number"):
+        lobster(tmp_path, BOOKS.replace("999900,40", "999900,"))
+
+
 def test_lobster_files_must_come_in_whole_pairs(tmp_path):
-    with pytest.raises(InputError, match=r"2 events lost .* at .*orderbook_2.csv, line 6"):
+    with pytest.raises(InputError, match=r"2 events or more lost .* at .*orderbook_2.csv, line 6"):
         trades_of(lobster(tmp_path, BOOKS[:-60]))
     with pytest.raises(InputError, match="needs its orderbook file"):
         next(read_days(tmp_path / "*message*"))
@@ -156,3 +196,10 @@ def test_shanghais_two_files_merge_by_sequence_and_lunch_is_a_break(tmp_path):
     assert_allclose(trades.mid, [10.05, 10.0])
     assert trades.spell[0] != trades.spell[1]
     assert day.date == np.datetime64("2023-02-01")
+
+
+@pytest.mark.parametrize(("text", "lacking"), [(ORDERS, "trade"), (TRADES, "order")])
+def test_shanghais_files_must_come_in_pairs(text, lacking, tmp_path):
+    (tmp_path / "2023-02-01.csv").write_text(text)
+    with pytest.raises(InputError, match=f"needs the {lacking} file of 2023-02-01 too"):
+        next(read_days(tmp_path))

@@ -23,6 +23,11 @@ Needed = NDArray[np.bool_] | bool  # the rows in which a cell may not be empty
 _LARGEST = 2**53
 
 
+def _code(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """As text, less the '.0' that a whole number gets in a column of floats."""
+    return pc.replace_substring_regex(as_text(cells), r"^(-?\d+)\.0+$", r"\1")
+
+
 @dataclass(frozen=True)
 class Block:
     table: pa.Table
@@ -57,7 +62,7 @@ class Block:
 
     def choice(self, column: str, meanings: Mapping[str, int], needed: Needed = True) -> Ints:
         """What each cell means, in any case, and 0 for one that is not needed and unknown."""
-        found = pc.index_in(pc.utf8_lower(self.text(column)), pa.array(list(meanings)))
+        found = pc.index_in(pc.utf8_lower(_code(self.table[column])), pa.array(list(meanings)))
         self.refuse(column, found.is_null().to_numpy() & needed, f"one of {', '.join(meanings)}")
         return np.array([*meanings.values(), 0])[found.fill_null(-1).to_numpy()]
 
@@ -72,8 +77,9 @@ class Block:
 
     def whole(self, column: str, needed: Needed = True, least: int = 1) -> Ints:
         """Whole numbers. Where not needed, a cell may be empty or 0."""
-        values = np.nan_to_num(self.numbers(column), nan=0, posinf=-1, neginf=-1)
-        good = (values >= least) & (values < _LARGEST) & (values == np.rint(values))
+        given = self.numbers(column)
+        good = (given >= least) & (given < _LARGEST) & (given == np.rint(given))
+        values = np.nan_to_num(given)
         self.refuse(column, ~good & (needed | (values != 0)), f"a whole number from {least}")
         return values.astype(np.int64)
 
@@ -88,7 +94,7 @@ class Block:
         cells = self.table[column]
         if pa.types.is_floating(cells.type):  # whole numbers with gaps, as pandas saves them
             cells = pa.array(self.whole(column, needed=False))
-        text = pc.replace_substring_regex(as_text(cells), r"^(\d+)\.0+$", r"\1")
+        text = _code(cells)
         empty = np.asarray(pc.is_in(text, pa.array(["", "0", "NA", "N/A", "NULL", "null", "nan"])))
         self.refuse(column, empty & needed, "an order's name")
         return np.where(empty, 0, pd.util.hash_array(np.asarray(text)).view(np.int64))

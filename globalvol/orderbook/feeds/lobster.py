@@ -102,12 +102,12 @@ def _events(block: Block) -> Events:
     seconds, kind = block.numbers("time"), block.choice("type", _TYPES)
     block.refuse("time", ~((seconds >= 0) & (seconds < DAY / SECOND)), "seconds after midnight")
     found["time"], found["row"] = np.rint(seconds * SECOND), block.rows
-    halt = kind == codes.PAUSE
+    halt, orderly = kind == codes.PAUSE, kind <= codes.HIDDEN  # an auction only makes a break
     # A halt's price is -1, then 0 when quoting resumes, and 1 when trading does.
     found["kind"] = np.where(halt & (block.numbers("price") == 1), codes.RESUME, kind)
-    found["side"] = block.choice("direction", {"1": codes.BID, "-1": codes.ASK}, ~halt)
-    found["price"] = block.prices("price", ~halt, _PER_DOLLAR)
-    found["size"] = block.whole("size", ~halt)
+    found["side"] = block.choice("direction", {"1": codes.BID, "-1": codes.ASK}, orderly)
+    found["price"] = block.prices("price", orderly, _PER_DOLLAR)
+    found["size"] = block.whole("size", orderly)
     return found
 
 

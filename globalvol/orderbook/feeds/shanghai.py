@@ -46,13 +46,17 @@ def is_feed(table: Table) -> bool:
     return bool({"orderbsflag", "tradebsflag"} & set(table.names))
 
 
+def part(table: Table) -> str:
+    return "order" if "orderbsflag" in table.names else "trade"
+
+
 def is_snapshots(table: Table) -> bool:
     return {"securityid", "bidprice1"} <= set(table.names)
 
 
 def columns(table: Table) -> dict[str, str]:
     found = {"date": "mddate"} if "mddate" in table.names else {}
-    for word, spellings in (_ORDERS if "orderbsflag" in table.names else _TRADES).items():
+    for word, spellings in (_ORDERS if part(table) == "order" else _TRADES).items():
         present = [name for name in spellings.lower().split() if name in table.names]
         if not present:
             raise InputError(f"{table.path} has no column {spellings.replace(' ', ' or ')}.")

@@ -39,8 +39,8 @@ class Table:
         with Path(path).open("rb") as file:
             magic = file.read(8)
         refuse_unreadable(magic, path)
-        if magic.startswith(b"PK"):
-            raise InputError(f"{path} is an archive or a workbook. Give CSV or Parquet files.")
+        if magic.startswith((b"PK", b"ARROW1")):
+            raise InputError(f"{path} is an archive, a workbook or Arrow. Give CSV or Parquet.")
         self._zipped, self._typed = magic.startswith(b"\x1f\x8b"), magic.startswith(b"PAR1")
         self.place = f"{path}, {'row' if self._typed else 'line'}"
         self._written = pyarrow.parquet.read_schema(path).names if self._typed else self._head()
