@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from known_books import write_days
+from numpy.testing import assert_array_equal
 
 from globalvol.cli.main import main
 from globalvol.orderbook import simulate
+from globalvol.orderbook.models import OLS
 from globalvol.studies.price_discovery import bench
 
 SMALL = [
@@ -51,6 +53,23 @@ def test_the_study_writes_every_table_and_no_fit_sees_a_test_trade(tmp_path, mon
     monkeypatch.setattr(bench, "fit", None)  # a second run fits nothing
     study(*keys, "parts=formats")
     assert pd.read_csv(tmp_path / "run" / "formats.csv").equals(tables["formats"])
+
+
+def test_the_scaling_curve_fits_and_tests_a_stock_on_one_scale(tmp_path, monkeypatch):
+    fit, seen = bench.fit, []
+
+    def watched(_model, examples, *arguments):
+        seen.append(examples)
+        return fit(OLS, examples, *arguments)
+
+    monkeypatch.setattr(bench, "fit", watched)
+    study("simulated.stocks=1", "simulated.trades=1400", "parts=pooling", f"out={tmp_path}", *SMALL)
+
+    half, whole = (examples.split.train for examples in seen[::2])
+    assert_array_equal(half, whole[-(len(whole) // 2) :])
+    for examples in seen:  # each holds the stock twice: to fit, and to test
+        assert_array_equal(*np.split(examples.x, 2))
+        assert_array_equal(*np.split(examples.y, 2))
 
 
 def test_a_feed_without_levels_or_counts_says_so(shared_data, tmp_path, capsys):

@@ -84,8 +84,13 @@ class Bench:
         models: Sequence[str],
         *,
         tune: bool = True,
+        halvings: int = 0,
     ) -> dict[str, ByStock]:
-        """By model: one fit to all of `trained`, scored on each of `tested`."""
+        """By model: one fit to all of `trained`, scored on each of `tested`.
+
+        `halvings` keeps only the latest training trades. The whole span still scales them, as it
+        does the test trades.
+        """
         seed, windows = self.settings.seed, self.settings.windows
         tuning = self._tuning if tune else self._untuned
         names, lags = inputs.names(tested[0]), windows.history if inputs.history else 1
@@ -93,8 +98,8 @@ class Bench:
         def compute(models: list[str]) -> pd.DataFrame:
             soft, rows = models == [NETWORK], []
             # Tested stocks come last, and give nothing but their test rows.
-            parts = [_only(s.examples(names, lags, soft=soft), test=False) for s in trained]
-            scored = [_only(s.examples(names, lags, soft=soft), test=True) for s in tested]
+            parts = [_to_fit(s.examples(names, lags, soft=soft), halvings) for s in trained]
+            scored = [_to_test(s.examples(names, lags, soft=soft)) for s in tested]
             examples = Examples.pooled(parts + scored)
             tests = np.split(examples.split.test, np.cumsum([len(s.split.test) for s in tested]))
             for model in models:
@@ -116,7 +121,7 @@ class Bench:
             return pd.DataFrame(rows)
 
         data = [[(self._contents[s.name], s.name, s.split) for s in g] for g in (trained, tested)]
-        key = [_FORMAT, data, names, lags, asdict(tuning), seed]
+        key = [_FORMAT, data, names, lags, asdict(tuning), seed, *([halvings] if halvings else [])]
         groups = [list(group) for _, group in groupby(models, lambda model: model == NETWORK)]
         frame = pd.concat(self._lab.once([key, g], partial(compute, g)) for g in groups)
         found: dict[str, ByStock] = {model: {} for model in models}
@@ -134,10 +139,15 @@ class Bench:
         return r_squared(np.stack(list(errors)), outcomes, self.settings.windows.horizon, seed)
 
 
-def _only(examples: Examples, *, test: bool) -> Examples:
-    train, valid, tested = examples.split
-    kept = (train[:0], valid[:0], tested) if test else (train, valid, tested[:0])
-    return replace(examples, split=Split(*kept))
+def _to_fit(examples: Examples, halvings: int) -> Examples:
+    train, valid, test = examples.split
+    latest = train[len(train) - (len(train) >> halvings) :]
+    return replace(examples, split=Split(latest, valid, test[:0]))
+
+
+def _to_test(examples: Examples) -> Examples:
+    train, valid, test = examples.split
+    return replace(examples, split=Split(train[:0], valid[:0], test))
 
 
 def mean_draws(scores: Mapping[str, Score]) -> Floats:

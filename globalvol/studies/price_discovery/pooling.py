@@ -67,12 +67,12 @@ def _scaling(bench: Bench) -> Part:
         return [Section(title, ["Too few trades come before the test spans."])], []
     curves: dict[str, dict[int, ByStock]] = {name: {} for name in _SCALED}
     for halvings in range(bench.settings.halvings, -1, -1):
-        some = [_latest(stock, len(stock.split.train) >> halvings) for stock in trained]
-        if min(len(stock.split.train) for stock in some) < LEAST_ROWS:
+        sizes = [len(stock.split.train) >> halvings for stock in trained]
+        if min(sizes) < LEAST_ROWS:
             continue
         for name, (inputs, model) in _SCALED.items():
-            scores = bench.pooled(some, tested, inputs, [model], tune=False)[model]
-            curves[name][sum(len(stock.split.train) for stock in some)] = scores
+            fits = bench.pooled(trained, tested, inputs, [model], tune=False, halvings=halvings)
+            curves[name][sum(sizes)] = fits[model]
     frame = pd.DataFrame(
         {"Model": name, _SIZE: size, **columns(mean_draws(scores))}
         for name, curve in curves.items()
@@ -100,8 +100,3 @@ def _improves(curve: list[Floats]) -> Claim:
 def _can_be_tested(stock: Stock) -> bool:
     outcomes = stock.target[stock.split.test]
     return len(outcomes) >= LEAST_ROWS and bool(np.ptp(outcomes))
-
-
-def _latest(stock: Stock, count: int) -> Stock:
-    train = stock.split.train
-    return replace(stock, split=stock.split._replace(train=train[len(train) - count :]))
