@@ -1,4 +1,5 @@
 # Order books: variables, snapshots and history as predictors of the mid-price
+# example: data.path=books/
 defaults:
   - schema
   - _self_

@@ -59,6 +59,9 @@ def test_without_a_signal_no_model_is_above_zero_beyond_noise(planted):
         assert scored(model, planted, few[1:2], 50)[1][1] > 0
         for names, lags in ((VARIABLES, 1), (stock.snapshot, 1), (few, 50)):
             assert scored(model, stock, names, lags)[1][1] < 0
+    # A target that starts one trade too early must not pass for noise.
+    leaky = replace(stock, target=np.roll(stock.target, 1))
+    assert scored(LASSO, leaky, stock.snapshot, 1)[1][1] > 0
 
 
 def test_linear_models_from_moments_equal_scikit_learns(planted):
