@@ -31,7 +31,7 @@ def _wandb(config: RunConfig, folder: Path) -> Logger:
     stamp = f"{folder.resolve()} {(folder / 'run.json').read_text()}"
     logger = WandbLogger(
         name=folder.name,
-        save_dir=folder,
+        save_dir=folder.resolve(),  # wandb's own process may have started in another folder
         id=hashlib.sha256(stamp.encode()).hexdigest()[:12],  # a resumed run keeps it
         project=config.logger.project,
         group=config.logger.group,
