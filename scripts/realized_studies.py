@@ -25,11 +25,9 @@ RUNS = {
     "har-vs-ml": f"har-vs-ml {DOW} {SPLIT} data.market={{data}}/other/vix.parquet "
     "models=[lasso,boosted-trees,ffnn]",
     "forest": f"har-vs-ml {DOW} {SPLIT} data.n_series=20 vix=false models=[random-forest]",
-    "bic-memory-spy": f"bic-memory {FUNDS} data.series=SPY criteria=bic "
-    "models=[har-bic,mlp-bic:ensemble=3,lstm-bic:ensemble=1]",
+    "bic-memory-spy": f"bic-memory {FUNDS} data.series=SPY",
     "bic-memory-funds": f"bic-memory {FUNDS} models=[har-bic]",
-    "bic-memory-sectors": f"bic-memory {FUNDS} data.series=XLE,XLF criteria=bic "
-    "models=[har-bic,mlp-bic:ensemble=3]",
+    "bic-memory-sectors": f"bic-memory {FUNDS} data.series=XLE,XLF criteria=bic",
     "rv-networks": f"rv-networks {FUNDS} data.series=SPY data.start=2015-01-01 "
     "models=[har-fnn,fnn,rv-rnn,rv-lstm:trials=3:widest=24]",
     "bagging": "bagging data.path={out}/indices.parquet data.rv_column=rk_th2 "

@@ -96,6 +96,15 @@ def test_a_nonlinear_model_learns_a_bend(rng, name):
     assert np.mean((forecasts - y[900:]) ** 2) < 0.5 * np.mean((line - y[900:]) ** 2)
 
 
+@pytest.mark.parametrize("name", ["mlp-bic", "lstm-bic"])
+def test_lees_networks_learn_a_har_from_four_years(rng, name):
+    x = rng.normal(size=(3000, 44))
+    truth = 0.4 * x[:, 0] + x[:, :2].mean(axis=1) + 2 * x[:, :8].mean(axis=1)
+    y = truth + rng.normal(0, 0.5, 3000)
+    fit = learner(f"{name}:ensemble=2:order=2").learn(x[:1216], y[:1216])
+    assert np.mean((fit.predict(x[1216:]) - truth[1216:]) ** 2) < 0.03
+
+
 def test_the_lasso_is_scikit_learns_at_the_best_penalty(rng):
     x = rng.normal(size=(300, 30)) * rng.uniform(1, 3, 30)
     y = x[:, :3].sum(axis=1) + rng.normal(0, 4, 300)

@@ -98,17 +98,21 @@ class ChosenHar(Chosen):
 
 @dataclass(kw_only=True, eq=False)
 class Ensemble(Chosen):
-    """The training settings are those of table B.1, which gives no widths."""
+    """Trained as in table B.1, except for `rate`. The table gives no widths.
+
+    At its rate of 0.001, a few years of days make too few steps for these narrow networks.
+    """
 
     ensemble: int = 10
     epochs: int = 100
     batch: int = 512
+    rate: float = 0.03
 
     @abstractmethod
     def network(self, train: Examples) -> Network: ...
 
     def fit_scaled(self, train: Examples, valid: Examples) -> Fit:
-        network, adam = self.network(train), Adam(1e-3, self.batch, self.epochs, patience=10)
+        network, adam = self.network(train), Adam(self.rate, self.batch, self.epochs, patience=10)
         members = [adam.train(network, train, valid, [self.seed, k]) for k in range(self.ensemble)]
         return Fit(lambda x: np.mean([network.predict(w, x) for _, w in members], axis=0))
 
