@@ -4,7 +4,7 @@
 
 DATA holds realized/{capire_dow30,risklab_etf_qmle,oxfordman_31_rk_th2,index_prices_8}.parquet and
 other/vix.parquet. Each run writes OUT/RUN/report.html, and picks up where it was stopped.
-Some budgets are below the papers'. A key overrides them: `models=[har-bic,mlp-bic,lstm-bic]`.
+Some budgets are below the papers'. A key overrides them: `models=[nn-har-br,nn-har-ls]`.
 """
 
 import sys
@@ -27,7 +27,8 @@ RUNS = {
     "forest": f"har-vs-ml {DOW} {SPLIT} data.n_series=20 vix=false models=[random-forest]",
     "bic-memory-spy": f"bic-memory {FUNDS} data.series=SPY",
     "bic-memory-funds": f"bic-memory {FUNDS} models=[har-bic]",
-    "bic-memory-sectors": f"bic-memory {FUNDS} data.series=XLE,XLF criteria=bic",
+    "bic-memory-sectors": f"bic-memory {FUNDS} data.series=XLE,XLF criteria=bic "
+    "models=[har-bic,mlp-bic]",
     "rv-networks": f"rv-networks {FUNDS} data.series=SPY data.start=2015-01-01 "
     "models=[har-fnn,fnn,rv-rnn,rv-lstm:trials=3:widest=24]",
     "bagging": "bagging data.path={out}/indices.parquet data.rv_column=rk_th2 "
