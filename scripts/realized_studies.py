@@ -28,7 +28,7 @@ RUNS = {
     "bic-memory-spy": f"bic-memory {FUNDS} data.series=SPY",
     "bic-memory-funds": f"bic-memory {FUNDS} models=[har-bic]",
     "bic-memory-sectors": f"bic-memory {FUNDS} data.series=XLE,XLF criteria=bic "
-    "models=[har-bic,mlp-bic]",
+    "models=[har-bic,mlp-bic,lstm-bic:ensemble=3]",
     "rv-networks": f"rv-networks {FUNDS} data.series=SPY data.start=2015-01-01 "
     "models=[har-fnn,fnn,rv-rnn,rv-lstm:trials=3:widest=24]",
     "bagging": "bagging data.path={out}/indices.parquet data.rv_column=rk_th2 "
