@@ -6,6 +6,7 @@ model:
 train:
   lr: 0.01
   final_lr_share: 0.01
+  weight_decay: 1.0e-5
   batch_size: null
   steps_per_epoch: 5
   patience: 1000

@@ -2,8 +2,13 @@
 model:
   name: global-garch
 
+# To the likelihood's peak, like local GARCH. It takes one epoch, because early stopping would keep
+# it near its starting values.
 train:
-  batch_size: 32
-  lr: 0.1
+  lr: 0.3
   weight_decay: 0.0
-  steps_per_epoch: 40
+  batch_size: 64
+  steps_per_epoch: 200
+
+trainer:
+  max_epochs: 1

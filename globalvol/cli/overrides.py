@@ -21,6 +21,9 @@ from globalvol.resources import shipped_folder
 CONF = shipped_folder("conf")
 Config = TypeVar("Config")
 
+# ${unless:${KEY},VALUE} in a config is VALUE, or unset where KEY is set.
+OmegaConf.register_new_resolver("unless", lambda key, value: None if key else value, replace=True)
+
 
 def compose_config(name: str, schema: type[Config], arguments: Sequence[str]) -> Config:
     """conf/NAME.yaml, whose defaults list begins with `NAME_schema`, under the arguments."""

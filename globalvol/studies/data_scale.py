@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import yaml
 
 from globalvol.data.panel import RETURN, Panel
 from globalvol.errors import InputError, warn
@@ -16,6 +17,7 @@ from globalvol.evaluation.cache import model_digest
 from globalvol.evaluation.scores import score_series
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.registry import load
+from globalvol.resources import shipped_folder
 from globalvol.studies.data_scale_claims import GLOBAL_GARCH, LOCAL_LSTM, SETS, Scaling
 from globalvol.studies.findings import Findings, Plot, Section, Table
 from globalvol.studies.lab import Lab
@@ -30,9 +32,7 @@ _OFF_THE_PLOT = 0.2  # NLL. A plain RNN can blow up, and would flatten every oth
 _BUILT_IN = (160, 64)  # training and unseen series
 _TITLES = {"model": "Model", "data.n_series": "Series"}
 _TITLES |= {"supervised_first10.nll": SETS[0], "zero_shot.nll": SETS[1]}
-# To the likelihood's peak, like local GARCH. Early stopping would keep it near its starting values.
-_GARCH_FIT = {"train.lr": 0.3, "train.batch_size": 64}
-_GARCH_FIT |= {"train.steps_per_epoch": 200, "trainer.max_epochs": 1}
+_GARCH_KEEPS = ("train.lr", "train.batch_size", "train.steps_per_epoch", "trainer.max_epochs")
 
 
 @dataclass
@@ -86,10 +86,17 @@ def _jobs(settings: Settings, data: PanelData) -> list[dict[str, Any]]:
                 f"{available:,} that {data.panel.source} has to train on. It has sizes={sizes}."
             )
         recipe = {"train.steps_per_epoch": own.steps_per_epoch} if own.steps_per_epoch else {}
-        keys = {"model": model, **(_GARCH_FIT if model == GLOBAL_GARCH else recipe)}
+        keys = {"model": model, **(_garch_recipe() if model == GLOBAL_GARCH else recipe)}
         seeds = settings.seed_values(own.seeds)
         jobs += [{**keys, "data.n_series": size, "seed": seed} for size in sizes for seed in seeds]
     return jobs
+
+
+def _garch_recipe() -> dict[str, Any]:
+    """Global GARCH's defaults as a job's own keys, which outrank those meant for the networks."""
+    file = shipped_folder("conf") / "model" / f"{GLOBAL_GARCH}.yaml"
+    defaults = pd.json_normalize(yaml.safe_load(file.read_text(encoding="utf-8")))
+    return {key: defaults[key].item() for key in _GARCH_KEEPS}
 
 
 def _local_scores(settings: Settings, lab: Lab, data: PanelData) -> pd.DataFrame:

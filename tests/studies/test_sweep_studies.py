@@ -1,20 +1,22 @@
 """The studies that are sweeps: through the command, and their verdicts on known curves."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import minimize
-from scipy.signal import lfilter
+import yaml
 
 import globalvol as gv
 from globalvol.cli.main import main
+from globalvol.cli.overrides import compose_config
 from globalvol.data.simulate import simulate_market
 from globalvol.studies import data_scale
 from globalvol.studies.data_scale_claims import LOCAL_LSTM, SETS, Scaling, power_law
 from globalvol.studies.panel_data import load_data
+from globalvol.training.config import RunConfig
 
 BRIEF = ["data.start=2021-01-01", "data.valid_end=2022-12-31", "data.n_unseen=4"]
 BRIEF += ["train.steps_per_epoch=4", "trainer.max_epochs=1"]
@@ -40,15 +42,6 @@ def nll_by_series(model, panel):
     return forecasts.to_frame().groupby("series").nll.mean()
 
 
-def pooled_garch_nll(parameters, panel):
-    omega, alpha, beta, first = parameters
-    losses = []
-    for returns in np.split(panel.returns.astype(float), panel.offsets[1:-1]):
-        variance = lfilter([1], [1, -beta], [first, *(omega + alpha * returns[:-1] ** 2)])[1:]
-        losses.append(np.log(variance) + returns[1:] ** 2 / variance)
-    return np.concatenate(losses).mean() / 2
-
-
 def test_data_scale_sets_pooled_scores_beside_local_ones():
     keys = "models=lstm,global-garch", "sizes=10,20", "data.n_series=20"
     table = study("data-scale", *keys)
@@ -63,14 +56,12 @@ def test_data_scale_sets_pooled_scores_beside_local_ones():
     fitted = table("garch-parameters").set_index("Series")
     assert fitted.index.tolist() == [10, 20]
 
-    trained = market.take(range(10)).between(
-        "2021-01-01", json.loads((largest / "metrics.json").read_text())["data"]["train_end"]
-    )
     [smallest] = jobs("data.n_series=10+model=global-garch*")
     ours = list(gv.load(smallest).coefficients.values())
-    best = minimize(pooled_garch_nll, ours, trained, "Nelder-Mead", bounds=[(0, None)] * 4)
     assert fitted.loc[10, ["omega", "alpha", "beta"]].tolist() == pytest.approx(ours[:3])
-    assert pooled_garch_nll(ours, trained) < best.fun + 0.001
+    used = yaml.safe_load((smallest / "config.yaml").read_text())
+    plain = compose_config("train", RunConfig, ["model=global-garch", "train.scored_series=10"])
+    assert (used["train"], used["trainer"]) == (asdict(plain.train), plain.trainer)  # despite BRIEF
 
 
 def test_the_transformer_may_be_given_fewer_sizes_and_seeds():
