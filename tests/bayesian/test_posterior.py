@@ -160,3 +160,12 @@ def test_a_mixtures_draws_density_and_tails_agree():
     assert np.mean(np.abs(draws - 1) < 0.1) == pytest.approx(
         0.2 * np.exp(one.log_density([1.0])[0]), rel=0.05
     )
+
+
+def test_realrech_climbs_to_the_thesiss_beta1_on_the_sp500(shared_data):
+    """The thesis has 11.4. A sampler that stays on the peak near the prior ends below 3."""
+    file = shared_data / "realized/oxfordman_spx_all_measures.parquet"
+    spx = gv.read(file, value_column="close_price", close_only=True, rv_column="rv5")
+    spx = spx.between("2004-01-01", "2012-12-27")
+    posterior = gv.load("realrech", particles=512).posterior(spx)
+    assert 4 < posterior.summary().loc["beta1", "mean"] < 25

@@ -50,7 +50,8 @@ PRIORS = {
 _NU = {"nu": "gamma(2, 0.1)"}  # of nu - 2
 _SIGNED, _SHARES = ("weights", "xi", "tau1", "tau2"), ("persistence", "share")
 # The data fix the mean variance and the mean rv, which are close to linear in these.
-_IN_LEVELS = ("omega", "beta0", "beta1", "beta", "gamma", "xi", "phi")
+# Not beta1: in levels it cannot climb from its prior to the higher peaks of real data.
+_IN_LEVELS = ("omega", "beta0", "beta", "gamma", "xi", "phi")
 
 GATES = ("input", "forget", "output", "candidate")
 LSTM_INPUTS = ("omega", "return", "variance", "rv", "hidden", "bias")
