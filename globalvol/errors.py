@@ -3,7 +3,8 @@
 import difflib
 import shlex
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from importlib import import_module
 from types import ModuleType
@@ -35,6 +36,20 @@ class GlobalvolWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, GlobalvolWarning, stacklevel=3)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Show no warning. After the block, the list has each of ours once."""
+    texts: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", GlobalvolWarning)
+        yield texts
+    texts += dict.fromkeys(str(w.message) for w in caught if w.category is GlobalvolWarning)
+
+
+def resume_command(folder: object) -> str:
+    return "globalvol train " + shlex.quote(f"resume={folder}")
 
 
 def option(name: str, value: object = None, *, group: str = "data") -> str:

@@ -18,9 +18,9 @@ from globalvol.data.dates import to_day
 from globalvol.data.portfolios import random_portfolios
 from globalvol.evaluation.comparisons import SIGNIFICANCE
 from globalvol.evaluation.result import Evaluation
+from globalvol.evaluation.scores import score_title
 from globalvol.progress import enabled
 from globalvol.report.evaluation import EvaluationReport
-from globalvol.report.evaluation_sheets import score_title
 
 TRAIN_END, START = "2019-12-31", "2022-01-01"
 LONG_HISTORY = 1260  # the thesis kept only series with this many training days

@@ -1,8 +1,6 @@
 """One training job from end to end: train, score, and fill the run's folder."""
 
 import logging
-import shlex
-import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -15,7 +13,7 @@ from globalvol.data.dates import iso
 from globalvol.data.panel import RETURN, RV
 from globalvol.data.samples import stock_indices
 from globalvol.data.splits import Part
-from globalvol.errors import GlobalvolWarning, warn
+from globalvol.errors import held_warnings, resume_command, warn
 from globalvol.evaluation.run_scores import join_sets, score_part, score_sets, summarize
 from globalvol.models.forecaster import Forecaster
 from globalvol.output import write_json
@@ -46,7 +44,7 @@ def run_job(config: RunConfig, folder: RunFolder, panels: Path | None = None) ->
             model, progress = train(run, folder)
             _write_results(run, model, progress, folder)
         except (KeyboardInterrupt, SystemExit):
-            again = "globalvol train " + shlex.quote(f"resume={folder.path}")
+            again = resume_command(folder.path)
             log.info("Stopped. Continue with%s", " the same command." if panels else f": {again}")
             raise
         folder.checkpoint.unlink(missing_ok=True)
@@ -78,8 +76,7 @@ def _write_results(run: Run, model: Forecaster, progress: Progress, folder: RunF
         "data": _data_facts(run),
         "train": _train_facts(run, progress),
     }
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", GlobalvolWarning)
+    with held_warnings() as notes:
         scores, sets = _score(model, run)
         metrics |= sets
         if run.init is not None:
@@ -89,7 +86,6 @@ def _write_results(run: Run, model: Forecaster, progress: Progress, folder: RunF
             metrics["init"] = {"model": run.init.name, "beaten": beaten, **sets}
             scores = pd.concat([scores, earlier], ignore_index=True)
         examples = _examples(model, run) if run.config.report else {}
-    notes = dict.fromkeys(str(w.message) for w in caught if w.category is GlobalvolWarning)
     for note in notes:
         warn(note)
 

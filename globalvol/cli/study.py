@@ -7,7 +7,6 @@ conf/study goes with globalvol/studies/NAME.py, and a user's own with the .py fi
 import logging
 import re
 import sys
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from importlib import import_module, util
@@ -15,7 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from globalvol.errors import GlobalvolWarning, InputError, nearest, warn
+from globalvol.errors import InputError, held_warnings, nearest, warn
 from globalvol.resources import shipped_folder
 
 _USAGE = """usage: globalvol study NAME [key=value ...]
@@ -65,10 +64,8 @@ def _run(study: ModuleType, config: Path, keys: Sequence[str]) -> None:
         settings.overrides += for_jobs
     out = Path(settings.out or f"runs/{config.stem}").expanduser()
     _claim(out, config.stem)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", GlobalvolWarning)
+    with held_warnings() as notes:
         findings = study.run(settings, Lab(out, _launch))
-    notes = dict.fromkeys(str(w.message) for w in caught if w.category is GlobalvolWarning)
     for note in notes:
         warn(note)
     resolved = {"study": config.stem} | asdict(settings)

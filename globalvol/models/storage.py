@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import shlex
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -15,7 +14,7 @@ import safetensors.numpy
 from numpy.typing import NDArray
 
 from globalvol import __version__
-from globalvol.errors import InputError
+from globalvol.errors import InputError, resume_command
 from globalvol.output import atomic, write_json
 
 FORMAT = 1
@@ -56,7 +55,7 @@ def read_model(folder: Path) -> tuple[dict[str, Any], Saved]:
     """The folder's config, and what its class needs to rebuild the model."""
     if not any((folder / name).exists() for name in (CONFIG, WEIGHTS)):
         stopped = (folder / "run.json").exists() and not (folder / "metrics.json").exists()
-        again = "globalvol train " + shlex.quote(f"resume={folder}")
+        again = resume_command(folder)
         hint = f" Its run has not finished. If it has stopped, continue it with: {again}" * stopped
         raise InputError(f"{folder} holds no model.{hint}")
     with reading(folder, CONFIG, "model", FORMAT) as config:

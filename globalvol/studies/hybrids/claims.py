@@ -5,6 +5,7 @@ import pandas as pd
 from globalvol.studies.findings import Claim, Verdict
 from globalvol.studies.hybrids.contests import OPTIONS, RISK_SCORES, Contest, by_score, earnings
 from globalvol.studies.hybrids.fits import EVIDENCE, Fits
+from globalvol.studies.verdicts import grade
 
 RULES = (
     "A claim that RealRECH is best holds if it is so on most series, and is "
@@ -90,5 +91,5 @@ def best_claim(claim: str, losses: dict[str, pd.DataFrame]) -> Claim:
 
 
 def _always(claim: str, holds: pd.Series, what: str) -> Claim:
-    verdict = _ORDER[int(holds.all()) + int(holds.mean() > 0.5)]
+    verdict = grade(holds.mean(), 1, 0.5)
     return Claim(claim, f"True of {holds.sum()} of {len(holds)} {what}.", verdict)

@@ -1,6 +1,5 @@
 """The study's long computations, each kept when it is finished, and table 4.1."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from globalvol.data.dates import iso
-from globalvol.errors import GlobalvolWarning, warn
+from globalvol.errors import held_warnings, warn
 from globalvol.evaluation.cache import model_digest
 from globalvol.evaluation.scores import tabulate
 from globalvol.models.bayesian.forecaster import NEVER, Bayesian
@@ -95,11 +94,9 @@ def _once(lab: Lab, key: Any, compute: Callable[[], pd.DataFrame]) -> pd.DataFra
     """`Lab.once`, whose warnings are repeated whenever the work is reused."""
 
     def with_warnings() -> pd.DataFrame:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", GlobalvolWarning)
+        with held_warnings() as texts:
             frame = compute()
-        texts = [str(each.message) for each in caught if each.category is GlobalvolWarning]
-        return frame.assign(warnings="\n".join(dict.fromkeys(texts)))
+        return frame.assign(warnings="\n".join(texts))
 
     frame = lab.once(key, with_warnings)
     for text in frame.pop("warnings").iloc[0].splitlines():
