@@ -19,7 +19,8 @@ walk:
 
 train:
   lr: null # Adam's first rate; unset: 0.04, or 0.001 with `init`. A model may bring its own
-  final_lr_share: 0.01 # the cosine decay ends at this share of it
+  decay: cosine # over trainer.max_epochs; or plateau: halve it after each epoch that gains nothing
+  final_lr_share: 0.01 # the decay ends at this share of it
   weight_decay: 1.0e-5
   batch_size: 64 # series per step; null: the training series over steps_per_epoch
   steps_per_epoch: 300 # between validations

@@ -6,6 +6,7 @@ model:
 # it near its starting values.
 train:
   lr: 0.3
+  decay: cosine
   weight_decay: 0.0
   batch_size: 64
   steps_per_epoch: 200

@@ -9,7 +9,7 @@ local_lstm: true # fit an LSTM to each series scored; or the folder of those fro
 transformer: # it costs far more than the rest, so it may be given less
   sizes: [] # unset: as above
   seeds: null # unset: as below
-  steps_per_epoch: null # unset: its recipe's
+  max_epochs: null # unset: until validation stops improving. An epoch is about a million returns
 seeds: null # runs of each setting, from `seed` on; unset: 3, or 1 on the built-in data
 
 # The data.* keys are those of `globalvol train`. Without data.path the market is simulated, and

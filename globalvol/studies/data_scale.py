@@ -1,6 +1,6 @@
 """Pooled models on ever more series: figures 2.2 and 2.3 and table 2.3 of Liu's thesis.
 
-Training sets are nested, and every size has the same recipe and the same limit on steps.
+Training sets are nested, and every size has the same recipe.
 Supervised scores are of the first 10 training series, and zero-shot scores of the unseen ones.
 """
 
@@ -32,14 +32,13 @@ _OFF_THE_PLOT = 0.2  # NLL. A plain RNN can blow up, and would flatten every oth
 _BUILT_IN = (160, 64)  # training and unseen series
 _TITLES = {"model": "Model", "data.n_series": "Series"}
 _TITLES |= {"supervised_first10.nll": SETS[0], "zero_shot.nll": SETS[1]}
-_GARCH_KEEPS = ("train.lr", "train.batch_size", "train.steps_per_epoch", "trainer.max_epochs")
 
 
 @dataclass
 class Transformer:
     sizes: list[int] = field(default_factory=list)
     seeds: int | None = None
-    steps_per_epoch: int | None = None
+    max_epochs: int | None = None
 
 
 @dataclass
@@ -85,7 +84,7 @@ def _jobs(settings: Settings, data: PanelData) -> list[dict[str, Any]]:
                 f"This study needs two sizes or more, from {_SMALLEST} series to the "
                 f"{available:,} that {data.panel.source} has to train on. It has sizes={sizes}."
             )
-        recipe = {"train.steps_per_epoch": own.steps_per_epoch} if own.steps_per_epoch else {}
+        recipe = {"trainer.max_epochs": own.max_epochs} if own.max_epochs else {}
         keys = {"model": model, **(_garch_recipe() if model == GLOBAL_GARCH else recipe)}
         seeds = settings.seed_values(own.seeds)
         jobs += [{**keys, "data.n_series": size, "seed": seed} for size in sizes for seed in seeds]
@@ -96,7 +95,7 @@ def _garch_recipe() -> dict[str, Any]:
     """Global GARCH's defaults as a job's own keys, which outrank those meant for the networks."""
     file = shipped_folder("conf") / "model" / f"{GLOBAL_GARCH}.yaml"
     defaults = pd.json_normalize(yaml.safe_load(file.read_text(encoding="utf-8")))
-    return {key: defaults[key].item() for key in _GARCH_KEEPS}
+    return {key: defaults[key].item() for key in defaults.filter(regex="^train")}
 
 
 def _local_scores(settings: Settings, lab: Lab, data: PanelData) -> pd.DataFrame:

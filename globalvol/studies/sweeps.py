@@ -51,7 +51,9 @@ def train_all(
     defaults = asdict(DataOptions())
     keys = [f"data.{k}={as_typed(v)}" for k, v in asdict(options).items() if v != defaults[k]]
     keys += ["report=false", f"train.scored_series={as_typed(scored_series)}"]
-    keys += [*(() if options.path else _BRIEF), *settings.overrides]
+    if not any(key.startswith("experiment=") for key in settings.overrides):
+        keys += ["experiment=converge"] if options.path else _BRIEF
+    keys += settings.overrides
     seeded = [
         {**job, "seed": seed}
         for job in jobs

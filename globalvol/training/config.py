@@ -36,6 +36,7 @@ class Recipe:
     hide: float
     crop: float
     scored_series: int | None = None
+    decay: str = "cosine"
 
 
 @dataclass
@@ -86,6 +87,7 @@ _RANGES = dict.fromkeys(_COUNTS.split(), (1, math.inf)) | {
 _CHOICES = {
     "model.head": tuple(HEADS),
     "model.backend": ("auto", "lanes", "torch"),
+    "train.decay": ("cosine", "plateau"),
     "logger.name": ("csv", "wandb"),
     "logger.mode": ("online", "offline", "disabled"),
 }

@@ -15,6 +15,8 @@ from globalvol.errors import DivergedError
 from globalvol.training import ranks
 from globalvol.training.config import Recipe
 
+_LEAST_GAIN = 1e-4  # NLL is reported to four places, and a tiny rate gains a little for ever
+
 
 @dataclass
 class Progress:
@@ -28,9 +30,19 @@ class Progress:
     returns: int = 0
     seconds: float = 0.0
 
+    def stalls(self, least_gain: float) -> tuple[int, int]:
+        """Validations that did not beat the earlier ones by `least_gain`: all, and the last run."""
+        best, total, running = math.inf, 0, 0
+        for row in self.history:
+            if row["valid.nll"] < best - least_gain:
+                best, running = row["valid.nll"], 0
+            else:
+                total, running = total + 1, running + 1
+        return total, running
+
 
 class Training(LightningModule):
-    """Adam with cosine decay, early stopping, and the best weights kept."""
+    """Adam with a decaying rate, early stopping, and the best weights kept."""
 
     def __init__(self, objective: nn.Module, recipe: Recipe, seed: int) -> None:
         super().__init__()
@@ -58,14 +70,19 @@ class Training(LightningModule):
         torch.manual_seed(int(key.generate_state(1)[0]))
 
     def training_step(self, batch: Any, _index: int) -> Tensor:
-        last, turn = self.recipe.final_lr_share, math.pi * self.global_step / self._steps
-        rate = (self.recipe.lr or 0) * (last + (1 - last) * (1 + math.cos(turn)) / 2)
-        self.trainer.optimizers[0].param_groups[0]["lr"] = rate
+        self.trainer.optimizers[0].param_groups[0]["lr"] = (self.recipe.lr or 0) * self._decay()
         loss, count = self._add("train", batch)
         if (processes := self.trainer.world_size) > 1:
             # DDP averages the gradients. Undoing that gives every day the same weight.
             loss, count = loss * processes, ranks.summed(count, device=self.device)[0]
         return loss / (count + (count == 0))
+
+    def _decay(self) -> float:
+        """The share of the first rate that this step takes."""
+        last = self.recipe.final_lr_share
+        if self.recipe.decay == "plateau":
+            return max(0.5 ** self.progress.stalls(_LEAST_GAIN)[0], last)
+        return last + (1 - last) * (1 + math.cos(math.pi * self.global_step / self._steps)) / 2
 
     def validation_step(self, batch: Any, _index: int) -> None:
         self._add("valid", batch)
@@ -106,7 +123,8 @@ class Training(LightningModule):
         self._stop_if_stalled()
 
     def _stop_if_stalled(self) -> None:
-        if self.progress.epochs - self.progress.best_epoch >= self.recipe.patience:
+        least_gain = _LEAST_GAIN if self.recipe.decay == "plateau" else 0.0
+        if self.progress.stalls(least_gain)[1] >= self.recipe.patience:
             self.trainer.should_stop = True
 
     def on_fit_end(self) -> None:
