@@ -26,7 +26,6 @@ from globalvol.training import ranks
 from globalvol.training.config import Recipe, RunConfig
 from globalvol.training.datamodule import PanelData
 from globalvol.training.module import Progress, Training
-from globalvol.training.objectives import LaneObjective
 from globalvol.training.sampling import Schedule
 from globalvol.training.trainee import Trainee
 
@@ -70,7 +69,7 @@ def fit(
         module = Training(objective, recipe, config.seed)
         data = PanelData(panel, trainee.features, schedule)
         resumed = _to_resume(checkpoint)
-        with _tuned_torch(one_thread=isinstance(objective, LaneObjective)), watcher.interrupts():
+        with _tuned_torch(one_thread=objective.in_lanes), watcher.interrupts():
             trainer.fit(module, datamodule=data, ckpt_path=resumed, weights_only=True)
     return module.progress
 

@@ -5,18 +5,20 @@ the right, so padding never reaches a real day.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import torch
 from scipy.special import logit
 from torch import Tensor, nn
-from torch.nn.functional import scaled_dot_product_attention
 
 from globalvol.kernels import head_losses as link
+from globalvol.training.attention import attend_in_lanes, attend_in_torch
 from globalvol.training.dropout import drop, unit_noise
 from globalvol.training.losses import nu_of, skew_of
 
 _CELLS = {"rnn": nn.RNN, "gru": nn.GRU, "lstm": nn.LSTM}
+_WIDEST_LANE_HEAD = 8  # beyond this, torch's matrix products catch up
 
 
 class RecurrentNetwork(nn.Module):
@@ -81,16 +83,16 @@ class Transformer(nn.Module):
         self.embed = nn.Linear(inputs, width)
         self.blocks = nn.ModuleList(_Block(width, heads, dropout) for _ in range(depth))
         self.head = nn.Linear(width, outputs)
-        distance = span + torch.arange(span)[:, None] - torch.arange(2 * span)
-        slopes = 2.0 ** -torch.linspace(2, 6, heads)[:, None, None]
-        bias = (-slopes * distance).masked_fill((distance < 0) | (distance >= span), -torch.inf)
-        self.bias: Tensor  # (1, heads, a stretch of days, that stretch and the one before)
-        self.register_buffer("bias", bias[None], persistent=False)
+        self.lanes = width // heads <= _WIDEST_LANE_HEAD  # on a CPU
+        self.slopes: Tensor  # each head's penalty for a day of distance
+        self.register_buffer("slopes", 2.0 ** -torch.linspace(2, 6, heads), persistent=False)
 
     def forward(self, x: Tensor) -> Tensor:
+        in_lanes = self.lanes and x.is_cpu and x.dtype == torch.float32
+        attend = partial(attend_in_lanes if in_lanes else attend_in_torch, self.slopes, self.span)
         x = self.embed(x)
         for block in self.blocks:
-            x = block(x, self.bias)
+            x = block(x, attend)
         return self.head(x)
 
 
@@ -103,20 +105,9 @@ class _Block(nn.Module):
         self.attended_norm, self.fed_norm = nn.LayerNorm(width), nn.LayerNorm(width)
         self.dropout = nn.Dropout(dropout)  # not on the attention weights: 20 times the cost
 
-    def forward(self, x: Tensor, bias: Tensor) -> Tensor:
-        span = bias.shape[2]
-        # Each is (series, heads, days, width / heads).
-        query, key, value = self.project(x).unflatten(2, (3, self.heads, -1)).permute(2, 0, 3, 1, 4)
-        stretches = []
-        for first in range(0, x.shape[1], span):
-            begin, end = max(first - span, 0), min(first + span, x.shape[1])
-            mask = bias[:, :, : end - first, span + begin - first : span + end - first]
-            stretches.append(
-                scaled_dot_product_attention(
-                    query[:, :, first:end], key[:, :, begin:end], value[:, :, begin:end], mask
-                )
-            )
-        attended = torch.cat(stretches, 2).transpose(1, 2).flatten(2)
+    def forward(self, x: Tensor, attend: Callable[[Tensor], Tensor]) -> Tensor:
+        projected = self.project(x).unflatten(2, (3, self.heads, -1)).permute(2, 0, 3, 1, 4)
+        attended = attend(projected).transpose(1, 2).flatten(2)
         x = self.attended_norm(x + self.dropout(self.merge(attended)))
         return self.fed_norm(x + self.dropout(self.feed(x)))
 

@@ -12,7 +12,7 @@ from globalvol.kernels.threads import each
 from globalvol.models.heads import HEADS
 from globalvol.training.dropout import unit_noise
 from globalvol.training.losses import head_nll
-from globalvol.training.networks import RecurrentNetwork
+from globalvol.training.networks import RecurrentNetwork, Transformer
 
 
 class Batch(NamedTuple):
@@ -33,6 +33,7 @@ class TorchObjective(nn.Module):
     def __init__(self, network: nn.Module, head: str) -> None:
         super().__init__()
         self.network, self.head = network, head
+        self.in_lanes = isinstance(network, Transformer) and network.lanes
 
     def forward(self, batch: Batch) -> tuple[Tensor, int | Tensor]:
         return self.loss_sum(batch) + batch.log_scale, batch.n_counted
@@ -52,6 +53,7 @@ class LaneObjective(TorchObjective):
 
     def __init__(self, network: RecurrentNetwork, head: str) -> None:
         super().__init__(network, head)
+        self.in_lanes = True
         sizes = network.inputs, network.width, len(network.layers), HEADS[head].outputs
         self.lanes = LaneNetwork(network.cell, *sizes)
         self._weights = [network.get_parameter(name) for name in self.lanes.shapes]

@@ -39,9 +39,15 @@ class Trainee:
     def objective(self, backend: str, on_cpu: bool) -> TorchObjective:
         if backend != "torch" and on_cpu and isinstance(self.network, RecurrentNetwork):
             return LaneObjective(self.network, self.head)
-        if backend == "lanes":
-            raise InputError("model.backend=lanes runs only rnn, gru and lstm, and only on a CPU.")
-        return TorchObjective(self.network, self.head)
+        if isinstance(self.network, Transformer):
+            self.network.lanes &= backend != "torch" and on_cpu
+        objective = TorchObjective(self.network, self.head)
+        if backend == "lanes" and not objective.in_lanes:
+            raise InputError(
+                "model.backend=lanes runs only rnn, gru, lstm and a transformer with narrow heads, "
+                "and only on a CPU."
+            )
+        return objective
 
     def forecaster(self) -> Pooled:
         network = copy.deepcopy(self.network).cpu()

@@ -178,7 +178,7 @@ def test_awkward_paths_work_as_overrides(train, name):
         ("model.width=wide", 2, "model.width"),
         ("model.dropout=1", 2, "model.dropout must be"),
         ("trainer.max_epoch=3", 2, "Did you mean 'max_epochs'?"),
-        ("model=transformer model.backend=lanes", 2, "only rnn, gru and lstm"),
+        ("model=global-garch model.backend=lanes", 2, "only rnn, gru, lstm and a transformer"),
         ("model._target_=own_networks.Peeking", 2, "looks ahead"),
         ("model._target_=own_networks.Absent", 2, "Cannot import"),
         ("init=garch", 2, "needs a pooled model"),
