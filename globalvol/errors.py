@@ -1,14 +1,16 @@
 """Errors and warnings for users, with options spelt as the caller would write them."""
 
 import difflib
+import math
 import shlex
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from importlib import import_module
+from numbers import Integral, Real
 from types import ModuleType
-from typing import Literal
+from typing import Any, Literal
 
 Spelling = Literal["argument", "flag", "key"]
 spelling: ContextVar[Spelling] = ContextVar("spelling", default="argument")
@@ -70,6 +72,27 @@ def extra(module: str, name: str) -> ModuleType:
         return import_module(module)
     except ImportError:
         raise InputError(f"This needs {module}: pip install 'globalvol[{name}]'") from None
+
+
+def check_range(
+    name: str, value: Any, low: float, high: float = math.inf, *, whole: bool = False
+) -> None:
+    """Refuse all but None and a number from `low` to `high`."""
+    number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    if value is not None and not (number and low <= value <= high):
+        allowed = f"at least {low}" if high == math.inf else f"from {low} to {high}"
+        kind = "" if number else "a whole number, " if whole else "a number, "
+        shown = repr(value) if isinstance(value, str) else value
+        raise InputError(f"{name} must be {kind}{allowed}, not {shown}.")
+
+
+def check_choice(name: str, value: Any, choices: Iterable[str]) -> None:
+    """Refuse all but None and one of `choices`."""
+    if value is not None and value not in (choices := list(choices)):
+        raise InputError(
+            f"{name} cannot be {value!r}.{nearest(str(value), choices)} "
+            f"The choices are: {', '.join(choices)}."
+        )
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:

@@ -10,6 +10,7 @@ from globalvol.errors import InputError
 
 DateLike = str | int | datetime.date | np.datetime64
 NO_DAY = np.iinfo(np.int32).min
+TRADING_YEAR = 252  # days
 _EPOCH = datetime.date(1970, 1, 1)
 
 

@@ -31,6 +31,8 @@ from globalvol.training.config import RunConfig
 FORMAT = 1
 # These keys, and those below them, change no result.
 _FREE_KEYS = ("out", "resume", "logger", "hydra", "trainer.enable_progress_bar")
+# Keys that some saved runs lack, with the value that those runs behaved by.
+_ADDED_KEYS = {"train.decay": "cosine"}
 
 
 def is_within(key: str, groups: tuple[str, ...] = _FREE_KEYS) -> bool:
@@ -65,6 +67,7 @@ class RunFolder:
     def differences(self, config: RunConfig) -> dict[str, tuple[Any, Any]]:
         """For each key that would change the result: its saved value, and that in `config`."""
         saved, given = dict(_flat(self.saved_config())), dict(_flat(asdict(config)))
+        saved = _ADDED_KEYS | saved
         pairs = {key: (saved.get(key), given.get(key)) for key in given | saved}
         return {key: (a, b) for key, (a, b) in pairs.items() if a != b and not is_within(key)}
 

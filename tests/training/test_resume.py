@@ -87,3 +87,40 @@ def test_a_requeued_job_resumes_by_itself_and_keeps_its_wandb_run(
     train(*keys)
     assert "Continuing after epoch 1" in capsys.readouterr().err
     assert len({log.name for log in Path("run").glob("wandb/offline-run-*/*.wandb")}) == 1
+
+
+def test_a_plateau_run_ends_when_validation_stalls_and_resumes_alike(train, interrupted):
+    keys = ["train.decay=plateau", "trainer.max_epochs=500", "train.patience=2", "train.lr=0.3"]
+    metrics = train(*keys, out="unbroken")
+    interrupted(*keys)
+    train(*keys, "resume=true")
+
+    curve = pd.read_csv("run/logs/metrics.csv")["valid.nll"].to_numpy()
+    assert 2 < metrics["train"]["epochs"] < 500
+    assert curve[-2:].min() > curve[:-2].min() - 2e-4
+    assert outcome("run") == outcome("unbroken")
+
+
+def test_the_rate_halves_after_each_epoch_that_gains_nothing(train, monkeypatch):
+    rates, step = {}, Training.training_step
+
+    def noting(self, *arguments):
+        loss = step(self, *arguments)
+        rates[self.current_epoch] = self.trainer.optimizers[0].param_groups[0]["lr"]
+        return loss
+
+    monkeypatch.setattr(Training, "training_step", noting)
+    train("train.decay=plateau", "trainer.max_epochs=50", "train.patience=3", "train.lr=1e-9")
+
+    assert list(rates.values()) == [1e-9, 1e-9, 5e-10, 2.5e-10]
+
+
+def test_a_run_saved_before_a_key_existed_still_resumes(train, interrupted):
+    train(out="unbroken")
+    interrupted()
+    config = Path("run/config.yaml")
+    config.write_text(config.read_text().replace("  decay: cosine\n", ""))
+
+    assert "cosine" not in config.read_text()
+    train("resume=true")
+    assert outcome("run") == outcome("unbroken")
