@@ -4,7 +4,7 @@ train:
   decay: plateau
   batch_size: 32
   steps_per_epoch: 150
-  patience: 3
+  patience: 5 # the rate is a sixteenth by then. With 3, noise ended many runs early
   valid_series: 512
 
 trainer:
