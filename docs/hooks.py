@@ -1,0 +1,67 @@
+"""MkDocs hooks. Pages are written to be read on a git host, and these adapt them to the site.
+
+- The checkpoints' cards and CONTRIBUTING.md, which live outside docs/, become pages.
+- Equations become MathML, which a browser draws with no script.
+- `<!-- output of: COMMAND -->` and `<!-- files: GLOB -->` are filled in from the code itself.
+"""
+
+import io
+import os
+import re
+import shlex
+from contextlib import redirect_stdout
+from pathlib import Path
+
+from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.structure.files import File, Files
+from mkdocs.structure.pages import Page
+
+from globalvol.cli.main import main
+
+DOCS = Path(__file__).resolve().parent
+ROOT = DOCS.parent
+OUTSIDE = [*ROOT.glob("CONTRIBUTING.md"), *ROOT.glob("checkpoints/*.md")]
+
+
+def on_files(files: Files, config: MkDocsConfig) -> None:
+    for path in OUTSIDE:
+        files.append(File(_address(path), str(ROOT), config.site_dir, config.use_directory_urls))
+
+
+def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
+    source = Path(page.file.abs_src_path)
+    markdown = re.sub(r"\[([^][]+)\]\(([\w./-]+)(#.*?)?\)", lambda m: _link(source, m), markdown)
+    markdown = re.sub(r"<!-- output of: (.+) -->", lambda m: _output(m[1]), markdown)
+    return re.sub(r"<!-- files: (.+) -->", lambda m: _files(m[1]), markdown)
+
+
+def _address(path: Path) -> str:
+    return path.relative_to(DOCS if path.is_relative_to(DOCS) else ROOT).as_posix()
+
+
+def _link(source: Path, link: re.Match[str]) -> str:
+    """From page to page as they lie in the site. A link to code keeps only its text."""
+    text, target, anchor = link[1], (source.parent / link[2]).resolve(), link[3] or ""
+    if not target.exists():
+        return link[0]  # for MkDocs to report
+    if not (target.is_relative_to(DOCS) or target in OUTSIDE):
+        return text
+    relative = os.path.relpath(_address(target), Path(_address(source)).parent)
+    return f"[{text}]({Path(relative).as_posix()}{anchor})"
+
+
+def _output(command: str) -> str:
+    with redirect_stdout(io.StringIO()) as printed:
+        try:
+            main(shlex.split(command)[1:])
+        except SystemExit as stop:  # argparse exits after its help
+            if stop.code:
+                raise
+    return f"```text\n{printed.getvalue().strip()}\n```"
+
+
+def _files(pattern: str) -> str:
+    return "\n\n".join(
+        f'```yaml title="{_address(path)}"\n{path.read_text(encoding="utf-8")}```'
+        for path in sorted(ROOT.glob(pattern))
+    )
