@@ -13,11 +13,15 @@ __version__ = "0.1.0"
 
 # Resolved on first use, so that `globalvol --help` answers at once.
 _HOMES = {
+    "Distribution": "models.distributions",
     "Forecast": "models.forecast",
     "Forecaster": "models.forecaster",
     "GlobalvolWarning": "errors",
     "InputError": "errors",
+    "Normal": "models.distributions",
     "Panel": "data.panel",
+    "Saved": "models.storage",
+    "State": "models.state",
     "Stream": "models.stream",
     "backtest": "evaluation.backtest",
     "evaluate": "evaluation.evaluate",

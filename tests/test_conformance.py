@@ -42,7 +42,7 @@ SLOW_TO_COMPILE = ("garch-t", "garch-skewt", "gjr", "gjr-skewt", "egarch-t", "eg
 # Of the Bayesian models, each process once and each error distribution twice, with few particles.
 SAMPLED = ("bayes-garch-t:window=160:refit=120", "rech", "realgarch-t", "realrech")
 LEFT_OUT = (*SLOW_TO_COMPILE, *(name + t for name in BAYESIAN for t in ("", "-t")))
-NAMES = [QUICK.get(name, name) for name in model_names() if name not in LEFT_OUT]
+NAMES = [QUICK.get(name, name) for name in model_names() if name not in {*LEFT_OUT, "constant"}]
 NAMES += [f"{name}:particles=64:moves=1:ess=0.5" for name in SAMPLED]
 NAMES += ["har-wls:transform=log-of-means:window=90:refit=7", "har-x:pooled=true:window=60"]
 NUMBERS = {"return": ["sigma", "VaR_99", "ES_975"], "rv": ["rv"]}

@@ -23,7 +23,7 @@ from omegaconf import DictConfig
 from globalvol import __version__
 from globalvol.cli import train
 from globalvol.cli.main import set_up
-from globalvol.cli.overrides import CONF, as_overrides, compose_node, quoted, to_object
+from globalvol.cli.overrides import CONF, as_overrides, compose_node, quoted, search_path, to_object
 from globalvol.cli.processes import ReportedError
 from globalvol.data.mapped import file_stamps
 from globalvol.errors import InputError, RunError, extra, warn
@@ -111,7 +111,7 @@ class Sweep:
     def _launch(self, jobs: Sequence[Job], first: int = 0, of: int = 0) -> list[Exception | None]:
         task = _Task(self._panels, Path.cwd(), of or len(jobs))
         with initialize_config_dir(str(CONF), version_base="1.3"):
-            config = compose("train", self._hydra_keys(), return_hydra_config=True)
+            config = compose("train", self._hydra_keys() + search_path(), return_hydra_config=True)
             context = HydraContext(GlobalHydra.instance().config_loader(), Callbacks(config))
             launcher = Plugins.instance().instantiate_launcher(context, task, config)
             on_cluster = "submitit" in config.hydra.launcher._target_

@@ -3,7 +3,6 @@
 import contextvars
 import logging
 import os
-import pkgutil
 import signal
 import sys
 import warnings
@@ -13,6 +12,7 @@ from typing import Any
 
 from globalvol import __version__, progress
 from globalvol.errors import GlobalvolWarning, InputError, RunError, nearest, spelling
+from globalvol.user_code import import_named
 
 # Each is the module of that name here, with `main(arguments)`.
 COMMANDS = {
@@ -88,14 +88,4 @@ def _send_messages_to_stderr() -> None:
 def _register_classes() -> None:
     """The user's own classes, which saved models may then name."""
     for path in filter(None, os.getenv("GLOBALVOL_CLASSES", "").split(",")):
-        import_module("globalvol.models.registry").register(import_class(path))
-
-
-def import_class(path: str) -> type:
-    """A class that the user named, from an installed package or the working folder."""
-    if "" not in sys.path:
-        sys.path.append("")
-    try:
-        return pkgutil.resolve_name(path.strip())
-    except (ImportError, AttributeError, ValueError) as error:
-        raise InputError(f"Cannot import {path}: {error}.") from None
+        import_module("globalvol.models.registry").register(import_named(path))

@@ -14,11 +14,13 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
 
 from globalvol.errors import InputError, nearest
 from globalvol.resources import shipped_folder
 
 CONF = shipped_folder("conf")
+_OWN_CONF = Path("conf")  # in the working folder: further members of the shipped groups
 Config = TypeVar("Config")
 
 # ${unless:${KEY},VALUE} in a config is VALUE, or unset where KEY is set.
@@ -31,17 +33,32 @@ def compose_config(name: str, schema: type[Config], arguments: Sequence[str]) ->
 
 
 def compose_file(file: Path, schema: type[Config], arguments: Sequence[str]) -> Config:
-    """A config that has no groups, and whose defaults list begins with `schema`."""
-    overrides = [_as_override(schema, argument, False, file.parent) for argument in arguments]
+    """A config whose defaults list begins with `schema`. It has no groups, but takes data=NAME."""
+    overrides = [
+        f"+{each}" if each.startswith("data=") else _as_override(schema, each, False, file.parent)
+        for each in arguments
+    ]
     ConfigStore.instance().store(name="schema", node=schema)
     with _clear_errors(), initialize_config_dir(str(file.parent), version_base="1.3"):
-        return to_object(compose(file.stem, overrides))
+        return to_object(compose(file.stem, overrides + search_path()))
 
 
 def compose_node(name: str, schema: type, overrides: Sequence[str]) -> DictConfig:
     ConfigStore.instance().store(name=f"{name}_schema", node=schema)
     with _clear_errors(), initialize_config_dir(str(CONF), version_base="1.3"):
-        return compose(name, list(overrides))
+        return compose(name, [*overrides, *search_path()])
+
+
+def search_path() -> list[str]:
+    """The override that lets Hydra find the user's configs."""
+    if not _OWN_CONF.is_dir():
+        return []
+    return [f"hydra.searchpath=[{quoted(f'file://{_OWN_CONF.resolve()}')}]"]
+
+
+def group_files(group: str) -> list[Path]:
+    """The shipped members of a config group, and then the user's."""
+    return [path for folder in (CONF, _OWN_CONF) for path in sorted(folder.glob(f"{group}/*.yaml"))]
 
 
 def to_object(node: DictConfig) -> Any:
@@ -118,11 +135,14 @@ def _clear_errors() -> Iterator[None]:
         yield
     except MissingConfigException as error:
         group, _, name = (error.missing_cfg_file or "").rpartition("/")
-        choices = sorted(path.stem for path in (CONF / group).glob("*.yaml"))
+        choices = sorted({path.stem for path in group_files(group or ".")})
         raise InputError(
             f"There is no {group} {name!r}.{nearest(name, choices)} "
             f"The choices are: {', '.join(choices)}."
         ) from None
+    except YAMLError as error:  # its text names the file, line and column
+        raise InputError(f"A config is not valid YAML: {error}") from None
     except (HydraException, OmegaConfBaseException) as error:
-        lines = [str(each).splitlines()[0] for each in (error, error.__cause__) if str(each or "")]
-        raise InputError(": ".join(lines)) from None
+        # What follows the first line is for Hydra's developers, unless that line introduces it.
+        texts = [str(each or "").replace(":\n", ": ", 1) for each in (error, error.__cause__)]
+        raise InputError(": ".join(text.splitlines()[0] for text in texts if text)) from None

@@ -8,10 +8,10 @@ with the model, its scores and a report.
   data.n_series=N       series to train on; data.n_unseen=N holds some out
   data.train_end=DATE   and data.start, data.valid_end, data.test_end; unset: 60/20/20
   data.features=[NAME]  further columns as inputs
-  model=NAME            lstm, gru, rnn, transformer or global-garch
+  model=NAME            lstm, gru, rnn, transformer, global-garch, or your conf/model/NAME.yaml
   model.width=N         and model.depth, model.dropout, model.head, model.inputs, model.backend
   model._target_=CLASS  your own torch.nn.Module
-  experiment=NAME       a whole recipe: paper, universal, or universal-rv for realized variance
+  experiment=NAME       a whole recipe: converge, paper, universal, or universal-rv
   init=MODEL            fine-tune a saved model
   out=FOLDER            where the run goes
   resume=FOLDER         continue a stopped run
@@ -40,6 +40,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from globalvol.errors import InputError, warn
+from globalvol.user_code import import_named
 
 if TYPE_CHECKING:
     from globalvol.training.config import RunConfig
@@ -156,11 +157,10 @@ def _resumed(given: RunConfig, folder: RunFolder, named: tuple[str, ...]) -> Run
 
 
 def _register_network(config: RunConfig) -> None:
-    from globalvol.cli.main import import_class
     from globalvol.models.registry import class_path, register
 
     if config.model._target_:
-        own = import_class(config.model._target_)
+        own = import_named(config.model._target_)
         if not isinstance(own, type):
             raise InputError(f"model._target_={config.model._target_} is not a class.")
         config.model._target_ = class_path(register(own))

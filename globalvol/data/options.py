@@ -29,6 +29,7 @@ class ReadOptions:
     sheet: str | None = described(
         "a workbook's sheet, or one of a file's tables, by name or number"
     )
+    reader: str | None = described("your own function from a file's path to a frame", "MODULE.NAME")
     close_only: bool = field(default=False, metadata={"help": "ignore open, high and low"})
     features: list[str] = field(
         default_factory=list, metadata={"help": "further columns as inputs"}

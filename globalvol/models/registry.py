@@ -38,7 +38,10 @@ Class = TypeVar("Class", bound=type)
 
 
 def register(cls: Class) -> Class:
-    """Let saved models name your own `Forecaster`, `LocalModel` or `torch.nn.Module` class."""
+    """Let saved models name your own `Forecaster` or `torch.nn.Module` class.
+
+    A forecaster's `kind` becomes a name for `load`, and its constructor's defaults the options.
+    """
     _registered[cls.kind if issubclass(cls, Forecaster | LocalModel) else class_path(cls)] = cls
     return cls
 
@@ -66,7 +69,11 @@ def shipped() -> dict[str, Path]:
 
 
 def model_names() -> list[str]:
-    return [*shipped(), *BASELINES]
+    return [*shipped(), *BASELINES, *_own_forecasters()]
+
+
+def _own_forecasters() -> dict[str, type]:
+    return {name: cls for name, cls in _registered.items() if issubclass(cls, Forecaster)}
 
 
 def load(
@@ -87,8 +94,8 @@ def load(
     given = {"window": window, "refit": refit}
     days = {key: options.pop(key, value) for key, value in given.items()}
     check_days(days)
-    if isinstance(model, str) and model in BASELINES:
-        build = builder(model)
+    if isinstance(model, str) and (model in BASELINES or model in _own_forecasters()):
+        build = builder(model) if model in BASELINES else _registered[model]
         options = typed_options(model, build, options)
         forecaster = build(**options)
         forecaster.name += "".join(f":{key}={spell(value)}" for key, value in options.items())

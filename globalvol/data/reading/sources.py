@@ -18,6 +18,7 @@ from globalvol.data.options import ReadOptions
 from globalvol.data.reading import limits
 from globalvol.data.reading.frames import arrow_sheet, frame_sheet, parquet_sheet
 from globalvol.data.reading.grid import EmptyError
+from globalvol.data.reading.own_reader import own_sheet
 from globalvol.data.reading.sheet import Sheet
 from globalvol.data.reading.synonyms import role
 from globalvol.data.reading.text import text_sheet
@@ -55,7 +56,10 @@ def _expand(name: str) -> list[str]:
     if name and os.path.isdir(path):  # noqa: PTH112 (Path's own raises on a name too long)
         files = [str(p) for p in path.rglob("*") if _is_data(p.relative_to(path)) and p.is_file()]
         if not files:
-            raise InputError(f"The folder {name} has no CSV, Parquet, Arrow or xlsx files.")
+            raise InputError(
+                f"The folder {name} has no CSV, Parquet, Arrow or xlsx files. "
+                f"Name others with a pattern, such as {Path(name, '*.prn')}."
+            )
         return sorted(files)
     if name and os.path.exists(path):  # noqa: PTH110
         return [str(path)]
@@ -89,6 +93,8 @@ def series_name(path: PurePath) -> str:
 
 
 def sheets_in_memory(source: Any, options: ReadOptions) -> Iterator[Sheet]:
+    if options.reader:
+        raise InputError("A reader is given a file's path, and this data is not in a file.")
     if not hasattr(source, "readline"):
         yield frame_sheet(source)
         return
@@ -96,6 +102,9 @@ def sheets_in_memory(source: Any, options: ReadOptions) -> Iterator[Sheet]:
 
 
 def sheets_of_file(path: str, options: ReadOptions) -> Iterator[Sheet]:
+    if options.reader:
+        yield own_sheet(options.reader, path)
+        return
     if path == "-":
         if sys.stdin.isatty():
             raise InputError("Nothing is piped to standard input.")
