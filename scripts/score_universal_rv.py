@@ -20,9 +20,10 @@ from realized_mix import UNSEEN, funds, indices, stocks
 import globalvol as gv
 from globalvol.data.panel import RV, Panel
 from globalvol.evaluation.result import Evaluation
-from globalvol.models.har import har
+from globalvol.models.har import Har
 from globalvol.models.inputs import as_panel, mean_market
 from globalvol.models.pooled import Pooled
+from globalvol.models.refit import Refit
 
 ALL_DAYS = "window=9999"
 LOSSES = ("mse", "qlike")
@@ -50,7 +51,7 @@ def with_network_inputs(model: Pooled, panel: Panel) -> tuple[Panel, Any]:
     inputs, scales = model.features.of_all_rows(rows, model.features.start(len(rows)))
     table = np.column_stack([inputs[:, inputs.any(axis=0)], np.log(scales)])
     columns = {f"input {k}": np.ascontiguousarray(column) for k, column in enumerate(table.T)}
-    linear = har("linear", pooled=True, regressors=tuple(columns)).with_options(9999, None)
+    linear = Refit(Har(pooled=True, regressors=tuple(columns)), 9999)
     return replace(panel, channels={**panel.channels, **columns}), linear
 
 

@@ -14,12 +14,11 @@ import globalvol as gv
 from globalvol.data.dates import iso, to_day
 from globalvol.data.simulate import simulate_market
 from globalvol.data.simulate_realized import COLUMNS, simulate_realized
-from globalvol.models.baselines import BAYESIAN
 from globalvol.models.inputs import as_panel
 from globalvol.models.local_networks import LocalNetworks
 from globalvol.models.readout import READOUTS, cross_products, fit_readouts
 from globalvol.models.refit import Refit
-from globalvol.models.registry import class_path, model_names
+from globalvol.models.registry import BASELINES, class_path, shipped
 from globalvol.models.walk_forward import WalkForward
 from globalvol.training.config import ModelConfig
 from globalvol.training.trainee import new_trainee
@@ -41,8 +40,8 @@ NETWORKS = {
 SLOW_TO_COMPILE = ("garch-t", "garch-skewt", "gjr", "gjr-skewt", "egarch-t", "egarch-skewt")
 # Of the Bayesian models, each process once and each error distribution twice, with few particles.
 SAMPLED = ("bayes-garch-t:window=160:refit=120", "rech", "realgarch-t", "realrech")
-LEFT_OUT = (*SLOW_TO_COMPILE, *(name + t for name in BAYESIAN for t in ("", "-t")))
-NAMES = [QUICK.get(name, name) for name in model_names() if name not in {*LEFT_OUT, "constant"}]
+LEFT_OUT = (*SLOW_TO_COMPILE, *(name for name in BASELINES if BASELINES[name].kind == "bayesian"))
+NAMES = [QUICK.get(name, name) for name in (*shipped(), *BASELINES) if name not in LEFT_OUT]
 NAMES += [f"{name}:particles=64:moves=1:ess=0.5" for name in SAMPLED]
 NAMES += ["har-wls:transform=log-of-means:window=90:refit=7", "har-x:pooled=true:window=60"]
 NUMBERS = {"return": ["sigma", "VaR_99", "ES_975"], "rv": ["rv"]}

@@ -24,10 +24,10 @@ from globalvol.evaluation.scores import tabulate
 from globalvol.evaluation.table_options import TableOptions
 from globalvol.evaluation.tally import Targets
 from globalvol.evaluation.windows import row_keys
-from globalvol.models.forecaster import TARGETS, Forecaster
+from globalvol.models.forecaster import TARGETS, Forecaster, check_days
 from globalvol.models.options import spell, split_options
 from globalvol.models.paths import Horizon
-from globalvol.models.registry import check_days, load, model_names
+from globalvol.models.registry import load, model_names
 from globalvol.models.storage import CONFIG
 
 _BASELINE_OF_FAMILY = {
@@ -109,6 +109,7 @@ def gather(
 
     `shared` holds the window and refit interval, for every model that has a use for them.
     """
+    check_days(**shared)
     entrants: dict[str, Entrant] = {}
     notes: list[str] = []
     used = set()
@@ -128,7 +129,7 @@ def gather(
         return model.with_options(*map(own.get, _OPTIONS)) if own else model
 
     for name, source, own in _entries(models):
-        check_days({**shared, **{key: own[key] for key in _OPTIONS if key in own}})
+        check_days(*map(own.get, _OPTIONS))
         if model := _forecaster(source, own):
             label = name or (model.name if isinstance(source, Forecaster) else label_of(source))
             settings = ", ".join(f"{key} {spell(value)}" for key, value in own.items())

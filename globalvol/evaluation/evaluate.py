@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from globalvol.data.dates import DateLike, iso, to_day
 from globalvol.data.panel import RANGE, RETURN, RV, Panel
 from globalvol.data.splits import DataOptions, split_dates
-from globalvol.errors import InputError, option, warn
+from globalvol.errors import InputError, check_choice, option, warn
 from globalvol.evaluation.comparisons import MIN_DAYS
 from globalvol.evaluation.entrants import (
     Entrant,
@@ -45,7 +45,6 @@ from globalvol.models.paths import DEFAULT_PATHS, Horizon
 from globalvol.models.variance import market_doubts, measured_rows
 from globalvol.progress import progress
 
-ROLES = ("all", "train", "unseen")
 CHUNK_ROWS = 1_000_000
 
 
@@ -196,8 +195,7 @@ def _unequal_inputs(entrants: Mapping[str, Entrant], panel: Panel) -> list[str]:
 
 
 def check_role(role: str) -> None:
-    if role not in ROLES:
-        raise InputError(f"The role is one of {', '.join(ROLES)}, not {role!r}.")
+    check_choice("role", role, ("all", "train", "unseen"))
 
 
 def _with_role(panel: Panel, role: str) -> Panel:

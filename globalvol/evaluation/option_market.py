@@ -12,15 +12,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from globalvol.data.dates import DateLike
+from globalvol.data.dates import TRADING_YEAR, DateLike
 from globalvol.errors import InputError
 from globalvol.evaluation.scores import UNSCORED
 from globalvol.models.distributions import Floats
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.inputs import as_panel
-from globalvol.models.registry import load
-
-YEAR = 252
+from globalvol.models.registry import as_forecaster
 
 
 def daily_profits(sigmas: Floats, returns: Floats) -> Floats:
@@ -39,7 +37,7 @@ def daily_profits(sigmas: Floats, returns: Floats) -> Floats:
 def annualized(profits: Floats) -> tuple[Floats, Floats]:
     """The return in cents a year, and the Sharpe ratio. Days are the last axis."""
     mean = profits.mean(axis=-1)
-    return YEAR * mean, np.sqrt(YEAR) * mean / profits.std(axis=-1, ddof=1)
+    return TRADING_YEAR * mean, np.sqrt(TRADING_YEAR) * mean / profits.std(axis=-1, ddof=1)
 
 
 def option_market(
@@ -68,7 +66,7 @@ def option_market(
 
 
 def _sigmas(model: Forecaster | str, panel: Any, start: DateLike) -> pd.Series:
-    model = (model if isinstance(model, Forecaster) else load(model)).for_target("return")
+    model = as_forecaster(model).for_target("return")
     forecast = model.forecast(model.usable(panel), start=start)
     rows = forecast.to_frame([])[~np.isin(forecast.status, UNSCORED)]
     return rows.set_index(["series", "date", "realized"])["sigma"]

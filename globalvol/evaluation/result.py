@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from globalvol.data.panel import RETURN
-from globalvol.errors import InputError, nearest
+from globalvol.errors import check_choice
 from globalvol.evaluation.comparisons import (
     MIN_DAYS,
     ROUNDING,
@@ -87,15 +87,11 @@ class Evaluation:
 
     def by(self, group: str) -> pd.DataFrame:
         """The summary for each `year`, or for each value of a label such as `country`."""
+        check_choice("The group", group, ["year", *self.labels])
+        scores = self.yearly
         if group in self.labels:
             values = self.scores["series"].map(self.labels[group]).replace("", "(none)")
             scores = self.scores.assign(**{group: values})
-        elif group == "year":
-            scores = self.yearly
-        else:
-            known = ["year", *self.labels]
-            hint = nearest(group, known)
-            raise InputError(f"No label {group!r}.{hint} The groups are: {', '.join(known)}.")
         table = self._means(scores, [group, "model"])
         return table.sort_values(group, kind="stable", ignore_index=True)
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from globalvol.errors import InputError, nearest, option
+from globalvol.errors import InputError, check_choice, check_range, nearest, option
 
 _CHOICES = {
     "dated_by": ("target", "origin"),
@@ -61,11 +61,11 @@ def table_options(given: Mapping[str, Any]) -> TableOptions:
             raise InputError(f"Tables have no option {name!r}.{nearest(name, known)}")
         if value is None:
             continue
-        if value not in _CHOICES.get(name, [value]):
-            choices = " or ".join(_CHOICES[name])
-            raise InputError(f"{table_option(name)} is {choices}, not {value!r}.")
-        if name == "horizon" and value < 1:
-            raise InputError(f"The horizon is a number of days, at least 1, not {value}.")
+        spelt = table_option(name).removesuffix("=")
+        if name in _CHOICES:
+            check_choice(spelt, value, _CHOICES[name])
+        if name == "horizon":
+            check_range(spelt, value, 1, whole=True)
         single = isinstance(getattr(defaults, name), list) and isinstance(value, str | int | float)
         values[name] = [value] if single else value
     return TableOptions(**values)

@@ -21,7 +21,7 @@ from globalvol.models.inputs import as_panel
 from globalvol.models.issue import overlap, unused_inputs
 from globalvol.models.levels import DEFAULT_LEVELS, tail_probabilities, tail_sign
 from globalvol.models.paths import DEFAULT_PATHS, Horizon
-from globalvol.models.registry import load
+from globalvol.models.registry import as_forecaster
 from globalvol.models.scenarios import WARM_UP, History, Indices, rescaled
 from globalvol.models.status import Status
 from globalvol.progress import progress
@@ -70,7 +70,7 @@ def forecast_book(
         raise InputError(f"A book needs a window of at least 100 days, not {scenarios}.")
     if stress is not None and not (isinstance(stress, tuple | list) and len(stress) == 2):
         raise InputError(f"Write stress=('2020-01-01', '2020-12-31'), not {stress!r}.")
-    model = model if isinstance(model, Forecaster) else load(model)
+    model = as_forecaster(model)
     if model.target != RETURN:
         raise InputError(f"A book needs a model of returns, and {model.name} is not one.")
     held = read_positions(positions, proxies)

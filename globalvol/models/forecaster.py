@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from globalvol.data.dates import DateLike, iso, to_day
 from globalvol.data.panel import RETURN, RV, Panel, span_rows
-from globalvol.errors import InputError, option, warn
+from globalvol.errors import InputError, check_range, option, warn
 from globalvol.models.distributions import Distribution
 from globalvol.models.forecast import Forecast
 from globalvol.models.inputs import as_panel
@@ -182,6 +182,11 @@ class Forecaster(ABC):
                     issue(self, self.start(len(chunk)), chunk, rows, horizon, step=step)[1]
                 )
         return replace(Forecast.concat(parts), warnings=tuple(warnings))
+
+
+def check_days(window: object, refit: object) -> None:
+    check_range("window", window, 1, whole=True)
+    check_range("refit", refit, 1, whole=True)
 
 
 def find_origins(panel: Panel, start: DateLike | None) -> NDArray[np.int64]:

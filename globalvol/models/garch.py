@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from globalvol.data.panel import Panel, Rows
-from globalvol.errors import InputError
+from globalvol.errors import check_choice
 from globalvol.models.distributions import Distribution, Floats
 from globalvol.models.ewma import as_garch, ewma_variance
 from globalvol.models.fixed_garch import SHAPES, FixedGarch, distribution_of, filtered
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.garch_search import PEAKS, Search, converged
-from globalvol.models.refit import Fits, LocalModel, Origins, Refit, Timeline
+from globalvol.models.refit import Fits, LocalModel, Origins, Timeline
 from globalvol.models.state import State
 from globalvol.models.status import Status
 
@@ -44,11 +44,8 @@ class Garch(LocalModel):
     min_obs = 50
 
     def __init__(self, process: str = "garch", family: str = "normal") -> None:
-        if process not in PROCESSES or family not in SHAPES:
-            raise InputError(
-                f"There is no {process!r} with {family!r} errors. The processes are "
-                f"{', '.join(PROCESSES)}, and the errors {', '.join(SHAPES)}."
-            )
+        check_choice("process", process, PROCESSES)
+        check_choice("family", family, SHAPES)
         self.process, self.family = process, family
         self.name = process if family == "normal" else f"{process}-{family}"
         self._search = Search(PROCESSES.index(process), len(SHAPES[family]))
@@ -137,7 +134,3 @@ class Garch(LocalModel):
 
     def settings(self) -> dict[str, Any]:
         return {"process": self.process, "family": self.family}
-
-
-def refitted_daily(process: str, family: str) -> Refit:
-    return Refit(Garch(process, family))

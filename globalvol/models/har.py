@@ -15,12 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.data.panel import RV, Panel, Rows
-from globalvol.errors import InputError
+from globalvol.errors import InputError, check_choice
 from globalvol.kernels.regression import regress_windows
 from globalvol.models.distributions import Floats
 from globalvol.models.inputs import POOL
-from globalvol.models.lags import LEAST_EXAMPLES, Regression, check_choice
-from globalvol.models.refit import Origins, Refit
+from globalvol.models.lags import LEAST_EXAMPLES, Regression
+from globalvol.models.refit import Origins
 from globalvol.models.regressors import SPANS, regressor_columns, require, trailing_mean
 from globalvol.models.variance import input_unit
 
@@ -43,8 +43,8 @@ class Har(Regression):
     fit takes every series' examples that are complete by the date of the fit.
     """
 
-    kind = "har"
-    name = "har"
+    kind = name = "har"
+    usual_window = WINDOW
 
     def __init__(
         self,
@@ -155,19 +155,3 @@ class Har(Regression):
     def settings(self) -> dict[str, Any]:
         names = ("transform", "lags", "wls", "pooled", "regressors", "quarticity", "downside")
         return {name: getattr(self, name) for name in names}
-
-
-def har(
-    name: str,
-    *,
-    transform: str = "mean-of-logs",
-    lags: tuple[int, ...] = SPANS,
-    wls: bool = False,
-    pooled: bool = False,
-    regressors: tuple[str, ...] = (),
-    quarticity: str = "",
-    downside: str = "",
-) -> Refit:
-    model = Har(transform, lags, wls, pooled, regressors, quarticity, downside)
-    model.name = name
-    return Refit(model, WINDOW)

@@ -24,7 +24,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from globalvol.data.panel import RV, Panel, Rows, offsets_of, span_rows
-from globalvol.errors import InputError, nearest
+from globalvol.errors import check_choice, check_range
 from globalvol.models.distributions import Floats
 from globalvol.models.inputs import MARKET, MARKET_RV
 from globalvol.models.refit import Fits, LocalModel, Origins
@@ -124,8 +124,7 @@ class LagModel(Regression):
         self, lags: int = 22, transform: str = "logs", regressors: Sequence[str] = ()
     ) -> None:
         check_choice("transform", transform, ("logs", "levels"))
-        if lags < 1:
-            raise InputError(f"The number of lags is at least 1, not {lags}.")
+        check_range("lags", lags, 1, whole=True)
         super().__init__(lags, transform == "logs", regressors)
         self.lags, self.transform = lags, transform
 
@@ -177,11 +176,3 @@ class LagModel(Regression):
 
     def settings(self) -> dict[str, Any]:
         return {"lags": self.lags, "transform": self.transform, "regressors": self.regressors}
-
-
-def check_choice(name: str, value: str, choices: Sequence[str]) -> None:
-    if value not in choices:
-        raise InputError(
-            f"The {name} cannot be {value!r}.{nearest(str(value), choices)} "
-            f"The choices are: {', '.join(choices)}."
-        )

@@ -1,6 +1,6 @@
 """A named model's options, written `NAME:key=value:key=value`, with `+` between a list's items.
 
-The options of a name are the parameters that its builder gives a default, whose type they take.
+The options of a name are the parameters that its constructor gives a default, whose type they take.
 """
 
 import inspect
@@ -32,10 +32,13 @@ def spell(value: Any) -> str:
 
 
 def typed_options(
-    name: str, builder: Callable[..., Any] | None, given: Mapping[str, Any]
+    name: str, constructor: Callable[..., Any] | None, given: Mapping[str, Any]
 ) -> dict[str, Any]:
-    parameters = inspect.signature(builder).parameters.values() if builder and given else ()
+    parameters = inspect.signature(constructor).parameters.values() if constructor else ()
     defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+    for p in parameters:
+        if p.name not in defaults and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD):
+            raise InputError(f"{name} has no default for {p.name!r}. Load a saved one by folder.")
     for key in given.keys() - defaults.keys():
         known = list(dict.fromkeys([*defaults, "window", "refit"]))
         raise InputError(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from globalvol.data.dates import iso
 from globalvol.data.panel import RETURN, Panel
-from globalvol.errors import InputError
+from globalvol.errors import InputError, check_range
 from globalvol.models.distributions import Distribution, Floats
 from globalvol.models.screen import LOOKBACK
 from globalvol.models.state import State
@@ -34,14 +34,11 @@ class Horizon:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        _check_whole("The horizon", self.days, 1, MAX_HORIZON)
-        _check_whole("The number of paths", self.paths, 100, 1_000_000)
-        _check_whole("The seed", self.seed, 0, 2**63 - 1)
-
-
-def _check_whole(what: str, value: object, low: int, high: int) -> None:
-    if not (isinstance(value, int | np.integer) and low <= int(value) <= high):
-        raise InputError(f"{what} is a whole number from {low:,} to {high:,}, not {value!r}.")
+        if None in (self.days, self.paths, self.seed):
+            raise InputError("The horizon, the paths and the seed are whole numbers, not None.")
+        check_range("horizon", self.days, 1, MAX_HORIZON, whole=True)
+        check_range("paths", self.paths, 100, 1_000_000, whole=True)
+        check_range("seed", self.seed, 0, 2**63 - 1, whole=True)
 
 
 @dataclass(frozen=True)

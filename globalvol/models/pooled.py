@@ -100,8 +100,6 @@ class Rolling(Forecaster):
         from globalvol.models.registry import find_class  # which lists this module
 
         model: Mapping[str, Any] = saved.settings["model"]
-        model_class = find_class(model["kind"])
-        if not issubclass(model_class, Forecaster):
-            raise TypeError(f"{model['kind']} is not a forecaster")
+        model_class = find_class(model["kind"], Forecaster)
         inner = model_class.from_saved(Saved(model["settings"], saved.weights))
         return cls(inner, saved.settings["window"])

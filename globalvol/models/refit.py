@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 from globalvol.data.panel import RETURN, Panel, Rows
 from globalvol.errors import InputError
 from globalvol.models.distributions import Distribution
-from globalvol.models.forecaster import Forecaster
+from globalvol.models.forecaster import Forecaster, check_days
 from globalvol.models.state import State
 from globalvol.models.storage import Saved
 from globalvol.progress import progress
@@ -64,6 +64,8 @@ class LocalModel(ABC):
     target: str = RETURN
     channels: tuple[str, ...] = (RETURN,)
     contexts: tuple[str, ...] = ()
+    usual_window: int | None = None  # with `usual_refit`, its schedule when loaded by name
+    usual_refit = 1
 
     def check(self, panel: Panel) -> None:  # noqa: B027
         """Refuse a panel that lacks what the model needs."""
@@ -126,8 +128,7 @@ class Refit(Forecaster):
     _frozen = False  # in a simulation, which keeps the fit that it started with
 
     def __init__(self, model: LocalModel, window: int | None = None, every: int = 1) -> None:
-        if every < 1 or (window is not None and window < 1):
-            raise InputError("The window and the days between fits are both at least 1.")
+        check_days(window, every)
         self.model, self.window, self.every = model, window, every
         self.name, self.family = model.name, model.family
         self.min_obs, self.channels = model.min_obs, model.channels
@@ -211,8 +212,6 @@ class Refit(Forecaster):
         from globalvol.models.registry import find_class  # which lists this module
 
         settings = saved.settings
-        model_class = find_class(settings["model"]["kind"])
-        if not issubclass(model_class, LocalModel):
-            raise TypeError(f"{settings['model']['kind']} is not a local model")
+        model_class = find_class(settings["model"]["kind"], LocalModel)
         model = model_class.from_settings(settings["model"]["settings"])
         return cls(model, settings["window"], settings["every"])

@@ -1,36 +1,92 @@
-"""Names and folders to forecasters."""
+"""Every model by name, and every class by the `kind` that a saved model gives for it."""
 
 import os
 import pkgutil
-from collections.abc import Mapping
-from numbers import Integral
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from globalvol.errors import InputError, nearest
-from globalvol.models.baselines import BASELINES, LEARNERS, builder
-from globalvol.models.forecaster import Forecaster
+from globalvol.models.forecaster import Forecaster, check_days
 from globalvol.models.options import spell, split_options, typed_options
-from globalvol.models.refit import LocalModel
+from globalvol.models.refit import LocalModel, Refit
 from globalvol.models.storage import CONFIG, read_model
 from globalvol.resources import shipped_folder
 
 # Imported on demand, so that a model loads only the libraries that it needs.
 _KINDS = {
-    "recurrent": "globalvol.models.recurrent:Recurrent",
-    "global-garch": "globalvol.models.global_garch:GlobalGarch",
-    "local-networks": "globalvol.models.local_networks:LocalNetworks",
-    "rolling": "globalvol.models.pooled:Rolling",
-    "walk-forward": "globalvol.models.walk_forward:WalkForward",
-    "refit": "globalvol.models.refit:Refit",
-    "garch": "globalvol.models.garch:Garch",
-    "arch": "globalvol.models.arch_adapter:ArchModel",
-    "har": "globalvol.models.har:Har",
-    "bayesian": "globalvol.models.bayesian.forecaster:Bayesian",
-    "ewma": "globalvol.models.ewma:Ewma",
-    "historical": "globalvol.models.historical:HistoricalSimulation",
-    "torch": "globalvol.training.torch_forecaster:TorchForecaster",
-    **LEARNERS,
+    "recurrent": "models.recurrent:Recurrent",
+    "global-garch": "models.global_garch:GlobalGarch",
+    "local-networks": "models.local_networks:LocalNetworks",
+    "torch": "training.torch_forecaster:TorchForecaster",
+    "rolling": "models.pooled:Rolling",
+    "walk-forward": "models.walk_forward:WalkForward",
+    "refit": "models.refit:Refit",
+    "garch": "models.garch:Garch",
+    "arch": "models.arch_adapter:ArchModel",
+    "har": "models.har:Har",
+    "bayesian": "models.bayesian.forecaster:Bayesian",
+    "ewma": "models.ewma:Ewma",
+    "historical": "models.historical:HistoricalSimulation",
+    "lasso": "models.learners.tuned:Lasso",
+    "random-forest": "models.learners.tuned:RandomForest",
+    "boosted-trees": "models.learners.tuned:BoostedTrees",
+    "ffnn": "models.learners.tuned:FeedForward",
+    "har-fnn": "models.learners.shallow:HarFnn",
+    "fnn": "models.learners.shallow:Fnn",
+    "rv-rnn": "models.learners.shallow:Rnn",
+    "rv-lstm": "models.learners.shallow:Lstm",
+    "har-bic": "models.learners.memory:ChosenHar",
+    "mlp-bic": "models.learners.memory:ChosenMlp",
+    "lstm-bic": "models.learners.memory:ChosenLstm",
+    "har-flexible": "models.learners.bagged:FlexibleHar",
+    "nn-har-ls": "models.learners.bagged:NnHar",
+    "nn-har-br": "models.learners.bagged:BayesianNnHar",
+    "harst": "models.learners.harst:Harst",
+}
+LEARNERS = [kind for kind, path in _KINDS.items() if path.startswith("models.learners.")]
+
+
+class _Baseline:
+    """A call of a kind's class. The parameters that `fixed` leaves are the name's options."""
+
+    def __init__(self, kind: str, *fixed: object, **defaults: object) -> None:
+        self.kind, self.fixed, self.defaults = kind, fixed, defaults
+
+    def build(self, name: str, options: dict[str, Any]) -> Forecaster:
+        constructor = partial(find_class(self.kind), *self.fixed, **self.defaults)
+        options = typed_options(name, constructor, options)
+        model = constructor(**options)
+        model.name = name
+        if isinstance(model, LocalModel):
+            model = Refit(model, model.usual_window, model.usual_refit)
+        model.name += "".join(f":{key}={spell(value)}" for key, value in options.items())
+        return model
+
+
+_ERRORS = {"": "normal", "-t": "t", "-skewt": "skewt"}  # by a name's ending
+BASELINES = {
+    **{
+        process + ending: _Baseline("garch", process, family)
+        for process in ("garch", "gjr", "egarch")
+        for ending, family in _ERRORS.items()
+    },
+    "ewma": _Baseline("ewma"),
+    "hs": _Baseline("historical", False),
+    "fhs": _Baseline("historical", True),
+    "har-ols": _Baseline("har"),
+    "har-wls": _Baseline("har", wls=True),
+    "har-pooled": _Baseline("har", pooled=True),
+    "har-vix": _Baseline("har", regressors=("vix",)),
+    "har-x": _Baseline("har", regressors=("return", "market")),
+    "harq": _Baseline("har", transform="levels", quarticity="rq5"),
+    "shar": _Baseline("har", transform="levels", downside="rsv5_down"),
+    **{kind: _Baseline(kind) for kind in LEARNERS},
+    **{
+        name + ending: _Baseline("bayesian", name.removeprefix("bayes-"), _ERRORS[ending])
+        for name in ("bayes-garch", "rech", "realgarch", "realrech")
+        for ending in ("", "-t")
+    },
 }
 _registered: dict[str, type] = {}
 
@@ -50,15 +106,17 @@ def class_path(cls: type) -> str:
     return f"{cls.__module__}.{cls.__qualname__}"
 
 
-def find_class(name: str) -> type:
-    if name in _registered:
-        return _registered[name]
-    if name in _KINDS:
-        return pkgutil.resolve_name(_KINDS[name])
-    raise InputError(
-        f"The model needs the class {name}, and loading never imports code by itself. "
-        f"Call gv.register on it first, or set GLOBALVOL_CLASSES={name} for a command."
-    )
+def find_class(name: str, base: type = object) -> Any:
+    """The class, which must extend `base`, that a saved model names."""
+    if name not in _registered and name not in _KINDS:
+        raise InputError(
+            f"The model needs the class {name}, and loading never imports code by itself. "
+            f"Call gv.register on it first, or set GLOBALVOL_CLASSES={name} for a command."
+        )
+    found = _registered.get(name) or pkgutil.resolve_name(f"globalvol.{_KINDS[name]}")
+    if not issubclass(found, base):
+        raise TypeError(f"{name} is not a {base.__name__}")
+    return found
 
 
 def shipped() -> dict[str, Path]:
@@ -69,11 +127,13 @@ def shipped() -> dict[str, Path]:
 
 
 def model_names() -> list[str]:
-    return [*shipped(), *BASELINES, *_own_forecasters()]
+    return [*shipped(), *_baselines()]
 
 
-def _own_forecasters() -> dict[str, type]:
-    return {name: cls for name, cls in _registered.items() if issubclass(cls, Forecaster)}
+def _baselines() -> dict[str, _Baseline]:
+    """With the registered models, whose kind is their name."""
+    own = [kind for kind, cls in _registered.items() if issubclass(cls, Forecaster | LocalModel)]
+    return BASELINES | {kind: _Baseline(kind) for kind in own}
 
 
 def load(
@@ -83,7 +143,7 @@ def load(
     refit: int | None = None,
     **options: Any,
 ) -> Forecaster:
-    """A shipped checkpoint or a baseline by name, or a model's or a run's folder.
+    """A shipped checkpoint, a baseline or a registered model by name; or a model's or run's folder.
 
     `window` limits it to the last so many days. `refit` is the days between a local model's fits.
     These and a baseline's own options may also follow the name, as in `har-ols:lags=1+5+21`.
@@ -91,24 +151,18 @@ def load(
     if isinstance(model, str):
         model, written = split_options(model)
         options = written | options
-    given = {"window": window, "refit": refit}
-    days = {key: options.pop(key, value) for key, value in given.items()}
-    check_days(days)
-    if isinstance(model, str) and (model in BASELINES or model in _own_forecasters()):
-        build = builder(model) if model in BASELINES else _registered[model]
-        options = typed_options(model, build, options)
-        forecaster = build(**options)
-        forecaster.name += "".join(f":{key}={spell(value)}" for key, value in options.items())
+    window, refit = options.pop("window", window), options.pop("refit", refit)
+    check_days(window, refit)
+    if isinstance(model, str) and (baseline := _baselines().get(model)):
+        forecaster = baseline.build(model, options)
     else:
         forecaster = _load_folder(_find_folder(model))
         typed_options(forecaster.name, None, options)
-    return forecaster.with_options(**days)
+    return forecaster.with_options(window, refit)
 
 
-def check_days(options: Mapping[str, Any]) -> None:
-    for key, value in options.items():
-        if value is not None and not (isinstance(value, Integral) and int(value) >= 1):
-            raise InputError(f"The {key} is a number of days, at least 1, not {value!r}.")
+def as_forecaster(model: Forecaster | str | os.PathLike[str]) -> Forecaster:
+    return model if isinstance(model, Forecaster) else load(model)
 
 
 def _find_folder(model: str | os.PathLike[str]) -> Path:
@@ -126,10 +180,7 @@ def _find_folder(model: str | os.PathLike[str]) -> Path:
 def _load_folder(folder: Path) -> Forecaster:
     config, saved = read_model(folder)
     try:
-        cls = find_class(config["kind"])
-        if not issubclass(cls, Forecaster):
-            raise TypeError(f"{config['kind']} is not a forecaster")
-        forecaster = cls.from_saved(saved)
+        forecaster = find_class(config["kind"], Forecaster).from_saved(saved)
         forecaster.name, forecaster.training = config["name"], config["training"]
     except InputError as error:
         raise InputError(f"{folder}: {error}") from None

@@ -27,7 +27,7 @@ from globalvol.models.forecaster import TARGETS, Forecaster
 from globalvol.models.inputs import POOL, as_panel
 from globalvol.models.issue import issue, next_days, overlap, unused_inputs
 from globalvol.models.paths import DEFAULT_PATHS, Horizon
-from globalvol.models.registry import load
+from globalvol.models.registry import as_forecaster
 from globalvol.models.screen import LOOKBACK
 from globalvol.models.state import State
 from globalvol.models.storage import read_arrays, reading
@@ -41,7 +41,7 @@ class Stream:
     """A model and what it remembers. Its forecasts equal those of a rerun on all rows so far."""
 
     def __init__(self, model: Forecaster | str | os.PathLike[str] = "universal") -> None:
-        self.model = model if isinstance(model, Forecaster) else load(model)
+        self.model = as_forecaster(model)
         if POOL in self.model.contexts:
             raise InputError(
                 f"{self.model.name} is refitted to all series at once, and a stream keeps each "

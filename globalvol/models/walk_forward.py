@@ -97,9 +97,7 @@ class WalkForward(Pooled):
     def from_saved(cls, saved: Saved) -> Self:
         members, entries = [], saved.settings["members"]
         for k, entry in enumerate(entries):
-            member_class = find_class(entry["kind"])
-            if not issubclass(member_class, Pooled):
-                raise TypeError(f"{entry['kind']} is not a pooled model")
+            member_class = find_class(entry["kind"], Pooled)
             members.append(member_class.from_saved(Saved(entry["settings"], _of(saved.weights, k))))
         ends = [to_day(entry["last_date"]) for entry in entries]
         if not ends or ends != sorted(ends):

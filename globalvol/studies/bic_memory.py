@@ -12,12 +12,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from globalvol.data.dates import iso, to_day
+from globalvol.data.dates import TRADING_YEAR, iso, to_day
 from globalvol.data.panel import Panel
-from globalvol.errors import InputError
+from globalvol.errors import InputError, check_choice
 from globalvol.evaluation.comparisons import MIN_DAYS, diebold_mariano
-from globalvol.models.lags import check_choice
-from globalvol.models.learners.base import YEAR
 from globalvol.models.learners.memory import PENALTIES, USUAL_ORDER, Chosen, ChosenHar
 from globalvol.progress import progress
 from globalvol.studies.findings import Claim, Findings, Plot, Section, Table
@@ -53,8 +51,8 @@ Pairs = dict[str, str]  # each model with a chosen memory, and its twin with the
 class Settings(VarianceSettings):
     models: list[str] = field(default_factory=list)
     criteria: list[str] = field(default_factory=list)
-    initial: int = 5 * YEAR
-    refit: int = YEAR
+    initial: int = 5 * TRADING_YEAR
+    refit: int = TRADING_YEAR
     periods: list[str] = field(default_factory=list)
 
 

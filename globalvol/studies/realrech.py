@@ -10,9 +10,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from globalvol.data.panel import RETURN
-from globalvol.errors import InputError
+from globalvol.errors import InputError, check_range
 from globalvol.models.bayesian.forecaster import Bayesian
-from globalvol.models.bayesian.smc import check_whole
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.registry import load
 from globalvol.progress import progress
@@ -36,7 +35,7 @@ class Settings(PanelSettings):
 
 
 def run(settings: Settings, lab: Lab) -> Findings:
-    check_whole("runs", settings.runs, 2, 1000)
+    check_range("runs", settings.runs, 2, 1000, whole=True)
     models, rivals = _models(settings), _rivals(settings)
     indices, everyone = load_indices(settings.data), {**models, **rivals}
     tasks = len(indices) * (settings.runs * len(models) + len(everyone))

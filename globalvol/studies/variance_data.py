@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from globalvol.data.dates import TRADING_YEAR
 from globalvol.data.panel import RV, Panel
 from globalvol.data.source import load_panel
 from globalvol.data.splits import DataOptions
 from globalvol.errors import InputError, warn
 from globalvol.models.inputs import as_panel, read_market
-from globalvol.models.learners.base import YEAR
 from globalvol.models.variance import measured_rows
 from globalvol.studies.lab import StudySettings
 
@@ -63,7 +63,7 @@ def long_enough(panel: Panel, enough: NDArray[np.bool_], need: str) -> Panel:
 
 def annual_volatility(variance: Any) -> Any:
     """As a fraction, from a day's variance in percent squared."""
-    return np.sqrt(YEAR * variance) / 100
+    return np.sqrt(TRADING_YEAR * variance) / 100
 
 
 def summary(panel: Panel) -> pd.DataFrame:

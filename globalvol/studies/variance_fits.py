@@ -16,11 +16,10 @@ import pandas as pd
 from globalvol.data.dates import to_dates
 from globalvol.data.panel import RV, Panel, Rows
 from globalvol.errors import InputError
-from globalvol.models.baselines import LEARNERS
 from globalvol.models.lags import Regression
 from globalvol.models.options import split_options
 from globalvol.models.refit import Refit
-from globalvol.models.registry import find_class, load
+from globalvol.models.registry import LEARNERS, find_class, load
 from globalvol.models.status import Status
 from globalvol.studies.lab import Lab
 

@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from globalvol.data.dates import TRADING_YEAR
 from globalvol.data.panel import RV
 from globalvol.errors import InputError, warn
 from globalvol.evaluation.comparisons import MIN_DAYS
-from globalvol.models.learners.base import YEAR
 from globalvol.models.status import Status
 from globalvol.studies.variance_data import annual_volatility
 from globalvol.studies.verdicts import Comparison, compare_means
@@ -62,7 +62,7 @@ class Forecasts:
         gross = SHARPE_RATIO**2 / RISK_AVERSION * (np.sqrt(ratio) - ratio / 2)
         position = SHARPE_RATIO / RISK_AVERSION / annual_volatility(self.mean)
         traded = position.groupby("series").diff().abs().fillna(0)
-        return 100 * (gross - YEAR * cost * traded)
+        return 100 * (gross - TRADING_YEAR * cost * traded)
 
 
 def qlike(realized: pd.DataFrame, forecast: pd.DataFrame) -> pd.DataFrame:

@@ -98,8 +98,8 @@ def test_a_short_series_is_told_what_it_needs(table, capsys, realized):
     ("model", "message"),
     [
         ("realrech", "needs a realized variance, and none was read from index.csv"),
-        ("rech:particles=5", "particles is a whole number from 64"),
-        ("rech:ess=80", "ess is a share"),
+        ("rech:particles=5", "particles must be from 64"),
+        ("rech:ess=80", "ess must be from 0.2 to 0.95"),
         ("rech:window=20", "window of a Bayesian model"),
         ("rech:priors=beta2=gamma/1/1", "rech has no prior 'beta2'"),
         ("rech:priors=beta1", "The prior of beta1 is missing"),

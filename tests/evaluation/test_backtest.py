@@ -196,7 +196,7 @@ def test_look_ahead_and_mixed_units_are_noticed(one):
         (lambda t: t.head(0), [], "f.csv"),
         (lambda t: t, ["--out", "f.csv"], "would be overwritten"),
         (lambda t: t, ["--out", "f.pdf"], "Cannot tell the format"),
-        (lambda t: t, ["--tail", "up"], "left or right"),
+        (lambda t: t, ["--tail", "up"], "--tail cannot be 'up'"),
     ],
 )
 def test_bad_tables_are_refused_with_the_remedy(

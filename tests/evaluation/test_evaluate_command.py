@@ -115,7 +115,7 @@ def test_the_report_does_not_grow_with_the_series():
         ("out=prices.csv", "is a file"),
         ("start=soon", "not a date"),
         ("horizon=0", "from 1 to 250"),
-        ("models=ewma:window=x", "number of days"),
+        ("models=ewma:window=x", "window must be a whole number"),
         ("models=prices.csv", "table.var_column"),
         ("cache=prices.csv", "prices.csv"),
     ],

@@ -153,8 +153,8 @@ def test_paths_that_explode_are_bounded_and_flagged():
 
 
 @pytest.mark.parametrize(
-    "options", [{"horizon": 0}, {"horizon": 251}, {"horizon": 2.5}, {"paths": 5}]
+    "options", [{"horizon": 0}, {"horizon": 251}, {"horizon": 2.5}, {"paths": 5}, {"seed": None}]
 )
 def test_a_senseless_simulation_is_refused(returns, options):
-    with pytest.raises(gv.InputError, match="whole number"):
+    with pytest.raises(gv.InputError, match=next(iter(options))):
         Constant().forecast(as_panel(returns), **options)

@@ -148,7 +148,7 @@ def test_a_stream_equals_a_rerun_at_any_horizon(market, tmp_path):
         ("har-ols:lags=0", "different numbers of days"),
         ("har-ols:wls=maybe", "true or false"),
         ("har-ols:transform=log", "The choices are"),
-        ("har-ols:window=week", "number of days"),
+        ("har-ols:window=week", "window must be a whole number"),
         ("garch:lags=2", "no option 'lags'"),
         ("har-ols:regressors=volume", "the column 'volume'"),
         ("har-x", "needs a market"),

@@ -18,12 +18,12 @@ import globalvol as gv
 from globalvol.cli.main import main
 from globalvol.data.simulate_realized import simulate_realized
 from globalvol.errors import InputError
-from globalvol.models.baselines import LEARNERS
 from globalvol.models.learners.bagged import moving_blocks, sums_of_returns, t_statistics
 from globalvol.models.learners.base import Examples
 from globalvol.models.learners.marquardt import LogisticNetwork, fit_logistic_network
 from globalvol.models.learners.memory import choose_order, spans_of
 from globalvol.models.learners.networks import Dense, Recurrent
+from globalvol.models.registry import LEARNERS
 
 
 @pytest.fixture

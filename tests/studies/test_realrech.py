@@ -92,7 +92,7 @@ def test_a_verdict_follows_the_stated_rule(ours, verdict):
         (["data.path=index.parquet", "data.rv_column=rv", "data.start=2023-06-01"], "needs 100"),
         (["models=[garch,rech,realgarch,realrech]"], "Any other goes in rivals"),
         (["rivals=[har-ols]"], "forecasts realized variance"),
-        (["runs=1"], "runs is a whole number from 2"),
+        (["runs=1"], "runs must be from 2"),
     ],
 )
 def test_mistakes_are_named(keys, message, table, capsys):

@@ -16,12 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.data.panel import RETURN, RV, Panel, Rows
-from globalvol.errors import InputError, warn
+from globalvol.errors import InputError, check_range, warn
 from globalvol.models.bayesian.branch import FALLBACK_NU, Branch
 from globalvol.models.bayesian.hybrids import Hybrid
 from globalvol.models.bayesian.mixture import Mixture, n_components
 from globalvol.models.bayesian.posterior import Posterior
-from globalvol.models.bayesian.smc import Sampler, check_whole
+from globalvol.models.bayesian.smc import Sampler
 from globalvol.models.bayesian.tracker import (
     Schedule,
     Tracker,
@@ -62,11 +62,10 @@ class Bayesian(Forecaster):
         window: int | None = None,
         priors: Sequence[str] = (),
     ) -> None:
-        check_whole("seed", seed, 0, 2**32 - 1)
-        check_whole("first_fit", first_fit, MIN_DAYS, NEVER)
-        check_whole("refit", refit, 1, NEVER)
-        if window is not None:
-            check_whole("The window of a Bayesian model", window, MIN_DAYS, NEVER)
+        check_range("seed", seed, 0, 2**32 - 1, whole=True)
+        check_range("first_fit", first_fit, MIN_DAYS, NEVER, whole=True)
+        check_range("refit", refit, 1, NEVER, whole=True)
+        check_range("The window of a Bayesian model", window, MIN_DAYS, NEVER, whole=True)
         self.hybrid = Hybrid(process, family, priors)
         self.sampler, self.seed = Sampler(particles, moves, ess), seed
         self.name = ("bayes-garch" if process == "garch" else process) + "-t" * (family == "t")
@@ -88,7 +87,7 @@ class Bayesian(Forecaster):
         self, data: Any, *, runs: int = 6, joint: bool = True
     ) -> tuple[float, float]:
         """The mean of its logarithm over fits from different seeds, and the standard error."""
-        check_whole("runs", runs, 2, 1000)
+        check_range("runs", runs, 2, 1000, whole=True)
         window = self._one_series(data)
         logs = [
             fit_checked(self.hybrid, self.sampler, seed, window, joint).log_marginal_likelihood

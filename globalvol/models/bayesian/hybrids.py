@@ -22,7 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from globalvol.errors import InputError, nearest
+from globalvol.errors import InputError, check_choice, nearest
 from globalvol.kernels import hybrid_filter as lanes
 from globalvol.models.bayesian.priors import Prior
 from globalvol.models.distributions import Floats
@@ -81,11 +81,8 @@ class Hybrid:
     """One of the four, with its errors and priors."""
 
     def __init__(self, process: str, family: str, priors: Sequence[str] = ()) -> None:
-        if process not in PRIORS or family not in ("normal", "t"):
-            raise InputError(
-                f"There is no {process!r} with {family!r} errors. The processes are "
-                f"{', '.join(PRIORS)}, and the errors normal and t."
-            )
+        check_choice("process", process, PRIORS)
+        check_choice("family", family, ("normal", "t"))
         self.process, self.family, self.realized = process, family, process.startswith("real")
         self.form = _CELLS.get(process, lanes.NO_CELL), self.realized, family == "t"
         defaults = PRIORS[process] | (_NU if family == "t" else {})

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.errors import InputError, RunError
+from globalvol.errors import RunError, check_range
 from globalvol.models.bayesian.moves import Proposal
 from globalvol.models.bayesian.priors import Prior
 from globalvol.models.distributions import Floats
@@ -70,10 +70,9 @@ class Sampler:
     ess: float = 0.8  # the effective share of particles at which they are resampled
 
     def __post_init__(self) -> None:
-        check_whole("particles", self.particles, 64, 1_000_000)
-        check_whole("moves", self.moves, 1, 10_000)
-        if not (isinstance(self.ess, float) and 0.2 <= self.ess <= 0.95):
-            raise InputError(f"ess is a share from 0.2 to 0.95, not {self.ess!r}.")
+        check_range("particles", self.particles, 64, 1_000_000, whole=True)
+        check_range("moves", self.moves, 1, 10_000, whole=True)
+        check_range("ess", self.ess, 0.2, 0.95)
 
     def from_prior(self, priors: Sequence[Prior], random: np.random.Generator) -> Particles:
         count = self.particles
@@ -164,11 +163,6 @@ def systematic(weights: Floats, count: int, offset: float) -> NDArray[np.int64]:
     """The particles at `count` evenly spaced places in the weights, for an offset in [0, 1)."""
     edges = np.cumsum(weights)
     return np.searchsorted(edges, (np.arange(count) + 1 - offset) / count * edges[-1])
-
-
-def check_whole(name: str, value: object, low: int, high: int) -> None:
-    if isinstance(value, bool) or not (isinstance(value, int) and low <= value <= high):
-        raise InputError(f"{name} is a whole number from {low:,} to {high:,}, not {value!r}.")
 
 
 def _largest_rise(log_weights: Floats, new: Floats, rest: float, ess: float) -> float:

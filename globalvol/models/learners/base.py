@@ -1,8 +1,7 @@
-"""What the learners share: options, validation days, scaling and names."""
+"""What the learners share: options, validation days and scaling."""
 
 from __future__ import annotations
 
-import inspect
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping
@@ -11,13 +10,12 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from globalvol.data.dates import TRADING_YEAR
 from globalvol.errors import InputError
 from globalvol.models.distributions import Floats
 from globalvol.models.lags import LagModel
 from globalvol.models.options import spell
-from globalvol.models.refit import Refit
 
-YEAR = 252
 FIRST_EXAMPLES = 250  # the first fit waits for this many
 
 
@@ -41,7 +39,7 @@ class Examples(NamedTuple):
 class Learner(LagModel):
     """Supply `kind` and `fit_scaled`, which sees standardized inputs and outcomes."""
 
-    window: ClassVar[int | None] = None
+    usual_refit = TRADING_YEAR
     may_be_zero: ClassVar[tuple[str, ...]] = ()
 
     lags: int = 22
@@ -103,20 +101,10 @@ class Learner(LagModel):
         }
         return cls(**given)
 
-    @classmethod
-    def builder(cls) -> Callable[..., Refit]:
-        """The function behind the model's name. Its options are the class's fields."""
-
-        def build(**options: Any) -> Refit:
-            return Refit(cls(**options), cls.window, YEAR)
-
-        build.__signature__ = inspect.signature(cls)  # type: ignore[attr-defined]
-        return build
-
 
 @dataclass(kw_only=True, eq=False)
 class Validated(Learner):
-    valid: int = YEAR  # days, and at most half of the window
+    valid: int = TRADING_YEAR  # days, and at most half of the window
 
     def held_out(self, n_examples: int) -> int:
         return min(self.valid, n_examples // 2)

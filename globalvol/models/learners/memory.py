@@ -12,9 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from globalvol.errors import InputError
+from globalvol.errors import InputError, check_choice
 from globalvol.models.distributions import Floats
-from globalvol.models.lags import check_choice
 from globalvol.models.learners.base import (
     Examples,
     Fit,
@@ -63,7 +62,7 @@ class Chosen(Validated):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("criterion", self.criterion, list(PENALTIES))
+        check_choice("criterion", self.criterion, PENALTIES)
         longest = spans_of(10)[-1]
         if self.lags < longest or not (self.order == 0 or _LEAST_ORDER <= self.order <= self.lags):
             raise InputError(

@@ -12,9 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from globalvol.errors import InputError, extra
+from globalvol.errors import InputError, check_choice, extra
 from globalvol.models.distributions import Floats
-from globalvol.models.lags import check_choice
 from globalvol.models.learners.base import Examples, Fit, Validated, trailing_means
 from globalvol.models.learners.networks import Adam, Dense, Network, Recurrent
 

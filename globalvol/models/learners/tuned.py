@@ -9,15 +9,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
-from globalvol.errors import InputError, extra
+from globalvol.data.dates import TRADING_YEAR
+from globalvol.errors import InputError, check_choice, extra
 from globalvol.kernels.threads import thread_count
 from globalvol.models.distributions import Floats
-from globalvol.models.lags import check_choice
-from globalvol.models.learners.base import YEAR, Examples, Fit, Validated, best_of
+from globalvol.models.learners.base import Examples, Fit, Validated, best_of
 from globalvol.models.learners.networks import Adam, Dense
 
 _FEATURES = {"sqrt": "sqrt", "third": 1 / 3, "all": 1.0}
@@ -25,7 +25,7 @@ _FEATURES = {"sqrt": "sqrt", "third": 1 / 3, "all": 1.0}
 
 @dataclass(kw_only=True, eq=False)
 class Tuned(Validated):
-    window: ClassVar[int | None] = 100 + 6 * YEAR  # the lags, five years to train, one to validate
+    usual_window = 100 + 6 * TRADING_YEAR  # the lags, five years to train, one to validate
     lags: int = 100
 
 
@@ -58,7 +58,7 @@ class RandomForest(Tuned):
     def __post_init__(self) -> None:
         super().__post_init__()
         for choice in self.split:
-            check_choice("inputs at a split", choice, list(_FEATURES))
+            check_choice("split", choice, _FEATURES)
 
     def fit_scaled(self, train: Examples, valid: Examples) -> Fit:
         return best_of(self._candidates(train, valid))

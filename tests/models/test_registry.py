@@ -1,0 +1,59 @@
+"""Names, their options, and the classes that saved models name."""
+
+import pytest
+from forecasting_models import Constant
+from own_regression import Ridge
+
+import globalvol as gv
+from globalvol.models import registry
+from globalvol.models.registry import BASELINES, find_class
+
+
+@pytest.fixture(autouse=True)
+def _nothing_registered(monkeypatch):
+    monkeypatch.setattr(registry, "_registered", {})
+
+
+def test_every_kind_names_its_own_class():
+    assert [find_class(kind).kind for kind in registry._KINDS] == list(registry._KINDS)
+
+
+def test_every_baseline_keeps_its_name():
+    assert [gv.load(name).name for name in BASELINES] == list(BASELINES)
+
+
+@pytest.mark.parametrize(
+    ("name", "window", "every"),
+    [("gjr-t", None, 1), ("shar", 630, 1), ("lasso", 1612, 252), ("harst:refit=5", None, 5)],
+)
+def test_a_local_model_has_its_papers_schedule(name, window, every):
+    model = gv.load(name)
+    assert (model.window, model.every) == (window, every)
+
+
+def test_what_a_name_says_is_no_option():
+    assert not gv.load("har-wls:wls=false").model.wls
+    with pytest.raises(gv.InputError, match="no option 'family'"):
+        gv.load("gjr-t:family=normal")
+
+
+def test_a_registered_model_has_its_kind_as_a_name():
+    with pytest.raises(gv.InputError, match="neither a model's name nor a folder"):
+        gv.load("constant")
+    gv.register(Constant)
+    gv.register(Ridge)
+
+    ridge = gv.load("ridge:lags=3:refit=10")
+
+    assert gv.load("constant:sigma=2").sigma == 2.0
+    assert (ridge.name, ridge.model.lags, ridge.every) == ("ridge:lags=3", 3, 10)
+
+
+def test_a_model_that_needs_arguments_has_no_use_for_a_name():
+    @gv.register
+    class Fitted(Constant):
+        def __init__(self, weights):
+            super().__init__()
+
+    with pytest.raises(gv.InputError, match="no default for 'weights'"):
+        gv.load("constant")
