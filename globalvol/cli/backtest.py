@@ -73,7 +73,9 @@ def main(arguments: Sequence[str]) -> None:
     if written := [path for path in (*flags.out, flags.exceedances) if path not in (None, "-")]:
         log.info("Wrote %s.", ", ".join(written))
     if not flags.out and flags.exceedances != "-":
-        _show(result)
+        from globalvol.report.backtest import print_backtest
+
+        print_backtest(result)
 
 
 def _check(flags: argparse.Namespace) -> None:
@@ -115,26 +117,8 @@ def _write(result: Backtest, path: str) -> None:
     if suffix not in _PAGES:
         write_table(result.results, path)
         return
-    from globalvol.report.backtest import backtest_page, results_sheet
+    from globalvol.report.backtest import backtest_page, results_table
+    from globalvol.report.latex import to_latex
 
-    page = backtest_page(result).html() if suffix == ".html" else results_sheet(result).latex()
+    page = backtest_page(result).html() if suffix == ".html" else to_latex(results_table(result))
     write_text(path, page)
-
-
-def _show(result: Backtest) -> None:
-    from globalvol.report import backtest as report
-    from globalvol.report.sheet import print_verdict
-
-    print_verdict(*report.verdict(result), about=report.subtitle(result))
-    many = result.results["series"].nunique() > report.MANY_SERIES
-    if many:
-        summary = report.summary_sheet(result)
-        print(summary.caption)
-        summary.print()
-        print("\nWorst series first.")
-    results = report.results_sheet(result)
-    print(results.caption)
-    results.print(max_rows=15 if many else 60)
-    if len((exceedances := report.exceedances_sheet(result)).frame):
-        print(f"\n{exceedances.caption}")
-        exceedances.print(max_rows=15)

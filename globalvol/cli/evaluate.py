@@ -78,8 +78,6 @@ def main(arguments: Sequence[str]) -> None:
     from globalvol.evaluation.evaluate import evaluate
     from globalvol.models.options import split_options
     from globalvol.report.evaluation import LARGE_TABLES, EvaluationReport
-    from globalvol.report.evaluation_sheets import summary_sheet
-    from globalvol.report.sheet import print_verdict
 
     if any(argument.startswith("model=") for argument in arguments):  # a group of train's
         raise InputError("There is no key 'model'. Did you mean 'models'?")
@@ -117,8 +115,7 @@ def main(arguments: Sequence[str]) -> None:
     write_text(out / "config.yaml", yaml.safe_dump(asdict(config), sort_keys=False))
     for note in result.notes:
         log.info("%s", note)
-    print_verdict(*report.verdict(), about=report.subtitle())
-    summary_sheet(result).print()
+    report.print()
     log.info("\nWrote %s, and its tables beside it.", out / "report.html")
 
 

@@ -160,9 +160,9 @@ def _run(model: Forecaster, flags: argparse.Namespace, warned: list[str]) -> Non
     outlook = replace(outlook, warnings=tuple(warned))
 
     if flags.out is None:
-        from globalvol.report.outlook_terminal import show
+        from globalvol.report.forecast import print_forecast
 
-        show(outlook)
+        print_forecast(outlook)
     elif flags.out == "-":
         write_table(outlook.table, "-")
     else:
@@ -314,9 +314,9 @@ def _outputs(flags: argparse.Namespace) -> list[Path]:
 
 def _write(outlook: Outlook, paths: list[Path]) -> None:
     if _is_page(paths[0]):
-        from globalvol.report.outlook_page import outlook_page
+        from globalvol.report.forecast import forecast_page
 
-        outlook_page(outlook).write(paths[0])
+        forecast_page(outlook).write(paths[0])
         return
     for frame, path in zip((outlook.table, outlook.positions), paths, strict=False):
         write_table(frame, path)

@@ -167,8 +167,8 @@ def _register_network(config: RunConfig) -> None:
 
 
 def _print_summary(folder: RunFolder) -> None:
-    from globalvol.report.training import summary_lines
+    from globalvol.report.training import print_training
 
-    lines = summary_lines(json.loads(folder.metrics.read_text(encoding="utf-8")))
+    print_training(json.loads(folder.metrics.read_text(encoding="utf-8")))
     report = folder.path / "report.html"
-    print(*lines, f"Report: {report}" if report.exists() else f"Run: {folder.path}", sep="\n")
+    print(f"Report: {report}" if report.exists() else f"Run: {folder.path}")

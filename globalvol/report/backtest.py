@@ -1,4 +1,6 @@
-"""A backtest as a verdict, tables and a page."""
+"""A backtest as a page, and in the terminal."""
+
+from collections.abc import Iterator
 
 import pandas as pd
 
@@ -6,16 +8,17 @@ from globalvol.evaluation.backtest import PASS, TESTS, Backtest
 from globalvol.evaluation.comparisons import SIGNIFICANCE
 from globalvol.evaluation.coverage import BASEL_DAYS
 from globalvol.evaluation.issued import GROUP
+from globalvol.exhibits import P_VALUE, Table, Track
 from globalvol.models.levels import level_label, tail_probability
-from globalvol.report.cells import P_VALUE
-from globalvol.report.figures import var_figure
-from globalvol.report.page import Page, Tone
-from globalvol.report.sheet import READ_WARNINGS, Sheet
+from globalvol.report.page import Page
+from globalvol.report.terminal import print_conclusion, print_table, say
+from globalvol.report.wording import READ_WARNINGS, Conclusion, Tone, column_title
 
-MANY_SERIES = 10  # beyond this, a summary across series comes first
+_MANY_SERIES = 10  # beyond this, a summary across series comes first
 _DRAWN = 4
 _ZONE_TONES: dict[str, Tone] = {"green": "good", "amber": "warn", "red": "bad"}
 _TEST_TITLES = dict(zip(TESTS, ("Kupiec", "Indep.", "Cond.", "DQ", "ES"), strict=True))
+_REJECT_TITLES = {f"{test[:-2]}_rejects": title for test, title in _TEST_TITLES.items()}
 _TITLES = {
     "n_days": "Tested",
     "exceedances": "Exceeded",
@@ -23,6 +26,7 @@ _TITLES = {
     "VaR": "VaR",
     "ES": "ES",
     **_TEST_TITLES,
+    **_REJECT_TITLES,
 }
 _FALSE_ALARMS = "Correct forecasts fail at least one test in about one backtest in six."
 _METHOD = (
@@ -39,28 +43,43 @@ _METHOD = (
 )
 
 
-def _worst_first(result: Backtest) -> pd.DataFrame:
-    results = result.results
-    if results["series"].nunique() <= MANY_SERIES:
-        return results
-    zone = results["zone"].map({"red": 0, "amber": 1, "green": 2})
-    rate = results["exceedances"] / results["expected"]
-    ranks = pd.DataFrame({"zone": zone, "passes": results["verdict"] == PASS, "rate": -rate})
-    return results.loc[ranks.sort_values(list(ranks), kind="stable").index]
+def backtest_page(result: Backtest) -> Page:
+    page = Page("VaR and ES backtest", _subtitle(result))
+    page.conclusion(verdict(result))
+    page.warnings(result.warnings)
+    page.heading("Tests")
+    if _has_many(result):
+        page.add(_summary_table(result))
+        page.subheading("Worst series first")
+    page.add(results_table(result), max_rows=40)
+    page.heading("VaR over outcomes")
+    page.add(*_tracks(result))
+    if len((exceedances := _exceedances_table(result)).frame):
+        page.heading("Exceedances")
+        page.add(exceedances, max_rows=40)
+    page.heading("Rows and method")
+    page.bullets([*result.notes, *_METHOD])
+    return page
 
 
-def _keys(result: Backtest) -> list[str]:
-    """Those that tell rows apart."""
-    results = result.results
-    needed = {"model": results["model"].nunique() > 1, "horizon": results["horizon"].max() > 1}
-    return [name for name in (*GROUP, "level") if needed.get(name, True)]
+def print_backtest(result: Backtest) -> None:
+    def show(table: Table, rows: int, lead: str = "") -> None:
+        say()
+        say(lead + table.caption)
+        print_table(table, rows)
+
+    say(_subtitle(result), "aside")
+    print_conclusion(verdict(result))
+    if _has_many(result):
+        show(_summary_table(result), 40)
+        show(results_table(result), 15, "Worst series first. ")
+    else:
+        show(results_table(result), 60)
+    if len((exceedances := _exceedances_table(result)).frame):
+        show(exceedances, 15)
 
 
-def _titled(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.rename(columns=lambda n: _TITLES.get(n, n.replace("_", " ").capitalize()))
-
-
-def verdict(result: Backtest) -> tuple[str, list[str], Tone]:
+def verdict(result: Backtest) -> Conclusion:
     results = result.results
     zones, failed = results["zone"].value_counts(), (results["verdict"] != PASS).sum()
     worst = next(zone for zone in ("red", "amber", "green") if zone in zones)
@@ -83,13 +102,13 @@ def verdict(result: Backtest) -> tuple[str, list[str], Tone]:
         for row in result.summary().head(8).itertuples()
     ]
     reasons = [READ_WARNINGS] * bool(result.warnings) + reasons
-    if results["series"].nunique() > MANY_SERIES:  # chance alone puts some in every zone
-        return headline, [*reasons, _FALSE_ALARMS], ""
+    if _has_many(result):  # chance alone puts some in every zone
+        return Conclusion(headline, [*reasons, _FALSE_ALARMS])
     doubtful = worst == "green" and (failed or result.warnings)
-    return headline, reasons, "warn" if doubtful else _ZONE_TONES[worst]
+    return Conclusion(headline, reasons, "warn" if doubtful else _ZONE_TONES[worst])
 
 
-def results_sheet(result: Backtest) -> Sheet:
+def results_table(result: Backtest) -> Table:
     rows = _worst_first(result)
     counts = ["n_days", "exceedances", "expected"]
     rows = rows.assign(tone=rows["zone"].map(_ZONE_TONES))
@@ -98,7 +117,8 @@ def results_sheet(result: Backtest) -> Sheet:
         title: ["bad" if p < SIGNIFICANCE else "" for p in rows[test]]
         for test, title in _TEST_TITLES.items()
     }
-    return Sheet(
+    return Table(
+        "tests",
         _titled(rows[[*_keys(result), "zone", "verdict", *counts, *TESTS]]),
         f"Beside the zone are the exceedances among the last {BASEL_DAYS} outcomes. "
         "The last five columns are p-values, which reject the forecasts below 0.05.",
@@ -107,65 +127,68 @@ def results_sheet(result: Backtest) -> Sheet:
     )
 
 
-def summary_sheet(result: Backtest) -> Sheet:
-    rejects = {f"{test[:-2]}_rejects": title for test, title in _TEST_TITLES.items()}
+def _summary_table(result: Backtest) -> Table:
     keys = [name for name in _keys(result) if name != "series"]
-    table = result.summary()[[*keys, "n_series", "hit_rate", *_ZONE_TONES, *rejects]]
-    return Sheet(
-        _titled(table).rename(
-            columns={_titled(table[[k]]).columns[0]: v for k, v in rejects.items()}
-        ),
+    return Table(
+        "summary",
+        _titled(result.summary()[[*keys, "n_series", "hit_rate", *_ZONE_TONES, *_REJECT_TITLES]]),
         "The series in each zone, and the share that each test rejects. "
         "Chance alone gives about 5%, and more for DQ.",
-        {"Level": "g", "Hit rate": ".2%", **dict.fromkeys(rejects.values(), ".1%")},
+        {"Level": "g", "Hit rate": ".2%", **dict.fromkeys(_REJECT_TITLES.values(), ".1%")},
     )
 
 
-def exceedances_sheet(result: Backtest) -> Sheet:
-    """At the strictest level, latest first."""
+def _exceedances_table(result: Backtest) -> Table:
     level = result.results["level"].max()
-    rows = result.exceedances.query("level == @level").sort_values(
-        "date", ascending=False, kind="stable"
-    )
-    columns = ["date", *_keys(result)[:-1], "realized", "VaR", "ES"]
-    return Sheet(
-        _titled(rows[columns]),
+    rows = result.exceedances[result.exceedances["level"] == level]
+    rows = rows.sort_values("date", ascending=False, kind="stable")
+    return Table(
+        "exceedances",
+        _titled(rows[["date", *_keys(result)[:-1], "realized", "VaR", "ES"]]),
         f"Exceedances of {level:g}% VaR, latest first.",
         dict.fromkeys(["Realized", "VaR", "ES"], ",.4f" if rows["VaR"].abs().max() < 1 else ",.2f"),
     )
 
 
-def subtitle(result: Backtest) -> str:
+def _tracks(result: Backtest) -> Iterator[Track]:
+    for _, key in _worst_first(result).drop_duplicates(GROUP).head(_DRAWN).iterrows():
+        rows = result.rows[(result.rows[GROUP] == key[GROUP]).all(axis=1)]
+        levels = dict.fromkeys([key["level"], *result.results["level"].unique()])
+        yield Track(
+            rows["date"],
+            rows["realized"],
+            {f"{n:g}% VaR": rows[f"VaR_{level_label(tail_probability(n))}"] for n in levels},
+            "Outcome of a short" if result.right_tail else "Outcome",
+            f"{key['series']}, by {key['model']}, {key['horizon']}-day horizon. "
+            f"Exceedances are of {key['level']:g}% VaR.",
+        )
+
+
+def _subtitle(result: Backtest) -> str:
     first, last = result.rows["date"].agg(["min", "max"])
     return f"{result.source}, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
 
 
-def backtest_page(result: Backtest) -> Page:
-    page = Page("VaR and ES backtest", subtitle(result))
-    headline, reasons, tone = verdict(result)
-    page.verdict(headline, reasons, tone=tone)
-    for text in result.warnings:
-        page.warning(text)
-    page.heading("Tests")
-    if result.results["series"].nunique() > MANY_SERIES:
-        summary_sheet(result).add_to(page)
-        page.subheading("Worst series first")
-    results_sheet(result).add_to(page, max_rows=40)
+def _has_many(result: Backtest) -> bool:
+    return result.results["series"].nunique() > _MANY_SERIES
 
-    page.heading("VaR over outcomes")
-    for _, key in _worst_first(result).drop_duplicates(GROUP).head(_DRAWN).iterrows():
-        rows = result.rows[(result.rows[GROUP] == key[GROUP]).all(axis=1)]
-        levels = dict.fromkeys([key["level"], *result.results["level"].unique()])
-        limits = {f"{n:g}% VaR": rows[f"VaR_{level_label(tail_probability(n))}"] for n in levels}
-        y = "Outcome of a short" if result.right_tail else "Outcome"
-        page.figure(
-            var_figure(rows["date"], rows["realized"], limits, y=y),
-            f"{key['series']}, by {key['model']}, {key['horizon']}-day horizon. "
-            f"Exceedances are of {key['level']:g}% VaR.",
-        )
-    if len((exceedances := exceedances_sheet(result)).frame):
-        page.heading("Exceedances")
-        exceedances.add_to(page, max_rows=40)
-    page.heading("Rows and method")
-    page.bullets([*result.notes, *_METHOD])
-    return page
+
+def _worst_first(result: Backtest) -> pd.DataFrame:
+    results = result.results
+    if not _has_many(result):
+        return results
+    zone = results["zone"].map({"red": 0, "amber": 1, "green": 2})
+    rate = results["exceedances"] / results["expected"]
+    ranks = pd.DataFrame({"zone": zone, "passes": results["verdict"] == PASS, "rate": -rate})
+    return results.loc[ranks.sort_values(list(ranks), kind="stable").index]
+
+
+def _keys(result: Backtest) -> list[str]:
+    """Those that tell rows apart."""
+    results = result.results
+    needed = {"model": results["model"].nunique() > 1, "horizon": results["horizon"].max() > 1}
+    return [name for name in (*GROUP, "level") if needed.get(name, True)]
+
+
+def _titled(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.rename(columns=lambda name: _TITLES.get(name, column_title(name)))

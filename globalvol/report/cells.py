@@ -1,26 +1,36 @@
-"""A table's values as text, the same in pages, terminals and LaTeX."""
+"""A table's values as text and tones, the same in pages, terminals and LaTeX."""
 
 import datetime
-from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from globalvol.exhibits import P_VALUE, Table
+
 MISSING = "\N{EN DASH}"
-P_VALUE = "p"  # a format spec of our own: three decimals, or "<0.001"
 
 
-def is_number(column: pd.Series) -> bool:
-    return pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
+class Cell(NamedTuple):
+    text: str
+    numeric: bool  # whether its column is
+    tone: str = ""
 
 
-def format_cells(frame: pd.DataFrame, formats: Mapping[str, str] | None = None) -> pd.DataFrame:
-    specs = formats or {}
-    return pd.DataFrame(
-        {name: [format_value(v, specs.get(name)) for v in frame[name]] for name in frame},
-        dtype=object,
-    )
+def titles(table: Table) -> list[Cell]:
+    return [Cell(str(name), _is_numeric(column)) for name, column in table.frame.items()]
+
+
+def rows(table: Table, part: slice = slice(None)) -> list[tuple[Cell, ...]]:
+    columns = []
+    for name, column in table.frame.items():
+        spec, numeric = table.formats.get(name), _is_numeric(column)
+        tones = np.array(table.tones.get(name, [""] * len(column)), object)
+        if name in table.lowest and column.count() > 1:
+            tones[column.eq(column.min()).to_numpy(bool, na_value=False)] = "best"
+        values = zip(column.iloc[part], tones[part], strict=True)
+        columns.append([Cell(format_value(value, spec), numeric, tone) for value, tone in values])
+    return list(zip(*columns, strict=True))
 
 
 def format_value(value: Any, spec: str | None = None) -> str:
@@ -44,11 +54,5 @@ def format_value(value: Any, spec: str | None = None) -> str:
     return str(value)
 
 
-def best_cells(frame: pd.DataFrame, lowest: Iterable[str]) -> set[tuple[int, str]]:
-    """The row positions and names of the least values in the columns named."""
-    return {
-        (int(row), name)
-        for name in lowest
-        if frame[name].count() > 1
-        for row in np.flatnonzero(frame[name] == frame[name].min())
-    }
+def _is_numeric(column: pd.Series) -> bool:
+    return pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)

@@ -1,6 +1,5 @@
 """A finished forecast and the words that go with it, for the terminal and the page alike."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from globalvol.models.screen import LATE_DAYS
+from globalvol.report.wording import joined
 
 MEANINGS = {
     "not-converged": "the fit failed, and its fallback was used",
@@ -57,8 +57,7 @@ class Outlook:
         return (_RV_MEANINGS if self.is_variance else MEANINGS)[str(status)]
 
     def title(self) -> str:
-        horizons = sorted(self.table["horizon"].unique())
-        days = " and ".join(filter(None, [", ".join(map(str, horizons[:-1])), str(horizons[-1])]))
+        days = joined([str(horizon) for horizon in sorted(self.table["horizon"].unique())])
         subject = "" if self.positions is None else "The book, "
         subject = "Realized variance, " if self.is_variance else subject
         return f"{subject}{days} day{'' if days == '1' else 's'} ahead, by {self.model}"
@@ -103,61 +102,6 @@ class Outlook:
             f"These end well before {origins.max():%Y-%m-%d}, and are forecast from their own "
             f"last day: {_listed(self.table['series'][early].unique())}."
         ]
-
-    def shown(self) -> tuple[pd.DataFrame, dict[str, str]]:
-        """The table's columns that have something to say, and their number formats."""
-        table = self.table
-        hidden = ["model", "nll", "gross", "net", *table.filter(like="money_")]
-        hidden += [name for name in ("date", "realized") if not table[name].count()]
-        hidden += ["horizon"] if table["horizon"].nunique() == 1 else []
-        hidden += ["origin"] if table["date"].count() == len(table) else []
-        if self.is_variance:
-            number = ".2e" if table["rv"].median() < 0.01 else ",.3f"
-        else:
-            hidden += [] if (table["mean"].abs() > table["sigma"] / 100).any() else ["mean"]
-            number = _format_for(table["sigma"].quantile(0.1))
-        table = table.drop(columns=hidden, errors="ignore")
-        return table, {"n_obs": ",d", **dict.fromkeys(table.select_dtypes("float"), number)}
-
-    def in_money(self) -> tuple[pd.DataFrame, dict[str, str]]:
-        """A book's latest rows."""
-        latest = self.table[self.table["origin"] == self.table["origin"].max()]
-        horizon = ["horizon"] if latest["horizon"].nunique() > 1 else []
-        amounts = ["gross", "net", *latest.filter(regex="^money_(VaR|ES)")]
-        table = latest[["series", *horizon, *amounts]]
-        table.columns = table.columns.str.removeprefix("money_")
-        return table, dict.fromkeys(table.select_dtypes("float"), self._money_format())
-
-    def contributions(self) -> tuple[pd.DataFrame, dict[str, str]]:
-        """Each position's part in the latest ES, in money, at the first horizon. Largest first."""
-        assert self.positions is not None
-        rows = self.positions[self.positions["origin"] == self.positions["origin"].max()]
-        rows = rows[rows["horizon"] == rows["horizon"].min()]
-        own, stressed = (rows[rows["book"] == book] for book in ("book", "book-stressed"))
-        parts = list(own.filter(like="money_ES"))
-        table = own[["series", "value", *parts]].copy()
-        table["share"] = own[parts[0]] / own[parts[0]].sum()
-        if len(stressed):
-            table["stressed " + parts[0].removeprefix("money_")] = stressed[parts[0]].to_numpy()
-        if (own["proxy"] != "").any():
-            table["proxy"] = own["proxy"]
-        table["status"] = own["status"]
-        table.columns = table.columns.str.removeprefix("money_")
-        formats = dict.fromkeys(table.select_dtypes("float"), self._money_format())
-        return table.sort_values("share", ascending=False), {**formats, "share": ".0%"}
-
-    def contributions_title(self) -> str:
-        days = self.table["horizon"].min()
-        return f"Each position's part in the {days}-day ES, in money"
-
-    def _money_format(self) -> str:
-        return _format_for(self.table["gross"].iloc[-1] / 100, least=0)
-
-
-def _format_for(size: float, least: int = 2) -> str:
-    """Enough decimals to show two digits of a number of this size."""
-    decimals = 1 - math.floor(math.log10(size)) if 0 < size < math.inf else least
-    return f"z,.{min(max(decimals + (least == 0), least), 6)}f"
 
 
 def _listed(names: Any) -> str:

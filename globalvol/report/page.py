@@ -1,30 +1,27 @@
 """Text, tables and figures to one self-contained HTML page. All text is escaped.
 
 page = Page("A run", "Simulated market")
-page.verdict("The network wins.", tone="good")
+page.conclusion(Conclusion("The network wins.", tone="good"))
 page.heading("Scores")
-page.table(frame, "Lower is better.", lowest=["NLL"], formats={"Hits": ".2%"})
-page.figure(var_figure(dates, returns, {"99% VaR": var}), "Returns and VaR.")
+page.add(Table("scores", frame, "Lower is better.", lowest=["NLL"]))
 page.write("report.html")
 """
 
 import base64
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from html import escape
+from itertools import groupby
 from pathlib import Path
-from typing import Any, Literal
-
-import pandas as pd
-from matplotlib.axes import Axes
 
 from globalvol import __version__
+from globalvol.exhibits import Heatmap, Plot, Table, Track
 from globalvol.output import write_text
-from globalvol.report.cells import best_cells, format_cells, is_number
-from globalvol.report.figures import to_svg
+from globalvol.report import cells
+from globalvol.report.palette import Palette
+from globalvol.report.wording import Conclusion
 
-Tone = Literal["", "good", "warn", "bad"]
 _LONG_TEXT = 40  # characters, beyond which a cell wraps
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -34,7 +31,8 @@ class Page:
         self._title, self._subtitle = title, subtitle
         self._parts: list[str] = []
         self._sections: list[str] = []
-        self._warned: set[str] = set()
+        self._palette = Palette()
+        self.drawings: dict[str, bytes] = {}  # the SVG of each plot and heatmap, by name
 
     def heading(self, text: str) -> None:
         """Open a section, which the contents line links to."""
@@ -44,23 +42,15 @@ class Page:
     def subheading(self, text: str) -> None:
         self._parts.append(_tag("h3", text))
 
-    def text(self, text: str) -> None:
-        self._parts.append(_tag("p", text))
-
     def bullets(self, items: Iterable[str]) -> None:
         self._parts.append(_list(items))
 
-    def code(self, text: str) -> None:
-        self._parts.append(_tag("pre", text))
+    def conclusion(self, conclusion: Conclusion) -> None:
+        body = _tag("p", conclusion.headline) + _list(conclusion.reasons)
+        self._parts.append(f'<div class="callout conclusion {conclusion.tone}">{body}</div>')
 
-    def verdict(self, headline: str, reasons: Iterable[str] = (), *, tone: Tone = "") -> None:
-        body = _tag("p", headline) + _list(reasons)
-        self._parts.append(f'<div class="callout verdict {tone}">{body}</div>')
-
-    def warning(self, text: str) -> None:
-        """Shown once, however often it is given."""
-        if text not in self._warned:
-            self._warned.add(text)
+    def warnings(self, texts: Iterable[str]) -> None:
+        for text in dict.fromkeys(texts):
             self._parts.append(f'<div class="callout warn">{_tag("p", text)}</div>')
 
     def facts(self, facts: Mapping[str, str]) -> None:
@@ -68,56 +58,11 @@ class Page:
         tiles = (f"<div>{_tag('dt', k)}{_tag('dd', v)}</div>" for k, v in facts.items())
         self._parts.append(f"<dl>{''.join(tiles)}</dl>")
 
-    def table(
-        self,
-        frame: pd.DataFrame,
-        caption: str = "",
-        *,
-        formats: Mapping[str, str] | None = None,
-        lowest: Iterable[str] = (),
-        tones: Mapping[str, Sequence[str]] | None = None,
-        max_rows: int = 60,
-    ) -> None:
-        """The frame's columns, without its index.
-
-        `formats` gives columns a format spec, `lowest` marks the least value of each column
-        named, and `tones` gives a column one tone per row.
-        """
-        if len(frame) > max_rows:
-            caption = f"The first {max_rows:,} of {len(frame):,} rows. {caption}"
-        best, cells = best_cells(frame, lowest), format_cells(frame.head(max_rows), formats)
-        align = {name: "" if is_number(frame[name]) else "text" for name in frame}
-
-        def cell(row: int, name: Any) -> str:
-            text = cells[name].iloc[row]
-            return _tag(
-                "td",
-                text,
-                align[name],
-                "long" if len(text) > _LONG_TEXT else "",
-                "best" if (row, name) in best else "",
-                tones[name][row] if tones and name in tones else "",
-            )
-
-        head = "".join(_tag("th", str(name), align[name]) for name in frame)
-        body = "".join(
-            f"<tr>{''.join(cell(row, name) for name in frame)}</tr>" for row in range(len(cells))
-        )
-        table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
-        self._parts.append(_captioned(table, caption))
-
-    def figure(self, axes: Axes, caption: str = "") -> None:
-        """The whole figure that `axes` is on. Make it with `figures.new_axes`."""
-        # As an image, an SVG can neither run a script nor clash with another's ids.
-        source = "data:image/svg+xml;base64," + base64.b64encode(to_svg(axes)).decode()
-        self._parts.append(_captioned(f'<img src="{source}" alt="{escape(caption)}">', caption))
-
-    @contextmanager
-    def row(self) -> Iterator[None]:
-        """Half-width figures side by side, or stacked on a narrow screen."""
-        self._parts.append('<div class="row">')
-        yield
-        self._parts.append("</div>")
+    def add(self, *items: str | Table | Plot | Heatmap | Track, max_rows: int = 60) -> None:
+        """Paragraphs and exhibits. Those of half width pair up, or stack on a narrow screen."""
+        for half, group in groupby(items, lambda item: getattr(item, "half", False)):
+            body = "\n".join(self._item(item, max_rows) for item in group)
+            self._parts.append(f'<div class="row">{body}</div>' if half else body)
 
     @contextmanager
     def folded(self, summary: str) -> Iterator[None]:
@@ -125,6 +70,10 @@ class Page:
         self._parts.append(f"<details>{_tag('summary', summary)}")
         yield
         self._parts.append("</details>")
+
+    def settings(self, config: str) -> None:
+        with self.folded("Settings"):
+            self._parts.append(_tag("pre", config))
 
     def html(self) -> str:
         style = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
@@ -144,6 +93,36 @@ class Page:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         write_text(path, self.html())
+
+    def _item(self, item: str | Table | Plot | Heatmap | Track, max_rows: int) -> str:
+        if isinstance(item, str):
+            return _tag("p", item)
+        if isinstance(item, Table):
+            return _table(item, max_rows)
+        from globalvol.report.plots import render  # Matplotlib is slow to import
+
+        svg = render(item, self._palette)
+        if not isinstance(item, Track):
+            self.drawings[item.name] = svg
+        # As an image, an SVG can neither run a script nor clash with another's ids.
+        source = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+        return _captioned(f'<img src="{source}" alt="{escape(item.caption)}">', item.caption)
+
+
+def _table(table: Table, max_rows: int) -> str:
+    def cell(tag: str, each: cells.Cell) -> str:
+        long = len(each.text) > _LONG_TEXT
+        return _tag(tag, each.text, "text" * (not each.numeric), "long" * long, each.tone)
+
+    head = "".join(cell("th", title) for title in cells.titles(table))
+    body = "".join(
+        f"<tr>{''.join(cell('td', each) for each in row)}</tr>"
+        for row in cells.rows(table, slice(max_rows))
+    )
+    cut = f"The first {max_rows:,} of {len(table.frame):,} rows. " * (len(table.frame) > max_rows)
+    return _captioned(
+        f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>", cut + table.caption
+    )
 
 
 def _tag(name: str, text: str, *classes: str) -> str:

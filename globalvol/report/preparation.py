@@ -5,7 +5,9 @@ import pandas as pd
 from globalvol.data.dates import iso
 from globalvol.data.panel import Panel
 from globalvol.data.prepared import UNCHANGED, counts
+from globalvol.exhibits import Table
 from globalvol.report.page import Page
+from globalvol.report.wording import Conclusion, column_title
 
 _ROWS_SHOWN = 500  # of each problem
 
@@ -23,21 +25,20 @@ def preparation_page(panel: Panel, findings: pd.DataFrame, notes: list[str]) -> 
             "Left as they are": f"{len(findings) - changed:,}",
         }
     )
-    for note in notes:
-        page.warning(note)
+    page.warnings(notes)
     if findings.empty:
-        page.verdict("The checks found nothing, and nothing was changed.", tone="good")
+        page.conclusion(Conclusion("Nothing was found, and nothing was changed.", tone="good"))
         return page
     summary = counts(findings)
     page.heading("Summary")
-    page.table(summary)
+    page.add(Table("summary", summary.rename(columns=column_title)))
     page.heading("Cases")
-    page.text("A value is a price, a percent log return or a count of days, to suit the problem.")
+    page.add("A value is a price, a percent log return or a count of days, to suit the problem.")
     for problem, action, cases in zip(summary.problem, summary.action, summary.cases, strict=True):
         rows = findings[(findings["problem"] == problem) & (findings["action"] == action)]
         rows = rows[["series", "date", "value", "new_value"]].dropna(axis=1, how="all")
+        rows = rows.rename(columns=column_title)
+        caption = "A .csv report lists them all." * (cases > _ROWS_SHOWN)
         with page.folded(f"{problem[0].upper()}{problem[1:]}: {action} ({cases:,})"):
-            page.table(
-                rows, "A .csv report lists them all." * (cases > _ROWS_SHOWN), max_rows=_ROWS_SHOWN
-            )
+            page.add(Table("cases", rows, caption), max_rows=_ROWS_SHOWN)
     return page

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from globalvol.errors import InputError, nearest
-from globalvol.studies.findings import Findings, Plot, Section, Table
+from globalvol.errors import InputError, check_choice
+from globalvol.exhibits import Plot, Table
+from globalvol.studies.findings import Findings, Section
 from globalvol.training.sweep_folder import SweepFolder, changes_validation_data
 
 _SCORES = {
@@ -31,10 +32,7 @@ def sweep_findings(folder: SweepFolder, x: str | None) -> tuple[Findings, list[s
     finished = jobs[jobs.status == "finished"]
     if finished.empty:
         raise InputError(f"No job of {folder.path} has finished.")
-    if x is not None and x not in keys:
-        raise InputError(
-            f"x={x} is not a swept key.{nearest(x, keys)} They are: {', '.join(keys)}."
-        )
+    check_choice("x", x, keys)
     keys = keys if x == "seed" or keys == ["seed"] else [key for key in keys if key != "seed"]
     settings = _ranked(finished, keys)
     caption = "Means over seeds; lower is better. The rank is by validation NLL alone"

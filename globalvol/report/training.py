@@ -1,15 +1,16 @@
 """The report of a training run: the learning curve, the scores and example forecasts."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
-from matplotlib.ticker import MaxNLocator
 
-from globalvol.report.figures import add_legend, new_axes, var_figure, variance_figure
+from globalvol.exhibits import Plot, Table, Track
 from globalvol.report.page import Page
+from globalvol.report.terminal import print_conclusion, print_table, print_title
+from globalvol.report.wording import SIMULATED, Conclusion, counted
 
-SETS = {
+_SETS = {
     "supervised": "Training series",
     "supervised_first10": "The first 10 of them",
     "zero_shot": "Unseen series",
@@ -31,6 +32,8 @@ _RV_COLUMNS = {
     "mse": ("MSE of the log", ".4f"),
     "qlike": ("QLIKE", ".4f"),
 }
+_CURVES = {"train.nll": "Training, with dropout", "valid.nll": "Validation"}
+_MOST_MARKED = 50  # epochs
 
 
 def training_page(
@@ -43,13 +46,10 @@ def training_page(
     data, train = metrics["data"], metrics["train"]
     page = Page(f"Training {metrics['model']}", f"On {data['source']}")
     realized = any("rv" in frame for frame in examples.values())
-    if data["simulated"]:
-        real = " Only the scores on stock indices are of real prices." * (not realized)
-        page.warning(f"The data is simulated.{real}")
-    for text in warnings:
-        page.warning(text)
+    real = " Only the stock indices have real prices." * (not realized)
+    page.warnings([SIMULATED + real] * data["simulated"] + list(warnings))
     if "init" in metrics:
-        page.verdict(fine_tuning_verdict(metrics), tone="good" if metrics["init"]["beaten"] else "")
+        page.conclusion(_fine_tuning(metrics))
     page.facts(
         {
             "Series trained on": f"{data['n_series']:,}",
@@ -59,76 +59,84 @@ def training_page(
             f"{'Days' if realized else 'Returns'} a second": f"{train['returns_per_second']:,.0f}",
         }
     )
-
     page.heading("Scores")
-    rows = [{"Scored on": title, **metrics[key]} for key, title in _sets(metrics).items()]
-    columns = _RV_COLUMNS if realized else _COLUMNS
-    hits, rival = ("", "HAR") if realized else (_HITS, "GARCH")
-    table = pd.DataFrame(rows)[["Scored on", *columns]].query("n_series > 0")
-    page.table(
-        table.rename(columns={key: title for key, (title, _) in columns.items()}),
-        f"One day ahead, after {data['valid_end']} and to {data['test_end']}, averaged over each "
-        f"series' days and then over series. Lower is better{hits}. The evaluate command sets "
-        f"these beside {rival} and other models.",
-        formats=dict(columns.values()),
-    )
-
+    page.add(_scores(metrics, realized))
     if history:
         page.heading("Learning curve")
-        curve = pd.DataFrame(history)
-        titles = {"train.nll": "Training, with dropout", "valid.nll": "Validation"}
-        with page.row():
-            for key in filter(curve.__contains__, titles):
-                axes = new_axes(x="Epoch", y="NLL per day", half=True)
-                axes.plot(curve.epoch, curve[key], marker="." if len(curve) < 50 else "")
-                axes.axvline(train["best_epoch"], color="grey", ls=":", label="Weights kept")
-                axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-                add_legend(axes)
-                page.figure(axes, titles[key])
-
+        page.add(*_learning_curves(pd.DataFrame(history), train["best_epoch"]))
     page.heading("Example forecasts")
-    for title, frame in examples.items():
-        if realized:
-            means = {"Forecast": frame.rv}
-            axes = variance_figure(frame.date, frame.realized, means, y="Realized variance")
-        else:
-            limits = {"99% VaR": frame.VaR_99, "99% ES": frame.ES_99}
-            axes = var_figure(frame.date, frame.realized, limits)
-        page.figure(axes, title)
-    with page.folded("Configuration"):
-        page.code(config)
+    page.add(*(_track(title, frame) for title, frame in examples.items()))
+    page.settings(config)
     return page
+
+
+def print_training(metrics: Mapping[str, Any]) -> None:
+    train, source = metrics["train"], metrics["data"]["source"]
+    took = f"{counted(train['epochs'], 'epoch')} in {train['seconds']:.0f} s"
+    print_title(f"{metrics['model']} on {source}: {took}")
+    sets = {"valid": "Validation", **_sets(metrics)}
+    rows = [{"Dataset": title, "NLL": metrics[key]["nll"]} for key, title in sets.items()]
+    print_table(Table("scores", pd.DataFrame(rows).dropna()))
+    if "init" in metrics:
+        print_conclusion(_fine_tuning(metrics))
 
 
 def _sets(metrics: Mapping[str, Any]) -> dict[str, str]:
     repeated = "supervised_first10" if metrics["data"]["n_series"] <= 10 else None
-    return {key: title for key, title in SETS.items() if key in metrics and key != repeated}
+    return {key: title for key, title in _SETS.items() if key in metrics and key != repeated}
 
 
-def fine_tuning_verdict(metrics: Mapping[str, Any]) -> str:
+def _scores(metrics: Mapping[str, Any], realized: bool) -> Table:
+    rows = [{"Scored on": title, **metrics[key]} for key, title in _sets(metrics).items()]
+    columns, hits, rival = (_RV_COLUMNS, "", "HAR") if realized else (_COLUMNS, _HITS, "GARCH")
+    frame, data = pd.DataFrame(rows)[["Scored on", *columns]].query("n_series > 0"), metrics["data"]
+    return Table(
+        "scores",
+        frame.rename(columns={key: title for key, (title, _) in columns.items()}),
+        f"One day ahead, after {data['valid_end']} and to {data['test_end']}, averaged over each "
+        f"series' days and then over series. Lower is better{hits}. The evaluate command sets "
+        f"these beside {rival} and other models.",
+        dict(columns.values()),
+    )
+
+
+def _learning_curves(history: pd.DataFrame, best_epoch: int) -> Iterator[Plot]:
+    x, y = "Epoch", "NLL per day"
+    for key in history.filter(_CURVES):
+        yield Plot(
+            key,
+            history.rename(columns={"epoch": x, key: y}),
+            x,
+            y,
+            caption=_CURVES[key],
+            kind="marked lines" if len(history) < _MOST_MARKED else "lines",
+            marks={"Weights kept": best_epoch},
+            half=True,
+        )
+
+
+def _track(title: str, frame: pd.DataFrame) -> Track:
+    if "rv" in frame:
+        lines, y = {"Forecast": frame.rv}, "Realized variance"
+    else:
+        lines, y = {"99% VaR": frame.VaR_99, "99% ES": frame.ES_99}, "Return, %"
+    return Track(frame.date, frame.realized, lines, y, title, variance="rv" in frame)
+
+
+def _fine_tuning(metrics: Mapping[str, Any]) -> Conclusion:
     init = metrics["init"]
     if not metrics["train"]["best_epoch"]:
-        return (
+        return Conclusion(
             f"Fine-tuning did not beat zero-shot {init['model']}: no epoch lowered the validation "
             "NLL, so the starting weights were kept."
         )
-    return (
+    return Conclusion(
         f"Fine-tuning {'beat' if init['beaten'] else 'did not beat'} zero-shot {init['model']} on "
         f"the test dates: NLL {_nll(metrics['supervised'])} against {_nll(init['supervised'])} "
-        f"(validation: {_nll(metrics['valid'])} against {_nll(init['valid'])})."
+        f"(validation: {_nll(metrics['valid'])} against {_nll(init['valid'])}).",
+        tone="good" if init["beaten"] else "",
     )
 
 
 def _nll(scores: Mapping[str, Any]) -> str:
     return "none" if scores["nll"] is None else f"{scores['nll']:.4f}"
-
-
-def summary_lines(metrics: Mapping[str, Any]) -> list[str]:
-    """The same in brief, for a terminal."""
-    train, source = metrics["train"], metrics["data"]["source"]
-    epochs = f"{train['epochs']:,} epoch{'' if train['epochs'] == 1 else 's'}"
-    lines = [f"{metrics['model']} on {source}: {epochs} in {train['seconds']:.0f} s"]
-    for key, title in {"valid": "Validation", **_sets(metrics)}.items():
-        if metrics[key]["nll"] is not None:
-            lines.append(f"  {title:34}NLL {_nll(metrics[key])}")
-    return lines + ([fine_tuning_verdict(metrics)] if "init" in metrics else [])

@@ -4,7 +4,8 @@ A study is a module with a dataclass `Settings`, which extends `StudySettings`, 
 `run(settings, lab) -> Findings`. Its defaults are in conf/study/NAME.yaml.
 """
 
-from globalvol.studies.findings import Claim, Findings, Heatmap, Plot, Section, Table
+from globalvol.exhibits import Heatmap, Plot, Table
+from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab, StudySettings
 
 __all__ = ["Claim", "Findings", "Heatmap", "Lab", "Plot", "Section", "StudySettings", "Table"]

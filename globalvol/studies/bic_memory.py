@@ -16,9 +16,10 @@ from globalvol.data.dates import TRADING_YEAR, iso, to_day
 from globalvol.data.panel import Panel
 from globalvol.errors import InputError, check_choice
 from globalvol.evaluation.comparisons import MIN_DAYS, diebold_mariano
+from globalvol.exhibits import Plot, Table
 from globalvol.models.learners.memory import PENALTIES, USUAL_ORDER, Chosen, ChosenHar
 from globalvol.progress import progress
-from globalvol.studies.findings import Claim, Findings, Plot, Section, Table
+from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.variance_data import (
     SPLIT_KEYS,

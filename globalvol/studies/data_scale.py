@@ -15,11 +15,12 @@ from globalvol.data.panel import RETURN, Panel
 from globalvol.errors import InputError, warn
 from globalvol.evaluation.cache import model_digest
 from globalvol.evaluation.scores import score_series
+from globalvol.exhibits import Plot, Table
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.registry import load
 from globalvol.resources import shipped_folder
 from globalvol.studies.data_scale_claims import GLOBAL_GARCH, LOCAL_LSTM, SETS, Scaling
-from globalvol.studies.findings import Findings, Plot, Section, Table
+from globalvol.studies.findings import Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.local import long_enough
 from globalvol.studies.local_fits import LocalFitter

@@ -15,9 +15,10 @@ from globalvol.data.splits import MIXED, Part
 from globalvol.errors import InputError, nearest
 from globalvol.evaluation.cache import model_digest
 from globalvol.evaluation.run_scores import score_part
+from globalvol.exhibits import Plot, Table
 from globalvol.models.registry import load
 from globalvol.progress import progress
-from globalvol.studies.findings import Claim, Findings, Plot, Section, Table
+from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.panel_data import PanelData, load_data
 from globalvol.studies.sweeps import SweepSettings, budget, train_all

@@ -14,13 +14,14 @@ from globalvol.data.panel import Panel
 from globalvol.data.splits import split_dates
 from globalvol.errors import InputError
 from globalvol.evaluation.comparisons import MIN_DAYS, SIGNIFICANCE, confidence_set
+from globalvol.exhibits import Plot, Table
 from globalvol.models.forecaster import find_origins
 from globalvol.models.har import WINDOW, Har
 from globalvol.models.learners.tuned import Tuned
 from globalvol.models.refit import Refit
 from globalvol.models.variance import VIX
 from globalvol.progress import progress
-from globalvol.studies.findings import Claim, Findings, Plot, Section, Table
+from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.variance_data import VarianceSettings, load_variances, long_enough, summary
 from globalvol.studies.variance_fits import choices, fitted_once, issued, learners

@@ -15,9 +15,10 @@ from globalvol.data.panel import Panel
 from globalvol.data.splits import split_dates
 from globalvol.errors import InputError
 from globalvol.evaluation.comparisons import MIN_DAYS
+from globalvol.exhibits import Heatmap, Plot, Table
 from globalvol.models.har import Har
 from globalvol.progress import progress
-from globalvol.studies.findings import Claim, Findings, Heatmap, Plot, Section, Table
+from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.variance_data import VarianceSettings, load_variances, long_enough, summary
 from globalvol.studies.variance_fits import first_fitted_at

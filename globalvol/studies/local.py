@@ -19,9 +19,10 @@ from globalvol.evaluation.comparisons import SIGNIFICANCE
 from globalvol.evaluation.evaluate import evaluate
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.scores import score_title
+from globalvol.exhibits import Plot, Table
 from globalvol.kernels.lane_network import CELLS
 from globalvol.models.forecaster import Forecaster
-from globalvol.studies.findings import Claim, Findings, Plot, Section, Table
+from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.local_fits import LocalFitter, as_model
 from globalvol.studies.panel_data import PanelSettings, load_data

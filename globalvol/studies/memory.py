@@ -12,9 +12,10 @@ import pandas as pd
 from globalvol.errors import InputError, warn
 from globalvol.evaluation.evaluate import evaluate
 from globalvol.evaluation.scores import score_title
+from globalvol.exhibits import Plot, Table
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.pooled import Rolling
-from globalvol.studies.findings import Claim, Findings, Plot, Section, Table
+from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.trial import TrialSettings, open_trial
 from globalvol.studies.verdicts import compare, grade, require_loss

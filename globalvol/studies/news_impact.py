@@ -12,9 +12,10 @@ import pandas as pd
 
 from globalvol.data.panel import RETURN, Panel, offsets_of
 from globalvol.errors import InputError, warn
+from globalvol.exhibits import Plot, Table
 from globalvol.models.distributions import Floats
 from globalvol.models.forecaster import Forecaster
-from globalvol.studies.findings import Claim, Findings, Plot, Section, Table
+from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.trial import TrialSettings, open_trial
 from globalvol.studies.verdicts import grade

@@ -13,8 +13,9 @@ from globalvol.data.dates import to_dates
 from globalvol.data.panel import RANGE, RETURN, Panel
 from globalvol.errors import InputError
 from globalvol.evaluation.scores import joint_loss
+from globalvol.exhibits import Plot, Table
 from globalvol.models.forecaster import Forecaster
-from globalvol.studies.findings import Claim, Findings, Plot, Section, Table
+from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.panel_data import moments
 from globalvol.studies.trial import ExampleSettings, Trial, open_trial, scored_forecasts

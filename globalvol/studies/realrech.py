@@ -11,11 +11,12 @@ import pandas as pd
 
 from globalvol.data.panel import RETURN
 from globalvol.errors import InputError, check_range
+from globalvol.exhibits import Plot, Table
 from globalvol.models.bayesian.forecaster import Bayesian
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.registry import load
 from globalvol.progress import progress
-from globalvol.studies.findings import Findings, Plot, Section, Table
+from globalvol.studies.findings import Findings, Section
 from globalvol.studies.hybrids import contests, fits
 from globalvol.studies.hybrids.claims import RULES, claims
 from globalvol.studies.hybrids.contests import FOUR, SCENARIOS, Contest

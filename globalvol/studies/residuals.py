@@ -10,9 +10,10 @@ from scipy import special
 from globalvol.data.panel import Panel
 from globalvol.errors import InputError
 from globalvol.evaluation.comparisons import SIGNIFICANCE
+from globalvol.exhibits import Plot, Table
 from globalvol.models.distributions import Floats
 from globalvol.models.forecaster import Forecaster
-from globalvol.studies.findings import Claim, Findings, Plot, Section, Table
+from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.trial import ExampleSettings, Trial, open_trial, scored_forecasts
 from globalvol.studies.verdicts import MOST_RULE, grade, grade_share

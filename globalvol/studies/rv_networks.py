@@ -13,9 +13,10 @@ import pandas as pd
 from globalvol.data.panel import Panel
 from globalvol.errors import InputError
 from globalvol.evaluation.comparisons import MIN_DAYS, SIGNIFICANCE
+from globalvol.exhibits import Plot, Table
 from globalvol.models.har import Har
 from globalvol.models.learners.shallow import HAR_SPANS, Shallow
-from globalvol.studies.findings import Claim, Findings, Plot, Section, Table
+from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.variance_data import (
     SPLIT_KEYS,

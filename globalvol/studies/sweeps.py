@@ -10,7 +10,7 @@ import pandas as pd
 from globalvol.data.dates import iso
 from globalvol.data.splits import DataOptions
 from globalvol.errors import InputError
-from globalvol.studies.findings import Plot, Table
+from globalvol.exhibits import Plot, Table
 from globalvol.studies.lab import Lab, as_typed
 from globalvol.studies.panel_data import PanelData, PanelSettings
 

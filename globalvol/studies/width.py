@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from globalvol.errors import InputError
-from globalvol.studies.findings import Claim, Findings, Section, Table
+from globalvol.exhibits import Table
+from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.panel_data import load_data
 from globalvol.studies.sweeps import SweepSettings, budget, curve, require_unseen, train_all

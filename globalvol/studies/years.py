@@ -13,7 +13,8 @@ from globalvol.data.panel import RETURN, Panel
 from globalvol.errors import InputError
 from globalvol.evaluation.evaluate import evaluate
 from globalvol.evaluation.scores import score_title
-from globalvol.studies.findings import Claim, Findings, Plot, Section, Table
+from globalvol.exhibits import Plot, Table
+from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.panel_data import moments
 from globalvol.studies.trial import Trial, TrialSettings, open_trial

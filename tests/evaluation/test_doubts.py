@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import globalvol as gv
-from globalvol.report.backtest import results_sheet, verdict
+from globalvol.report.backtest import results_table, verdict
 from globalvol.report.evaluation import EvaluationReport
 
 
@@ -131,7 +131,7 @@ def test_few_long_windows_are_warned_of_beside_many_days(one):
 def test_failures_are_listed_before_passes_of_their_zone(truth):
     timid = truth.assign(VaR_99=truth.VaR_99 * np.where(truth.series == "s05", 2, 1))
 
-    shown = results_sheet(gv.backtest(timid.drop(columns="ES_99"))).frame
+    shown = results_table(gv.backtest(timid.drop(columns="ES_99"))).frame
 
     green = shown.Verdict[shown.Zone.str.startswith("green")]
     assert "too few" in set(green)

@@ -18,7 +18,7 @@ def in_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def without_pages(monkeypatch):
     """Drawing takes most of a small run's time."""
-    monkeypatch.setattr("globalvol.report.page.to_svg", lambda axes: b"")
+    monkeypatch.setattr("globalvol.report.plots.render", lambda *_: b"")
 
 
 def test_names_folders_and_tables_side_by_side(prices_file, truth, tmp_path, capsys):
@@ -52,7 +52,7 @@ def test_the_simulated_market_is_labelled_in_every_output(tmp_path, capsys):
     assert "simulated" in capsys.readouterr().out
     for path in (folder / "report.html", *folder.glob("tables/*")):
         assert "simulated" in path.read_text()
-    assert set(pd.read_parquet(folder / "scores.parquet").data) == {"simulated"}
+    assert pd.read_parquet(folder / "scores.parquet").simulated.all()
 
 
 @pytest.mark.usefixtures("without_pages")

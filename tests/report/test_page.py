@@ -5,9 +5,14 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 
-from globalvol.report.figures import add_legend, new_axes, var_figure
+from globalvol.exhibits import Plot, Table, Track
+from globalvol.report.axes import add_legend, new_axes
+from globalvol.report.latex import to_latex
 from globalvol.report.page import Page
-from globalvol.report.sheet import Sheet
+from globalvol.report.palette import Palette
+from globalvol.report.plots import draw
+from globalvol.report.terminal import print_table
+from globalvol.report.wording import Conclusion
 
 NAME = '_<script>"$x^$ & 日本\x07'
 DAYS = np.arange("2024-01-01", "2024-01-05", dtype="datetime64[D]")
@@ -15,11 +20,13 @@ DAYS = np.arange("2024-01-01", "2024-01-05", dtype="datetime64[D]")
 
 def filled():
     page = Page(NAME, NAME)
-    for add in (page.heading, page.text, page.warning, page.warning, page.verdict, page.code):
+    for add in (page.heading, page.add, page.settings):
         add(NAME)
+    page.warnings([NAME, NAME])
+    page.conclusion(Conclusion(NAME, [NAME]))
     page.facts({NAME: NAME})
-    page.table(pd.DataFrame({NAME: [NAME]}), NAME)
-    page.figure(var_figure(DAYS, [1, -3, -2, -4], {NAME: [-2] * 4}), NAME)
+    page.add(Table(NAME, pd.DataFrame({NAME: [NAME]}), NAME))
+    page.add(Track(DAYS, [1, -3, -2, -4], {NAME: [-2] * 4}, NAME, NAME))
     return page.html()
 
 
@@ -39,21 +46,42 @@ def test_the_same_content_gives_the_same_bytes():
     assert filled() == filled()
 
 
-def test_long_tables_are_cut_and_say_so():
-    page = Page("")
-    page.table(pd.DataFrame({"loss": np.arange(10_000.0)[::-1]}), max_rows=5)
+def test_long_tables_are_cut_and_say_so(capsys):
+    page, table = Page(""), Table("", pd.DataFrame({"n": np.arange(10_000)}))
+    page.add(table, max_rows=5)
+    print_table(table, 2, 1)
 
     assert page.html().count("<td") == 5
     assert "The first 5 of 10,000 rows" in page.html()
+    assert " ".join(capsys.readouterr().out.split()[2:]) == "0 1 ... 9,999 3 of 10,000 rows."
 
 
 def test_latex_is_escaped_and_marks_the_best():
     frame = pd.DataFrame({"Model": ["a_b", "[c]"], "Joint 1%": [-1.5, 2.0], "NLL": [np.nan, 1]})
 
-    lines = Sheet(frame, lowest=["Joint 1%"]).latex().splitlines()
+    lines = to_latex(Table("", frame, "Losses", lowest=["Joint 1%", "NLL"])).splitlines()
 
     assert lines[3] == r"Model & Joint 1\% & NLL \\"
     assert lines[5:7] == [r"a\_b & \textbf{$-$1.5000} & -- \\", r"{[}c] & 2.0000 & 1.0000 \\"]
+
+
+def test_a_model_keeps_its_colour_through_a_page():
+    palette = Palette()
+
+    def colours(by, *names):
+        frame = pd.DataFrame({by: names, "x": 0, "y": 0})
+        lines = draw(Plot("", frame, "x", "y", by), palette).lines
+        return {line.get_label(): line.get_color() for line in lines}
+
+    first, later = colours("Model", "garch", "rech"), colours("model", "realrech", "rech")
+    assert later["rech"] == first["rech"]
+    assert len({*first.values(), *later.values()}) == 3
+
+
+def test_whole_numbers_get_whole_ticks():
+    frame = pd.DataFrame({"Width": [2, 4], "NLL": [2.0, 1.0]})
+    axes = draw(Plot("", frame, "Width", "NLL"), Palette())
+    assert [tick for tick in axes.get_xticks() if 2 <= tick <= 4] == [2, 3, 4]
 
 
 def test_a_long_legend_leaves_room_for_the_plot():

@@ -4,8 +4,6 @@ import pandas as pd
 import pytest
 
 from globalvol.cli.main import main
-from globalvol.report.study_figures import draw
-from globalvol.studies import Plot
 
 STUDY = """
 from dataclasses import dataclass
@@ -36,6 +34,7 @@ def run(settings, lab):
         Plot("bars", frame, "Size", "Square", "Model", kind="bars", half=True),
         Heatmap("map", frame, "Size", "Model", "Square"),
     ]
+    items = items if settings.top > 1 else items[:1]
     claim = Claim("Squares grow.", f"They reach {frame.Square.max()}.", "holds")
     return Findings("Squares", frame.head(1), True, [Section("All", items)], [claim])
 """
@@ -64,9 +63,15 @@ def test_findings_become_files_and_names_stay_text(tmp_path, capsys):
     assert "They reach 16." in capsys.readouterr().out
 
 
-def test_whole_numbers_get_whole_ticks():
-    axes = draw(Plot("p", pd.DataFrame({"Width": [2, 4], "NLL": [2.0, 1.0]}), "Width", "NLL"))
-    assert [tick for tick in axes.get_xticks() if 2 <= tick <= 4] == [2, 3, 4]
+def test_a_rerun_removes_what_it_no_longer_writes_and_nothing_else(tmp_path):
+    out = tmp_path / "runs" / "squares"
+    main(["study", "squares.py"])
+    (out / "mine.csv").write_text("kept")
+    main(["study", "squares.py", "top=1"])
+
+    tables = {f"{name}.{end}" for name in ("data", "claims", "squares") for end in ("csv", "tex")}
+    others = {"cache", "config.yaml", "report.html", "mine.csv"}
+    assert {path.name for path in out.iterdir()} == tables | others
 
 
 def test_finished_work_is_reused_only_for_the_same_settings(tmp_path):

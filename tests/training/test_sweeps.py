@@ -17,9 +17,7 @@ from globalvol.training.sweep_folder import SweepFolder, job_name
 
 @pytest.fixture
 def sweep(train, monkeypatch):
-    monkeypatch.setattr("globalvol.report.study.draw", lambda _: None)
-    monkeypatch.setattr("globalvol.report.study.to_svg", lambda _: b"")
-    monkeypatch.setattr("globalvol.report.page.Page.figure", lambda *_: None)  # these take seconds
+    monkeypatch.setattr("globalvol.report.plots.render", lambda *_: b"")  # drawing takes seconds
     brief = "report=false", "data.start=2019-01-01", "trainer.max_epochs=1"
     return lambda *keys, **options: train("-m", *brief, *keys, **options)
 

@@ -6,9 +6,10 @@ from itertools import combinations
 import numpy as np
 from scipy import stats
 
+from globalvol.exhibits import Table
 from globalvol.orderbook.inputs import BOOK, TRADE
 from globalvol.orderbook.models import BOOSTED, FOREST, LASSO, NETWORK, OLS
-from globalvol.studies.findings import Section, Table
+from globalvol.studies.findings import Section
 from globalvol.studies.price_discovery.bench import (
     ALL,
     HISTORY,

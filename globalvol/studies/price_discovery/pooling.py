@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from globalvol.exhibits import Plot
 from globalvol.models.distributions import Floats
 from globalvol.orderbook.models import BOOSTED, NETWORK
 from globalvol.orderbook.samples import Stock
-from globalvol.studies.findings import Claim, Plot, Section
+from globalvol.studies.findings import Claim, Section
 from globalvol.studies.price_discovery.bench import ALL, HISTORY, Bench, ByStock, mean_draws
 from globalvol.studies.price_discovery.formats import CLASSICAL, FORMATS
 from globalvol.studies.price_discovery.stocks import LEAST_ROWS

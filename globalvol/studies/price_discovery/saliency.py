@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from globalvol.exhibits import Heatmap, Plot
 from globalvol.models.distributions import Floats
 from globalvol.orderbook.inputs import TRADE_FIELDS
 from globalvol.orderbook.models import NETWORK
-from globalvol.studies.findings import Claim, Heatmap, Plot, Section
+from globalvol.studies.findings import Claim, Section
 from globalvol.studies.price_discovery.bench import HISTORY, SNAPSHOT, Bench, Format
 from globalvol.studies.price_discovery.wording import Part
 from globalvol.studies.verdicts import grade

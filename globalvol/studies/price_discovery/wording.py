@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from globalvol.exhibits import Table
 from globalvol.models.distributions import Floats
 from globalvol.orderbook.scores import interval
-from globalvol.studies.findings import Claim, Section, Table, Verdict
+from globalvol.studies.findings import Claim, Section, Verdict
 
 R2, LOW, HIGH = "R² (%)", "Low", "High"
 Part = tuple[list[Section], list[Claim]]

@@ -8,20 +8,22 @@ from globalvol.data.panel import RV
 from globalvol.evaluation.comparisons import SIGNIFICANCE
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.scores import is_loss, score_title
-from globalvol.report.cells import P_VALUE, format_value
-from globalvol.report.sheet import Sheet
+from globalvol.exhibits import P_VALUE, Table
+from globalvol.report.cells import format_value
+from globalvol.report.wording import column_title
 
 
 def _formats(scores: Iterable[str]) -> dict[str, str]:
     return {score_title(name): ".2%" for name in scores if not is_loss(name)} | {"MSE": ",.2f"}
 
 
-def summary_sheet(result: Evaluation) -> Sheet:
+def summary_table(result: Evaluation) -> Table:
     table = result.summary()[result.score_names].rename(columns=score_title)
     note = "Hits are outcomes below VaR, and should be near the share in their title."
     if result.target == RV:
         note = "MSE is on the log of realized variance, and QLIKE on the variance."
-    return Sheet(
+    return Table(
+        "summary",
         table.rename_axis("Model").reset_index(),
         f"Means over each series' days, then over series. Lower losses are better. {note}",
         {} if result.target == RV else _formats(result.score_names),
@@ -29,25 +31,27 @@ def summary_sheet(result: Evaluation) -> Sheet:
     )
 
 
-def seeds_sheet(result: Evaluation) -> Sheet:
+def seeds_table(result: Evaluation) -> Table:
     summary = result.summary().query("seeds > 1")
     table = {"Model": summary.index}
     for loss in result.losses:
         pairs = zip(summary[loss], summary[f"{loss}_sd"], strict=True)
         table[score_title(loss)] = [f"{format_value(m)} ± {format_value(sd)}" for m, sd in pairs]
-    return Sheet(pd.DataFrame(table), "The mean of the seeds, and their standard deviation.")
-
-
-def group_sheet(result: Evaluation, group: str, table: pd.DataFrame, loss: str) -> Sheet:
-    """One loss of `result.by(group)`, with a column per model."""
-    wide = table.pivot(index=group, columns="model", values=loss)[list(result.groups)].dropna(
-        axis=1
+    return Table(
+        "seeds", pd.DataFrame(table), "The mean of the seeds, and their standard deviation."
     )
+
+
+def group_table(result: Evaluation, group: str, table: pd.DataFrame, loss: str) -> Table:
+    """One loss of `result.by(group)`, with a column per model."""
+    wide = table.pivot(index=group, columns="model", values=loss)
+    wide = wide[list(result.groups)].dropna(axis=1)
     sizes = table.groupby(group)["n_series"].first()
     marks = wide.eq(wide.min(axis=1), axis=0) & (wide.shape[1] > 1)
     names = {model: f"{model} " for model in wide}  # a model may share a name with a key
-    keys = pd.DataFrame({group.replace("_", " ").capitalize(): wide.index.map(str)}, wide.index)
-    return Sheet(
+    keys = pd.DataFrame({column_title(group): wide.index.map(str)}, wide.index)
+    return Table(
+        "by_" + "".join(char if char.isalnum() else "_" for char in group),
         keys.assign(Series=sizes).join(wide.rename(columns=names)).reset_index(drop=True),
         f"{score_title(loss)} by {group.replace('_', ' ')}. The lowest of each row is marked.",
         tones={names[m]: ["best" if mark else "" for mark in marks[m]] for m in wide},
@@ -74,7 +78,7 @@ def is_significant(row: pd.Series) -> bool:
     return row["p_value"] < SIGNIFICANCE and row["difference"] * row["statistic"] > 0
 
 
-def comparisons_sheet(rows: pd.DataFrame, caption: str = "") -> Sheet:
+def comparisons_table(rows: pd.DataFrame, caption: str = "") -> Table:
     titles = {
         "model": "Model",
         "rival": "Against",
@@ -90,7 +94,8 @@ def comparisons_sheet(rows: pd.DataFrame, caption: str = "") -> Sheet:
         "" if not is_significant(row) else "good" if row["difference"] < 0 else "bad"
         for _, row in rows.iterrows()
     ]
-    return Sheet(
+    return Table(
+        "comparisons",
         rows.assign(loss=rows["loss"].map(score_title)).rename(columns=titles),
         caption or "Diebold-Mariano tests. A negative difference favours the first model.",
         {"Difference": "+.4f", "DM statistic": "+.2f", "p-value": P_VALUE, "Win rate": ".0%"},
@@ -98,10 +103,11 @@ def comparisons_sheet(rows: pd.DataFrame, caption: str = "") -> Sheet:
     )
 
 
-def confidence_sheet(sets: pd.DataFrame) -> Sheet:
+def confidence_table(sets: pd.DataFrame) -> Table:
     """Laid out as Liu's table 2.6."""
     cells = [f"{row.included:,} ({row.mean_p_value:.3f})" for row in sets.itertuples()]
     return _by_model_and_loss(
+        "confidence_sets",
         sets.assign(
             cell=cells,
             mark=sets["mean_p_value"].eq(sets.groupby("loss")["mean_p_value"].transform("max")),
@@ -112,8 +118,9 @@ def confidence_sheet(sets: pd.DataFrame) -> Sheet:
     )
 
 
-def panel_set_sheet(sets: pd.DataFrame) -> Sheet:
+def panel_set_table(sets: pd.DataFrame) -> Table:
     return _by_model_and_loss(
+        "panel_set",
         sets.assign(cell=sets["panel_p_value"], mark=sets["panel_p_value"] > SIGNIFICANCE),
         "good",
         "P-values of one confidence set for the whole panel, on the daily means across series. "
@@ -121,14 +128,15 @@ def panel_set_sheet(sets: pd.DataFrame) -> Sheet:
     )
 
 
-def _by_model_and_loss(sets: pd.DataFrame, tone: str, caption: str) -> Sheet:
+def _by_model_and_loss(name: str, sets: pd.DataFrame, tone: str, caption: str) -> Table:
     sets = sets.assign(loss=sets["loss"].map(score_title))
     order = {"index": sets["model"].unique(), "columns": sets["loss"].unique()}
     cells, marks = (
-        sets.pivot(index="model", columns="loss", values=name).reindex(**order)
-        for name in ("cell", "mark")
+        sets.pivot(index="model", columns="loss", values=column).reindex(**order)
+        for column in ("cell", "mark")
     )
-    return Sheet(
+    return Table(
+        name,
         cells.rename_axis("Model").reset_index(),
         caption,
         dict.fromkeys(cells, P_VALUE),
@@ -136,9 +144,10 @@ def _by_model_and_loss(sets: pd.DataFrame, tone: str, caption: str) -> Sheet:
     )
 
 
-def coverage_sheet(result: Evaluation) -> Sheet:
+def coverage_table(result: Evaluation) -> Table:
     titles = ["Model", "Tail", "Hit rate", "Series with too many", "Series with too few"]
-    return Sheet(
+    return Table(
+        "coverage",
         result.coverage().set_axis(titles, axis=1),
         "How often VaR was exceeded, and the share of series on which Kupiec's test rejects the "
         "rate at 5%. For a correct model the last two add up to about 5%.",
@@ -146,20 +155,22 @@ def coverage_sheet(result: Evaluation) -> Sheet:
     )
 
 
-def calibration_sheet(result: Evaluation) -> Sheet:
+def calibration_table(result: Evaluation) -> Table:
     table = result.calibration()
     shares = [f"{100 * float(name.removeprefix('below_')):g}%" for name in table.columns[1:-1]]
-    return Sheet(
+    return Table(
+        "calibration",
         table.set_axis(["Model", *shares, "Largest gap"], axis=1),
         "The share of all outcomes that fell below each quantile.",
         dict.fromkeys([*shares, "Largest gap"], ".2%"),
     )
 
 
-def rows_sheet(result: Evaluation) -> Sheet:
+def rows_table(result: Evaluation) -> Table:
     counts = result.row_counts.reset_index()
-    return Sheet(
-        counts.rename(columns=lambda name: name.replace("-", " ").capitalize()),
+    return Table(
+        "rows",
+        counts.rename(columns=column_title),
         "A row is dropped for every model if any model flags it short, flat or implausible, or has "
         "no finite score for it (missing). Rows with other flags are scored as issued.",
     )

@@ -1,0 +1,131 @@
+"""A forecast as a page, and in the terminal."""
+
+import math
+from itertools import islice
+
+import pandas as pd
+
+from globalvol.exhibits import Table, Track
+from globalvol.report.outlook import Outlook
+from globalvol.report.page import Page
+from globalvol.report.terminal import print_table, print_title, say
+from globalvol.report.wording import counted
+
+_PAGE_ROWS, _PAGE_FIGURES = 2000, 12
+_TERMINAL_ROWS, _END_ROWS = 200, 15  # of a longer table, only both ends are printed
+
+
+def forecast_page(outlook: Outlook) -> Page:
+    page = Page(outlook.title(), outlook.subtitle())
+    page.warnings(outlook.warnings)
+    if outlook.is_backtest:
+        page.heading("The latest forecasts")
+    page.add(_forecasts(outlook, latest=True), max_rows=_PAGE_ROWS)
+    for title, table in _book_tables(outlook).items():
+        page.heading(title)
+        page.add(table, max_rows=_PAGE_ROWS)
+
+    known = outlook.table.dropna(subset=["date", "rv" if outlook.is_variance else "sigma"])
+    groups = known.groupby(["series", "horizon"], sort=False)
+    if groups.ngroups:
+        page.heading(f"Outcomes against {'forecasts' if outlook.is_variance else 'VaR'}")
+    if groups.ngroups > _PAGE_FIGURES:
+        page.add(f"The first {_PAGE_FIGURES} of {groups.ngroups:,}. Pick others with --series.")
+    for (name, days), rows in islice(groups, _PAGE_FIGURES):
+        page.add(_track(outlook, rows, f"{name}, {counted(days, 'day')} ahead."))
+    return page
+
+
+def print_forecast(outlook: Outlook) -> None:
+    print_title(outlook.title(), outlook.subtitle())
+    _print(_forecasts(outlook, latest=False))
+    say(outlook.units(), "aside")
+    for title, table in _book_tables(outlook).items():
+        say()
+        print_title(title)
+        _print(table)
+
+
+def _print(table: Table) -> None:
+    if len(table.frame) <= _TERMINAL_ROWS:
+        print_table(table, _TERMINAL_ROWS)
+    else:
+        print_table(table, _END_ROWS, _END_ROWS)
+        say("Write them all with --out FILE.", "aside")
+
+
+def _forecasts(outlook: Outlook, *, latest: bool) -> Table:
+    """The columns that have something to say."""
+    rows = outlook.table
+    hidden = ["model", "nll", "gross", "net", *rows.filter(like="money_")]
+    hidden += [name for name in ("date", "realized") if not rows[name].count()]
+    hidden += ["horizon"] if rows["horizon"].nunique() == 1 else []
+    hidden += ["origin"] if rows["date"].count() == len(rows) else []
+    if outlook.is_variance:
+        number = ".2e" if rows["rv"].median() < 0.01 else ",.3f"
+    else:
+        hidden += [] if (rows["mean"].abs() > rows["sigma"] / 100).any() else ["mean"]
+        number = _format_for(rows["sigma"].quantile(0.1))
+    if latest:
+        rows = rows.drop_duplicates(["series", "horizon"], keep="last")
+    rows = rows.drop(columns=hidden, errors="ignore")
+    return _table("forecasts", rows, outlook.units(), number, n_obs=",d")
+
+
+def _book_tables(outlook: Outlook) -> dict[str, Table]:
+    """By their titles. Both are in money, on the last origin."""
+    if outlook.positions is None:
+        return {}
+    book, positions = (
+        rows[rows["origin"] == rows["origin"].max()] for rows in (outlook.table, outlook.positions)
+    )
+    money = _format_for(outlook.table["gross"].iloc[-1] / 100, least=0)
+    horizon, days = ["horizon"] * (book["horizon"].nunique() > 1), positions["horizon"].min()
+    totals = book[["series", *horizon, "gross", "net", *book.filter(regex="^money_(VaR|ES)")]]
+    parts = _contributions(positions[positions["horizon"] == days])
+    return {
+        "In money, on the last origin": _table(
+            "money", totals, "All values are taken to be in one currency.", money
+        ),
+        f"Each position's part in the {days}-day ES, in money": _table(
+            "positions", parts, "The parts add up to the book's ES.", money, share=".0%"
+        ),
+    }
+
+
+def _contributions(positions: pd.DataFrame) -> pd.DataFrame:
+    """Largest first."""
+    own, stressed = (positions[positions["book"] == book] for book in ("book", "book-stressed"))
+    first, *others = own.filter(like="money_ES")
+    rows = own[["series", "value", first, *others]].assign(share=own[first] / own[first].sum())
+    if len(stressed):
+        rows["stressed " + first.removeprefix("money_")] = stressed[first].to_numpy()
+    if (own["proxy"] != "").any():
+        rows["proxy"] = own["proxy"]
+    return rows.assign(status=own["status"]).sort_values("share", ascending=False)
+
+
+def _table(name: str, rows: pd.DataFrame, caption: str, number: str, **formats: str) -> Table:
+    """`number` is the format of every float that has none of its own."""
+    rows = rows.rename(columns=lambda column: column.removeprefix("money_"))
+    formats = dict.fromkeys(rows.select_dtypes("float"), number) | formats
+    tones = ["" if status == "ok" else "warn" for status in rows.get("status", ())]
+    return Table(name, rows, caption, formats, tones={"status": tones})
+
+
+def _track(outlook: Outlook, rows: pd.DataFrame, caption: str) -> Track:
+    dates, outcomes = rows["date"], rows["realized"]
+    if outlook.is_variance:
+        return Track(dates, outcomes, {"Expected": rows["rv"]}, "Realized variance", caption, True)
+    # Drawn with losses downwards, whatever the table's signs.
+    short = outlook.tail == "right"
+    sign = -1 if short or outlook.loss_positive else 1
+    limits = {column: sign * rows[column] for column in rows.filter(regex="^VaR_")}
+    y = "A short's return, %" if short else "Return, %"
+    return Track(dates, -outcomes if short else outcomes, limits, y, caption)
+
+
+def _format_for(size: float, least: int = 2) -> str:
+    """Enough decimals to show two digits of a number of this size."""
+    decimals = 1 - math.floor(math.log10(size)) if 0 < size < math.inf else least
+    return f"z,.{min(max(decimals + (least == 0), least), 6)}f"
