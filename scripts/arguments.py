@@ -1,0 +1,40 @@
+"""What the scripts' command lines have in common."""
+
+from argparse import ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
+from collections.abc import Collection
+from pathlib import Path
+
+INPUTS = {
+    "bench": "the benchmark panel: a folder with prices/ and labels.csv",
+    "other": "a folder with fx.parquet, crypto.parquet and dirty.parquet",
+    "realized": "a folder with the files of realized measures that realized_mix.py names",
+}
+
+
+def new_parser(docstring: str, *inputs: str) -> ArgumentParser:
+    """Its first arguments are the `INPUTS` named."""
+    parser = ArgumentParser(description=docstring, formatter_class=RawDescriptionHelpFormatter)
+    for name in inputs:
+        parser.add_argument(name, type=existing, metavar=name.upper(), help=INPUTS[name])
+    return parser
+
+
+def add_parts(parser: ArgumentParser, names: Collection[str]) -> None:
+    """`parts`: those named, or else all. Python 3.11's `choices` would refuse that default."""
+    listed = ", ".join(names)
+
+    def known(name: str) -> str:
+        if name not in names:
+            raise ArgumentTypeError(f"{name!r} is none of {listed}")
+        return name
+
+    help_ = f"any of {listed} (default: all)"
+    parser.add_argument(
+        "parts", nargs="*", type=known, default=[*names], metavar="PART", help=help_
+    )
+
+
+def existing(path: str) -> Path:
+    if not Path(path).exists():
+        raise ArgumentTypeError(f"{path} does not exist")
+    return Path(path)
