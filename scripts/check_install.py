@@ -194,11 +194,12 @@ def use(environment: Environment, work: Path) -> dict[str, float]:
 
 
 def check(environment: Environment, scratch: Path, python: str, pins: Sequence[object]) -> None:
-    if not environment.path.exists():
+    if fresh := not environment.path.exists():
         run(python, "-m", "venv", environment.path)
     print(run(environment.path / "bin" / "python", "--version"), end="", flush=True)
     wheel = build_wheel(environment, scratch)
-    environment.pip("install", "--no-compile", *pins, wheel)
+    if fresh:
+        environment.pip("install", "--no-compile", *pins, wheel)
     tracked = run("git", "ls-tree", "-r", "--name-only", "HEAD", *SHIPPED).splitlines()
     expected = {name.removeprefix("globalvol/") for name in tracked}
 
