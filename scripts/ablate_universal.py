@@ -1,28 +1,23 @@
 """The experiments behind `universal`: train to 2020, and score training series on 2021.
 
-    python scripts/ablate_universal.py BENCH OTHER [NAME ...]
+    python scripts/ablate_universal.py BENCH OTHER [PART ...]
 
-OTHER is the folder with fx.parquet and crypto.parquet. No test date or unseen series is used.
+No test date or unseen series is used.
 """
 
-import argparse
 import warnings
-from pathlib import Path
 
 import numpy as np
-import torch
+from arguments import add_parts, new_parser
 from ensembles import side_by_side
+from runs import new_run
 from training_mix import LAST_DAY, mix, training_stocks
 
-from globalvol.cli.overrides import compose_config
 from globalvol.data.panel import RETURN, Panel
-from globalvol.data.splits import make_split
 from globalvol.evaluation.scores import score_series
 from globalvol.models.inputs import as_panel, mean_market
 from globalvol.models.recurrent import Recurrent
-from globalvol.training.config import RunConfig
 from globalvol.training.fit import fit
-from globalvol.training.trainee import new_trainee
 
 BASE = (
     "experiment=universal train.steps_per_epoch=1500 trainer.max_epochs=1 train.valid_series=8 "
@@ -52,12 +47,9 @@ ENSEMBLE = "4 seeds as one"
 
 
 def trained(panel: Panel, overrides: str) -> Recurrent:
-    config = compose_config("train", RunConfig, f"{BASE} {overrides}".split())
-    split = make_split(panel, config.data)
-    torch.manual_seed(config.seed)
-    trainee = new_trainee(config.model, [], panel, split.train)
-    fit(trainee, panel, split, config)
-    model = trainee.forecaster()
+    run = new_run(panel, f"{BASE} {overrides}")
+    fit(run.trainee, panel, run.split, run.config)
+    model = run.trainee.forecaster()
     assert isinstance(model, Recurrent)
     return model
 
@@ -66,8 +58,7 @@ def of_kind(panel: Panel, *kinds: str) -> Panel:
     return panel.take(np.flatnonzero(np.isin(panel.labels["kind"], kinds)))
 
 
-def run(name: str, panel: Panel) -> Recurrent:
-    """Print a row of the table."""
+def print_row(name: str, panel: Panel) -> None:
     if name == "market":
         panel = as_panel(panel, mean_market(of_kind(panel, "stock")))
     if name == ENSEMBLE:
@@ -84,20 +75,17 @@ def run(name: str, panel: Panel) -> Recurrent:
         means = score_series(forecast, [0.99]).mean(numeric_only=True)
         cells.append(f"{means.nll:.4f} | {means.joint_99:.3f}")
     print(f"| {name} | {' | '.join(cells)} |", flush=True)
-    return model
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("bench", type=Path)
-    parser.add_argument("other", type=Path)
-    parser.add_argument("names", nargs="*", default=[*SETTINGS, *MIXES, ENSEMBLE])
-    arguments = parser.parse_args()
+    parser = new_parser(__doc__, "bench", "other")
+    add_parts(parser, [*SETTINGS, *MIXES, ENSEMBLE])
+    flags = parser.parse_args()
     warnings.simplefilter("ignore")
-    panel = mix(training_stocks(arguments.bench), arguments.other)
+    panel = mix(training_stocks(flags.bench), flags.other)
     print("NLL and joint loss at 1%: of stocks, their closes alone, portfolios and currency pairs")
-    for name in arguments.names:
-        run(name, panel)
+    for name in flags.parts:
+        print_row(name, panel)
 
 
 if __name__ == "__main__":

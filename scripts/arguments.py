@@ -7,16 +7,19 @@ from pathlib import Path
 INPUTS = {
     "bench": "the benchmark panel: a folder with prices/ and labels.csv",
     "other": "a folder with fx.parquet, crypto.parquet and dirty.parquet",
-    "realized": "a folder with the files of realized measures that realized_mix.py names",
+    "realized": "a folder with the Parquet files of realized measures",
 }
 
 
 def new_parser(docstring: str, *inputs: str) -> ArgumentParser:
-    """Its first arguments are the `INPUTS` named."""
     parser = ArgumentParser(description=docstring, formatter_class=RawDescriptionHelpFormatter)
-    for name in inputs:
-        parser.add_argument(name, type=existing, metavar=name.upper(), help=INPUTS[name])
+    add_inputs(parser, *inputs)
     return parser
+
+
+def add_inputs(parser: ArgumentParser, *names: str) -> None:
+    for name in names:
+        parser.add_argument(name, type=existing, help=INPUTS[name])
 
 
 def add_parts(parser: ArgumentParser, names: Collection[str]) -> None:

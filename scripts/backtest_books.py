@@ -5,13 +5,12 @@
 The rival is plain historical simulation on the last 250 days of each book's own profit.
 """
 
-import argparse
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from arguments import new_parser
 
 import globalvol as gv
 from globalvol.data.panel import Panel
@@ -79,8 +78,7 @@ def score(rows: pd.DataFrame) -> dict[str, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("bench", type=Path, help="the folder with prices/ and labels.csv")
+    parser = new_parser(__doc__, "bench")
     parser.add_argument("--model", default="universal")
     parser.add_argument("--books", type=int, default=10, help="of each kind")
     parser.add_argument("--role", default="unseen", choices=("train", "unseen"))

@@ -1,10 +1,8 @@
-"""How often each backtest rejects forecasts that are exactly right, on simulated returns.
-
-python scripts/backtest_sizes.py
-"""
+"""How often each backtest rejects forecasts that are exactly right, on simulated returns."""
 
 import numpy as np
 import pandas as pd
+from arguments import new_parser
 from scipy.signal import lfilter
 
 import globalvol as gv
@@ -31,6 +29,7 @@ def true_forecasts(days: int) -> pd.DataFrame:
 
 
 def main() -> None:
+    new_parser(__doc__).parse_args()
     for days in (250, 1000):
         result = gv.backtest(true_forecasts(days))
         rates = result.summary().set_index("level").filter(like="rejects")

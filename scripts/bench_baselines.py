@@ -12,11 +12,9 @@ os.environ.update(
     dict.fromkeys(["NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
 )
 
-import argparse
 import math
 import subprocess
 import sys
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -24,11 +22,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from arch import arch_model
+from arguments import INPUTS, existing, new_parser
+from measuring import seconds, timed
 from scipy.optimize import nnls
 
 import globalvol as gv
 from globalvol.data.panel import Panel, Rows
+from globalvol.data.simulate import simulate_market
 from globalvol.models.distributions import Floats
 from globalvol.models.garch import Garch
 from globalvol.models.refit import Fits, Refit, Timeline
@@ -51,12 +53,6 @@ class Recorded(Garch):
     def as_arch(self, k: int) -> Floats:
         dynamics = self.fits["dynamics"][k]
         return np.r_[np.delete(dynamics, [2] * (self.process == "garch")), self.fits["shape"][k]]
-
-
-def seconds(work: Callable[[], object]) -> float:
-    began = time.process_time()
-    work()
-    return time.process_time() - began
 
 
 def returns_of(panel: Panel, series: int, count: int | None = None) -> Floats:
@@ -82,7 +78,7 @@ def timed_run(model: Recorded, panel: Panel) -> float:
     forecaster, origins = Refit(model), (panel.offsets[1:, None] - np.arange(DAYS, 0, -1)).ravel()
     forecaster.forecast(panel.take([0]))  # compiles
     start = forecaster.start(len(panel))
-    return seconds(partial(forecaster.advance, start, panel, origins)) / len(origins)
+    return seconds(partial(forecaster.advance, start, panel, origins)).cpu / len(origins)
 
 
 def refits(model: Recorded, panel: Panel, ours: float) -> str:
@@ -90,10 +86,10 @@ def refits(model: Recorded, panel: Panel, ours: float) -> str:
     for series in range(PEER_SERIES):
         first = panel.lengths[series] - DAYS // 2
         result = peer_fit(model, returns_of(panel, series, first))
-        began = time.process_time()
         for count in range(first + 1, first + 1 + PEER_DAYS):
-            result = peer_fit(model, returns_of(panel, series, count), result.params.to_numpy())
-        theirs += (time.process_time() - began) / (PEER_SERIES * PEER_DAYS)
+            returns, start = returns_of(panel, series, count), result.params.to_numpy()
+            result, took = timed(partial(peer_fit, model, returns, start))
+            theirs += took.cpu / (PEER_SERIES * PEER_DAYS)
     target = 500 if model.name in ("garch", "gjr") else 100
     return (
         f"{1 / ours:,.0f} a second, warm arch {1 / theirs:.1f}: "
@@ -119,8 +115,7 @@ def cold(model: Garch, panel: Panel) -> str:
         spec = process[model.process](1, 1) + errors[model.family]()
         fits["scivol"] = lambda one: spec.fit(returns_of(one, 0))
     times = [
-        [min(seconds(partial(fit, one)) for _ in range(2)) for fit in fits.values()]
-        for one in singles
+        [seconds(partial(fit, one), best_of=2).cpu for fit in fits.values()] for one in singles
     ]
     medians = dict(zip(fits, np.median(times, axis=0), strict=True))
     return ", ".join(f"{name} {1e3 * value:.2f} ms" for name, value in medians.items())
@@ -173,12 +168,8 @@ def answer(model: Recorded, panel: Panel, n_fits: int) -> str:
 
 def sample_panel(bench: Path | None, n_series: int) -> Panel:
     if bench is None:
-        from globalvol.data.simulate import simulate_market
-
         panel = simulate_market(n_series)
     else:
-        import pandas as pd
-
         names = pd.read_csv(bench / "labels.csv", dtype=str, keep_default_na=False).series
         panel = gv.read(bench / "prices", series=names.sample(n_series, random_state=0).tolist())
     panel = gv.load("garch").usable(panel)
@@ -187,30 +178,29 @@ def sample_panel(bench: Path | None, n_series: int) -> Panel:
 
 
 def main() -> None:
-    formatter = argparse.RawDescriptionHelpFormatter
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=formatter)
-    parser.add_argument("bench", nargs="?", type=Path, help="the unpacked benchmark panel")
+    parser = new_parser(__doc__)
+    parser.add_argument("bench", nargs="?", type=existing, help=INPUTS["bench"])
     parser.add_argument("--part", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--models", nargs="+", default=["garch", "gjr", "egarch", "gjr-t"])
     parser.add_argument("--series", type=int, default=500, help="in the timed run")
     parser.add_argument("--fits", type=int, default=1000, help="checked against arch, per model")
-    options = parser.parse_args()
+    flags = parser.parse_args()
     warnings.simplefilter("ignore")
 
-    if parts := set(options.part) - {"confidence-set"}:
-        panel = sample_panel(options.bench, options.series)
-        kind = "real" if options.bench else "simulated"
+    if parts := set(flags.part) - {"confidence-set"}:
+        panel = sample_panel(flags.bench, flags.series)
+        kind = "real" if flags.bench else "simulated"
         print(f"{len(panel):,} {kind} series of {panel.lengths.mean():,.0f} days, in CPU time")
-        for name in options.models:
+        for name in flags.models:
             model = Recorded(*name.split("-"))
             ours = timed_run(model, panel) if parts - {"cold"} else np.nan
             if "refits" in parts:
                 print(f"{name:13}refits    {refits(model, panel, ours)}", flush=True)
             if "answer" in parts:
-                print(f"{name:13}answer    {answer(model, panel, options.fits)}", flush=True)
+                print(f"{name:13}answer    {answer(model, panel, flags.fits)}", flush=True)
             if "cold" in parts:
                 print(f"{name:13}cold fit  {cold(model, panel)}", flush=True)
-    if "confidence-set" in options.part:
+    if "confidence-set" in flags.part:
         script = Path(__file__).with_name("bench_confidence_set.py")
         subprocess.run([sys.executable, script], check=True)
 

@@ -7,11 +7,10 @@ of five exponential averages on simulated returns. Series have 40 different leng
 panel, and only series of one length share resamples. Times are CPU time, summed over threads.
 """
 
-import argparse
-import time
-
 import numpy as np
 from arch.bootstrap import MCS
+from arguments import new_parser
+from measuring import timed
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
@@ -43,17 +42,18 @@ def arch_p_values(series: list[NDArray[np.float64]], seed: int) -> NDArray[np.fl
     return np.array(found)
 
 
-def main(n_series: int = 1000) -> None:
+def main() -> None:
+    parser = new_parser(__doc__)
+    parser.add_argument("--series", type=int, default=1000, metavar="N")
+    n_series = parser.parse_args().series
     batches = [simulated_losses(max(1, n_series // len(LENGTHS)), days) for days in LENGTHS]
-    started = time.process_time()
-    found = [confidence_set(batch) for batch in batches]
-    our_time = (time.process_time() - started) / sum(map(len, batches))
+    found, took = timed(lambda: [confidence_set(batch) for batch in batches])
+    our_time = took.cpu / sum(map(len, batches))
 
     sample = [losses for batch in batches for losses in batch[:2]]
     ours = np.concatenate([p_values[:2] for p_values in found])
-    started = time.process_time()
-    theirs = arch_p_values(sample, seed=0)
-    their_time = (time.process_time() - started) / len(sample)
+    theirs, took = timed(lambda: arch_p_values(sample, seed=0))
+    their_time = took.cpu / len(sample)
     again = arch_p_values(sample, seed=1)
 
     print(f"Model confidence sets: {sum(map(len, batches)):,} series, {len(DECAYS)} models")
@@ -69,6 +69,4 @@ def main(n_series: int = 1000) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--series", type=int, default=1000, metavar="N")
-    main(parser.parse_args().series)
+    main()

@@ -3,18 +3,17 @@
 python scripts/bench_forecast.py [command] [panel] [stream] [horizon] [--model NAME]
 """
 
-import argparse
 import os
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from arguments import add_parts, new_parser
+from measuring import seconds
 
 import globalvol as gv
 from globalvol.data.dates import iso, to_dates
@@ -34,12 +33,6 @@ print(arch_model(returns, mean="zero").fit(disp="off").forecast(horizon=1).varia
 ARCH_FITS = 100  # timed, and scaled up to the whole panel
 
 
-def seconds(work: Callable[[], object]) -> float:
-    began = time.perf_counter()
-    work()
-    return time.perf_counter() - began
-
-
 def command(model: str, panel: Panel) -> None:
     """From command to answer, for one series in a CSV file."""
     one = panel.take([panel.lengths.argmax()])
@@ -53,7 +46,7 @@ def command(model: str, panel: Panel) -> None:
             line = [sys.executable, *map(str, arguments)]
             return seconds(
                 lambda: subprocess.run(line, env=environment, check=True, capture_output=True)
-            )
+            ).clock
 
         ours = ("-m", "globalvol", "forecast", file, "--model", model)
         first = run(*ours)
@@ -75,8 +68,8 @@ def tomorrow(model: str, panel: Panel) -> None:
 
     forecaster = gv.load(model)
     forecaster.forecast(panel.take([0])).to_frame()
-    mine = min(seconds(lambda: forecaster.forecast(panel).to_frame()) for _ in range(2))
-    arch = seconds(fit_each) * len(panel) / ARCH_FITS
+    mine = seconds(lambda: forecaster.forecast(panel).to_frame(), best_of=2).clock
+    arch = seconds(fit_each).clock * len(panel) / ARCH_FITS
     print(
         f"panel: {len(panel):,} series, {panel.n_rows:,} days in {mine:.2f} s on {thread_count()} "
         f"threads; a loop of arch GARCH fits {arch:.0f} s (from {ARCH_FITS} fits): "
@@ -90,7 +83,7 @@ def stream(model: str, panel: Panel) -> None:
     running = gv.Stream(model)
     running.update(panel.between(end=iso(last - 1)))
     today = panel.between(start=iso(last))
-    took = seconds(lambda: running.update(today).to_frame())
+    took = seconds(lambda: running.update(today).to_frame()).clock
     print(f"stream: one day for {today.n_rows:,} series in {1000 * took:.0f} ms")
 
 
@@ -103,7 +96,7 @@ def horizon(model: str, panel: Panel) -> None:
     def run() -> None:
         tables.append(forecaster.forecast(some, horizon=10, seed=len(tables)).to_frame())
 
-    took = np.median([seconds(run) for _ in range(8)])
+    took = np.median([seconds(run).clock for _ in range(8)])
     seeds = pd.concat(tables).groupby("series")[["VaR_99", "ES_99"]]
     noise = (100 * seeds.std() / -seeds.mean()).median()
     print(
@@ -114,18 +107,15 @@ def horizon(model: str, panel: Panel) -> None:
 
 def main() -> None:
     parts = {"command": command, "panel": tomorrow, "stream": stream, "horizon": horizon}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
+    parser = new_parser(__doc__)
+    add_parts(parser, parts)
     parser.add_argument("--model", default="universal")
     parser.add_argument("--series", type=int, default=10_000)
     flags = parser.parse_args()
-    chosen = flags.parts or list(parts)
-    if unknown := set(chosen) - set(parts):
-        parser.error(f"no part {unknown.pop()!r}")
     warnings.simplefilter("ignore")
-    panel = simulate_market(flags.series if {"panel", "stream"} & set(chosen) else 20)
+    panel = simulate_market(flags.series if {"panel", "stream"} & set(flags.parts) else 20)
     print(f"{gv.load(flags.model).name} on simulated series")
-    for part in chosen:
+    for part in flags.parts:
         parts[part](flags.model, panel)
 
 

@@ -2,22 +2,21 @@
 
     python scripts/bench_local.py BENCH [--series 256] [--torch-series 8] [--epochs 100]
 
-BENCH holds prices/ and labels.csv. Both sides start from the same weights, drop the same units and
-run the same epochs, so their NLLs should agree. Torch has fused Adam, flushes denormals, and
-validates from the state that its training pass left. Its LSTM is timed on one thread and on all,
-and the better counts. Its RNN and GRU are far slower, and get one series for a fifth of the epochs.
+Both sides start from the same weights, drop the same units and run the same epochs, so their NLLs
+should agree. Torch has fused Adam, flushes denormals, and validates from the state that its
+training pass left. Its LSTM is timed on one thread and on all, and the better counts. Its RNN and
+GRU are far slower, and get one series for a fifth of the epochs.
 """
 
-import argparse
-import time
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import torch
+from arguments import new_parser
+from measuring import timed
 
 import globalvol as gv
 from globalvol.data.dates import to_day
@@ -29,13 +28,11 @@ from globalvol.training.local import LocalRecipe, fit_each, fit_in_torch, make_j
 TRAIN_END, VALID_END = "2019-12-31", "2021-12-31"
 
 
-def timed(fit: Callable[[], list[Fit]], jobs: Sequence[Job]) -> tuple[list[Fit], np.ndarray]:
+def rated(fit: Callable[[], list[Fit]], jobs: Sequence[Job]) -> tuple[list[Fit], np.ndarray]:
     """The fits, and million training returns a second: of CPU time, and by the clock."""
-    start = np.array([time.process_time(), time.perf_counter()])
-    fits = fit()
-    seconds = np.array([time.process_time(), time.perf_counter()]) - start
+    fits, took = timed(fit)
     returns = sum(job.train_days * fit.epochs for job, fit in zip(jobs, fits, strict=True))
-    return fits, returns / seconds / 1e6
+    return fits, returns / np.array([took.cpu, took.clock]) / 1e6
 
 
 def in_torch(cell: str, jobs: Sequence[Job], schedule: Schedule, threads: int) -> list[Fit]:
@@ -52,11 +49,11 @@ def compare(cell: str, panel: gv.Panel, n_torch: int, epochs: int) -> None:
     fit_each(cell, jobs[:1], warm_up)
     in_torch(cell, jobs[:1], warm_up, 1)
 
-    ours, fast = timed(partial(fit_each, cell, jobs, schedule), jobs)
+    ours, fast = rated(partial(fit_each, cell, jobs, schedule), jobs)
     few = jobs[:n_torch]
-    theirs, slow = timed(partial(in_torch, cell, few, schedule, 1), few)
+    theirs, slow = rated(partial(in_torch, cell, few, schedule, 1), few)
     if thread_count() > 1 and cell == "lstm":  # the others are loops of tiny operations
-        slow = slow.clip(timed(partial(in_torch, cell, few, schedule, thread_count()), few)[1])
+        slow = slow.clip(rated(partial(in_torch, cell, few, schedule, thread_count()), few)[1])
     print(f"{cell}, in million returns a second")
     for name, lanes, loop in zip(
         ["CPU time", f"clock, {thread_count()} threads"], fast, slow, strict=True
@@ -67,8 +64,7 @@ def compare(cell: str, panel: gv.Panel, n_torch: int, epochs: int) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("bench", type=Path)
+    parser = new_parser(__doc__, "bench")
     parser.add_argument("--series", type=int, default=256)
     parser.add_argument("--torch-series", type=int, default=8)
     parser.add_argument("--epochs", type=int, default=100)

@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
+from arguments import new_parser
 
 from globalvol.orderbook import read_days
 from globalvol.orderbook.events import Day
@@ -153,13 +154,14 @@ def memory(counts: Iterable[int]) -> None:
 
 
 def main() -> None:
-    what, *given = sys.argv[1:] or ["speed"]
-    if what == "memory":
-        memory(map(int, given or ["32", "256"]))
-    elif what == "speed":
-        speed(read_days(given) if given else simulate_days(1, 1, 20_000, 0))
+    parser = new_parser(__doc__)
+    parser.add_argument("part", nargs="?", choices=["speed", "memory"], default="speed")
+    parser.add_argument("given", nargs="*", metavar="FILES or DAYS")
+    flags = parser.parse_args()
+    if flags.part == "memory":
+        memory(map(int, flags.given or [32, 256]))
     else:
-        sys.exit(__doc__)
+        speed(read_days(flags.given) if flags.given else simulate_days(1, 1, 20_000, 0))
 
 
 if __name__ == "__main__":

@@ -3,11 +3,9 @@
 python scripts/bench_read.py [long] [wide] [folder] [scaling] [--keep FOLDER]
 """
 
-import argparse
 import multiprocessing
 import resource
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -16,6 +14,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
+from arguments import add_parts, new_parser
+from measuring import seconds
 
 from globalvol.data.read import read
 
@@ -53,15 +53,9 @@ def long_file(folder: Path, n_series: int, suffix: str, by_date: bool = False) -
     return written(folder / name, partial(long_table, n_series, by_date))
 
 
-def seconds(task: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    task()
-    return time.perf_counter() - start
-
-
 def compare(label: str, source: Path, bare: Callable[[], object], repeats: int = 5) -> None:
     """The best of several turns each, taken alternately."""
-    turns = [(seconds(bare), seconds(partial(read, source))) for _ in range(repeats)]
+    turns = [(seconds(bare).clock, seconds(partial(read, source)).clock) for _ in range(repeats)]
     theirs, ours = np.min(turns, axis=0)
     print(f"{label:44}pyarrow {theirs:6.2f} s   gv.read {ours:6.2f} s   ratio {ours / theirs:4.1f}")
 
@@ -101,7 +95,7 @@ def _measure(path: Path) -> tuple[float, float]:
     """Seconds, and megabytes of peak memory beyond the imports."""
     read(np.arange(100.0, 110.0))
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    elapsed = seconds(partial(read, path))
+    elapsed = seconds(partial(read, path)).clock
     return elapsed, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
 
 
@@ -124,14 +118,14 @@ PARTS = {"long": long, "wide": wide, "folder": many_files, "scaling": scaling}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
+    parser = new_parser(__doc__)
+    add_parts(parser, PARTS)
     parser.add_argument("--keep", type=Path, help="a folder in which to keep and reuse the files")
-    arguments = parser.parse_args()
+    flags = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        folder = arguments.keep or Path(scratch)
+        folder = flags.keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
-        for part in arguments.parts or PARTS:
+        for part in flags.parts:
             PARTS[part](folder)
 
 

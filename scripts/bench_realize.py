@@ -3,9 +3,6 @@
 python scripts/bench_realize.py [MILLIONS OF ROWS ...]
 """
 
-import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -13,6 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
+from arguments import new_parser
+from measuring import run_command
 
 PER_DAY = 200_000
 WRITERS = {"csv": pyarrow.csv.CSVWriter, "parquet": pyarrow.parquet.ParquetWriter}
@@ -30,27 +29,21 @@ def trades(day: int) -> pa.Table:
     return pa.table(columns)
 
 
-def measure(path: Path) -> tuple[float, float]:
-    """CPU seconds and peak megabytes of the whole command."""
-    command = [sys.executable, "-m", "globalvol", "realize", str(path), "--out", "-"]
-    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit(f"realize failed on {path.name}")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
-
-
 def main() -> None:
+    parser = new_parser(__doc__)
+    parser.add_argument("millions", nargs="*", type=float, default=[2, 16], help="default: 2 16")
+    flags = parser.parse_args()
     print("format   rows, M  file, MB  CPU, s  peak, MB")
-    for millions in map(float, sys.argv[1:] or ["2", "16"]):
+    for millions in flags.millions:
         for suffix, writer in WRITERS.items():
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder, f"trades.{suffix}")
                 with writer(path, trades(0).schema) as file:
                     for day in range(round(millions * 1e6 / PER_DAY)):
                         file.write_table(trades(day))
-                size, (seconds, peak) = path.stat().st_size / 2**20, measure(path)
-            print(f"{suffix:8}{millions:8g}{size:10.0f}{seconds:8.1f}{peak:10.0f}", flush=True)
+                took, peak = run_command("realize", path, "--out", "-")
+                file_cells = f"{suffix:8}{millions:8g}{path.stat().st_size / 2**20:10.0f}"
+            print(f"{file_cells}{took.cpu:8.1f}{peak / 2**20:10.0f}", flush=True)
 
 
 if __name__ == "__main__":

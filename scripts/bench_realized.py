@@ -7,34 +7,24 @@ of a whole `forecast` call, from the realized variances to flagged forecasts. Th
 its regressors ready-made, as NumPy arrays, and only fits. Times are CPU time, the best of three.
 """
 
-import argparse
-import time
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
-from numpy.typing import NDArray
+from arguments import new_parser
+from measuring import seconds
 
 import globalvol as gv
 from globalvol.data.dates import iso
 from globalvol.data.panel import RV, Panel
 from globalvol.data.simulate_realized import simulate_realized
+from globalvol.models.distributions import Floats
 from globalvol.models.har import WINDOW, Har
 from globalvol.models.refit import Origins, Timeline
 from globalvol.models.regressors import SPANS
 
 TARGET = 200
-Floats = NDArray[np.float64]
-
-
-def best_time(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(3):
-        started = time.process_time()
-        work()
-        times.append(time.process_time() - started)
-    return min(times)
 
 
 def statsmodels_loop(series: Panel, wls: bool) -> Callable[[], Floats]:
@@ -56,9 +46,9 @@ def our_coefficients(series: Panel, wls: bool) -> Floats:
 def compare(panel: Panel, name: str) -> None:
     model, start, one = gv.load(name), iso(panel.days[WINDOW]), panel.take([0])
     refits = len(model.forecast(panel, start=start))  # this also compiles the kernel
-    ours = best_time(lambda: model.forecast(panel, start=start)) / refits
+    ours = seconds(lambda: model.forecast(panel, start=start), best_of=3).cpu / refits
     loop = statsmodels_loop(one, wls=name == "har-wls")
-    theirs = best_time(loop) / (one.n_rows - WINDOW)
+    theirs = seconds(loop, best_of=3).cpu / (one.n_rows - WINDOW)
     gap = np.abs(our_coefficients(one, wls=name == "har-wls") - loop()).max()
     print(
         f"  {name}: {1e6 * ours:.2f} microseconds a refit over {refits:,}, and {1e6 * theirs:.0f} "
@@ -67,7 +57,10 @@ def compare(panel: Panel, name: str) -> None:
     )
 
 
-def main(n_series: int = 30) -> None:
+def main() -> None:
+    parser = new_parser(__doc__)
+    parser.add_argument("--series", type=int, default=30, metavar="N")
+    n_series = parser.parse_args().series
     panel = simulate_realized(n_series).only([RV])
     print(f"Daily HAR refits on {WINDOW} days: {n_series:,} simulated series")
     for name in ("har-ols", "har-wls"):
@@ -75,6 +68,4 @@ def main(n_series: int = 30) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--series", type=int, default=30)
-    main(parser.parse_args().series)
+    main()

@@ -11,7 +11,8 @@ import multiprocessing
 import tempfile
 from pathlib import Path
 
-from bench_train import measured_run
+from arguments import new_parser
+from measuring import run_training
 
 USUAL = 10_240
 BRIEF = ["trainer.max_epochs=2", "train.scored_series=1024"]
@@ -50,7 +51,7 @@ def measure(n_series: int, flags: argparse.Namespace) -> float:
             with multiprocessing.Pool(1) as pool:
                 pool.apply(write_prices, (Path(folder), n_series, flags.range))
             keys += [f"data.path={folder}", "data.n_unseen=0"]
-        seconds, peak, metrics = measured_run(f"data.n_series={n_series}", *keys)
+        seconds, peak, metrics = run_training(f"data.n_series={n_series}", *keys)
     rate = metrics["train"]["returns_per_second"]
     print(
         f"{n_series:9,} simulated series: peak {peak:.2f} GB, "
@@ -61,11 +62,11 @@ def measure(n_series: int, flags: argparse.Namespace) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = new_parser(__doc__)
     parser.add_argument("--series", type=int, default=100_000)
     parser.add_argument("--range", action="store_true", help="with open, high and low")
     parser.add_argument("--files", action="store_true", help="read from files of prices")
-    parser.add_argument("keys", nargs="*")
+    parser.add_argument("keys", nargs="*", metavar="key=value", help="for `globalvol train`")
     flags = parser.parse_args()
     usual, large = measure(USUAL, flags), measure(flags.series, flags)
     print(f"The large panel trains at {large / usual:.0%} of the usual speed.")

@@ -10,12 +10,12 @@ float64 or in our float32. The data is simulated. Last comes one fit of ours at 
 pip install --no-deps particles && pip install joblib
 """
 
-import argparse
-import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from arguments import new_parser
+from measuring import timed
 from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 
 from globalvol.data.panel import Panel
@@ -72,20 +72,18 @@ def ours(model: Bayesian, series: Panel) -> Result:
     return posterior.log_marginal_likelihood, 1 + len(posterior.log) * model.sampler.moves
 
 
-def timed(name: str, fit: Callable[[], Result]) -> Floats:
+def report(name: str, fit: Callable[[], Result]) -> Floats:
     """Seconds by the clock and of CPU, and then the same for a pass."""
-    started = np.array([time.perf_counter(), time.process_time()])
-    evidence, passes = fit()
-    seconds = np.array([time.perf_counter(), time.process_time()]) - started
+    (evidence, passes), took = timed(fit)
     print(
-        f"  {name}: {seconds[0]:.1f} s ({seconds[1]:.1f} of CPU), {passes} passes, "
+        f"  {name}: {took.clock:.1f} s ({took.cpu:.1f} of CPU), {passes} passes, "
         f"log marginal likelihood {evidence:,.1f}",
         flush=True,
     )
-    return np.r_[seconds, seconds / passes]
+    return np.r_[took, np.divide(took, passes)]
 
 
-def main(days: int, particles: int, moves: int, float32: bool) -> None:
+def compare(days: int, particles: int, moves: int, float32: bool) -> None:
     whole, dtype = simulate_realized(1), np.float32 if float32 else np.float64
     model, series = Bayesian(particles=particles, moves=moves), whole.tail(days)
     warm_up = Bayesian(particles=512, moves=3), whole.tail(100)  # both sides compile
@@ -93,22 +91,26 @@ def main(days: int, particles: int, moves: int, float32: bool) -> None:
     theirs(*warm_up, dtype)
 
     print(f"RealRECH: {series.n_rows:,} days, {particles:,} particles, {moves} moves")
-    own = timed(f"globalvol, {thread_count()} threads", lambda: ours(model, series))
-    ratios = timed(f"particles, {dtype.__name__}", lambda: theirs(model, series, dtype)) / own
+    own = report(f"globalvol, {thread_count()} threads", lambda: ours(model, series))
+    ratios = report(f"particles, {dtype.__name__}", lambda: theirs(model, series, dtype)) / own
     print("  ratio: {:.1f} ({:.1f} of CPU); for a pass: {:.1f} ({:.1f})".format(*ratios), end="")
     print(f" (target {TARGET})")
 
     full = Bayesian()
     print(f"RealRECH: {THESIS_DAYS:,} days, {full.sampler}")
-    timed("globalvol", lambda: ours(full, whole.tail(THESIS_DAYS)))
+    report("globalvol", lambda: ours(full, whole.tail(THESIS_DAYS)))
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def main() -> None:
+    parser = new_parser(__doc__)
     for name, default in {"days": THESIS_DAYS, "particles": 2000, "moves": 2}.items():
         parser.add_argument(f"--{name}", type=int, default=default, metavar="N")
     parser.add_argument("--float32", action="store_true")
     try:
-        main(**vars(parser.parse_args()))
+        compare(**vars(parser.parse_args()))
     except ModuleNotFoundError as error:
         parser.exit(2, f"{error}. " + __doc__.split("\n\n")[-1])
+
+
+if __name__ == "__main__":
+    main()

@@ -6,10 +6,9 @@ It is fitted as the study fits it untuned. "Bias" is the R squared, in points, t
 mean error costs. The target's standard deviation is 1 on the training span.
 """
 
-import sys
-
 import numpy as np
 import pandas as pd
+from arguments import new_parser
 
 from globalvol.orderbook import Windows, read_days, trades_of
 from globalvol.orderbook.models import NETWORK, fit
@@ -19,9 +18,11 @@ from globalvol.studies.price_discovery.settings import Data
 
 
 def main() -> None:
-    if len(sys.argv) != 3:
-        sys.exit(__doc__)
-    days, windows = list(map(trades_of, read_days(*sys.argv[1:]))), Windows()
+    parser = new_parser(__doc__)
+    parser.add_argument("files", help="a file, folder or glob of order events")
+    parser.add_argument("stock")
+    flags = parser.parse_args()
+    days, windows = list(map(trades_of, read_days(flags.files, flags.stock))), Windows()
     stock = Stock.of(days, windows, Data.train, Data.valid, windows.horizon + windows.history)
     examples = stock.examples(stock.snapshot, windows.history, soft=True)
     fitted = fit(NETWORK, examples, Tuning(penalties=Tuning().penalties[:1]))

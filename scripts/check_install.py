@@ -116,9 +116,8 @@ class Environment:
                 path.chmod(mode)
 
 
-def build_wheel(environment: Environment, scratch: Path) -> Path:
-    tools, clone, dist = scratch / "tools", scratch / "clone", scratch / "dist"
-    run("git", "clone", ROOT, clone)
+def build_wheel(environment: Environment, clone: Path) -> Path:
+    tools, dist = clone.with_name("tools"), clone.with_name("dist")
     environment.pip("install", "--target", tools, "build")
     run(environment.path / "bin" / "python", "-m", "build", "--outdir", dist, clone, cwd=tools)
     (sdist,), (wheel,) = dist.glob("*.tar.gz"), dist.glob("*.whl")
@@ -197,11 +196,12 @@ def check(environment: Environment, scratch: Path, python: str, pins: Sequence[o
     if fresh := not environment.path.exists():
         run(python, "-m", "venv", environment.path)
     print(run(environment.path / "bin" / "python", "--version"), end="", flush=True)
-    wheel = build_wheel(environment, scratch)
+    run("git", "clone", ROOT, clone := scratch / "clone")
+    wheel = build_wheel(environment, clone)
     if fresh:
         environment.pip("install", "--no-compile", *pins, wheel)
-    tracked = run("git", "ls-tree", "-r", "--name-only", "HEAD", *SHIPPED).splitlines()
-    expected = {name.removeprefix("globalvol/") for name in tracked}
+    tracked = run("git", "ls-tree", "-r", "--name-only", "HEAD", *SHIPPED, cwd=clone)
+    expected = {name.removeprefix("globalvol/") for name in tracked.splitlines()}
 
     environment.install(wheel, expected)
     with environment.read_only():
@@ -210,7 +210,7 @@ def check(environment: Environment, scratch: Path, python: str, pins: Sequence[o
     for name, score in from_wheel.items():
         print(f"  {name}: {score:.4f}", flush=True)
 
-    environment.install(f"git+{(scratch / 'clone').as_uri()}", expected)
+    environment.install(f"git+{clone.as_uri()}", expected)
     from_git = use(environment, scratch / "from-git")
     require(from_git == from_wheel, f"the git URL gives other scores: {from_git}")
     print("The git URL works, and gives the same scores")

@@ -1,16 +1,16 @@
 """The rebuilt Shanghai book against the exchange's own snapshots.
 
-python scripts/check_orderbook.py FOLDER     # with one stock's orders, trades and snapshot.csv.gz
+    python scripts/check_orderbook.py FOLDER
 
 A snapshot matches if its 60 prices, sizes and order counts all equal those of the book at some
 moment within the second that stamps it.
 """
 
-import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from arguments import existing, new_parser
 
 from globalvol.intraday.options import SECOND
 from globalvol.orderbook import read_days
@@ -55,7 +55,11 @@ def compare(folder: Path) -> pd.DataFrame:
 
 
 def main() -> None:
-    found = compare(Path(sys.argv[1]))
+    parser = new_parser(__doc__)
+    parser.add_argument(
+        "folder", type=existing, help="a stock's orders, trades and snapshot.csv.gz"
+    )
+    found = compare(parser.parse_args().folder)
     rest = found[found["offset"] != 0]
     share = 1 - len(rest) / len(found)
     print(f"{len(found) - len(rest):,} of {len(found):,} snapshots match in time: {share:.2%}")

@@ -9,10 +9,9 @@ nominal rate. The first series is also fitted to half its days and given the res
 and that is set against a fresh fit. Another seed shows how far apart chance alone puts two fits.
 """
 
-import argparse
-
 import numpy as np
 import pandas as pd
+from arguments import new_parser
 from scipy import special, stats
 
 from globalvol.data.samples import stock_indices
@@ -108,8 +107,8 @@ def check(process: str, sampler: Sampler, n_series: int, days: int) -> None:
     print(f"  another seed against that fit: {gaps(fit(0, 2), fresh)}", flush=True)
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def main() -> None:
+    parser = new_parser(__doc__)
     sizes = {"series": None, "days": 400, "particles": Sampler.particles, "moves": Sampler.moves}
     for name, default in sizes.items():
         parser.add_argument(f"--{name}", type=int, default=default, metavar="N")
@@ -118,3 +117,7 @@ if __name__ == "__main__":
     sp500()
     for process, count in SERIES.items():
         check(process, Sampler(flags.particles, flags.moves), flags.series or count, flags.days)
+
+
+if __name__ == "__main__":
+    main()

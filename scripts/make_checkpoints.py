@@ -3,26 +3,21 @@
     python scripts/make_checkpoints.py paper-lstm BENCH OTHER OUT
     python scripts/make_checkpoints.py universal BENCH OTHER OUT
 
-BENCH holds prices/ and labels.csv, and OTHER fx.parquet and crypto.parquet. The model goes to
-OUT/NAME-v1. A stopped run continues from OUT/work.
+The model goes to OUT/NAME-v1. A stopped run continues from OUT/work.
 """
 
-import argparse
 import warnings
 from pathlib import Path
 
-import torch
+from arguments import add_inputs, new_parser
 from ensembles import side_by_side
+from runs import new_run
 from training_mix import LAST_DAY, mix, training_stocks
 
-from globalvol.cli.overrides import compose_config
 from globalvol.data.panel import Panel
-from globalvol.data.splits import make_split
 from globalvol.models.recurrent import Recurrent
-from globalvol.training.config import RunConfig
 from globalvol.training.folder import RunFolder
-from globalvol.training.run import Run, train
-from globalvol.training.trainee import new_trainee
+from globalvol.training.run import train
 
 PAPER = (
     "model.dropout=0.2 train.lr=0.02 train.batch_size=64 train.steps_per_epoch=400 "
@@ -34,12 +29,8 @@ MEMBERS = 4
 
 
 def trained(panel: Panel, keys: str, folder: Path) -> Recurrent:
-    keys += f" data.valid_end={LAST_DAY} resume=true"
-    config, work = compose_config("train", RunConfig, keys.split()), RunFolder(folder)
-    split = make_split(panel, config.data)
-    torch.manual_seed(config.seed)
-    run = Run(config, panel, split, new_trainee(config.model, [], panel, split.train))
-    with work.claim(config, panel):
+    run, work = new_run(panel, f"{keys} data.valid_end={LAST_DAY} resume=true"), RunFolder(folder)
+    with work.claim(run.config, panel):
         model, progress = train(run, work)
     print(f"{folder}: validation NLL {progress.best_nll:.4f}, {progress.returns:,} returns")
     assert isinstance(model, Recurrent)
@@ -61,10 +52,10 @@ def universal(bench: Path, other: Path, work: Path) -> Recurrent:
 
 def main() -> None:
     recipes = {"paper-lstm": paper_lstm, "universal": universal}
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = new_parser(__doc__)
     parser.add_argument("name", choices=recipes)
-    for name in ("bench", "other", "out"):
-        parser.add_argument(name, type=Path)
+    add_inputs(parser, "bench", "other")
+    parser.add_argument("out", type=Path)
     flags = parser.parse_args()
     warnings.simplefilter("ignore")
     model = recipes[flags.name](flags.bench, flags.other, flags.out / "work" / flags.name)

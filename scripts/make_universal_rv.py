@@ -2,32 +2,27 @@
 
     python scripts/make_universal_rv.py BENCH REALIZED OUT [--ranges HOW] [--validate]
 
-BENCH holds the daily panel's prices/ and labels.csv, and REALIZED what `realized_mix` reads.
 The model goes to OUT/universal-rv-v1. With --validate it trains only to 2018, goes to
 OUT/validation, and is scored against a HAR on the training stocks from 2019 to 2021.
 --ranges says whether daily ranges are mixed with the realized measures, come first, or are unused.
 """
 
-import argparse
 import tempfile
 import warnings
 from pathlib import Path
 
 import numpy as np
-import torch
+from arguments import new_parser
 from realized_mix import LAST_DAY, joined, measures, ranges, seen, stocks
+from runs import new_run
 
 import globalvol as gv
-from globalvol.cli.overrides import compose_config
 from globalvol.data.panel import RV, Panel
-from globalvol.data.splits import make_split
 from globalvol.models.inputs import as_panel
 from globalvol.models.readout import READOUTS, cross_products, fit_readouts
 from globalvol.models.recurrent import Recurrent
-from globalvol.training.config import RunConfig
 from globalvol.training.folder import RunFolder
-from globalvol.training.run import Run, train
-from globalvol.training.trainee import new_trainee, trainee_from
+from globalvol.training.run import train
 
 NAME, STEPS = "universal-rv-v1", 1000
 RANGE_SERIES, REPEATS = 600, 3  # so that ranges are three eighths of the rows
@@ -38,17 +33,10 @@ SOURCE = "realized measures of stocks and indices, and daily ranges of stocks"
 def trained(panel: Panel, end: str, keys: str, init: Recurrent | None = None) -> Recurrent:
     """One epoch, so the last weights are kept whatever the one validation series says."""
     keys = f"experiment=universal-rv trainer.max_epochs=1 data.n_valid=1 {keys}"
-    keys += f" data.train_end={end} data.valid_end={end}"
-    config = compose_config("train", RunConfig, keys.split())
-    split = make_split(panel, config.data)
-    torch.manual_seed(config.seed)
-    if init is None:
-        trainee = new_trainee(config.model, [], panel, split.train)
-    else:
-        trainee = trainee_from(init, config.model.dropout)
-    trainee.kept = {READOUTS: np.empty(0)}  # fitted afterwards, to realized measures alone
+    run = new_run(panel, f"{keys} data.train_end={end} data.valid_end={end}", init)
+    run.trainee.kept = {READOUTS: np.empty(0)}  # fitted afterwards, to realized measures alone
     with tempfile.TemporaryDirectory() as work:
-        model = train(Run(config, panel, split, trainee), RunFolder(work))[0]
+        model = train(run, RunFolder(work))[0]
     assert isinstance(model, Recurrent)
     return model
 
@@ -78,9 +66,8 @@ def validate(model: Recurrent, realized: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    for name in ("bench", "realized", "out"):
-        parser.add_argument(name, type=Path)
+    parser = new_parser(__doc__, "bench", "realized")
+    parser.add_argument("out", type=Path)
     parser.add_argument("--ranges", choices=["mixed", "first", "none"], default="mixed")
     parser.add_argument("--validate", action="store_true")
     flags = parser.parse_args()

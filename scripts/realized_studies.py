@@ -7,12 +7,12 @@ other/vix.parquet. Each run writes OUT/RUN/report.html, and picks up where it wa
 Some budgets are below the papers'. A key overrides them: `models=[nn-har-br,nn-har-ls]`.
 """
 
-import sys
 from pathlib import Path
 
 import pandas as pd
+from arguments import existing, new_parser
 
-from globalvol.cli.main import main
+from globalvol.cli.main import main as globalvol
 
 DOW = "data.path={data}/realized/capire_dow30.parquet data.rv_column=rv5 data.kind=simple-returns"
 FUNDS = "data.path={out}/funds.parquet data.rv_column=rv"
@@ -46,12 +46,21 @@ def prepare(data: Path, out: Path) -> None:
     indices.to_parquet(out / "indices.parquet")
 
 
-if __name__ == "__main__":
-    names = [word for word in sys.argv[3:] if "=" not in word]
-    if len(sys.argv) < 3 or set(names) - set(RUNS):
-        sys.exit(f"{__doc__}\nThe runs are: {', '.join(RUNS)}.")
-    data, out = map(Path, sys.argv[1:3])
-    prepare(data, out)
+def main() -> None:
+    parser = new_parser(__doc__)
+    parser.add_argument("data", type=existing)
+    parser.add_argument("out", type=Path)
+    parser.add_argument("words", nargs="*", metavar="RUN", help=f"any of {', '.join(RUNS)}")
+    flags = parser.parse_args()
+    keys = [word for word in flags.words if "=" in word]
+    names = [word for word in flags.words if word not in keys]
+    if unknown := set(names) - set(RUNS):
+        parser.error(f"{unknown.pop()!r} is none of {', '.join(RUNS)}")
+    prepare(flags.data, flags.out)
     for name in names or RUNS:
-        words = [word.format(data=data, out=out) for word in RUNS[name].split()]
-        main(["study", *words, f"out={out / name}", *(k for k in sys.argv[3:] if "=" in k)])
+        words = [word.format(data=flags.data, out=flags.out) for word in RUNS[name].split()]
+        globalvol(["study", *words, f"out={flags.out / name}", *keys])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,15 +1,15 @@
 """Join the files of eight indices into the one table that `globalvol study realrech` reads.
 
-    python scripts/realrech_indices.py ../shared/data/realized indices.parquet
+    python scripts/realrech_indices.py REALIZED indices.parquet
 
 `rv` is what the models are given: 5-minute realized variance for the S&P 500, as in Liu's thesis,
 and the Tukey-Hanning kernel for the rest, which have no other measure on these dates.
 """
 
-import argparse
 from pathlib import Path
 
 import pandas as pd
+from arguments import new_parser
 
 from globalvol.tables import write_table
 
@@ -27,9 +27,12 @@ def indices(folder: Path) -> pd.DataFrame:
     return table[["series", "date", "close", "rv", *MEASURES]]
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
+def main() -> None:
+    parser = new_parser(__doc__, "realized")
     parser.add_argument("out")
-    arguments = parser.parse_args()
-    write_table(indices(arguments.folder), arguments.out)
+    flags = parser.parse_args()
+    write_table(indices(flags.realized), flags.out)
+
+
+if __name__ == "__main__":
+    main()

@@ -2,9 +2,8 @@
 
     python scripts/score_checkpoint.py BENCH OTHER INDICES [PART ...] [--model universal]
 
-BENCH holds prices/ and labels.csv; OTHER holds fx, crypto and dirty.parquet; INDICES is a file
-of index prices that covers 2008. With --validation, training series are scored on 2021 instead
-of unseen ones on 2022-23, for choosing among models trained up to 2020.
+With --validation, training series are scored on 2021 instead of unseen ones on 2022-23, for
+choosing among models trained up to 2020.
 """
 
 import argparse
@@ -16,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from arguments import add_parts, existing, new_parser
 
 import globalvol as gv
 from globalvol.data.dates import to_day
@@ -125,17 +125,16 @@ def robustness(bench: Bench) -> None:
 
 def main() -> None:
     parts = {part.__name__: part for part in (stocks, others, short, horizon, crisis, robustness)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    for name in ("bench", "other", "indices"):
-        parser.add_argument(name, type=Path)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
+    parser = new_parser(__doc__, "bench", "other")
+    parser.add_argument("indices", type=existing, help="a file of index prices that covers 2008")
+    add_parts(parser, parts)
     parser.add_argument("--model", default="universal")
     parser.add_argument("--validation", action="store_true")
     parser.add_argument("--cache", type=Path, help="a folder that keeps forecasts between runs")
     bench = Bench(parser.parse_intermixed_args())
     warnings.simplefilter("ignore", gv.GlobalvolWarning)
     print(HEADER)
-    for name in bench.flags.parts or parts:
+    for name in bench.flags.parts:
         parts[name](bench)
 
 

@@ -3,18 +3,18 @@
     python scripts/score_universal_rv.py REALIZED [--model FOLDER] [--start DATE] [--end DATE]
         [--only stocks|indices|funds]
 
-REALIZED is the folder that `realized_mix` reads. Every HAR is refitted daily. "Best" is chosen
-for each loss on the scored days themselves, which favours the HARs.
+Every HAR is refitted daily. "Best" is chosen for each loss on the scored days themselves, which
+favours the HARs.
 """
 
 import argparse
 import warnings
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from arguments import new_parser
 from realized_mix import UNSEEN, funds, indices, stocks
 
 import globalvol as gv
@@ -90,8 +90,7 @@ def compare(
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("realized", type=Path)
+    parser = new_parser(__doc__, "realized")
     parser.add_argument("--model", default="universal-rv")
     parser.add_argument("--start", default="2022-01-01")
     parser.add_argument("--end", default="2023-11-30")

@@ -6,12 +6,12 @@ Local models are refitted every day. Forecasts are kept in OUT/cache, so a stopp
 and one with --more computes only the models added. Each part also writes its report under OUT.
 """
 
-import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from arguments import new_parser
 
 import globalvol as gv
 from globalvol.data.dates import to_day
@@ -84,8 +84,7 @@ def window_effect(panel: gv.Panel, n_series: int, cache: Path) -> list[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("bench", type=Path, help="the folder with prices/ and labels.csv")
+    parser = new_parser(__doc__, "bench")
     parser.add_argument("out", type=Path)
     parser.add_argument("--part", choices=PARTS, action="append", help="default: all")
     parser.add_argument("--more", action="append", default=[], metavar="MODEL")
