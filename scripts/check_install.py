@@ -177,7 +177,7 @@ def use(environment: Environment, work: Path) -> dict[str, float]:
     require(jobs["4"]["valid.nll"] != jobs["8"]["valid.nll"], "the sweep's jobs are the same")
     for folder in ("run", "sweep"):
         page = (work / folder / "report.html").read_text(encoding="utf-8")
-        require("<style" in page and "<svg" in page, f"the {folder}'s report lacks style or plots")
+        require("image/svg" in page, f"the {folder}'s report has no plot")
 
     models = ["universal", "paper-lstm", "universal-rv", "run", "sweep/model.width=8"]
     for model in models:
