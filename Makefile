@@ -1,17 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test setup
+.PHONY: run test docs setup
 
 run: setup
 	$(BIN)/python train.py data.n_series=10240
 
-test: setup
+test: setup docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n 2
+
+docs: setup
+	$(BIN)/mkdocs build --strict
 
 setup: .venv/installed
 
