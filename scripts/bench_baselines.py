@@ -33,7 +33,8 @@ from globalvol.data.panel import Panel, Rows
 from globalvol.data.simulate import simulate_market
 from globalvol.models.distributions import Floats
 from globalvol.models.garch import Garch
-from globalvol.models.refit import Fits, Refit, Timeline
+from globalvol.models.refit import Fits, Refit
+from globalvol.models.schedule import Timeline
 from globalvol.models.state import State
 from globalvol.models.status import Status
 

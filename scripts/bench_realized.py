@@ -21,8 +21,9 @@ from globalvol.data.panel import RV, Panel
 from globalvol.data.simulate_realized import simulate_realized
 from globalvol.models.distributions import Floats
 from globalvol.models.har import WINDOW, Har
-from globalvol.models.refit import Origins, Timeline
+from globalvol.models.refit import Origins
 from globalvol.models.regressors import SPANS
+from globalvol.models.schedule import Timeline
 
 TARGET = 200
 

@@ -40,9 +40,21 @@ TESTS = ("kupiec_p", "independence_p", "conditional_p", "dq_p", "es_p")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    results: pd.DataFrame  # a row per model, series, horizon and level
-    exceedances: pd.DataFrame  # a row per outcome beyond VaR
-    rows: pd.DataFrame  # those tested; a right tail is mirrored onto the left
+    """What `gv.backtest` found.
+
+    Attributes:
+        results: A row per model, series, horizon and level: counts, p-values, zone and verdict.
+        exceedances: A row per outcome beyond VaR.
+        rows: The forecasts tested. A right tail is mirrored onto the left.
+        source: Where they came from.
+        right_tail: Whether they were of the right tail.
+        notes: What was left out or converted.
+        warnings: Those raised while testing.
+    """
+
+    results: pd.DataFrame
+    exceedances: pd.DataFrame
+    rows: pd.DataFrame
     source: str
     right_tail: bool
     notes: Sequence[str]
@@ -71,11 +83,15 @@ class Backtest:
 def backtest(
     forecasts: Any, realized: Any = None, *, pnl: bool = False, **options: Any
 ) -> Backtest:
-    """Test a file, folder, glob, frame or `Forecast`, or a list of them.
+    """Test forecasts of VaR and ES against their outcomes, whoever made them.
 
-    `realized` gives the outcomes where the table lacks them: prices or returns, as `gv.read`
-    takes them, or with `pnl` daily profit and loss in the forecasts' unit. A column named so
-    needs no `pnl`. The options are those of `TableOptions`.
+    Args:
+        forecasts: A file, folder, glob, frame or `Forecast`, or a list of them.
+        realized: The outcomes, where the table lacks them: prices or returns, as `gv.read` takes.
+        pnl: `realized` is daily profit and loss in the forecasts' unit. A column with such a name
+            needs no `pnl`.
+        **options: How to read someone else's table: the command's flags with underscores, such as
+            `var_column`, `level` and `loss_positive`.
     """
     chosen = table_options(options)
     if pnl and realized is None:

@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 from globalvol import __version__
 from globalvol.data.panel import Panel
 from globalvol.models.forecaster import Forecaster
-from globalvol.models.pooled import Rolling
 from globalvol.models.refit import Refit
 from globalvol.models.registry import class_path
+from globalvol.models.rolling import Rolling
 from globalvol.output import atomic
 
 FORMAT = 1

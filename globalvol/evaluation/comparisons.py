@@ -14,24 +14,22 @@ MIN_DAYS = 20  # a test on fewer is not worth reporting
 ROUNDING = 1e-9  # losses that agree to this relative precision are equal
 
 
-def diebold_mariano(
-    differences: Floats, *, horizon: int = 1, lags: int | None = None
-) -> tuple[Floats, Floats]:
+def diebold_mariano(differences: Floats, *, lags: int | None = None) -> tuple[Floats, Floats]:
     """The statistic and two-sided p-value for a mean loss difference of zero.
 
     The variance is Newey and West's, by default with 4 (n / 100)^(2/9) lags. The small-sample
-    correction and the t distribution are Harvey, Leybourne and Newbold's. `horizon` is the rows
-    that one forecast spans: 1 when windows do not overlap.
+    correction and the t distribution are Harvey, Leybourne and Newbold's, for forecasts whose
+    windows do not overlap.
     """
     n = differences.shape[-1]
     if lags is None:
-        lags = max(int(4 * (n / 100) ** (2 / 9)), horizon - 1)
+        lags = int(4 * (n / 100) ** (2 / 9))
     mean = differences.mean(axis=-1)
     centred = differences - mean[..., None]
     variance = np.vecdot(centred, centred)
     for lag in range(1, min(lags, n - 1) + 1):
         variance += 2 * (1 - lag / (lags + 1)) * np.vecdot(centred[..., lag:], centred[..., :-lag])
-    correction = np.sqrt((n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n)
+    correction = np.sqrt((n - 1) / n)
     with np.errstate(all="ignore"):
         statistic = np.where(mean == 0, 0, correction * mean * n / np.sqrt(variance))
     return statistic, 2 * special.stdtr(n - 1, -np.abs(statistic))

@@ -1,32 +1,21 @@
-"""What is evaluated: forecasters, and tables of forecasts, behind one interface."""
+"""What is evaluated: the forecasters and tables that were listed, by name, with their baselines."""
 
 import glob
 import os
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
-
-from globalvol.data.panel import RETURN, RV, Panel
+from globalvol.data.panel import RETURN, RV
 from globalvol.errors import InputError, option
-from globalvol.evaluation.cache import Columns, cached, digest, model_digest
-from globalvol.evaluation.doubts import doubts
-from globalvol.evaluation.issued import TABLE_SUFFIXES, Issued, read_issued
-from globalvol.evaluation.outcomes import Outcomes, in_percent, join_outcomes, series_positions
-from globalvol.evaluation.scores import tabulate
+from globalvol.evaluation.forecast_columns import Table, read_tables
+from globalvol.evaluation.issued import TABLE_SUFFIXES
+from globalvol.evaluation.outcomes import Outcomes
 from globalvol.evaluation.table_options import TableOptions
-from globalvol.evaluation.tally import Targets
-from globalvol.evaluation.windows import row_keys
-from globalvol.models.forecaster import TARGETS, Forecaster, check_days
+from globalvol.models.forecaster import TARGETS, Forecaster, whole_days
 from globalvol.models.options import spell, split_options
-from globalvol.models.paths import Horizon
 from globalvol.models.registry import load, model_names
 from globalvol.models.storage import CONFIG
 
@@ -38,61 +27,6 @@ _BASELINE_OF_FAMILY = {
     RV: "har-ols",
 }
 _OPTIONS = ("window", "refit")
-
-
-def model_columns(
-    model: Forecaster, targets: Targets, tails: list[float], horizon: Horizon, cache: Path | None
-) -> Columns:
-    """The model's forecasts of the targets, as `scores.tabulate` has them, with flags and PITs."""
-    panel = model.usable(targets.panel)
-
-    def compute() -> Columns:
-        forecast = model.forecast_rows(
-            panel, targets.origins, horizon=horizon.days, paths=horizon.paths, seed=horizon.seed
-        )
-        columns: Columns = {**tabulate(forecast, tails), "status": forecast.status}
-        if model.target == RV:
-            columns.pop("nll", None)  # a HAR has no density, so there is nothing to compare
-        elif forecast.distribution.offers("cdf"):
-            with np.errstate(all="ignore"):
-                columns["pit"] = forecast.distribution.cdf(forecast.realized)
-        return columns
-
-    if cache is None:
-        return compute()
-    simulation = horizon if horizon.days > 1 else None
-    key = digest(model_digest(model), panel, targets.origins, sorted(tails), simulation)
-    return cached(cache / f"{key}.safetensors", compute)
-
-
-@dataclass(frozen=True)
-class Table:
-    """One model's forecasts at one horizon, in percent, joined to the panel's days."""
-
-    issued: Issued
-    names: pd.Index  # the panel's
-    series: NDArray[np.int64]  # each row's, in `names`; rows are sorted by it, then by date
-    doubts: list[str]
-
-    @cached_property
-    def _keys(self) -> NDArray[np.int64]:
-        return row_keys(self.series, self.issued.rows["date"])
-
-    def find(
-        self, chunk: Panel, series: NDArray[np.int64], date: NDArray[np.int32]
-    ) -> NDArray[np.int64]:
-        """The row for each of a chunk's series and dates, or -1."""
-        wanted = row_keys(self.names.get_indexer(chunk.names)[series], date)
-        rows = np.searchsorted(self._keys, wanted).clip(max=len(self._keys) - 1)
-        return np.where(self._keys[rows] == wanted, rows, -1)
-
-    def columns(self, targets: Targets) -> Columns:
-        rows, table = self.find(targets.panel, targets.series, targets.date), self.issued.rows
-        columns = {
-            name: np.where(rows < 0, np.nan, table[name].to_numpy()[rows])
-            for name in self.issued.forecast_columns
-        }
-        return {**columns, "status": table["status"].to_numpy()[rows] * (rows >= 0)}
 
 
 Entrant = Forecaster | Table
@@ -109,7 +43,7 @@ def gather(
 
     `shared` holds the window and refit interval, for every model that has a use for them.
     """
-    check_days(**shared)
+    whole_days(**shared)
     entrants: dict[str, Entrant] = {}
     notes: list[str] = []
     used = set()
@@ -121,21 +55,19 @@ def gather(
         return name
 
     def with_options(model: Forecaster, own: Mapping[str, Any]) -> Forecaster:
-        for key, value in shared.items():
-            if value is not None:
-                with suppress(InputError):
-                    model = model.with_options(**{**dict.fromkeys(_OPTIONS), key: value})
-                    used.add(key)
-        return model.with_options(*map(own.get, _OPTIONS)) if own else model
+        used.add("window")
+        with suppress(InputError):  # only a local model is refitted
+            model = model.with_options(refit=shared["refit"])
+            used.add("refit")
+        return model.with_options(own.get("window", shared["window"]), own.get("refit"))
 
     for name, source, own in _entries(models):
-        check_days(*map(own.get, _OPTIONS))
         if model := _forecaster(source, own):
             label = name or (model.name if isinstance(source, Forecaster) else label_of(source))
             settings = ", ".join(f"{key} {spell(value)}" for key, value in own.items())
             add(f"{label} ({settings})" if own and not name else label, with_options(model, own))
             continue
-        tables = _read_tables(source, outcomes(), horizon, table)
+        tables = read_tables(source, outcomes(), horizon, table)
         for label, each in tables.items():
             add(label if not name else f"{name}: {label}" if len(tables) > 1 else name, each)
             notes += each.issued.notes
@@ -160,7 +92,7 @@ def forecasters(models: Any) -> list[Forecaster | None]:
 
 def _forecaster(source: Any, own: Mapping[str, Any]) -> Forecaster | None:
     options = {key: value for key, value in own.items() if key not in _OPTIONS}
-    if not isinstance(source, Forecaster) and is_model(source):
+    if not isinstance(source, Forecaster) and _is_model(source):
         return load(source, **options)
     if options:
         raise InputError(f"Only a model's name takes options such as {next(iter(options))!r}.")
@@ -238,7 +170,7 @@ def _holds_model(path: Path) -> bool:
     return (path / CONFIG).exists() or (path / "model").is_dir()
 
 
-def is_model(source: Any) -> bool:
+def _is_model(source: Any) -> bool:
     """Also true of a misspelt name, so that `load` can suggest the right one."""
     if source is None or isinstance(source, int | float):
         raise InputError(f"{source!r} is neither a model nor a table of forecasts.")
@@ -253,29 +185,3 @@ def is_model(source: Any) -> bool:
 def label_of(source: str | os.PathLike[str]) -> str:
     path = Path(source)
     return (path.parent.name if path.name == "model" else path.name) or str(source)
-
-
-def _read_tables(
-    source: Any, outcomes: Outcomes, horizon: int, options: TableOptions
-) -> dict[str, Table]:
-    """One for each value of its model column."""
-    issued = read_issued(source, options)
-    if issued.right_tail:
-        raise InputError(f"{issued.source} forecasts the right tail, and only the left is scored.")
-    if horizon not in (horizons := sorted(set(issued.rows["horizon"]))):
-        raise InputError(
-            f"{issued.source} has no forecasts at a horizon of {horizon}: it has "
-            f"{', '.join(map(str, horizons))}. Try {option('horizon', horizons[0], group='')}."
-        )
-    tables = {}
-    for name, rows in issued.rows[issued.rows["horizon"] == horizon].groupby("model", sort=False):
-        rows = rows.drop(columns=[n for n in issued.forecast_columns if not rows[n].count()])
-        own = in_percent(join_outcomes(replace(issued, rows=rows), outcomes), options.unit)
-        known = own.rows["realized"].notna()
-        if not known.any():
-            raise InputError(f"No forecast in {issued.source} has an outcome in {outcomes.source}.")
-        series = series_positions(own, outcomes.names, outcomes.source)
-        order = np.flatnonzero(known)[np.argsort(row_keys(series, own.rows["date"])[known])]
-        own = replace(own, rows=own.rows.iloc[order])
-        tables[str(name)] = Table(own, pd.Index(outcomes.names), series[order], doubts(own))
-    return tables

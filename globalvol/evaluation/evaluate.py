@@ -24,21 +24,20 @@ from globalvol.errors import InputError, check_choice, option, warn
 from globalvol.evaluation.comparisons import MIN_DAYS
 from globalvol.evaluation.entrants import (
     Entrant,
-    Table,
     baselines_of,
     common_target,
     forecasters,
     gather,
     group_seeds,
-    model_columns,
 )
+from globalvol.evaluation.forecast_columns import Table, model_columns
 from globalvol.evaluation.outcomes import Outcomes
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.table_options import table_options
 from globalvol.evaluation.tally import Tally, Targets
 from globalvol.evaluation.windows import non_overlapping
 from globalvol.models.forecaster import TARGETS, Forecaster, find_origins
-from globalvol.models.inputs import POOL, as_panel
+from globalvol.models.inputs import POOL, as_panel, check_dates
 from globalvol.models.issue import next_days, overlap, unused_inputs
 from globalvol.models.levels import DEFAULT_LEVELS, tail_probabilities
 from globalvol.models.paths import DEFAULT_PATHS, Horizon
@@ -65,26 +64,37 @@ def evaluate(
     cache: str | os.PathLike[str] | None = None,
     table: Mapping[str, Any] | None = None,
 ) -> Evaluation:
-    """Compare forecasts of the days from `start` to `end`: by default, the last fifth.
+    """Score models on the same rows, and test their differences.
 
-    `models` is a list, or a mapping from names, of forecasters, model names, model folders and
-    tables of forecasts, which are read with the options in `table`. `panel` is anything that
-    `gv.read` takes, and `role` picks its `train` or `unseen` series by that label. A name
-    may carry options, as in `har-ols:window=250`. Models of realized variance are scored on that.
+    A pooled model that has no local rival with its errors is given one. Models of realized
+    variance are scored on that.
 
-    `window` and `refit` go to each model that has a use for them. Beyond one day, windows do not
-    overlap. `cache` is a folder in which finished forecasts are kept for later runs.
+    Args:
+        models: A list, or a mapping from names, of forecasters, anything that `gv.load` takes,
+            and tables of forecasts. A name may carry options, as in `har-ols:window=250`.
+        panel: Anything that `gv.read` takes.
+        start: The first day scored. By default the last fifth is, or all that the tables cover.
+        end: The last day scored.
+        levels: Of VaR and ES.
+        horizon: Days summed. Beyond one, each series is cut into windows that do not overlap.
+        window: Limits each model to the last so many days.
+        refit: The days between the fits of each local model.
+        role: 'train' or 'unseen' scores only the series with that `role` label.
+        market: As in `Forecaster.forecast`, and so is `paths`.
+        seed: Of the simulation, and of the bootstrap.
+        cache: A folder in which finished forecasts are kept for later runs.
+        table: How to read the tables, with the options of `gv.backtest`.
     """
     plan, tails = Horizon(horizon, paths, seed), tail_probabilities(levels)
     if not tails:
         raise InputError("At least one level is needed.")
-    if start is not None and end is not None and to_day(start) > to_day(end):
-        raise InputError(f"The start, {iso(to_day(start))}, is after the end, {iso(to_day(end))}.")
+    check_dates(start, end)
     folder = Path(cache).expanduser() if cache else None
     if folder and folder.is_file():
         raise InputError(f"The cache is a folder, and {folder} is a file.")
     target = common_target(forecasters(models))
-    panel, tails = _scored_rows(as_panel(panel, market), target, role, end), tails * (target != RV)
+    panel = _scored_rows(as_panel(panel, market), target, role, end)
+    tails = [] if target == RV else tails
     outcomes = functools.cache(functools.partial(Outcomes.of_panel, panel))
     shared = {"window": window, "refit": refit}
     entrants, notes = gather(models, outcomes, horizon, shared, table_options(table or {}))
@@ -241,7 +251,7 @@ def _targets(
     chunk: Panel, target: str, first_day: int, horizon: int, tables: Sequence[Table]
 ) -> Targets:
     origins = find_origins(chunk, iso(first_day))
-    series = np.searchsorted(chunk.offsets, origins, "right") - 1
+    series = chunk.series_at(origins)
     rows = np.flatnonzero(origins + horizon < chunk.offsets[series + 1])
     if horizon > 1:
         for table in tables:  # windows fall where the tables have them

@@ -41,24 +41,36 @@ def annualized(profits: Floats) -> tuple[Floats, Floats]:
 
 
 def option_market(
-    models: Mapping[str, Forecaster | str] | Sequence[str], panel: Any, *, start: DateLike
+    models: Mapping[str, Forecaster | str] | Sequence[Forecaster | str],
+    panel: Any,
+    *,
+    start: DateLike,
 ) -> pd.DataFrame:
-    """`series`, `model`, `n_days`, `annual_return` and `sharpe`, with all the models trading.
+    """Let models trade one-day straddles with each other, at prices set by their sigmas.
 
-    A series is traded on the days from `start` for which every model has a sigma.
+    Args:
+        models: A list, or a mapping from names, of forecasters and what `gv.load` takes.
+        panel: Anything that `gv.read` takes.
+        start: A series is traded on the days from this on for which every model has a sigma.
+
+    Returns:
+        A row per `series` and `model`, with `n_days`, `annual_return` in cents, and `sharpe`.
     """
-    models = [models] if isinstance(models, str) else models
-    named = models if isinstance(models, Mapping) else {name: name for name in models}
-    if len(named) < 2:
+    if not isinstance(models, Mapping):
+        listed = [models] if isinstance(models, str | Forecaster) else models
+        models = {each.name if isinstance(each, Forecaster) else each: each for each in listed}
+        if len(models) < len(listed):
+            raise InputError("Two models have one name. Give a mapping from names of your own.")
+    if len(models) < 2:
         raise InputError("A market needs at least two models.")
     panel = as_panel(panel)
-    sigmas = pd.concat([_sigmas(each, panel, start) for each in named.values()], axis=1).dropna()
+    sigmas = pd.concat([_sigmas(each, panel, start) for each in models.values()], axis=1).dropna()
     tables = []
     for series, days in sigmas.groupby("series", sort=False):
         profits = daily_profits(days.to_numpy().T, days.index.get_level_values(-1).to_numpy())
         result = dict(zip(("annual_return", "sharpe"), annualized(profits), strict=True))
         tables.append(
-            pd.DataFrame({"series": series, "model": list(named), "n_days": len(days), **result})
+            pd.DataFrame({"series": series, "model": list(models), "n_days": len(days), **result})
         )
     if not tables:
         raise InputError(f"{panel.source} has no day from {start} on that every model forecasts.")

@@ -33,20 +33,46 @@ _COMPARISON = ["model", "rival", "loss", "difference", "statistic", "p_value", "
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """Runs that differ only in seed are one model here, whose losses are their mean."""
+    """What `gv.evaluate` found. Begin with `summary` and `comparisons`.
 
-    scores: pd.DataFrame  # a row per series and model
-    run_scores: pd.DataFrame  # likewise, with each seed apart
-    yearly: pd.DataFrame  # a row per series, year and model
-    daily: pd.DataFrame  # a row per date and model: means across series
-    set_p_values: pd.DataFrame  # a row per series and model: each loss's confidence set
-    pair_statistics: pd.DataFrame  # a row per series and pair: each loss's Diebold-Mariano
-    row_counts: pd.DataFrame  # a row per run: scored, dropped and flagged
-    examples: pd.DataFrame  # every row of the first few series
-    labels: pd.DataFrame  # indexed by series
-    pit_counts: Mapping[str, NDArray[np.int64]]  # histograms of each model's F(outcome)
-    groups: Mapping[str, Sequence[str]]  # each model's runs
-    baselines: Mapping[str, Sequence[str]]  # of each pooled model: local ones of its family
+    Runs that differ only in seed are one model here, whose losses are their mean.
+
+    Attributes:
+        scores: A row per series and model.
+        run_scores: Likewise, with each seed apart.
+        yearly: A row per series, year and model.
+        daily: A row per date and model, of means across series.
+        set_p_values: A row per series and model, of each loss's model confidence set.
+        pair_statistics: A row per series and pair, of each loss's Diebold-Mariano statistic.
+        row_counts: For each run, how many rows were scored, dropped and flagged.
+        examples: Every row of the first few series.
+        labels: The panel's, indexed by series.
+        pit_counts: For each model, a histogram of the probability of falling below the outcome.
+        groups: Each model's runs.
+        baselines: For each pooled model, the local ones with its errors.
+        tails: The tail probabilities scored, such as 0.01.
+        horizon: The days summed.
+        seed: Of the bootstrap.
+        source: Where the data came from.
+        simulated: Whether that is the built-in market.
+        notes: What was added, left out or converted.
+        warnings: Those raised while evaluating.
+        target: 'return' or 'rv'.
+        findings: Of the reader's checks on the data.
+    """
+
+    scores: pd.DataFrame
+    run_scores: pd.DataFrame
+    yearly: pd.DataFrame
+    daily: pd.DataFrame
+    set_p_values: pd.DataFrame
+    pair_statistics: pd.DataFrame
+    row_counts: pd.DataFrame
+    examples: pd.DataFrame
+    labels: pd.DataFrame
+    pit_counts: Mapping[str, NDArray[np.int64]]
+    groups: Mapping[str, Sequence[str]]
+    baselines: Mapping[str, Sequence[str]]
     tails: Sequence[float]
     horizon: int
     seed: int
@@ -55,7 +81,7 @@ class Evaluation:
     notes: Sequence[str]
     warnings: Sequence[str]
     target: str = RETURN
-    findings: Sequence[str] = ()  # of the reader's checks on the data
+    findings: Sequence[str] = ()
 
     def __repr__(self) -> str:
         n_series = self.scores["series"].nunique()
@@ -63,11 +89,12 @@ class Evaluation:
 
     @property
     def score_names(self) -> list[str]:
-        """Those that at least one model has."""
+        """The scores that at least one model has."""
         return [name for name in score_names(self.tails) if self.scores[name].notna().any()]
 
     @property
     def losses(self) -> list[str]:
+        """The scores of which lower is better: all but the hit rates."""
         return list(filter(is_loss, self.score_names))
 
     def summary(self) -> pd.DataFrame:

@@ -61,10 +61,6 @@ class Tally:
         self.counts: dict[str, Counter[str]] = {run: Counter() for run in self._runs}
         self.pit_counts: dict[str, NDArray[np.int64]] = {}
 
-    @property
-    def n_rows(self) -> int:
-        return int(self._period_rows.sum())
-
     def add(self, targets: Targets, issued: Mapping[str, Columns]) -> None:
         """`issued` holds each run's columns, with one entry per target."""
         scores = {run: score_rows(issued[run], targets.realized, self._levels) for run in issued}

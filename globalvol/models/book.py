@@ -5,24 +5,25 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from globalvol.data.dates import NO_DAY, DateLike, iso, to_day
-from globalvol.data.panel import RETURN
+from globalvol.data.panel import RETURN, Rows
 from globalvol.data.positions import Positions, read_positions
 from globalvol.errors import InputError, nearest, warn
 from globalvol.models.book_tables import Scenarios, Tables
 from globalvol.models.distributions import Floats
 from globalvol.models.forecaster import Forecaster
-from globalvol.models.inputs import as_panel
+from globalvol.models.inputs import as_panel, check_dates
 from globalvol.models.issue import overlap, unused_inputs
 from globalvol.models.levels import DEFAULT_LEVELS, tail_probabilities, tail_sign
 from globalvol.models.paths import DEFAULT_PATHS, Horizon
 from globalvol.models.registry import as_forecaster
-from globalvol.models.scenarios import WARM_UP, History, Indices, rescaled
+from globalvol.models.scenarios import WARM_UP, History, rescaled
 from globalvol.models.status import Status
 from globalvol.progress import progress
 
@@ -31,12 +32,19 @@ DEFAULT_SCENARIOS = 1000
 
 @dataclass(frozen=True, eq=False)
 class BookForecast:
-    """Figures are simple profit in percent of gross value, or in money where their name says so."""
+    """Figures are simple profit in percent of gross value, or in money where their name says so.
 
-    book: pd.DataFrame  # a row per origin, and another for the stress period
-    positions: pd.DataFrame  # for each of those, a row per position; its ES adds up to the book's
+    Attributes:
+        book: A row per origin, and another for the stress period.
+        positions: For each of those, a row per position. Their ES adds up to the book's.
+        warnings: Those raised while forecasting.
+        parameters: What the model fitted, by name and then by series.
+    """
+
+    book: pd.DataFrame
+    positions: pd.DataFrame
     warnings: tuple[str, ...]
-    parameters: Mapping[str, Mapping[str, Any]] = field(repr=False)  # by name, then by series
+    parameters: Mapping[str, Mapping[str, Any]] = field(repr=False)
 
 
 def forecast_book(
@@ -57,17 +65,25 @@ def forecast_book(
     seed: int = 0,
     market: Any = None,
 ) -> BookForecast:
-    """The book's next `horizon` days or, with `start`, every day's from then on.
+    """VaR and ES of a long and short book, by filtered historical simulation.
 
-    `positions` is a file or frame of `series, value` rows, or a mapping. A position whose series
-    is missing, short or stale takes the series that `proxies` names for it, or fails the book.
-    `stress` adds the same positions' VaR and ES over a past period. The rest is as in
-    `Forecaster.forecast` and `Forecast.to_frame`.
+    The other arguments are those of `Forecaster.forecast` and `Forecast.to_frame`.
+
+    Args:
+        positions: A file or frame of `series, value` rows, optionally dated, or a mapping. Shorts
+            are negative.
+        model: It sets each position's volatility: a `Forecaster`, or what `gv.load` takes.
+        stress: The first and last date of a past period, over which the same positions' VaR and ES
+            are added.
+        proxies: The series that stands in for a position whose own is missing, short or stale.
+            Without one, such a position fails the book.
+        scenarios: The past days that set the dependence between positions.
     """
     plan = Horizon(horizon, paths, seed)
     tables = Tables(tail_probabilities(levels), tail == "right", tail_sign(tail, loss_positive))
-    if scenarios < 100:
-        raise InputError(f"A book needs a window of at least 100 days, not {scenarios}.")
+    if not (isinstance(scenarios, Integral) and scenarios >= 100):
+        raise InputError(f"A book needs a window of at least 100 days, not {scenarios!r}.")
+    check_dates(start, end)
     if stress is not None and not (isinstance(stress, tuple | list) and len(stress) == 2):
         raise InputError(f"Write stress=('2020-01-01', '2020-12-31'), not {stress!r}.")
     model = as_forecaster(model)
@@ -116,8 +132,8 @@ class _Origin:
     at: int
     names: list[str]
     values: Floats
-    columns: Indices  # of each position's own series, or of its proxy
-    days: Indices  # the book days of these positions
+    columns: Rows  # of each position's own series, or of its proxy
+    days: Rows  # the book days of these positions
 
 
 class _Book:
@@ -161,7 +177,7 @@ class _Book:
         values = values[values != 0]
         return _Origin(at, names, values, columns, self._history.book_days(columns, values))
 
-    def _resolve(self, names: list[str], fault: Callable[[int], str], use: str) -> Indices:
+    def _resolve(self, names: list[str], fault: Callable[[int], str], use: str) -> Rows:
         """Each position's series, or its proxy where that has a fault."""
 
         def check(name: str) -> str:

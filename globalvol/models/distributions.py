@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,18 +16,24 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """Subclasses are dataclasses whose array fields have one entry per row.
+    """A predictive distribution for each of many rows, in percent.
 
-    Each defines what it can of the methods below, and callers ask `offers` first.
+    A subclass is a frozen dataclass whose array fields have one entry per row. It defines what it
+    can of `mean`, `mean_log`, `sigma`, `quantile`, `shortfall`, `cdf`, `log_density` and `sample`,
+    each of which gives a value per row. Callers ask `offers` first.
+
+    Attributes:
+        status: The model's own flag for each row, or None if all are sound.
     """
 
-    family: ClassVar[str] = ""  # models of one family are compared with each other
-    status: NDArray[np.uint8] | None = field(default=None, kw_only=True)  # None: all are ok
+    status: NDArray[np.uint8] | None = field(default=None, kw_only=True)
 
     def offers(self, capability: str) -> bool:
+        """Whether the method of that name is defined, as in `offers("log_density")`."""
         return getattr(type(self), capability) is not getattr(Distribution, capability)
 
     def mean(self) -> Floats:
+        """The expected value."""
         raise NotImplementedError
 
     def mean_log(self) -> Floats:
@@ -35,9 +41,11 @@ class Distribution:
         raise NotImplementedError
 
     def sigma(self) -> Floats:
+        """The standard deviation."""
         raise NotImplementedError
 
     def quantile(self, p: float) -> Floats:
+        """The value that the outcome falls below with probability p."""
         raise NotImplementedError
 
     def shortfall(self, p: float) -> Floats:
@@ -45,9 +53,11 @@ class Distribution:
         raise NotImplementedError
 
     def cdf(self, x: ArrayLike) -> Floats:
+        """The probability of an outcome up to x, which is one number or one per row."""
         raise NotImplementedError
 
     def log_density(self, x: ArrayLike) -> Floats:
+        """At x, which is one number or one per row."""
         raise NotImplementedError
 
     def sample(self, uniforms: Floats) -> Floats:
@@ -64,6 +74,7 @@ class Distribution:
         return self.quantile(1 - p), (self.mean() - (1 - p) * self.shortfall(1 - p)) / p
 
     def take(self, rows: NDArray[Any]) -> Self:
+        """Some rows, by position."""
         return replace(self, **{name: values[rows] for name, values in self._arrays().items()})
 
     def blanked(self, rows: NDArray[np.bool_]) -> Self:
@@ -84,9 +95,8 @@ class Distribution:
 
 @dataclass(frozen=True, eq=False)
 class Normal(Distribution):
-    """Zero-mean Normal."""
+    """A Normal with mean zero, and the standard deviation `deviation` on each row."""
 
-    family = "normal"
     deviation: Floats
 
     def mean(self) -> Floats:
@@ -121,7 +131,6 @@ class TwoPieceT(Distribution):
     Student's t and Hansen's skewed t are special cases. Both nu exceed 2.
     """
 
-    family = "skewt"
     mode: Floats
     left: Floats
     right: Floats
@@ -194,14 +203,35 @@ class TwoPieceT(Distribution):
         return self.mode + two_piece_draws(*sides, uniforms[0], uniforms[1])
 
 
-class StudentT(TwoPieceT):
-    family = "t"
+@dataclass(frozen=True, eq=False)
+class Variance(Distribution):
+    """Two means of a realized variance, in percent squared."""
+
+    expected: Floats
+    expected_log: Floats
+
+    def mean(self) -> Floats:
+        return self.expected
+
+    def mean_log(self) -> Floats:
+        return self.expected_log
 
 
-def student_t(sigma: Floats, nu: Floats, status: NDArray[np.uint8] | None = None) -> StudentT:
+@dataclass(frozen=True, eq=False)
+class LogNormal(Variance):
+    """With the density of the log-normal that has those two means."""
+
+    def log_density(self, x: ArrayLike) -> Floats:
+        spread, log_x = 2 * (np.log(self.expected) - self.expected_log), np.log(x)
+        return -log_x - 0.5 * (
+            np.log(math.tau * spread) + (log_x - self.expected_log) ** 2 / spread
+        )
+
+
+def student_t(sigma: Floats, nu: Floats, status: NDArray[np.uint8] | None = None) -> TwoPieceT:
     """Zero-mean Student t with standard deviation `sigma`."""
     scale = sigma * np.sqrt((nu - 2) / nu)
-    return StudentT(np.zeros_like(scale), scale, scale, nu, nu, status=status)
+    return TwoPieceT(np.zeros_like(scale), scale, scale, nu, nu, status=status)
 
 
 def skewed_t(
@@ -215,6 +245,10 @@ def skewed_t(
     return TwoPieceT(-a * spread, left, right, nu, nu, status=status)
 
 
+def log_t_peak(nu: Floats) -> Floats:
+    """The log density of Student's t at zero."""
+    return special.gammaln((nu + 1) / 2) - special.gammaln(nu / 2) - 0.5 * np.log(math.pi * nu)
+
+
 def _t_peak(nu: Floats) -> Floats:
-    """The density of Student's t at zero."""
-    return np.exp(special.gammaln((nu + 1) / 2) - special.gammaln(nu / 2)) / np.sqrt(nu * math.pi)
+    return np.exp(log_t_peak(nu))

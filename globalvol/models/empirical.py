@@ -23,7 +23,6 @@ class Empirical(Distribution):
     Rows share the pool, so memory grows with the days and not with days times window.
     """
 
-    family = "empirical"
     pool: NDArray[np.float32]
     begin: NDArray[np.int64]
     end: NDArray[np.int64]

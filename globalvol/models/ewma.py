@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from globalvol.models.state import State
 from globalvol.models.storage import Saved
 
 DECAY = 0.94
+FALLBACK_NU = 5.0  # of the errors, where this average stands in for a model with t errors
 
 
 def as_garch(variance: Floats, decay: float = DECAY) -> dict[str, NDArray[Any]]:
@@ -47,6 +48,7 @@ class Ewma(Forecaster):
 
     kind = "ewma"
     family = "normal"
+    _heeds_window = True
 
     def __init__(self, decay: float = DECAY, window: int | None = None) -> None:
         if not 0 < decay < 1:
@@ -57,14 +59,11 @@ class Ewma(Forecaster):
         return State({"total": np.zeros(n_series), "count": np.zeros(n_series, np.int64)})
 
     def advance(self, state: State, days: Panel, origins: Rows) -> tuple[State, Distribution]:
-        series = days.series_at(origins)
         if self.window is not None:
-            past = state.extended(days)
-            end = origins + 1 + (past.offsets - days.offsets)[series + 1]
-            begin = np.maximum(end - self.window, past.offsets[series])
+            past, begin, end = state.windows(days, origins, self.window)
             variance = ewma_variance(past.returns, begin, end, self.decay)
             return State(state.arrays, past.tail(self.window)), Normal(np.sqrt(variance))
-        total, count = self._extend(state, days, series, origins + 1)
+        total, count = self._extend(state, days, days.series_at(origins), origins + 1)
         last, seen = self._extend(state, days, np.arange(len(days)), days.offsets[1:])
         sigma = np.sqrt(_mean(total, count, self.decay))
         return State({"total": last, "count": seen}), Normal(sigma)
@@ -86,17 +85,5 @@ class Ewma(Forecaster):
     def parameters(self, state: State) -> Mapping[str, NDArray[Any]]:
         return {"decay": np.full(len(state.arrays["count"]), self.decay)}
 
-    def with_options(self, window: int | None, refit: int | None) -> Forecaster:
-        super().with_options(None, refit)
-        if window is None:
-            return self
-        limited = Ewma(self.decay, window)
-        limited.name = self.name
-        return limited
-
     def to_saved(self) -> Saved:
         return Saved({"decay": self.decay, "window": self.window})
-
-    @classmethod
-    def from_saved(cls, saved: Saved) -> Self:
-        return cls(**saved.settings)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,6 @@ from globalvol.kernels.garch_filter import filter_spans
 from globalvol.models.distributions import Distribution, Floats, Normal, skewed_t, student_t
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.state import State
-from globalvol.models.storage import Saved
 
 SHAPES = {"normal": (), "t": ("nu",), "skewt": ("nu", "skew")}
 
@@ -48,8 +47,6 @@ class FixedGarch(Forecaster):
     `variance`  of the next return
     """
 
-    kind = "fixed-garch"
-
     def __init__(self, name: str, family: str) -> None:
         self.name, self.family = name, family
 
@@ -69,10 +66,3 @@ class FixedGarch(Forecaster):
     def distribution(self, state: State) -> Distribution:
         """Of each series' next return."""
         return distribution_of(self.family, state.arrays["variance"], state.arrays["shape"])
-
-    def to_saved(self) -> Saved:
-        raise TypeError(f"Save the {self.name} that this simulation branched from.")
-
-    @classmethod
-    def from_saved(cls, saved: Saved) -> Self:
-        raise TypeError("A simulation's branch is never saved.")

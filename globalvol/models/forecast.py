@@ -29,62 +29,42 @@ _BLANKS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
-    """Rows are grouped by series and in date order. Units are percent, or percent squared."""
+    """A predictive distribution for each series and origin. `to_frame` gives the usual table.
+
+    Rows are grouped by series and in date order. Units are percent, or percent squared, and days
+    count from 1970-01-01.
+
+    Attributes:
+        model: The model's name.
+        names: Those of the series.
+        series: Each row's position in `names`.
+        origin: The last day used.
+        date: The last day forecast, or the lowest int32 while that is unknown.
+        realized: The outcome, or NaN while it is unknown.
+        distribution: With a row for each of these. Ask its `offers` what it can give.
+        status: Zero where a row is sound. `to_frame` spells the other codes out.
+        n_obs: The days that the forecast rests on.
+        horizon: The days summed.
+        target: 'return' or 'rv'.
+        unit: The size of the unit that a realized variance was given in, which `to_frame` restores.
+        warnings: Those raised while forecasting.
+        parameters: By name, a value for each of `names`: what was fitted as of its last row.
+    """
 
     model: str
     names: tuple[str, ...]
-    series: NDArray[np.int32]  # position in `names`
-    origin: NDArray[np.int32]  # the last day used
-    date: NDArray[np.int32]  # the last day forecast; NO_DAY while that is unknown
-    realized: Floats  # NaN while unknown
+    series: NDArray[np.int32]
+    origin: NDArray[np.int32]
+    date: NDArray[np.int32]
+    realized: Floats
     distribution: Distribution
     status: NDArray[np.uint8]
     n_obs: NDArray[np.int64]
     horizon: int = 1
     target: str = RETURN
-    unit: float = 1.0  # of a realized variance as it was given, which `to_frame` goes back to
-    warnings: tuple[str, ...] = ()  # for reports to repeat
-    # By name, a value for each of `names`: what was fitted as of the series' last row.
+    unit: float = 1.0
+    warnings: tuple[str, ...] = ()
     parameters: Mapping[str, NDArray[Any]] = field(default_factory=dict)
-
-    @classmethod
-    def concat(cls, parts: Sequence[Forecast]) -> Forecast:
-        """One model's forecasts of different series, end to end."""
-        if len(parts) == 1:
-            return parts[0]
-        before = np.cumsum([0, *(len(part.names) for part in parts[:-1])], dtype=np.int32)
-        rows: dict[str, Any] = {
-            name: np.concatenate([getattr(part, name) for part in parts]) for name in _BLANKS
-        }
-        distributions = [part.distribution for part in parts if len(part)] or [
-            parts[0].distribution
-        ]
-        return replace(
-            parts[0],
-            names=tuple(name for part in parts for name in part.names),
-            series=np.concatenate([p.series + n for p, n in zip(parts, before, strict=True)]),
-            distribution=distributions[0].concat(distributions),
-            warnings=tuple(dict.fromkeys(text for part in parts for text in part.warnings)),
-            parameters={
-                name: np.concatenate([part.parameters[name] for part in parts])
-                for name in parts[0].parameters
-            },
-            **rows,
-        )
-
-    def with_every_series(self) -> Forecast:
-        """With a `no-data` row for each series that has none."""
-        absent = np.flatnonzero(np.bincount(self.series, minlength=len(self.names)) == 0)
-        if not len(absent):
-            return self
-        places = np.searchsorted(self.series, absent)
-        distribution = self.distribution.take(np.insert(np.arange(len(self)), places, 0))
-        rows: dict[str, Any] = {
-            name: np.insert(getattr(self, name), places, blank) for name, blank in _BLANKS.items()
-        }
-        series = np.insert(self.series, places, absent)
-        distribution = distribution.blanked(rows["status"] == Status.NO_DATA)
-        return replace(self, series=series, distribution=distribution, **rows)
 
     def __len__(self) -> int:
         return len(self.series)
@@ -99,9 +79,14 @@ class Forecast:
         tail: Literal["left", "right"] = "left",
         loss_positive: bool = False,
     ) -> pd.DataFrame:
-        """One row per series and origin. VaR and ES are returns, unless `loss_positive`.
+        """A row per series and origin: `mean`, `sigma`, VaR and ES, the outcome and its `nll`.
 
         A realized variance has `rv`, its expected value, in place of the columns of risk.
+
+        Args:
+            levels: Of VaR and ES. 99, 0.99 and 0.01 all give `VaR_99` and `ES_99`.
+            tail: 'right' gives the risk of a short.
+            loss_positive: Write a loss as a positive number, and not as a return.
         """
         import pandas as pd
 
@@ -140,3 +125,42 @@ class Forecast:
             return np.full(len(self), np.nan)
         with np.errstate(all="ignore"):
             return getattr(self.distribution, capability)(*arguments)
+
+
+def concat_forecasts(parts: Sequence[Forecast]) -> Forecast:
+    """One model's forecasts of different series, end to end."""
+    if len(parts) == 1:
+        return parts[0]
+    before = np.cumsum([0, *(len(part.names) for part in parts[:-1])], dtype=np.int32)
+    rows: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in _BLANKS
+    }
+    filled = [part for part in parts if len(part)] or parts[:1]
+    distributions = [part.distribution for part in filled]
+    return replace(
+        parts[0],
+        names=tuple(name for part in parts for name in part.names),
+        series=np.concatenate([p.series + n for p, n in zip(parts, before, strict=True)]),
+        distribution=distributions[0].concat(distributions),
+        warnings=tuple(dict.fromkeys(text for part in parts for text in part.warnings)),
+        parameters={
+            name: np.concatenate([part.parameters[name] for part in parts])
+            for name in parts[0].parameters
+        },
+        **rows,
+    )
+
+
+def with_every_series(forecast: Forecast) -> Forecast:
+    """With a `no-data` row for each series that has none."""
+    absent = np.flatnonzero(np.bincount(forecast.series, minlength=len(forecast.names)) == 0)
+    if not len(absent):
+        return forecast
+    places = np.searchsorted(forecast.series, absent)
+    distribution = forecast.distribution.take(np.insert(np.arange(len(forecast)), places, 0))
+    rows: dict[str, Any] = {
+        name: np.insert(getattr(forecast, name), places, blank) for name, blank in _BLANKS.items()
+    }
+    series = np.insert(forecast.series, places, absent)
+    distribution = distribution.blanked(rows["status"] == Status.NO_DATA)
+    return replace(forecast, series=series, distribution=distribution, **rows)

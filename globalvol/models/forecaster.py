@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -15,8 +16,8 @@ from globalvol.data.dates import DateLike, iso, to_day
 from globalvol.data.panel import RETURN, RV, Panel, span_rows
 from globalvol.errors import InputError, check_range, option, warn
 from globalvol.models.distributions import Distribution
-from globalvol.models.forecast import Forecast
-from globalvol.models.inputs import as_panel
+from globalvol.models.forecast import Forecast, concat_forecasts, with_every_series
+from globalvol.models.inputs import as_panel, check_dates
 from globalvol.models.issue import issue, next_days, overlap, unused_inputs
 from globalvol.models.paths import DEFAULT_PATHS, Horizon
 from globalvol.models.screen import LATE_DAYS
@@ -30,21 +31,34 @@ TARGETS = {RETURN: "returns", RV: "realized variance"}
 
 
 class Forecaster(ABC):
-    """Something fitted, which can be saved.
+    """A model that is ready to forecast: a pooled network, a GARCH, a HAR or your own.
 
-    Backtests, tomorrow's forecast, streaming and simulation all go through `advance`, so they
-    cannot disagree.
+    `gv.load` gives one, `forecast` uses it and `save` stores it. A model of your own supplies
+    `kind`, `name`, `start` and `advance`, and `to_saved` if it is to be stored. Backtests,
+    tomorrow's forecast, streams and simulation all go through `advance`, so they cannot disagree.
+
+    Attributes:
+        kind: Names the class in saved models.
+        name: Names the model in every output.
+        target: The channel that it forecasts: 'return' or 'rv'.
+        family: Of its one-day distribution: 'normal', 't', 'skewt', 'empirical' or 'rv'.
+        min_obs: Forecasts from fewer days are flagged as short.
+        window: It uses only this many past days, or all of them if None.
+        channels: The channels of a panel that it can use.
+        contexts: Likewise, of `Panel.context`.
+        training: A pooled model's dates, data, seed and recipe. Empty for a local model.
     """
 
-    kind: ClassVar[str]  # names the class in saved models
+    kind: ClassVar[str]
     name: str
-    target: str = RETURN  # the channel that it forecasts: RETURN or RV
-    family: str = ""  # of its one-day distribution: 'normal', 't', 'skewt' or 'empirical'
-    min_obs: int = 20  # forecasts from fewer days are flagged as short
-    window: int | None = None  # it uses only this many past days; None: all of them
-    channels: tuple[str, ...] = (RETURN,)  # those it can use
-    contexts: tuple[str, ...] = ()  # likewise, of `Panel.context`
-    training: Mapping[str, Any] = {}  # of a pooled model: dates, data, seed and recipe
+    target: str = RETURN
+    family: str = ""
+    min_obs: int = 20
+    window: int | None = None
+    channels: tuple[str, ...] = (RETURN,)
+    contexts: tuple[str, ...] = ()
+    training: Mapping[str, Any] = {}
+    _heeds_window = False  # whether `advance` follows a change of `window`
 
     @abstractmethod
     def start(self, n_series: int) -> State:
@@ -66,13 +80,13 @@ class Forecaster(ABC):
         return self, state
 
     def direct(self, days: int) -> Forecaster:
-        """For the target RV: the model of the next `days` days' sum. It keeps the same state."""
+        """For a realized variance: the model of the next `days` days' sum, on the same state."""
         if days > 1:
             raise InputError(f"{self.name} forecasts realized variance one day ahead only.")
         return self
 
     def for_target(self, target: str) -> Forecaster:
-        """This model as a forecaster of `target`. One that has both overrides this."""
+        """This model, which is refused unless it forecasts `target`."""
         if target != self.target:
             raise InputError(
                 f"{self.name} forecasts {TARGETS[self.target]}, and "
@@ -85,24 +99,37 @@ class Forecaster(ABC):
         """What was fitted to each series, by name. Empty for a pooled model."""
         return {}
 
-    def with_options(self, window: int | None, refit: int | None) -> Forecaster:
-        """This model on the last `window` days, refitted every `refit` days. None: unchanged."""
-        for name, value in {"window": window, "refit": refit}.items():
-            if value is not None:
-                raise InputError(f"{self.name} has no use for {option(name, group='')}.")
-        return self
+    def with_options(self, window: int | None = None, refit: int | None = None) -> Forecaster:
+        """This model on the last `window` days, refitted every `refit` days. None: unchanged.
 
-    @abstractmethod
+        A model that has no window of its own is started afresh before each forecast.
+        """
+        from globalvol.models.rolling import Rolling  # which extends this class
+
+        window, refit = whole_days(window, refit)
+        if refit is not None:
+            raise InputError(f"{self.name} has no use for {option('refit', group='')}.")
+        if window is None:
+            return self
+        if not self._heeds_window:
+            return Rolling(self, window)
+        changed = copy.copy(self)
+        changed.window = window
+        return changed
+
     def to_saved(self) -> Saved:
-        """Settings as JSON values, and weights as arrays."""
+        """What `from_saved` rebuilds the model from. `save` and an evaluation's cache need it."""
+        raise InputError(f"{self.name} cannot be saved or cached: its class has no to_saved.")
 
     @classmethod
-    @abstractmethod
-    def from_saved(cls, saved: Saved) -> Self: ...
+    def from_saved(cls, saved: Saved) -> Self:
+        """The model that gave `saved`. By default, the settings are the constructor's arguments."""
+        return cls(**saved.settings)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `config.json` and `model.safetensors`, for `gv.load(folder)`."""
-        write_model(folder, self.kind, self.name, self.to_saved(), self.training)
+        saved = self.to_saved()
+        write_model(folder, self.kind, self.name, saved, self.training)
 
     def __repr__(self) -> str:
         return f"<Forecaster {self.name}>"
@@ -112,9 +139,8 @@ class Forecaster(ABC):
         if self.target == RV:
             return variance_inputs(self, panel)
         if RETURN not in panel.channels:
-            hint = " universal-rv and har-ols forecast its realized variance." * (
-                RV in panel.channels
-            )
+            others = " universal-rv and har-ols forecast its realized variance."
+            hint = others if RV in panel.channels else ""
             raise InputError(
                 f"{self.name} needs prices or returns, and {panel.source} has none.{hint}"
             )
@@ -133,17 +159,24 @@ class Forecaster(ABC):
         seed: int = 0,
         market: Any = None,
     ) -> Forecast:
-        """The sum of each series' next `horizon` returns or, with `start`, every day's from then.
+        """Forecast the sum of each series' next `horizon` returns, or realized variances.
 
-        `panel` is anything that `gv.read` takes, and so is `market`, which may also be 'mean'.
-        Rows after `end` are ignored. Beyond one day, `paths` paths are simulated from `seed`.
-        Every series gets at least one row. A model of realized variance forecasts its sum instead,
-        directly.
+        Every series gets at least one row. One that cannot be forecast has a status that says why.
+
+        Args:
+            panel: Anything that `gv.read` takes.
+            start: Forecast every day from this date on, each from earlier days only. Without it,
+                only what follows each series' last row is forecast.
+            end: Ignore later rows, as if run on that day.
+            horizon: Days summed, up to 250. Returns are simulated beyond one day, and a realized
+                variance is forecast directly.
+            paths: Of that simulation.
+            seed: Likewise. A series' paths do not depend on the other series.
+            market: An index as context, which `gv.read` takes; or 'mean' for the panel's own.
         """
         plan = Horizon(horizon, paths, seed)
         panel = as_panel(panel, market)
-        if start is not None and end is not None and to_day(start) > to_day(end):
-            raise InputError(f"The start, {iso(to_day(start))}, is after the end.")
+        check_dates(start, end)
         warnings = unused_inputs(self, panel) + market_doubts(self, panel, end)
         panel = self.usable(panel).between(end=end)
         origins = find_origins(panel, start)
@@ -153,7 +186,7 @@ class Forecaster(ABC):
         if start is None and end is not None:
             late = forecast.origin < to_day(end) - LATE_DAYS
             np.maximum(forecast.status, np.uint8(Status.STALE), out=forecast.status, where=late)
-        return forecast.with_every_series()
+        return with_every_series(forecast)
 
     def forecast_rows(
         self,
@@ -178,15 +211,16 @@ class Forecaster(ABC):
             for chunk in list(panel.chunks()) or [panel]:
                 begin, stop = np.searchsorted(origins, [first, first + chunk.n_rows])
                 rows, first = origins[begin:stop] - first, first + chunk.n_rows
-                parts.append(
-                    issue(self, self.start(len(chunk)), chunk, rows, horizon, step=step)[1]
-                )
-        return replace(Forecast.concat(parts), warnings=tuple(warnings))
+                _, part = issue(self, self.start(len(chunk)), chunk, rows, horizon, step=step)
+                parts.append(part)
+        return replace(concat_forecasts(parts), warnings=tuple(warnings))
 
 
-def check_days(window: object, refit: object) -> None:
+def whole_days(window: int | None, refit: int | None) -> tuple[int | None, int | None]:
+    """Checked, and as Python's own integers, which a saved model can hold."""
     check_range("window", window, 1, whole=True)
     check_range("refit", refit, 1, whole=True)
+    return window and int(window), refit and int(refit)
 
 
 def find_origins(panel: Panel, start: DateLike | None) -> NDArray[np.int64]:

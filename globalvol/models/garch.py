@@ -15,16 +15,17 @@ from numpy.typing import ArrayLike, NDArray
 from globalvol.data.panel import Panel, Rows
 from globalvol.errors import check_choice
 from globalvol.models.distributions import Distribution, Floats
-from globalvol.models.ewma import as_garch, ewma_variance
+from globalvol.models.ewma import FALLBACK_NU, as_garch, ewma_variance
 from globalvol.models.fixed_garch import SHAPES, FixedGarch, distribution_of, filtered
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.garch_search import PEAKS, Search, converged
-from globalvol.models.refit import Fits, LocalModel, Origins, Timeline
+from globalvol.models.refit import Fits, LocalModel, Origins
+from globalvol.models.schedule import Timeline
 from globalvol.models.state import State
 from globalvol.models.status import Status
 
 PROCESSES = ("garch", "gjr", "egarch")  # in the order of the kernels' codes, as is SHAPES
-FALLBACK_SHAPE = (5.0, 0.0)  # nu and skew
+FALLBACK_SHAPE = (FALLBACK_NU, 0.0)  # nu and skew
 _CEILING, _FLOOR = 5.0, 0.1  # of a plausible sigma, over the EWMA's and the whole window's
 
 

@@ -20,7 +20,7 @@ from globalvol.kernels.garch_filter import root_mean_squares
 from globalvol.kernels.garch_fit import CHAIN, FIT, fit_chains
 from globalvol.kernels.garch_likelihood import EGARCH, GARCH, GJR
 from globalvol.models.distributions import Floats
-from globalvol.models.refit import Timeline
+from globalvol.models.schedule import Timeline
 from globalvol.models.state import State
 
 PEAKS = 2  # followed between anchors

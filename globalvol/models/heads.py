@@ -21,12 +21,12 @@ from globalvol.kernels import head_losses as link
 from globalvol.models.distributions import (
     Distribution,
     Floats,
+    LogNormal,
     Normal,
     TwoPieceT,
     skewed_t,
     student_t,
 )
-from globalvol.models.variance import LogNormal
 
 
 class Head(NamedTuple):

@@ -6,9 +6,7 @@ draw is multiplied by tomorrow's.
 
 from __future__ import annotations
 
-import copy
 from dataclasses import replace
-from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +32,7 @@ class HistoricalSimulation(Forecaster):
     family = "empirical"
     min_obs = 100  # fewer days cannot show a tail of 1%
     window: int
+    _heeds_window = True
 
     def __init__(self, filtered: bool = False, window: int | None = None) -> None:
         self.name, self.filtered = "fhs" if filtered else "hs", filtered
@@ -50,10 +49,8 @@ class HistoricalSimulation(Forecaster):
             after, forecasts = self._ewma.advance(before, days, np.arange(days.n_rows))
             sigma = forecasts.sigma()
             scale, draws = sigma[origins], self._residuals(before, days, sigma)
-        past = state.extended(replace(days, channels={RETURN: draws}))
-        series = days.series_at(origins)
-        end = origins + 1 + (past.offsets - days.offsets)[series + 1]
-        begin = np.maximum(end - self.window, past.offsets[series])
+        days = replace(days, channels={RETURN: draws})
+        past, begin, end = state.windows(days, origins, self.window)
         distribution = Empirical(past.returns, begin, end, scale).compact()
         return State(after.arrays, past.tail(self.window)), distribution
 
@@ -80,23 +77,13 @@ class HistoricalSimulation(Forecaster):
         arrays |= {"begin": past.offsets[:-1], "end": past.offsets[1:]}
         # In order, so that a draw rises with its uniform and a simulation needs fewer paths.
         pool = past.returns[np.lexsort((past.returns, past.series_of_rows()))]
-        return _Bootstrap(self.name, pool), State(arrays)
-
-    def with_options(self, window: int | None, refit: int | None) -> Forecaster:
-        super().with_options(None, refit)
-        changed = copy.copy(self)
-        changed.window = window or self.window
-        return changed
+        return _WindowDraws(self.name, pool), State(arrays)
 
     def to_saved(self) -> Saved:
         return Saved({"filtered": self.filtered, "window": self.window})
 
-    @classmethod
-    def from_saved(cls, saved: Saved) -> Self:
-        return cls(**saved.settings)
 
-
-class _Bootstrap(FixedGarch):
+class _WindowDraws(FixedGarch):
     """Draws come from the origin's window, which all paths share and simulated days never join."""
 
     def __init__(self, name: str, pool: NDArray[np.float32]) -> None:

@@ -1,10 +1,11 @@
-"""Whatever a caller hands to a forecast, as a Panel."""
+"""Whatever a caller hands to a forecast: data, a market and dates."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from globalvol.data.dates import DateLike, iso, to_day
 from globalvol.data.panel import RETURN, RV, Panel
 from globalvol.errors import InputError, NoColumnError, warn
 
@@ -30,6 +31,11 @@ def as_panel(data: Any, market: Any = None) -> Panel:
     if RV in index.channels:
         context[MARKET_RV] = index.only([RV]).where(index.channels[RV] > 0)
     return replace(panel, context=context)
+
+
+def check_dates(start: DateLike | None, end: DateLike | None) -> None:
+    if start is not None and end is not None and to_day(start) > to_day(end):
+        raise InputError(f"The start, {iso(to_day(start))}, is after the end, {iso(to_day(end))}.")
 
 
 def mean_market(panel: Panel) -> Panel:

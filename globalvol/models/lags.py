@@ -25,7 +25,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from globalvol.data.panel import RV, Panel, Rows, offsets_of, span_rows
 from globalvol.errors import check_choice, check_range
-from globalvol.models.distributions import Floats
+from globalvol.models.distributions import Floats, Variance
 from globalvol.models.inputs import MARKET, MARKET_RV
 from globalvol.models.refit import Fits, LocalModel, Origins
 from globalvol.models.regressors import (
@@ -36,7 +36,7 @@ from globalvol.models.regressors import (
     trailing_mean,
 )
 from globalvol.models.status import Status
-from globalvol.models.variance import VIX, Variance
+from globalvol.models.variance import VIX
 from globalvol.progress import progress
 
 LEAST_EXAMPLES = 20

@@ -16,12 +16,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.panel import Panel, offsets_of, span_rows
+from globalvol.data.panel import Panel, Rows, offsets_of, span_rows
 from globalvol.errors import InputError
 from globalvol.kernels.lane_network import LaneNetwork
 from globalvol.kernels.lanes import LANES32
 from globalvol.kernels.threads import each
-from globalvol.models.distributions import Distribution
+from globalvol.models.distributions import Distribution, LogNormal
 from globalvol.models.features import Features
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.heads import HEADS, head_distribution
@@ -29,9 +29,7 @@ from globalvol.models.pooled import Pooled
 from globalvol.models.readout import READOUTS, readout_for
 from globalvol.models.state import State
 from globalvol.models.storage import Saved
-from globalvol.models.variance import LogNormal
 
-Rows = NDArray[np.int64]
 _NEVER = 2**40
 _NUMBERS_PER_TASK = 500_000
 _FIRST_LAYER = "layers.0.weight_ih_l0"
@@ -72,7 +70,7 @@ class Recurrent(Pooled):
         arrays = {name: values.copy() for name, values in state.arrays.items()}
         before, lengths = state.arrays["count"], days.lengths
         arrays["count"] += lengths
-        asked = np.searchsorted(days.offsets, origins, "right") - 1
+        asked = days.series_at(origins)
         age = origins - days.offsets[asked] + before[asked]
         earliest = arrays["count"] - 1
         np.minimum.at(earliest, asked, age)

@@ -2,8 +2,7 @@
 
     Refit(Garch("gjr", "t"), window=1000, every=5)
 
-Fits are counted in a series' own rows: the first is made on its first `model.min_obs` rows, and
-another after each `every` more. So a forecast never depends on the dates that were asked for.
+The first fit is made on a series' first `model.min_obs` rows, and another after each `every` more.
 """
 
 from __future__ import annotations
@@ -20,27 +19,13 @@ from numpy.typing import ArrayLike, NDArray
 from globalvol.data.panel import RETURN, Panel, Rows
 from globalvol.errors import InputError
 from globalvol.models.distributions import Distribution
-from globalvol.models.forecaster import Forecaster, check_days
+from globalvol.models.forecaster import Forecaster, whole_days
+from globalvol.models.schedule import Schedule, Timeline
 from globalvol.models.state import State
 from globalvol.models.storage import Saved
 from globalvol.progress import progress
 
 Fits = dict[str, NDArray[Any]]  # what a model keeps of its fits, with a row for each
-
-
-@dataclass(frozen=True)
-class Timeline:
-    """The rows at hand, addressed by how many rows their series has ever had."""
-
-    panel: Panel
-    zero: Rows  # where each series' first row would be, had none been forgotten
-    window: int | None
-    every: int
-
-    def span(self, series: Rows, count: Rows) -> tuple[Rows, Rows]:
-        """The rows `begin:end` of `panel` that are in the window after `count` rows."""
-        end = self.zero[series] + count
-        return end - (count if self.window is None else np.minimum(count, self.window)), end
 
 
 @dataclass(frozen=True)
@@ -128,11 +113,15 @@ class Refit(Forecaster):
     _frozen = False  # in a simulation, which keeps the fit that it started with
 
     def __init__(self, model: LocalModel, window: int | None = None, every: int = 1) -> None:
-        check_days(window, every)
-        self.model, self.window, self.every = model, window, every
+        self.window, refit = whole_days(window, every)
+        self.model, self.every = model, refit or 1
         self.name, self.family = model.name, model.family
         self.min_obs, self.channels = model.min_obs, model.channels
         self.target, self.contexts = model.target, model.contexts
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.min_obs, self.every, self.window)
 
     def usable(self, panel: Panel) -> Panel:
         panel = super().usable(panel)
@@ -150,25 +139,20 @@ class Refit(Forecaster):
 
     def advance(self, state: State, days: Panel, origins: Rows) -> tuple[State, Distribution]:
         past, seen = state.extended(days), state.arrays["count"] + days.lengths
-        timeline = Timeline(past, past.offsets[1:] - seen, self.window, self.every)
-        asked = days.series_at(origins)
+        schedule, asked = self.schedule, days.series_at(origins)
+        timeline = schedule.timeline(past, seen)
         # Each series' last row is an origin too: the state keeps its fit.
         series = np.concatenate([asked, np.arange(len(days))])
         count = np.concatenate([seen[asked] - (days.offsets[asked + 1] - origins - 1), seen])
-        fitted_at = state.arrays["fitted_at"][series] if self._frozen else self._last_fit(count)
+        fitted_at = state.arrays["fitted_at"][series] if self._frozen else schedule.last_fit(count)
         fits = self._fits(timeline, series, fitted_at, state)
 
         head, last = slice(len(origins)), slice(len(origins), None)
         used = {name: values[head] for name, values in fits.items()}
         result = self.model.predict(Origins(timeline, asked, count[head], fitted_at[head], used))
         kept = {name: values[last].copy() for name, values in fits.items()}
-        if self.window is not None and not self._frozen:
-            past = past.tail(self.window + self.every - 1)
+        past = past if self._frozen else schedule.still_needed(past)
         return State({**kept, "count": seen, "fitted_at": fitted_at[last].copy()}, past), result
-
-    def _last_fit(self, count: Rows) -> Rows:
-        enough = (count >= self.min_obs) & (self.window is None or self.window >= self.min_obs)
-        return np.where(enough, count - (count - self.min_obs) % self.every, 0)
 
     def _fits(self, timeline: Timeline, series: Rows, fitted_at: Rows, state: State) -> Fits:
         """A row for each of `series`. No fit is made twice."""
@@ -185,7 +169,7 @@ class Refit(Forecaster):
         count, past = state.arrays["count"], state.history
         if past is None:
             past = Panel.from_lengths([""] * len(count), count, [], {c: [] for c in self.channels})
-        timeline = Timeline(past, past.offsets[1:] - count, self.window, self.every)
+        timeline = self.schedule.timeline(past, count)
         fits = {name: state.arrays[name] for name in self.model.blank(0)}
         return Origins(timeline, np.arange(len(count)), count, state.arrays["fitted_at"], fits)
 
@@ -198,7 +182,8 @@ class Refit(Forecaster):
         latest = self._latest(state)
         return {**self.model.parameters(latest), "days_since_fit": latest.count - latest.fitted_at}
 
-    def with_options(self, window: int | None, refit: int | None) -> Forecaster:
+    def with_options(self, window: int | None = None, refit: int | None = None) -> Forecaster:
+        window, refit = whole_days(window, refit)
         changed = copy.copy(self)
         changed.window, changed.every = window or self.window, refit or self.every
         return changed

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from globalvol.errors import InputError, nearest
-from globalvol.models.forecaster import Forecaster, check_days
+from globalvol.models.forecaster import Forecaster
 from globalvol.models.options import spell, split_options, typed_options
 from globalvol.models.refit import LocalModel, Refit
 from globalvol.models.storage import CONFIG, read_model
@@ -19,7 +19,7 @@ _KINDS = {
     "global-garch": "models.global_garch:GlobalGarch",
     "local-networks": "models.local_networks:LocalNetworks",
     "torch": "training.torch_forecaster:TorchForecaster",
-    "rolling": "models.pooled:Rolling",
+    "rolling": "models.rolling:Rolling",
     "walk-forward": "models.walk_forward:WalkForward",
     "refit": "models.refit:Refit",
     "garch": "models.garch:Garch",
@@ -152,7 +152,6 @@ def load(
         model, written = split_options(model)
         options = written | options
     window, refit = options.pop("window", window), options.pop("refit", refit)
-    check_days(window, refit)
     if isinstance(model, str) and (baseline := _baselines().get(model)):
         forecaster = baseline.build(model, options)
     else:

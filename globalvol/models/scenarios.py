@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.data.dates import NO_DAY, iso
-from globalvol.data.panel import Panel, span_rows
+from globalvol.data.panel import Panel, Rows, span_rows
 from globalvol.errors import InputError
 from globalvol.models.distributions import Distribution, Floats
 from globalvol.models.draws import generator
@@ -20,8 +20,6 @@ from globalvol.models.issue import issue
 from globalvol.models.paths import BOUND, Horizon, Launch, launches, walk
 from globalvol.models.screen import LATE_DAYS, SPIKE_SIZE
 from globalvol.models.status import Status
-
-Indices = NDArray[np.int64]
 
 QUORUM = 0.9
 MIN_SCENARIOS = 250
@@ -73,7 +71,7 @@ class History:
             residuals = np.where(sound, (returns - mean) / sigma, returns / recent)
         return np.where(np.isfinite(residuals), residuals, 0).clip(-BOUND, BOUND)
 
-    def last_rows(self, at: int, columns: Indices) -> Indices:
+    def last_rows(self, at: int, columns: Rows) -> Rows:
         return self._ends[at, columns] - 1
 
     def through(self, day: int) -> int:
@@ -103,24 +101,24 @@ class History:
             return f"does not cover the stress period: it has {end - begin} days in it"
         return "is flat in the stress period" if self._moves[begin] == self._moves[end] else ""
 
-    def book_days(self, columns: Indices, values: Floats) -> Indices:
+    def book_days(self, columns: Rows, values: Floats) -> Rows:
         size = np.abs(values)
         return np.flatnonzero(self._traded[:, columns] @ size >= (QUORUM - 1e-9) * size.sum())
 
-    def returns(self, days: Indices, columns: Indices) -> Floats:
+    def returns(self, days: Rows, columns: Rows) -> Floats:
         """(days - 1, columns): the log return from each of `days` to the next."""
         return np.diff(self._returns[self._ends[np.ix_(days, columns)]], axis=0)
 
-    def has_spike(self, days: Indices, columns: Indices) -> NDArray[np.bool_]:
+    def has_spike(self, days: Rows, columns: Rows) -> NDArray[np.bool_]:
         return np.diff(self._spikes[self._ends[np.ix_(days[[0, -1]], columns)]], axis=0)[0] > 0
 
-    def window(self, days: Indices, at: int, columns: Indices) -> Indices:
+    def window(self, days: Rows, at: int, columns: Rows) -> Rows:
         """The latest of the book days `days`, as far back as every series goes."""
         days = days[(days <= at) & (self.calendar[days] >= self.calendar[at] - self._reach)]
         ages = self._ends[np.ix_(days, columns)] - self.panel.offsets[columns]
         return days[(ages >= WARM_UP).all(axis=1)][-self.scenarios - 1 :]
 
-    def residuals(self, window: Indices, columns: Indices) -> Floats:
+    def residuals(self, window: Rows, columns: Rows) -> Floats:
         """(scenarios, columns), from each book day to the next, with mean zero."""
         ends = self._ends[np.ix_(window, columns)]
         residuals, traded = np.diff(self._residuals[ends], axis=0), np.diff(ends, axis=0) > 0
@@ -128,7 +126,7 @@ class History:
         residuals /= np.sqrt(np.maximum(traded.sum(axis=0), 1) / len(traded))
         return residuals - residuals.mean(axis=0)
 
-    def simulate(self, at: int, columns: Indices, residuals: Floats, horizon: Horizon) -> Floats:
+    def simulate(self, at: int, columns: Rows, residuals: Floats, horizon: Horizon) -> Floats:
         """(paths, columns): summed returns, with every series fed the same past days' residuals.
 
         Calls must come in date order.
@@ -165,7 +163,7 @@ def rescaled(residuals: Floats, mean: Floats, sigma: Floats) -> Floats:
     return np.clip(mean + sigma * residuals, -SPIKE_SIZE, SPIKE_SIZE)
 
 
-def _replay(launch: Launch, residuals: Floats, drawn: list[Indices]) -> Floats:
+def _replay(launch: Launch, residuals: Floats, drawn: list[Rows]) -> Floats:
     days = iter(drawn)
 
     def draw(day: Distribution) -> Floats:

@@ -23,6 +23,13 @@ CONFIG, WEIGHTS = "config.json", "model.safetensors"
 
 @dataclass(frozen=True)
 class Saved:
+    """A model as data.
+
+    Attributes:
+        settings: JSON values, for `config.json`.
+        weights: Arrays, for `model.safetensors`.
+    """
+
     settings: Mapping[str, Any]
     weights: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
@@ -30,24 +37,16 @@ class Saved:
 def write_model(
     folder: str | os.PathLike[str], kind: str, name: str, saved: Saved, training: Mapping[str, Any]
 ) -> None:
-    folder = Path(folder)
-    if folder.exists() and not (folder.is_dir() and _holds_only_a_model(folder)):
-        raise InputError(f"{folder} holds something other than a model. Choose another folder.")
-    weights = safetensors.numpy.save(
-        {k: np.asarray(v, order="C") for k, v in saved.weights.items()}
-    )
-    config = {
-        "format": FORMAT,
-        "globalvol": __version__,
-        "kind": kind,
-        "name": name,
-        "settings": dict(saved.settings),
-        "training": dict(training),
-        "weights_sha256": hashlib.sha256(weights).hexdigest(),
-    }
-    with atomic(folder) as draft:
-        draft.mkdir()
-        (draft / WEIGHTS).write_bytes(weights)
+    with writing(folder, "model", {CONFIG, WEIGHTS}) as draft:
+        config = {
+            "format": FORMAT,
+            "globalvol": __version__,
+            "kind": kind,
+            "name": name,
+            "settings": dict(saved.settings),
+            "training": dict(training),
+            "weights_sha256": write_arrays(draft / WEIGHTS, saved.weights),
+        }
         write_json(draft / CONFIG, config)
 
 
@@ -56,11 +55,23 @@ def read_model(folder: Path) -> tuple[dict[str, Any], Saved]:
     if not any((folder / name).exists() for name in (CONFIG, WEIGHTS)):
         stopped = (folder / "run.json").exists() and not (folder / "metrics.json").exists()
         again = resume_command(folder)
-        hint = f" Its run has not finished. If it has stopped, continue it with: {again}" * stopped
-        raise InputError(f"{folder} holds no model.{hint}")
+        hint = f" Its run has not finished. If it has stopped, continue it with: {again}"
+        raise InputError(f"{folder} holds no model.{hint if stopped else ''}")
     with reading(folder, CONFIG, "model", FORMAT) as config:
         weights = read_arrays(folder / WEIGHTS, config["weights_sha256"])
         return config, Saved(config["settings"], weights)
+
+
+@contextmanager
+def writing(folder: str | os.PathLike[str], what: str, names: set[str]) -> Iterator[Path]:
+    """Yield a draft that becomes `folder`, which may hold nothing so far, or just `names`."""
+    folder = Path(folder).expanduser()
+    ours = folder.is_dir() and {path.name for path in folder.iterdir()} in (set(), names)
+    if folder.exists() and not ours:
+        raise InputError(f"{folder} holds something other than a {what}. Choose another folder.")
+    with atomic(folder) as draft:
+        draft.mkdir()
+        yield draft
 
 
 @contextmanager
@@ -82,12 +93,15 @@ def reading(folder: Path, name: str, what: str, newest: int) -> Iterator[dict[st
         raise InputError(f"{folder} is damaged: {name} cannot be read ({error!r}).") from None
 
 
+def write_arrays(file: Path, arrays: Mapping[str, NDArray[Any]]) -> str:
+    """Returns the checksum."""
+    data = safetensors.numpy.save({k: np.asarray(v, order="C") for k, v in arrays.items()})
+    file.write_bytes(data)
+    return hashlib.sha256(data).hexdigest()
+
+
 def read_arrays(file: Path, sha256: str) -> dict[str, NDArray[Any]]:
     data = file.read_bytes()
     if hashlib.sha256(data).hexdigest() != sha256:
         raise InputError(f"{file.parent} is damaged: {file.name} does not match its checksum.")
     return safetensors.numpy.load(data)
-
-
-def _holds_only_a_model(folder: Path) -> bool:
-    return {path.name for path in folder.iterdir()} in (set(), {CONFIG, WEIGHTS})

@@ -1,28 +1,20 @@
-"""Keep each series' state between days, instead of reading its history again.
-
-stream = gv.Stream("universal")
-stream.update("history.parquet")
-stream.update(today).to_frame()
-stream.save("state")
-"""
+"""Keep each series' state between days, instead of reading its history again."""
 
 from __future__ import annotations
 
-import hashlib
 import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import safetensors.numpy
 from numpy.typing import NDArray
 
 from globalvol import __version__
 from globalvol.data.dates import iso
 from globalvol.data.panel import RETURN, Panel
 from globalvol.errors import InputError, warn
-from globalvol.models.forecast import Forecast
+from globalvol.models.forecast import Forecast, with_every_series
 from globalvol.models.forecaster import TARGETS, Forecaster
 from globalvol.models.inputs import POOL, as_panel
 from globalvol.models.issue import issue, next_days, overlap, unused_inputs
@@ -30,15 +22,25 @@ from globalvol.models.paths import DEFAULT_PATHS, Horizon
 from globalvol.models.registry import as_forecaster
 from globalvol.models.screen import LOOKBACK
 from globalvol.models.state import State
-from globalvol.models.storage import read_arrays, reading
-from globalvol.output import atomic, write_json
+from globalvol.models.storage import read_arrays, reading, write_arrays, writing
+from globalvol.models.variance import market_doubts
+from globalvol.output import write_json
 
 FORMAT = 1
 _CONFIG, _ARRAYS, _MODEL = "stream.json", "state.safetensors", "model"
 
 
 class Stream:
-    """A model and what it remembers. Its forecasts equal those of a rerun on all rows so far."""
+    """A model and what it remembers. Its forecasts equal those of a rerun on all rows so far.
+
+        stream = gv.Stream("universal")
+        stream.update("history.parquet")
+        stream.update(today).to_frame()
+        stream.save("state")
+
+    Args:
+        model: A `Forecaster`, or anything that `gv.load` takes.
+    """
 
     def __init__(self, model: Forecaster | str | os.PathLike[str] = "universal") -> None:
         self.model = as_forecaster(model)
@@ -54,6 +56,7 @@ class Stream:
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The series seen so far, in the order in which they first came."""
         return self._recent.names
 
     def __repr__(self) -> str:
@@ -78,10 +81,12 @@ class Stream:
         context = self._extended_context(given)
         days = self.model.usable(replace(given, context=context))
         if not days.n_rows:
-            hint = (
-                " One close makes none: give each series' previous close with its new one, or "
-                "give returns."
-            ) * (self.model.target == RETURN)
+            hint = ""
+            if self.model.target == RETURN:
+                hint = (
+                    " One close makes none: give each series' previous close with its new one, or "
+                    "give returns."
+                )
             raise InputError(f"{days.source} has no {TARGETS[self.model.target]}.{hint}")
         known = {name: i for i, name in enumerate(self.names)}
         new = [name for name in days.names if name not in known]
@@ -97,6 +102,7 @@ class Stream:
         panel = replace(before.followed_by(days), context=context)
         origins = panel.offsets[1:][days.lengths > 0] - 1
         warnings = unused_inputs(self.model, given)
+        warnings += market_doubts(self.model, replace(given, context=context))
         warnings += overlap(self.model, panel, next_days(panel, origins), plan.days)
         for text in warnings:
             warn(text)
@@ -117,7 +123,7 @@ class Stream:
         kept = panel.only([self.model.target]).tail(LOOKBACK)
         self._recent = Panel.concat([recent, kept]).take(latest)
         self._seen, self._context = seen, context
-        return replace(forecast, warnings=tuple(warnings)).with_every_series()
+        return with_every_series(replace(forecast, warnings=tuple(warnings)))
 
     def _extended_context(self, days: Panel) -> dict[str, Panel]:
         context = dict(self._context)
@@ -130,12 +136,6 @@ class Stream:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the model and the state as data, for `Stream.load`."""
-        folder = Path(folder)
-        ours: tuple[set[str], ...] = (set(), {_CONFIG, _ARRAYS, _MODEL})
-        if folder.exists() and not (folder.is_dir() and {p.name for p in folder.iterdir()} in ours):
-            raise InputError(
-                f"{folder} holds something other than a stream. Choose another folder."
-            )
         panels = {"recent": self._recent, **{f"context.{k}": v for k, v in self._context.items()}}
         if self._state.history is not None:
             panels["history"] = self._state.history
@@ -143,22 +143,20 @@ class Stream:
         for key, panel in panels.items():
             arrays |= {f"{key}/offsets": panel.offsets, f"{key}/days": panel.days}
             arrays |= {f"{key}/channel/{k}": v for k, v in panel.channels.items()}
-        data = safetensors.numpy.save({k: np.ascontiguousarray(v) for k, v in arrays.items()})
-        config = {
-            "format": FORMAT,
-            "globalvol": __version__,
-            "state_sha256": hashlib.sha256(data).hexdigest(),
-            "panels": {key: panel.names for key, panel in panels.items()},
-        }
-        with atomic(folder) as draft:
-            draft.mkdir()
+        with writing(folder, "stream", {_CONFIG, _ARRAYS, _MODEL}) as draft:
             self.model.save(draft / _MODEL)
-            (draft / _ARRAYS).write_bytes(data)
+            config = {
+                "format": FORMAT,
+                "globalvol": __version__,
+                "state_sha256": write_arrays(draft / _ARRAYS, arrays),
+                "panels": {key: panel.names for key, panel in panels.items()},
+            }
             write_json(draft / _CONFIG, config)
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Stream:
-        folder = Path(folder)
+        """The stream that `save` wrote, ready for its next `update`."""
+        folder = Path(folder).expanduser()
         if not any((folder / name).exists() for name in (_CONFIG, _ARRAYS)):
             raise InputError(f"There is no saved stream at {folder}.")
         with reading(folder, _CONFIG, "stream", FORMAT) as config:

@@ -1,4 +1,4 @@
-"""What all models of realized variance share: their distributions, and the rows that they read.
+"""The rows that models of realized variance read, with the market's joined on.
 
 A market's day is used from its own date on. Unlike a close-to-close return, a daytime session's
 variance does not span the night, and every stock exchange has closed on one date before any opens
@@ -7,8 +7,7 @@ on the next. That does not hold for a measure that includes the night: see docs/
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,7 +16,6 @@ from numpy.typing import ArrayLike, NDArray
 from globalvol.data.dates import DateLike, iso, to_day
 from globalvol.data.panel import RETURN, RV, Panel
 from globalvol.errors import InputError, option
-from globalvol.models.distributions import Distribution, Floats
 from globalvol.models.inputs import MARKET, MARKET_RETURN, MARKET_RV, POOL
 
 if TYPE_CHECKING:
@@ -27,32 +25,6 @@ VIX = "vix"
 _PATIENCE = 10  # calendar days after which the market's last row no longer counts
 # A median daily move, in percent, is below 1 for a stock index and above 3 for the VIX.
 _CALMEST_VIX, _WILDEST_INDEX, _DAYS_TO_TELL = 1.5, 2.5, 20
-
-
-@dataclass(frozen=True, eq=False)
-class Variance(Distribution):
-    """Two means of a realized variance, in percent squared."""
-
-    family = RV
-    expected: Floats
-    expected_log: Floats
-
-    def mean(self) -> Floats:
-        return self.expected
-
-    def mean_log(self) -> Floats:
-        return self.expected_log
-
-
-@dataclass(frozen=True, eq=False)
-class LogNormal(Variance):
-    """With the density of the log-normal that has those two means."""
-
-    def log_density(self, x: ArrayLike) -> Floats:
-        spread, log_x = 2 * (np.log(self.expected) - self.expected_log), np.log(x)
-        return -log_x - 0.5 * (
-            np.log(math.tau * spread) + (log_x - self.expected_log) ** 2 / spread
-        )
 
 
 def input_unit(panel: Panel) -> float:

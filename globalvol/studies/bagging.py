@@ -14,7 +14,7 @@ from globalvol.errors import InputError
 from globalvol.evaluation.comparisons import MIN_DAYS, diebold_mariano
 from globalvol.exhibits import Plot, Table
 from globalvol.models.har import Har
-from globalvol.models.learners.bagged import WithReturns
+from globalvol.models.learners.base import WithReturns
 from globalvol.progress import progress
 from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab

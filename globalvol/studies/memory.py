@@ -13,8 +13,6 @@ from globalvol.errors import InputError, warn
 from globalvol.evaluation.evaluate import evaluate
 from globalvol.evaluation.scores import score_title
 from globalvol.exhibits import Plot, Table
-from globalvol.models.forecaster import Forecaster
-from globalvol.models.pooled import Rolling
 from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.trial import TrialSettings, open_trial
@@ -38,7 +36,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
         raise InputError(f"windows needs two lengths of at least {model.min_obs} days.")
     if short := sorted(set(settings.windows) - set(windows)):
         warn(f"{trial.name} needs {model.min_obs} days, so the windows {short} were left out.")
-    limited = {f"{days} days": _on_window(model, days) for days in windows}
+    limited = {f"{days} days": model.with_options(window=days) for days in windows}
     result = evaluate(
         limited | trial.models,
         trial.panel,
@@ -92,10 +90,3 @@ def run(settings: Settings, lab: Lab) -> Findings:
         claims.append(Claim(claim, f"Against {trial.baseline}: {year}", year.verdict))
     sections = [Section("Temporal importance", items)]
     return Findings("Memory", trial.data.summary(), trial.panel.simulated, sections, claims)
-
-
-def _on_window(model: Forecaster, days: int) -> Forecaster:
-    """A model that has no window of its own is started afresh before each forecast."""
-    if type(model).with_options is Forecaster.with_options:
-        return Rolling(model, days)
-    return model.with_options(days, None)

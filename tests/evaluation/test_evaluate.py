@@ -14,7 +14,7 @@ from globalvol.evaluation.cache import model_digest
 from globalvol.evaluation.comparisons import confidence_set, diebold_mariano
 from globalvol.evaluation.scores import score_series
 from globalvol.models.distributions import Normal
-from globalvol.models.pooled import Rolling
+from globalvol.models.rolling import Rolling
 from globalvol.models.state import State
 from globalvol.models.status import Status
 from globalvol.models.storage import Saved
@@ -367,6 +367,8 @@ def test_overlap_with_training_dates_reaches_the_report_once(panel, tmp_path, mo
         (["ewma"], {"role": "test"}, "all, train, unseen"),
         (["ewma"], {"levels": [5]}, "ambiguous"),
         (["ewma"], {"window": 0}, "at least 1"),
+        (["ewma", "rech"], {"window": 60}, "window of a Bayesian model"),
+        (["ewma"], {"levels": "99"}, "A level is a number"),
         (["ewma"], {"refit": 5}, "None of the models"),
         (["ewma"], {"table": {"dated": "origin"}}, "Did you mean 'dated_by'"),
     ],

@@ -44,3 +44,11 @@ def test_any_forecasters_may_trade():
 def test_one_name_is_not_taken_for_its_letters():
     with pytest.raises(gv.InputError, match="at least two models"):
         gv.option_market("ewma", "unread.csv", start="2019-01-01")
+
+
+def test_forecasters_in_a_list_trade_under_their_names():
+    models = [gv.load("ewma"), gv.load("hs")]
+    market = gv.option_market(models, stock_indices(), start="2018-01-01")
+    assert set(market.model) == {"ewma", "hs"}
+    with pytest.raises(gv.InputError, match="Two models have one name"):
+        gv.option_market([*models, gv.load("hs", window=500)], "unread.csv", start="2018-01-01")

@@ -51,14 +51,14 @@ def test_resampled_means_vary_as_archs_do():
     assert_allclose(ours, sample[resampled_rows(400, 20, 3000, 0)].mean(axis=1), atol=1e-12)
 
 
-@pytest.mark.parametrize(("horizon", "lags"), [(1, 0), (1, 5), (4, 3)])
-def test_diebold_mariano_is_a_corrected_newey_west_t_test(horizon, lags):
+@pytest.mark.parametrize("lags", [0, 5])
+def test_diebold_mariano_is_a_corrected_newey_west_t_test(lags):
     n = 120
     differences = persistent(n) + 0.2
     fit = sm.OLS(differences, np.ones(n)).fit(cov_type="HAC", cov_kwds={"maxlags": lags})
-    expected = fit.tvalues[0] * np.sqrt((n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n)
+    expected = fit.tvalues[0] * np.sqrt((n - 1) / n)
 
-    statistic, p = diebold_mariano(differences, horizon=horizon, lags=lags)
+    statistic, p = diebold_mariano(differences, lags=lags)
 
     assert statistic == pytest.approx(expected)
     assert p == pytest.approx(2 * stats.t.sf(abs(expected), n - 1))

@@ -129,6 +129,14 @@ def test_a_lag_model_without_a_penalty_is_the_har_with_every_lag(market, days):
     assert_allclose(own.rv, har.rv, rtol=1e-7)
 
 
+def test_a_stream_says_when_its_market_falls_behind(market):
+    stream = gv.Stream("har-x")
+    first = stream.update(market.spans([0], 0, [400]), market=market.spans([3], 0, [400]))
+    assert not any("market ends" in text for text in first.warnings)
+    with pytest.warns(gv.GlobalvolWarning, match="The market ends on"):
+        stream.update(market.spans([0], [400], [402]))
+
+
 def test_a_stream_equals_a_rerun_at_any_horizon(market, tmp_path):
     model, index = gv.load("har-x", window=150, refit=4), market.take([3])
     stream = gv.Stream(model)

@@ -18,8 +18,8 @@ import globalvol as gv
 from globalvol.cli.main import main
 from globalvol.data.simulate_realized import simulate_realized
 from globalvol.errors import InputError
-from globalvol.models.learners.bagged import moving_blocks, sums_of_returns, t_statistics
-from globalvol.models.learners.base import Examples
+from globalvol.models.learners.bagged import t_statistics
+from globalvol.models.learners.base import Examples, sums_of_returns
 from globalvol.models.learners.marquardt import LogisticNetwork, fit_logistic_network
 from globalvol.models.learners.memory import choose_order, spans_of
 from globalvol.models.learners.networks import Dense, Recurrent
@@ -121,6 +121,23 @@ def test_the_lasso_is_scikit_learns_at_the_best_penalty(rng):
     assert_allclose(fit.predict(x[200:]), forecasts[best], atol=1e-6)
 
 
+def test_a_fit_is_not_disturbed_by_another_threads(rng, monkeypatch):
+    x = rng.normal(size=(300, 10))
+    y = x[:, 0] + rng.normal(0, 3, 300)
+    model = learner("lasso:penalties=21:valid=100")
+    alone, fit_scaled = model.learn(x, y).predict(x), type(model).fit_scaled
+
+    def interrupted(self, train, valid):
+        monkeypatch.undo()
+        model.learn(x, 1e-3 * y)
+        return fit_scaled(self, train, valid)
+
+    monkeypatch.setattr(type(model), "fit_scaled", interrupted)
+
+    assert np.ptp(alone) > 0
+    assert_allclose(model.learn(x, y).predict(x), alone)
+
+
 @pytest.mark.parametrize("criterion", ["bic", "aic", "hqc"])
 def test_the_order_is_statsmodels(rng, criterion):
     orders = []
@@ -158,13 +175,6 @@ def test_pre_testing_is_statsmodels(rng):
     kept = sm.add_constant(x[:, np.abs(wanted) >= 1.96])
     assert 1 < kept.shape[1] < 6
     assert_allclose(fit.predict(x), sm.OLS(y, kept).fit().fittedvalues, atol=1e-8)
-
-
-def test_blocks_are_runs_of_rows(rng):
-    rows = moving_blocks(103, 10, rng)
-    assert len(rows) == 103 > rows.max()
-    assert (np.diff(rows[:100].reshape(10, 10)) == 1).all()
-    assert len(set(rows[::10])) > 5
 
 
 def test_sums_of_returns_end_on_their_own_day():

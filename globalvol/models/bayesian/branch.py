@@ -7,7 +7,7 @@ particle for each. A path has no realized variance, so that follows its expected
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,18 +19,13 @@ from globalvol.models.bayesian.mixture import Mixture
 from globalvol.models.bayesian.posterior import Posterior
 from globalvol.models.bayesian.smc import systematic
 from globalvol.models.distributions import Distribution, Floats
-from globalvol.models.ewma import DECAY
+from globalvol.models.ewma import DECAY, FALLBACK_NU
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.state import State
-from globalvol.models.storage import Saved
-
-FALLBACK_NU = 5.0
 
 
 class Branch(Forecaster):
     """Parameters are shared by all of a series' paths, so they are here and not in the state."""
-
-    kind = "bayesian-branch"
 
     def __init__(
         self, name: str, hybrid: Hybrid, posteriors: Sequence[Posterior | None], ewma: Floats
@@ -85,13 +80,6 @@ class Branch(Forecaster):
         variances = np.where(alive, memory[:, lanes.VARIANCE], 1) * self._units[series, None] ** 2
         mixture = Mixture(weights / weights.sum(axis=1, keepdims=True), variances.astype(float), nu)
         return State({"series": series, "memory": memory, "log_weights": log_weights}), mixture
-
-    def to_saved(self) -> Saved:
-        raise TypeError(f"Save the {self.name} that this simulation branched from.")
-
-    @classmethod
-    def from_saved(cls, saved: Saved) -> Self:
-        raise TypeError("A simulation's branch is never saved.")
 
 
 def _spread_over_variances(posterior: Posterior) -> NDArray[np.int64]:

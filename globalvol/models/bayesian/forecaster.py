@@ -1,8 +1,7 @@
 """A Bayesian model as a forecaster: a posterior for each series, updated as each day arrives.
 
-Fits from the prior are counted in a series' own rows, as in `Refit`: the first on `first_fit`
-rows, and another after each `refit` more. So a forecast never depends on the dates asked for, and
-the next day's costs one fit and less than `refit` days of data annealing.
+Fits from the prior follow a `Schedule`, so the next day's forecast costs one fit and less than
+`refit` days of data annealing.
 """
 
 from __future__ import annotations
@@ -17,13 +16,12 @@ from numpy.typing import NDArray
 
 from globalvol.data.panel import RETURN, RV, Panel, Rows
 from globalvol.errors import InputError, check_range, warn
-from globalvol.models.bayesian.branch import FALLBACK_NU, Branch
+from globalvol.models.bayesian.branch import Branch
 from globalvol.models.bayesian.hybrids import Hybrid
 from globalvol.models.bayesian.mixture import Mixture, n_components
 from globalvol.models.bayesian.posterior import Posterior
 from globalvol.models.bayesian.smc import Sampler
 from globalvol.models.bayesian.tracker import (
-    Schedule,
     Tracker,
     blank_state,
     fit_checked,
@@ -31,10 +29,10 @@ from globalvol.models.bayesian.tracker import (
 )
 from globalvol.models.bayesian.window import MIN_DAYS, change_of_unit, obstacle
 from globalvol.models.distributions import Distribution, Floats
-from globalvol.models.ewma import ewma_variance
-from globalvol.models.forecaster import Forecaster
+from globalvol.models.ewma import FALLBACK_NU, ewma_variance
+from globalvol.models.forecaster import Forecaster, whole_days
 from globalvol.models.inputs import as_panel
-from globalvol.models.refit import Timeline
+from globalvol.models.schedule import Schedule
 from globalvol.models.state import State
 from globalvol.models.status import Status
 from globalvol.models.storage import Saved
@@ -138,9 +136,7 @@ class Bayesian(Forecaster):
                 status[row] = tracker.status
             tracker.move_to(seen[i])
             tracker.store(arrays, i)
-        if self.window is not None:
-            past = past.tail(self.window + self.schedule.refit)
-        return State(arrays, past), Mixture(*components, status=status)
+        return State(arrays, self.schedule.still_needed(past)), Mixture(*components, status=status)
 
     def _tracker(self, state: State, series: int, seen: int) -> Tracker:
         """One series as `state` left it. Its history runs to its row number `seen`."""
@@ -150,8 +146,7 @@ class Bayesian(Forecaster):
         return Tracker(self.hybrid, self.sampler, self.seed, self.schedule, rows, int(seen), kept)
 
     def _ewma(self, past: Panel, seen: Rows, series: Rows, counts: Rows) -> Floats:
-        timeline = Timeline(past, past.offsets[1:] - seen, self.window, self.schedule.refit)
-        return ewma_variance(past.returns, *timeline.span(series, counts))
+        return ewma_variance(past.returns, *self.schedule.timeline(past, seen).span(series, counts))
 
     def _fallback(self, variances: Floats) -> Floats:
         """The arrays of a `Mixture` that has these variances in every component."""
@@ -205,13 +200,9 @@ class Bayesian(Forecaster):
         changed.name = self.name
         return changed
 
-    def with_options(self, window: int | None, refit: int | None) -> Forecaster:
-        given = {"window": window, "refit": refit}
-        return self.with_settings(**{name: int(days) for name, days in given.items() if days})
+    def with_options(self, window: int | None = None, refit: int | None = None) -> Forecaster:
+        window, refit = whole_days(window, refit)
+        return self.with_settings(window=window or self.window, refit=refit or self.schedule.refit)
 
     def to_saved(self) -> Saved:
         return Saved(self.settings())
-
-    @classmethod
-    def from_saved(cls, saved: Saved) -> Self:
-        return cls(**saved.settings)

@@ -20,12 +20,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from globalvol.errors import InputError, check_choice, nearest
 from globalvol.kernels import hybrid_filter as lanes
 from globalvol.models.bayesian.priors import Prior
-from globalvol.models.distributions import Floats
+from globalvol.models.distributions import Floats, log_t_peak
 
 # Alpha and beta are sampled as their sum, and beta's share of it.
 _SQUARES = {"persistence": "uniform(0, 1)", "share": "beta(10, 2)"}
@@ -183,8 +182,7 @@ class Errors:
     def of(cls, nu: Floats | None) -> Errors:
         if nu is None:
             return cls(-0.5 * math.log(math.tau), 0.5)
-        ratio = special.gammaln((nu + 1) / 2) - special.gammaln(nu / 2)
-        return cls(ratio - 0.5 * np.log(math.pi * (nu - 2)), (nu + 1) / 2)
+        return cls(log_t_peak(nu) + 0.5 * np.log(nu / (nu - 2)), (nu + 1) / 2)
 
     def log_likelihood(self, sums: NDArray[Any], days: Any) -> Floats:
         """Of the returns, from the kernel's sums on the first axis."""

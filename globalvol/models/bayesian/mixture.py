@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from globalvol.models.distributions import Distribution, Floats, Normal, student_t
+from globalvol.models.distributions import Distribution, Floats, Normal, log_t_peak, student_t
 
 VARIANCE_BANDS, NU_BANDS = 16, 4
 _NEWTON_STEPS = 60
@@ -78,8 +78,7 @@ class Mixture(Distribution):
         squares = (_column(x) / scales) ** 2
         if nu is None:
             return -np.log(scales) - 0.5 * (squares + math.log(math.tau))
-        peak = special.gammaln((nu + 1) / 2) - special.gammaln(nu / 2) - 0.5 * np.log(math.pi * nu)
-        return peak - np.log(scales) - (nu + 1) / 2 * np.log1p(squares / nu)
+        return log_t_peak(nu) - np.log(scales) - (nu + 1) / 2 * np.log1p(squares / nu)
 
 
 def n_components(family: str) -> int:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,24 +16,11 @@ from globalvol.models.bayesian.hybrids import Hybrid
 from globalvol.models.bayesian.posterior import Posterior
 from globalvol.models.bayesian.smc import Particles, Sampler
 from globalvol.models.bayesian.window import Units, doubts, obstacle
+from globalvol.models.schedule import Schedule
 from globalvol.models.state import State
 from globalvol.models.status import Status
 
 _DISAGREEMENT = 1.0  # a Bayes factor is then uncertain by a whole grade of Jeffreys' scale
-
-
-@dataclass(frozen=True)
-class Schedule:
-    first_fit: int
-    refit: int
-    window: int | None
-
-    def last_fit(self, count: int) -> int:
-        """The rows that a series with `count` rows had at its latest fit; 0 before the first."""
-        return count - (count - self.first_fit) % self.refit if count >= self.first_fit else 0
-
-    def first_row(self, fitted_at: int) -> int:
-        return 0 if self.window is None else max(fitted_at - self.window, 0)
 
 
 def blank_state(hybrid: Hybrid, sampler: Sampler, n_series: int) -> State:
@@ -117,7 +103,7 @@ class Tracker:
     def move_to(self, count: int) -> Posterior | None:
         """The posterior after the series' first `count` rows, or None and a `status`."""
         try:
-            if (due := self._schedule.last_fit(int(count))) != self._fitted_at:
+            if (due := int(self._schedule.last_fit(count))) != self._fitted_at:
                 self._fit(due)
             if self.posterior and count > self._count:
                 self._anneal(self.posterior, self._span(self._count, count))

@@ -8,22 +8,22 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from arch.bootstrap import MovingBlockBootstrap
 from numpy.typing import NDArray
 from scipy import linalg
 
-from globalvol.data.panel import RETURN, Panel, Rows
+from globalvol.data.panel import Panel
 from globalvol.models.distributions import Floats
-from globalvol.models.learners.base import FIRST_EXAMPLES, Examples, Fit, Learner
-from globalvol.models.learners.base import least_squares as linear_fit
+from globalvol.models.learners.base import (
+    FIRST_EXAMPLES,
+    Examples,
+    Fit,
+    WithReturns,
+    least_squares,
+    sums_of_returns,
+)
 from globalvol.models.learners.marquardt import fit_logistic_network
-from globalvol.models.regressors import WEEKDAY, regressor_columns, require
-
-
-def moving_blocks(n: int, block: int, rng: np.random.Generator) -> Rows:
-    """n positions, in runs of `block` that start anywhere."""
-    block = min(block, n)
-    starts = rng.integers(n - block + 1, size=-(-n // block))
-    return (starts[:, None] + np.arange(block)).ravel()[:n]
+from globalvol.models.regressors import regressor_columns
 
 
 def t_statistics(examples: Examples) -> Floats:
@@ -33,32 +33,6 @@ def t_statistics(examples: Examples) -> Floats:
     beta = inverse @ (x.T @ y)
     variance = np.square(y - x @ beta).sum() / max(len(y) - len(beta) - 1, 1)
     return beta / np.sqrt(variance * inverse.diagonal())
-
-
-def sums_of_returns(panel: Panel, longest: int) -> Floats:
-    """(rows, longest): over the last 1, 2, ... days of one series. A missing return counts as 0."""
-    total = np.cumsum(np.append(np.zeros(longest), np.nan_to_num(panel.channel(RETURN))))
-    before = np.lib.stride_tricks.sliding_window_view(total[:-1], longest)[:, ::-1]
-    return total[longest:, None] - before
-
-
-@dataclass(kw_only=True, eq=False)
-class WithReturns(Learner):
-    """`returns` is the longest span of past returns, and 0 leaves them out."""
-
-    may_be_zero: ClassVar[tuple[str, ...]] = ("returns",)
-    regressors: tuple[str, ...] = (WEEKDAY,)
-    returns: int = 0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.reach = max(self.reach, self.returns)
-        self.min_obs = self.reach + FIRST_EXAMPLES
-        self.channels = tuple(dict.fromkeys(self.channels + (RETURN,) * (self.returns > 0)))
-
-    def check(self, panel: Panel) -> None:
-        super().check(panel)
-        require([RETURN] if self.returns else [], panel, self.name)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -90,7 +64,7 @@ class FlexibleHar(WithReturns):
         bags: list[tuple[NDArray[np.bool_], Fit]] = []
         for bag in range(self.bags):
             rng = np.random.default_rng([self.seed, bag])
-            rows = moving_blocks(n, block, rng)
+            rows = MovingBlockBootstrap(min(block, n), train.y, seed=rng).update_indices()
             sample = Examples(train.x[rows], train.y[rows])
             kept = np.abs(t_statistics(sample)) >= self.critical
             bags.append((kept, self.fit_bag(Examples(sample.x[:, kept], sample.y), rng)))
@@ -98,7 +72,7 @@ class FlexibleHar(WithReturns):
         return Fit(lambda x: np.mean([f.predict(x[:, kept]) for kept, f in bags], axis=0), chosen)
 
     def fit_bag(self, sample: Examples, rng: np.random.Generator) -> Fit:
-        return linear_fit(sample)
+        return least_squares(sample)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -113,7 +87,7 @@ class NnHar(FlexibleHar):
     def fit_bag(self, sample: Examples, rng: np.random.Generator) -> Fit:
         units = int(rng.integers(self.units + 1))
         if not units or not sample.x.shape[1]:
-            return linear_fit(sample)
+            return least_squares(sample)
         return fit_logistic_network(sample, units, self.steps, self.bayesian, rng)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping
@@ -11,10 +12,12 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from globalvol.data.dates import TRADING_YEAR
+from globalvol.data.panel import RETURN, Panel
 from globalvol.errors import InputError
 from globalvol.models.distributions import Floats
 from globalvol.models.lags import LagModel
 from globalvol.models.options import spell
+from globalvol.models.regressors import WEEKDAY, require
 
 FIRST_EXAMPLES = 250  # the first fit waits for this many
 
@@ -77,6 +80,12 @@ class Learner(LagModel):
     def fit_scaled(self, train: Examples, valid: Examples) -> Fit: ...
 
     def learn(self, x: Floats, y: Floats) -> Fit:
+        learner = copy.copy(self)  # a fit leaves notes on its learner, which threads may share
+        fit = learner._learn(x, y)
+        self.chosen = learner.chosen
+        return fit
+
+    def _learn(self, x: Floats, y: Floats) -> Fit:
         self.chosen = {}
         view, n = self.features(x, y), len(y) - self.held_out(len(y))
         x = view(x)
@@ -110,6 +119,25 @@ class Validated(Learner):
         return min(self.valid, n_examples // 2)
 
 
+@dataclass(kw_only=True, eq=False)
+class WithReturns(Learner):
+    """`returns` is the longest span of past returns, and 0 leaves them out."""
+
+    may_be_zero: ClassVar[tuple[str, ...]] = ("returns",)
+    regressors: tuple[str, ...] = (WEEKDAY,)
+    returns: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.reach = max(self.reach, self.returns)
+        self.min_obs = self.reach + FIRST_EXAMPLES
+        self.channels = tuple(dict.fromkeys(self.channels + (RETURN,) * (self.returns > 0)))
+
+    def check(self, panel: Panel) -> None:
+        super().check(panel)
+        require([RETURN] if self.returns else [], panel, self.name)
+
+
 def best_of(candidates: Iterable[tuple[float, Fit]]) -> Fit:
     """The first with the least validation error."""
     return min(candidates, key=lambda candidate: candidate[0])[1]
@@ -118,6 +146,13 @@ def best_of(candidates: Iterable[tuple[float, Fit]]) -> Fit:
 def trailing_means(lagged: Floats, spans: Iterable[int]) -> Floats:
     """Means over the last so many days, from lags with the newest first."""
     return np.column_stack([lagged[:, :days].mean(axis=1) for days in spans])
+
+
+def sums_of_returns(panel: Panel, longest: int) -> Floats:
+    """(rows, longest): over the last 1, 2, ... days of one series. A missing return counts as 0."""
+    total = np.cumsum(np.append(np.zeros(longest), np.nan_to_num(panel.channel(RETURN))))
+    before = np.lib.stride_tricks.sliding_window_view(total[:-1], longest)[:, ::-1]
+    return total[longest:, None] - before
 
 
 def with_constant(x: Floats) -> Floats:

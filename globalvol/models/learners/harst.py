@@ -18,8 +18,14 @@ from scipy.special import expit
 from globalvol.data.panel import Panel
 from globalvol.errors import InputError
 from globalvol.models.distributions import Floats
-from globalvol.models.learners.bagged import WithReturns, sums_of_returns
-from globalvol.models.learners.base import Examples, Fit, trailing_means, with_constant
+from globalvol.models.learners.base import (
+    Examples,
+    Fit,
+    WithReturns,
+    sums_of_returns,
+    trailing_means,
+    with_constant,
+)
 from globalvol.models.regressors import SPANS
 
 _RETURN_SPANS = (1, 2, 5, 10, 22, 44, 66, 132, 252)

@@ -1,0 +1,104 @@
+"""An entrant's forecasts of the targets: computed by a model, or looked up in a table."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from globalvol.data.panel import RV, Panel
+from globalvol.errors import InputError, option
+from globalvol.evaluation.cache import Columns, cached, digest, model_digest
+from globalvol.evaluation.doubts import doubts
+from globalvol.evaluation.issued import Issued, read_issued
+from globalvol.evaluation.outcomes import Outcomes, in_percent, join_outcomes, series_positions
+from globalvol.evaluation.scores import tabulate
+from globalvol.evaluation.table_options import TableOptions
+from globalvol.evaluation.tally import Targets
+from globalvol.evaluation.windows import row_keys
+from globalvol.models.forecaster import Forecaster
+from globalvol.models.paths import Horizon
+
+
+def model_columns(
+    model: Forecaster, targets: Targets, tails: list[float], horizon: Horizon, cache: Path | None
+) -> Columns:
+    """The model's forecasts of the targets, as `scores.tabulate` has them, with flags and PITs."""
+    panel = model.usable(targets.panel)
+
+    def compute() -> Columns:
+        forecast = model.forecast_rows(
+            panel, targets.origins, horizon=horizon.days, paths=horizon.paths, seed=horizon.seed
+        )
+        columns: Columns = {**tabulate(forecast, tails), "status": forecast.status}
+        if model.target == RV:
+            columns.pop("nll", None)  # a HAR has no density, so there is nothing to compare
+        elif forecast.distribution.offers("cdf"):
+            with np.errstate(all="ignore"):
+                columns["pit"] = forecast.distribution.cdf(forecast.realized)
+        return columns
+
+    if cache is None:
+        return compute()
+    simulation = horizon if horizon.days > 1 else None
+    key = digest(model_digest(model), panel, targets.origins, sorted(tails), simulation)
+    return cached(cache / f"{key}.safetensors", compute)
+
+
+@dataclass(frozen=True)
+class Table:
+    """One model's forecasts at one horizon, in percent, joined to the panel's days."""
+
+    issued: Issued
+    names: pd.Index  # the panel's
+    series: NDArray[np.int64]  # each row's, in `names`; rows are sorted by it, then by date
+    doubts: list[str]
+
+    @cached_property
+    def _keys(self) -> NDArray[np.int64]:
+        return row_keys(self.series, self.issued.rows["date"])
+
+    def find(
+        self, chunk: Panel, series: NDArray[np.int64], date: NDArray[np.int32]
+    ) -> NDArray[np.int64]:
+        """The row for each of a chunk's series and dates, or -1."""
+        wanted = row_keys(self.names.get_indexer(chunk.names)[series], date)
+        rows = np.searchsorted(self._keys, wanted).clip(max=len(self._keys) - 1)
+        return np.where(self._keys[rows] == wanted, rows, -1)
+
+    def columns(self, targets: Targets) -> Columns:
+        rows, table = self.find(targets.panel, targets.series, targets.date), self.issued.rows
+        columns = {
+            name: np.where(rows < 0, np.nan, table[name].to_numpy()[rows])
+            for name in self.issued.forecast_columns
+        }
+        return {**columns, "status": table["status"].to_numpy()[rows] * (rows >= 0)}
+
+
+def read_tables(
+    source: Any, outcomes: Outcomes, horizon: int, options: TableOptions
+) -> dict[str, Table]:
+    """One for each value of its model column."""
+    issued = read_issued(source, options)
+    if issued.right_tail:
+        raise InputError(f"{issued.source} forecasts the right tail, and only the left is scored.")
+    if horizon not in (horizons := sorted(set(issued.rows["horizon"]))):
+        raise InputError(
+            f"{issued.source} has no forecasts at a horizon of {horizon}: it has "
+            f"{', '.join(map(str, horizons))}. Try {option('horizon', horizons[0], group='')}."
+        )
+    tables = {}
+    for name, rows in issued.rows[issued.rows["horizon"] == horizon].groupby("model", sort=False):
+        rows = rows.drop(columns=[n for n in issued.forecast_columns if not rows[n].count()])
+        own = in_percent(join_outcomes(replace(issued, rows=rows), outcomes), options.unit)
+        known = own.rows["realized"].notna()
+        if not known.any():
+            raise InputError(f"No forecast in {issued.source} has an outcome in {outcomes.source}.")
+        series = series_positions(own, outcomes.names, outcomes.source)
+        order = np.flatnonzero(known)[np.argsort(row_keys(series, own.rows["date"])[known])]
+        own = replace(own, rows=own.rows.iloc[order])
+        tables[str(name)] = Table(own, pd.Index(outcomes.names), series[order], doubts(own))
+    return tables
