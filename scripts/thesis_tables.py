@@ -21,9 +21,9 @@ from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.scores import score_title
 from globalvol.progress import enabled
 from globalvol.report.evaluation import EvaluationReport
+from globalvol.studies.panel_data import LONG_HISTORY
 
 TRAIN_END, START = "2019-12-31", "2022-01-01"
-LONG_HISTORY = 1260  # the thesis kept only series with this many training days
 POOLED = "paper-lstm"
 THESIS_MODELS = ["garch", "gjr", "egarch", POOLED]  # all with Normal errors
 LOSSES = ["nll", "quantile_99", "quantile_975", "joint_99", "joint_975"]

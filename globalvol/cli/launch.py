@@ -25,9 +25,9 @@ from globalvol.cli import train
 from globalvol.cli.main import set_up
 from globalvol.cli.overrides import CONF, as_overrides, compose_node, quoted, search_path, to_object
 from globalvol.cli.processes import ReportedError
+from globalvol.data.digest import digest
 from globalvol.data.mapped import file_stamps
 from globalvol.errors import InputError, RunError, extra, warn
-from globalvol.evaluation.cache import digest
 from globalvol.training.config import RunConfig
 from globalvol.training.folder import is_within
 from globalvol.training.sweep_folder import Job, SweepFolder, deciding, job_name

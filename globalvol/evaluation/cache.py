@@ -3,11 +3,9 @@
 An entry is one model on one chunk of series. Its name is a hash of everything it depends on.
 """
 
-import hashlib
 import inspect
-import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +14,7 @@ import safetensors.numpy
 from numpy.typing import NDArray
 
 from globalvol import __version__
-from globalvol.data.panel import Panel
+from globalvol.data.digest import digest
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.refit import Refit
 from globalvol.models.registry import class_path
@@ -25,21 +23,6 @@ from globalvol.output import atomic
 
 FORMAT = 1
 Columns = dict[str, NDArray[Any]]
-
-
-def digest(*parts: Any) -> str:
-    """Of arrays and JSON values, nested in any way."""
-
-    def summarize(value: Any) -> Any:
-        if isinstance(value, np.ndarray):
-            content = hashlib.sha256(np.ascontiguousarray(value).data).hexdigest()
-            return [value.dtype.str, value.shape, content]
-        if isinstance(value, Panel):
-            return [value.names, value.offsets, value.days, value.channels, value.context]
-        return dict(value) if isinstance(value, Mapping) else repr(value)
-
-    text = json.dumps(parts, default=summarize, sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def model_digest(model: Forecaster) -> str:

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from globalvol.data.digest import digest
 from globalvol.data.panel import RV, Panel
 from globalvol.errors import InputError, option
-from globalvol.evaluation.cache import Columns, cached, digest, model_digest
+from globalvol.evaluation.cache import Columns, cached, model_digest
 from globalvol.evaluation.doubts import doubts
 from globalvol.evaluation.issued import Issued, read_issued
 from globalvol.evaluation.outcomes import Outcomes, in_percent, join_outcomes, series_positions

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from globalvol.data.panel import Panel
-from globalvol.errors import InputError
+from globalvol.errors import check_range
 from globalvol.evaluation.comparisons import MIN_DAYS, diebold_mariano
 from globalvol.exhibits import Plot, Table
 from globalvol.models.har import Har
@@ -18,13 +18,8 @@ from globalvol.models.learners.base import WithReturns
 from globalvol.progress import progress
 from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
-from globalvol.studies.variance_data import (
-    SPLIT_KEYS,
-    VarianceSettings,
-    load_variances,
-    long_enough,
-    summary,
-)
+from globalvol.studies.panel_data import PanelSettings, long_enough
+from globalvol.studies.variance_data import SPLIT_KEYS, load_variances, summary
 from globalvol.studies.variance_fits import choices, fitted_once, learners
 from globalvol.studies.variance_losses import (
     Forecasts,
@@ -44,15 +39,14 @@ _CLAIMS = {
 
 
 @dataclass
-class Settings(VarianceSettings):
+class Settings(PanelSettings):
     models: list[str] = field(default_factory=list)
     test_days: int = 1000
 
 
 def run(settings: Settings, lab: Lab) -> Findings:
     models, days = learners(settings.models, WithReturns, settings.seed), settings.test_days
-    if days < MIN_DAYS:
-        raise InputError(f"test_days is at least {MIN_DAYS}, not {days}.")
+    check_range("test_days", days, MIN_DAYS)
     panel = load_variances(settings.data, 1, unused=SPLIT_KEYS)
     least = max(model.min_obs for model in models) + days
     panel = long_enough(panel, panel.lengths >= least, f"{least:,} days, test_days included")

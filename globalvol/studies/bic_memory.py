@@ -14,21 +14,15 @@ import pandas as pd
 
 from globalvol.data.dates import TRADING_YEAR, iso, to_day
 from globalvol.data.panel import Panel
-from globalvol.errors import InputError, check_choice
+from globalvol.errors import check_choice, check_range
 from globalvol.evaluation.comparisons import MIN_DAYS, diebold_mariano
 from globalvol.exhibits import Plot, Table
 from globalvol.models.learners.memory import PENALTIES, USUAL_ORDER, Chosen, ChosenHar
 from globalvol.progress import progress
 from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
-from globalvol.studies.variance_data import (
-    SPLIT_KEYS,
-    VarianceSettings,
-    annual_volatility,
-    load_variances,
-    long_enough,
-    summary,
-)
+from globalvol.studies.panel_data import PanelSettings, long_enough
+from globalvol.studies.variance_data import SPLIT_KEYS, annual_volatility, load_variances, summary
 from globalvol.studies.variance_fits import fitted_once, learners
 from globalvol.studies.variance_losses import (
     CORRECTION,
@@ -49,7 +43,7 @@ Pairs = dict[str, str]  # each model with a chosen memory, and its twin with the
 
 
 @dataclass
-class Settings(VarianceSettings):
+class Settings(PanelSettings):
     models: list[str] = field(default_factory=list)
     criteria: list[str] = field(default_factory=list)
     initial: int = 5 * TRADING_YEAR
@@ -62,8 +56,8 @@ def run(settings: Settings, lab: Lab) -> Findings:
     criteria, cuts = list(dict.fromkeys(settings.criteria)), sorted(map(to_day, settings.periods))
     for criterion in criteria or [""]:
         check_choice("criterion", criterion, list(PENALTIES))
-    if settings.initial < (least := max(model.min_obs for model in models)) or settings.refit < 1:
-        raise InputError(f"initial is at least {least} days, and refit at least 1.")
+    check_range("initial", settings.initial, max(model.min_obs for model in models))
+    check_range("refit", settings.refit, 1)
     panel, least = load_variances(settings.data, 1, unused=SPLIT_KEYS), settings.initial + MIN_DAYS
     panel = long_enough(panel, panel.lengths >= least, f"{least:,} days, initial included")
     table = pd.concat(_fits(panel, models, criteria, settings, lab))

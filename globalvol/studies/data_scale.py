@@ -22,8 +22,7 @@ from globalvol.resources import shipped_folder
 from globalvol.studies.data_scale_claims import GLOBAL_GARCH, LOCAL_LSTM, SETS, Scaling
 from globalvol.studies.findings import Findings, Section
 from globalvol.studies.lab import Lab
-from globalvol.studies.local import long_enough
-from globalvol.studies.local_fits import LocalFitter
+from globalvol.studies.local_fits import LocalFitter, trainable
 from globalvol.studies.panel_data import PanelData, load_data
 from globalvol.studies.sweeps import SweepSettings, budget, curve, require_unseen, train_all
 from globalvol.training.local import LocalRecipe
@@ -107,7 +106,7 @@ def _local_scores(settings: Settings, lab: Lab, data: PanelData) -> pd.DataFrame
     nll = pd.DataFrame({"Local GARCH": garch})
     if settings.local_lstm is True:
         fitter = LocalFitter(data.split, LocalRecipe(), settings.seed, lab)
-        fits = fitter.fit("lstm", long_enough(panel.only([RETURN]), data.split))
+        fits = fitter.fit("lstm", trainable(panel.only([RETURN]), data.split))
         nll[LOCAL_LSTM] = fits.set_index("series")["nll"]
     elif settings.local_lstm:
         nll[LOCAL_LSTM] = _test_nll(load(settings.local_lstm), panel, data, lab)

@@ -12,7 +12,7 @@ import pandas as pd
 from globalvol.data.dates import iso
 from globalvol.data.panel import Panel
 from globalvol.data.splits import split_dates
-from globalvol.errors import InputError
+from globalvol.errors import check_range
 from globalvol.evaluation.comparisons import MIN_DAYS, SIGNIFICANCE, confidence_set
 from globalvol.exhibits import Plot, Table
 from globalvol.models.forecaster import find_origins
@@ -23,7 +23,8 @@ from globalvol.models.variance import VIX
 from globalvol.progress import progress
 from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
-from globalvol.studies.variance_data import VarianceSettings, load_variances, long_enough, summary
+from globalvol.studies.panel_data import PanelSettings, long_enough
+from globalvol.studies.variance_data import load_variances, summary
 from globalvol.studies.variance_fits import choices, fitted_once, issued, learners
 from globalvol.studies.variance_losses import (
     CORRECTION,
@@ -47,11 +48,12 @@ _WITH_VIX, _NET = " + VIX", "Utility after costs, %"
 _SHORTFALL = "After costs, the shortfall from perfect utility"
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _LEAST_WINDOW = 100
+_BASIS_POINTS = 10_000
 Inputs = dict[str, tuple[str, ...]]  # the regressors, by the ending that they give a model's name
 
 
 @dataclass
-class Settings(VarianceSettings):
+class Settings(PanelSettings):
     models: list[str] = field(default_factory=list)
     vix: bool = True
     window: int = WINDOW
@@ -60,8 +62,8 @@ class Settings(VarianceSettings):
 
 def run(settings: Settings, lab: Lab) -> Findings:
     tuned = learners(settings.models, Tuned, settings.seed, ["valid"])
-    if settings.window < _LEAST_WINDOW or not 0 <= settings.cost < np.inf:
-        raise InputError(f"The window is at least {_LEAST_WINDOW} days, and the cost at least 0.")
+    check_range("window", settings.window, _LEAST_WINDOW)
+    check_range("cost", settings.cost, 0, _BASIS_POINTS)
     panel = load_variances(settings.data, 4, [VIX] * settings.vix)
     _, train_end, valid_end, _ = split_dates(panel, settings.data)
     train, known = panel.count_through(train_end), panel.count_through(valid_end)
@@ -82,7 +84,8 @@ def run(settings: Settings, lab: Lab) -> Findings:
         "QLIKE": qlike(forecasts.realized, forecasts.mean),
         UNCORRECTED: qlike(forecasts.realized, forecasts.median),
     }
-    utility = {"Utility, %": forecasts.utility(), _NET: forecasts.utility(settings.cost / 1e4)}
+    cost = settings.cost / _BASIS_POINTS
+    utility = {"Utility, %": forecasts.utility(), _NET: forecasts.utility(cost)}
     scores = {name: by_series(values) for name, values in (losses | utility).items()}
     means = pd.DataFrame({name: values.mean() for name, values in scores.items()})
     seconds = table.groupby(["model", "series"])["seconds"].first().groupby("model").median()

@@ -13,14 +13,15 @@ import pandas as pd
 from globalvol.data.dates import iso
 from globalvol.data.panel import Panel
 from globalvol.data.splits import split_dates
-from globalvol.errors import InputError
+from globalvol.errors import check_range
 from globalvol.evaluation.comparisons import MIN_DAYS
 from globalvol.exhibits import Heatmap, Plot, Table
 from globalvol.models.har import Har
 from globalvol.progress import progress
 from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
-from globalvol.studies.variance_data import VarianceSettings, load_variances, long_enough, summary
+from globalvol.studies.panel_data import PanelSettings, long_enough
+from globalvol.studies.variance_data import load_variances, summary
 from globalvol.studies.variance_fits import first_fitted_at
 from globalvol.studies.verdicts import grade
 
@@ -33,15 +34,15 @@ _BEST = (630, 1008)  # the paper's two and a half to four years
 
 
 @dataclass
-class Settings(VarianceSettings):
+class Settings(PanelSettings):
     windows: list[int] = field(default_factory=list)
     refits: list[int] = field(default_factory=list)
 
 
 def run(settings: Settings, lab: Lab) -> Findings:
     windows, refits = sorted(set(settings.windows)), sorted({1, *settings.refits})
-    if not windows or windows[0] < Har().min_obs or refits[0] < 1:
-        raise InputError(f"Windows are at least {Har().min_obs} days, and refits at least 1.")
+    check_range("The shortest of windows", min(windows, default=0), Har().min_obs)
+    check_range("The shortest of refits", refits[0], 1)
     panel = load_variances(settings.data, 8, unused=["train_end"])
     valid_end = split_dates(panel, settings.data)[2]
     known = panel.count_through(valid_end)

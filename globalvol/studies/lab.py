@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from globalvol import __version__
-from globalvol.evaluation.cache import digest
+from globalvol.data.digest import digest
+from globalvol.errors import held_warnings, warn
 from globalvol.tables import write_table
 
 Launcher = Callable[[Path, Sequence[str], Sequence[Mapping[str, str]]], pd.DataFrame]
@@ -34,13 +35,20 @@ class Lab:
         """`compute()`, without its index, unless an earlier run finished it.
 
         `key` holds all that the result depends on: JSON values, arrays and panels, nested.
+        The warnings of `compute` are kept with it, and given again whenever it is reused.
         """
         entry = self.cache / f"{digest(__version__, key)}.parquet"
         try:
-            return pd.read_parquet(entry)
+            frame = pd.read_parquet(entry)
         except (OSError, ValueError):  # absent or damaged
-            write_table(compute(), entry)
-        return pd.read_parquet(entry)
+            with held_warnings() as texts:
+                frame = compute().copy(deep=False)
+            frame.attrs = {"warnings": texts}
+            write_table(frame, entry)
+            frame = pd.read_parquet(entry)
+        for text in frame.attrs.pop("warnings", ()):
+            warn(text)
+        return frame
 
     def sweep(self, jobs: Sequence[Mapping[str, Any]], shared: Sequence[str] = ()) -> pd.DataFrame:
         """Train each job, as `globalvol train -m` would, unless an earlier run finished it.

@@ -11,28 +11,26 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from globalvol.data.panel import RETURN, Panel
+from globalvol.data.dates import TRADING_YEAR
+from globalvol.data.panel import RETURN
 from globalvol.data.portfolios import SMALLEST, random_portfolios
-from globalvol.data.splits import Split
-from globalvol.errors import InputError, nearest, warn
+from globalvol.errors import InputError, check_choice, check_range, warn
 from globalvol.evaluation.comparisons import SIGNIFICANCE
 from globalvol.evaluation.evaluate import evaluate
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.scores import score_title
-from globalvol.exhibits import Plot, Table
+from globalvol.exhibits import Plot, Table, side_by_side
 from globalvol.kernels.lane_network import CELLS
 from globalvol.models.forecaster import Forecaster
 from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
-from globalvol.studies.local_fits import LocalFitter, as_model
-from globalvol.studies.panel_data import PanelSettings, load_data
+from globalvol.studies.local_fits import LocalFitter, as_model, trainable
+from globalvol.studies.panel_data import LONG_HISTORY, PanelSettings, load_data
 from globalvol.studies.trial import by_label, draw
 from globalvol.studies.verdicts import compare, grade
 from globalvol.tables import write_table
 from globalvol.training.local import LocalRecipe
 
-LEAST_TRAIN, LEAST_LATER = 100, 20  # days that a series needs to train, and to validate and test
-LONG_HISTORY = 1260  # the thesis kept only series with this many training days
 _AS_IN_THESIS = f" with {LONG_HISTORY:,} training days, as in the thesis"
 _LOSSES = ["nll", "quantile_99", "quantile_975", "joint_99", "joint_975"]
 _GARCH, _WINS = "garch", "Win rate"
@@ -55,7 +53,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
         settings.data, (48, 16), not any("high" in m.channels for m in rivals.values())
     )
     fitter = LocalFitter(data.split, settings.train, settings.seed, lab)
-    panel = long_enough(data.panel.take(data.series), data.split)
+    panel = trainable(data.panel.take(data.series), data.split)
     cell, returns = settings.cells[-1], replace(panel.only([RETURN]), context={})
     cache = settings.cache or lab.cache
     score = partial(evaluate, start=data.test_start, seed=settings.seed, cache=cache)
@@ -81,7 +79,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
         warn(f"A random portfolio needs {SMALLEST} series, so portfolios were left out.")
     elif settings.portfolios:
         books = random_portfolios(data.panel.take(data.series), settings.portfolios, settings.seed)
-        books = long_enough(books, data.split)
+        books = trainable(books, data.split)
         result = score({**rivals, local: as_model(cell, fitter.fit(cell, books))}, books)
         sections.append(_risk("portfolios", result, ()))
         claims += _claims("portfolios", result, local, rivals)
@@ -91,27 +89,11 @@ def run(settings: Settings, lab: Lab) -> Findings:
 def _check(settings: Settings) -> None:
     settings.train.schedule()
     for cell in settings.cells or [""]:
-        if cell not in CELLS:
-            hint = nearest(cell, CELLS)
-            raise InputError(f"cells lists some of {', '.join(CELLS)}, and not {cell!r}.{hint}")
+        check_choice("cells", cell, CELLS)
     for key in ("transformers", "portfolios", "seed"):
-        if (value := getattr(settings, key)) < 0:
-            raise InputError(f"{key} must be at least 0, not {value}.")
+        check_range(key, getattr(settings, key), 0)
     if settings.data.n_valid:
         raise InputError("A local network validates on its own later dates. Unset data.n_valid.")
-
-
-def long_enough(panel: Panel, split: Split) -> Panel:
-    panel = panel.where(np.isfinite(panel.returns))
-    trained, validated = (panel.count_through(part.last) for part in (split.train, split.valid))
-    later = np.minimum(validated - trained, panel.lengths - validated)
-    kept = np.flatnonzero((trained >= LEAST_TRAIN) & (later >= LEAST_LATER))
-    need = f"{LEAST_TRAIN} training days, {LEAST_LATER} validation days and {LEAST_LATER} test days"
-    if not len(kept):
-        raise InputError(f"A local network needs {need}. No series of {panel.source} has them.")
-    if len(kept) < len(panel):
-        warn(f"{len(panel) - len(kept):,} series of {panel.source} lack {need}, and were left out.")
-    return panel.take(kept)
 
 
 def _against_garch(rows: pd.DataFrame) -> Section:
@@ -139,14 +121,17 @@ def _against_garch(rows: pd.DataFrame) -> Section:
     x, y = "Percentile of series", "NLL less GARCH's"
     gaps = whole.groupby("model", sort=False)["gap"].quantile(np.arange(2, 99) / 100).reset_index()
     gaps = gaps.set_axis(["Model", x, y], axis=1).assign(**{x: lambda table: 100 * table[x]})
-    years = (whole["train_days"] / 252).round().astype(int).rename("Years of training days")
-    wins = (100 * whole.groupby([years, "model"])["win"].mean()).reset_index(name="Win rate, %")
+    years = (
+        (whole["train_days"] / TRADING_YEAR).round().astype(int).rename("Years of training days")
+    )
+    wins = 100 * whole.groupby([years, whole["model"].rename("Model")])["win"].mean()
+    wins = wins.reset_index(name="Win rate, %")
     return Section(
         "Against GARCH",
         [
             *items,
             Plot("gaps", gaps, x, y, "Model", levels={"": 0}, half=True),
-            Plot("wins", wins, years.name, "Win rate, %", "model", kind="bars", half=True),
+            Plot("wins", wins, years.name, "Win rate, %", "Model", kind="bars", half=True),
         ],
     )
 
@@ -175,11 +160,16 @@ def _risk(subjects: str, result: Evaluation, long: Collection[str]) -> Section:
             name, caption = f"{subjects}-losses{suffix}", f"Mean losses on {count:,} {subjects}"
             items.append(Table(name, means.reset_index(), f"{caption}{which}.", {}, list(means)))
     if len(sets := result.confidence_sets()):
-        sets["cell"] = [f"{row.included:,} ({row.mean_p_value:.3f})" for row in sets.itertuples()]
-        wide = sets.pivot(index="model", columns="loss", values="cell")
-        wide = wide.reindex(index=list(result.groups), columns=losses).rename(columns=score_title)
+        counts, p_values = (
+            sets.pivot(index="model", columns="loss", values=column)
+            .reindex(index=pd.Index([*result.groups], name="Model"), columns=losses)
+            .rename(columns=score_title)
+            for column in ("included", "mean_p_value")
+        )
+        table = side_by_side(counts, p_values, "p")
+        formats = dict.fromkeys(table, ".3f") | dict.fromkeys(counts, ",.0f")
         caption = f"The {subjects} whose 95% confidence set has each model, and its mean p-value."
-        items.append(Table(f"{subjects}-sets", wide.rename_axis("Model").reset_index(), caption))
+        items.append(Table(f"{subjects}-sets", table.reset_index(), caption, formats))
     return Section(f"Risk forecasts of {subjects}", items)
 
 

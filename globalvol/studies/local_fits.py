@@ -18,6 +18,7 @@ from globalvol.models.forecaster import Forecaster
 from globalvol.models.local_networks import LocalNetworks
 from globalvol.progress import progress
 from globalvol.studies.lab import Lab
+from globalvol.studies.panel_data import long_enough
 from globalvol.training.local import (
     WIDTHS,
     LocalRecipe,
@@ -28,6 +29,7 @@ from globalvol.training.local import (
 )
 from globalvol.training.torch_forecaster import TorchForecaster
 
+_LEAST_TRAIN, _LEAST_LATER = 100, 20  # days that a series needs to train, and to validate and test
 _SERIES_AT_ONCE = 1024  # enough that few lanes stand idle while the last networks finish
 
 
@@ -74,6 +76,15 @@ class LocalFitter:
             panel, start=iso(self.split.valid.last + 1)
         )
         return table.merge(score_series(forecast, ())[["series", "nll"]], "left", "series")
+
+
+def trainable(panel: Panel, split: Split) -> Panel:
+    """The series with enough returns in each part of the split."""
+    panel = panel.where(np.isfinite(panel.returns))
+    trained, validated = (panel.count_through(part.last) for part in (split.train, split.valid))
+    later = np.minimum(validated - trained, panel.lengths - validated)
+    need = f"{_LEAST_TRAIN} training days, and {_LEAST_LATER} each to validate and to test"
+    return long_enough(panel, (trained >= _LEAST_TRAIN) & (later >= _LEAST_LATER), need)
 
 
 def as_model(architecture: str, fits: pd.DataFrame) -> Forecaster:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from globalvol.data.dates import TRADING_YEAR
 from globalvol.errors import InputError, warn
 from globalvol.evaluation.evaluate import evaluate
 from globalvol.evaluation.scores import score_title
@@ -18,7 +19,7 @@ from globalvol.studies.lab import Lab
 from globalvol.studies.trial import TrialSettings, open_trial
 from globalvol.studies.verdicts import compare, grade, require_loss
 
-FOUR_MONTHS, ONE_YEAR = 84, 252
+FOUR_MONTHS = TRADING_YEAR // 3
 _WINDOW, _IMPORTANCE = "Window, days", "Temporal importance, %"
 
 
@@ -62,10 +63,10 @@ def run(settings: Settings, lab: Lab) -> Findings:
         Plot("loss", table, _WINDOW, title, kind="marked lines", levels=levels, half=True),
     ]
 
-    at = importance.reindex([FOUR_MONTHS, ONE_YEAR])
+    at = importance.reindex([FOUR_MONTHS, TRADING_YEAR])
     lost = importance.iloc[0] if importance.iloc[0] < 0 and windows[0] < FOUR_MONTHS else np.nan
     recovered = 1 - at[FOUR_MONTHS] / lost
-    beyond = -at[ONE_YEAR] if windows[-1] > ONE_YEAR else np.nan
+    beyond = -at[TRADING_YEAR] if windows[-1] > TRADING_YEAR else np.nan
     claims = [
         Claim(
             "The days that matter most are in the last four months.",
@@ -77,15 +78,15 @@ def run(settings: Settings, lab: Lab) -> Findings:
         ),
         Claim(
             "Days more than twelve months old have almost no effect.",
-            f"With {ONE_YEAR} days the loss differs by {beyond:+.3f}% from that with "
+            f"With {TRADING_YEAR} days the loss differs by {beyond:+.3f}% from that with "
             f"{windows[-1]}. It holds within 0.05%, and is weaker within 0.2%."
             if np.isfinite(beyond)
-            else f"This needs a window of {ONE_YEAR} days, and a longer one.",
+            else f"This needs a window of {TRADING_YEAR} days, and a longer one.",
             grade(-abs(beyond), -0.05, -0.2),
         ),
     ]
-    if ONE_YEAR in windows:
-        year = rivals[windows.index(ONE_YEAR)]
+    if TRADING_YEAR in windows:
+        year = rivals[windows.index(TRADING_YEAR)]
         claim = "Twelve months are enough to beat a local model that has the whole history."
         claims.append(Claim(claim, f"Against {trial.baseline}: {year}", year.verdict))
     sections = [Section("Temporal importance", items)]

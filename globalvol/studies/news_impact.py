@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from globalvol.data.panel import RETURN, Panel, offsets_of
-from globalvol.errors import InputError, warn
+from globalvol.errors import InputError, check_range, warn
 from globalvol.exhibits import Plot, Table
 from globalvol.models.distributions import Floats
 from globalvol.models.forecaster import Forecaster
@@ -32,8 +32,7 @@ class Settings(TrialSettings):
 
 
 def run(settings: Settings, lab: Lab) -> Findings:
-    if not 0 < settings.shock <= 100:
-        raise InputError(f"shock is a return in percent, from 0 to 100, not {settings.shock}.")
+    check_range("shock, a return in percent,", settings.shock, 0.01, 100)
     trial = open_trial(settings, lab, ("garch", "gjr"))
     shocks = np.linspace(-settings.shock, settings.shock, _POINTS)
     # Each history ends on its own test day, so that no one state of the market sets the curve.

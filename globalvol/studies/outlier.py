@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from globalvol.data.dates import to_dates
+from globalvol.data.dates import TRADING_YEAR, to_dates
 from globalvol.data.panel import RANGE, RETURN, Panel
-from globalvol.errors import InputError
+from globalvol.errors import InputError, check_range
 from globalvol.evaluation.scores import joint_loss
 from globalvol.exhibits import Plot, Table
 from globalvol.models.forecaster import Forecaster
@@ -22,6 +22,7 @@ from globalvol.studies.trial import ExampleSettings, Trial, open_trial, scored_f
 from globalvol.studies.verdicts import MOST_RULE, grade_share
 
 FOLLOWED_DAYS, RECOVERED, CALM_DAYS = 120, 1.1, 21
+_FALLS = "daily falls"
 _ES, _AFTER, _RATIO = "1% ES, %", "Days after the shock", "ES with the shock over ES without"
 
 
@@ -31,8 +32,7 @@ class Settings(ExampleSettings):
 
 
 def run(settings: Settings, lab: Lab) -> Findings:
-    if not 0 < abs(settings.shock) <= 50:
-        raise InputError(f"shock counts standard deviations, up to ±50, not {settings.shock}.")
+    check_range("The size of shock, in standard deviations,", abs(settings.shock), 0.01, 50)
     trial = open_trial(settings, lab)
     examples = trial.examples(settings.examples)
     compute = partial(_paths, start=trial.data.test_start, shock=settings.shock)
@@ -53,7 +53,7 @@ def _paths(model: Forecaster, panel: Panel, start: str, shock: float) -> pd.Data
     untested = panel.lengths - panel.between(start).lengths
     row = untested + (panel.lengths - untested) // 4
     hit = np.flatnonzero((row >= CALM_DAYS) & (row < panel.lengths))
-    spread = moments(panel.spans(hit, 0, row[hit]).tail(252))["std"].to_numpy()
+    spread = moments(panel.spans(hit, 0, row[hit]).tail(TRADING_YEAR))["std"].to_numpy()
     rows = panel.offsets[hit] + row[hit]
     channels = {name: values.copy() for name, values in panel.channels.items()}
     channels[RETURN][rows] += shock * spread
@@ -118,7 +118,7 @@ def _recovery(
     for series, own in list(shown.groupby("series", sort=False))[:1]:
         shocked = own.assign(model=own["model"] + ", shocked", ES_99=own["shocked"])
         both = _named(pd.concat([own, shocked[shocked["after"].shift(-1) > 0]]))
-        items.append(Plot("shocked", both, "Date", _ES, "Path", f"{series}, with and without."))
+        items.append(Plot("shocked", both, "Date", _ES, "Model", f"{series}, with and without."))
     return Section("One added shock", items)
 
 
@@ -128,16 +128,15 @@ def _es_paths(trial: Trial, shown: pd.DataFrame) -> Section:
         joint = own.groupby("model", sort=False)["joint"].mean()
         losses = ", ".join(f"{name} {loss:.3f}" for name, loss in joint.items())
         days = own[own["model"] == trial.name]
-        falls = days.assign(model="daily falls", ES_99=days["realized"].clip(upper=0))
+        falls = days.assign(model=_FALLS, ES_99=days["realized"].clip(upper=0))
         caption = f"{series}. Joint loss: {losses}."
-        plots.append(
-            Plot(f"es-{number}", _named(pd.concat([own, falls])), "Date", _ES, "Path", caption)
-        )
+        paths = _named(pd.concat([own, falls]))
+        plots.append(Plot(f"es-{number}", paths, "Date", _ES, "Model", caption, backdrop=_FALLS))
     return Section("ES without the shock", plots)
 
 
 def _named(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[["model", "date", "ES_99"]].set_axis(["Path", "Date", _ES], axis=1)
+    return rows[["model", "date", "ES_99"]].set_axis(["Model", "Date", _ES], axis=1)
 
 
 def _claims(scores: pd.DataFrame, model: str, baseline: str) -> list[Claim]:

@@ -8,15 +8,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from globalvol.data.dates import iso, to_dates
 from globalvol.data.panel import RETURN, Panel
 from globalvol.data.source import load_panel
 from globalvol.data.splits import DataOptions, Part, Positions, Split, make_split, require_returns
-from globalvol.errors import InputError
+from globalvol.errors import InputError, warn
 from globalvol.models.inputs import as_panel
 from globalvol.studies.lab import StudySettings
 
+LONG_HISTORY = 1260  # Liu's thesis kept only series with this many training days
 _GROUP_LABELS = ("exchange", "country", "sector")  # the first that the panel has is summarized
 
 
@@ -71,6 +73,16 @@ def load_data(
     split = make_split(panel, options)
     require_returns(panel, split.supervised, "test", "test_end")
     return PanelData(as_panel(panel, options.market), split)
+
+
+def long_enough(panel: Panel, enough: NDArray[np.bool_], need: str) -> Panel:
+    """Those series, with a warning of the rest. `need` says what each must have."""
+    if not enough.any():
+        raise InputError(f"This study needs {need}, and no series of {panel.source} has that.")
+    if lacking := [name for name, kept in zip(panel.names, enough, strict=True) if not kept]:
+        named = ", ".join(lacking[:5]) + f" and {len(lacking) - 5:,} more" * (len(lacking) > 5)
+        warn(f"This study needs {need}, so it leaves out {named}.")
+    return panel.take(np.flatnonzero(enough))
 
 
 @np.errstate(all="ignore")  # a series may be flat, or have no rows

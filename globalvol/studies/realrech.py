@@ -17,7 +17,7 @@ from globalvol.models.forecaster import Forecaster
 from globalvol.models.registry import load
 from globalvol.progress import progress
 from globalvol.studies.findings import Findings, Section
-from globalvol.studies.hybrids import contests, fits
+from globalvol.studies.hybrids import contests, fits, tables
 from globalvol.studies.hybrids.claims import RULES, claims
 from globalvol.studies.hybrids.contests import FOUR, SCENARIOS, Contest
 from globalvol.studies.hybrids.indices import load_indices, summary
@@ -59,8 +59,9 @@ def run(settings: Settings, lab: Lab) -> Findings:
         _sampler(fitted),
     ]
     if rivals:
-        tables = _standing_tables(contests.standings(tested, list(everyone), settings.seed), "_all")
-        sections.insert(1, Section("With the rivals", [*tables, *_seen(rivals, tested)]))
+        among = contests.standings(tested, list(everyone), settings.seed)
+        items = [*_standing_tables(among, "-all"), *_seen(rivals, tested)]
+        sections.insert(1, Section("With the rivals", items))
     simulated = indices[0].panel.simulated
     title = "RealRECH and its ancestors"
     return Findings(title, summary(indices), simulated, sections, claims(fitted, tested, four))
@@ -100,18 +101,18 @@ def _seen(rivals: Mapping[str, Forecaster], tested: list[Contest]) -> list[str |
             items.append(f"{name} is used as it was trained, on the days {first} to {last}.")
             spans.append((first, last))
     if spans and not tested[0].index.panel.simulated:
-        table = contests.overlap_table(tested, spans)
+        table = tables.overlap_table(tested, spans)
         caption = (
             "Mean daily losses, averaged over the series. A rival that was trained on other "
             "series has still seen how markets moved on those dates, so judge it on the rest."
         )
         formats = dict.fromkeys(table.columns[3:], ".4f") | {"Days": ",.0f"}
-        items.append(Table("training_overlap", table, caption, formats))
+        items.append(Table("training-overlap", table, caption, formats))
     return items
 
 
 def _standing_tables(standings: pd.DataFrame, suffix: str) -> list[Table]:
-    wins, sets = contests.by_score(standings, "wins", "sum"), contests.set_table(standings)
+    wins, sets = contests.by_score(standings, "wins", "sum"), tables.set_table(standings)
     counts = dict.fromkeys(wins, ".0f")
     caption = (
         "Series on which each model has the lowest loss. MSE and MAD are against the measure that "
@@ -120,7 +121,7 @@ def _standing_tables(standings: pd.DataFrame, suffix: str) -> list[Table]:
     return [
         Table(f"wins{suffix}", wins.reset_index(), caption, counts),
         Table(
-            f"confidence_sets{suffix}",
+            f"confidence-sets{suffix}",
             sets,
             "Table 4.6. Series on which each model is in the 75% confidence set, and its mean "
             "p-value (p).",
@@ -132,7 +133,7 @@ def _standing_tables(standings: pd.DataFrame, suffix: str) -> list[Table]:
 def _posteriors(fitted: fits.Fits, models: dict[str, Bayesian]) -> Section:
     first = fitted.draws["Series"].iloc[0]
     draws, names = fitted.draws[fitted.draws["Series"] == first], [m.name for m in models.values()]
-    parameters, evidence = fits.parameter_table(fitted), fits.evidence_table(fitted)
+    parameters, evidence = tables.parameter_table(fitted), tables.evidence_table(fitted)
     items: list[str | Table | Plot] = [
         f"The models are {', '.join(names)}, on the training days.",
         Table(
@@ -155,9 +156,9 @@ def _posteriors(fitted: fits.Fits, models: dict[str, Bayesian]) -> Section:
     by_run = by_run.assign(Model="realrech, run " + (by_run["run"] + 1).astype(str))
     for name, rows in {"alpha": draws, "beta": draws, "gamma": draws, "beta1": by_run}.items():
         caption = f"The posterior of {name} for {first}."
-        outlines = fits.densities(rows, name)
+        outlines = tables.densities(rows, name)
         items.append(
-            Plot(f"posterior_{name}", outlines, name, "Density", "Model", caption, half=True)
+            Plot(f"posterior-{name}", outlines, name, "Density", "Model", caption, half=True)
         )
     return Section("Posteriors", items)
 
@@ -165,7 +166,7 @@ def _posteriors(fitted: fits.Fits, models: dict[str, Bayesian]) -> Section:
 def _forecasts(tested: list[Contest]) -> Section:
     items: list[Table | Plot] = []
     for number, score in enumerate(contests.POWERS, 2):
-        table = contests.error_table(tested, score)
+        table = tables.error_table(tested, score)
         caption = (
             f"Table 4.{number}. {score} of sigma against the root of each measure, rescaled for "
             "the overnight move. Count is the measures on which a model is the best of the four. "
@@ -178,13 +179,13 @@ def _forecasts(tested: list[Contest]) -> Section:
         "the predictive score (PPS, minus the log density), are means. Lower is better."
     )
     formats = dict.fromkeys(contests.RISK_SCORES, ".3f")
-    items.append(Table("risk", contests.risk_table(tested), caption, formats))
+    items.append(Table("risk", tables.risk_table(tested), caption, formats))
     return Section("Forecasts", items)
 
 
 def _market(tested: list[Contest], everyone: list[str]) -> Section:
     def table(name: str, scenarios: Mapping[str, Sequence[str]], caption: str) -> Table:
-        frame = contests.market_table(tested, scenarios)
+        frame = tables.market_table(tested, scenarios)
         return Table(name, frame, caption, dict.fromkeys(frame.columns[2:], ".1f"))
 
     traders = "; ".join(f"{name}: {', '.join(models)}" for name, models in SCENARIOS.items())
@@ -192,20 +193,19 @@ def _market(tested: list[Contest], everyone: list[str]) -> Section:
     earned = tested[0].profits(FOUR).cumsum().reset_index(names="Date")
     earned = earned.melt("Date", var_name="Model", value_name="Cents")
     items: list[Table | Plot] = [
-        table("option_market", SCENARIOS, caption),
+        table("option-market", SCENARIOS, caption),
         Plot("profits", earned, "Date", "Cents", "Model", f"Scenario 1 on {tested[0].index.name}."),
     ]
     if len(everyone) > len(FOUR):
-        items.append(table("option_market_all", {"all": everyone}, "With the rivals trading too."))
+        items.append(table("option-market-all", {"all": everyone}, "With the rivals trading too."))
     return Section("The option market", items)
 
 
 def _sampler(fitted: fits.Fits) -> Section:
-    stages, table = fitted.stages, fits.sampler_table(fitted)
+    stages, table = fitted.stages, tables.sampler_table(fitted)
     first = stages["Series"].iloc[0]
-    stages = stages[(stages["Series"] == first) & (stages["run"] == 0)].rename(
-        columns=str.capitalize
-    )
+    stages = stages[(stages["Series"] == first) & (stages["run"] == 0)]
+    stages = stages.rename(columns=str.capitalize)
     stages = stages.assign(Stage=stages.groupby("Model").cumcount() + 1)
     formats = dict.fromkeys(table.columns[2:], ".0%") | {"Temperatures": ".0f"}
     items: list[Table | Plot] = [

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import special
 
 from globalvol.data.panel import Panel
-from globalvol.errors import InputError
+from globalvol.errors import InputError, check_range
 from globalvol.evaluation.comparisons import SIGNIFICANCE
-from globalvol.exhibits import Plot, Table
+from globalvol.exhibits import P_VALUE, Plot, Table, p_in_words
 from globalvol.models.distributions import Floats
 from globalvol.models.forecaster import Forecaster
 from globalvol.studies.findings import Claim, Findings, Section
@@ -30,8 +30,7 @@ class Settings(ExampleSettings):
 
 
 def run(settings: Settings, lab: Lab) -> Findings:
-    if not 1 <= settings.lags <= 250:
-        raise InputError(f"lags must be from 1 to 250, not {settings.lags}.")
+    check_range("lags", settings.lags, 1, 250)
     trial = open_trial(settings, lab)
     examples, start = trial.examples(settings.examples), trial.data.test_start
     tests = partial(_tests, start=start, lags=settings.lags)
@@ -130,7 +129,7 @@ def _examples(trial: Trial, examples: Panel, lags: int) -> Section:
         table.append({"Series": series, "Model": model, **named})
         if model == trial.name:
             plots += _example_plots(len(plots) // 2 + 1, series, own, found)
-    caption, formats = "The tests' p-values.", dict.fromkeys(_TESTS.values(), "p")
+    caption, formats = "The tests' p-values.", dict.fromkeys(_TESTS.values(), P_VALUE)
     return Section("Examples", [Table("examples", pd.DataFrame(table), caption, formats), *plots])
 
 
@@ -144,7 +143,7 @@ def _example_plots(
     density = pd.concat(
         pd.DataFrame({"Of": name, _RESIDUAL: x, "Density": y}) for name, y in curves.items()
     )
-    tested = f"{series}. Ljung-Box on squares: p = {found['squares']:.3f}."
+    tested = f"{series}. Ljung-Box on squares: {p_in_words(found['squares'])}."
     shape = f"Skewness {found['skewness']:.2f}, kurtosis {found['kurtosis']:.2f}."
     return [
         Plot(f"residuals-{number}", path, "Date", _RESIDUAL, caption=tested, half=True),

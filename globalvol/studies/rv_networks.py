@@ -18,13 +18,8 @@ from globalvol.models.har import Har
 from globalvol.models.learners.shallow import HAR_SPANS, Shallow
 from globalvol.studies.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
-from globalvol.studies.variance_data import (
-    SPLIT_KEYS,
-    VarianceSettings,
-    load_variances,
-    long_enough,
-    summary,
-)
+from globalvol.studies.panel_data import PanelSettings, long_enough
+from globalvol.studies.variance_data import SPLIT_KEYS, load_variances, summary
 from globalvol.studies.variance_fits import choices, fitted_once, learners
 from globalvol.studies.variance_losses import (
     CORRECTION,
@@ -42,7 +37,7 @@ _TIE = 0.01  # the chapter reads smaller differences in RMSE as ties
 
 
 @dataclass
-class Settings(VarianceSettings):
+class Settings(PanelSettings):
     models: list[str] = field(default_factory=list)
     train: float = 0.64
     valid: float = 0.16
@@ -60,7 +55,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
     table = pd.concat(each for own in fits for each in own)
     forecasts = Forecasts.of(table)
 
-    scores, first = _scores(forecasts), panel.names[0]
+    scores = _scores(forecasts)
     shown = scores.reset_index(names="Model")
     caption = (
         f"On the last {test:.0%} of days. The p-value is Diebold and Mariano's, for squared errors "
@@ -71,7 +66,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
     items: list[Table | Plot] = [
         Table("scores", shown, caption, {"p-value": ".3f"}, list(scores.columns[:-2])),
         Plot("transforms", bars.join(shown[_RMSE]), "Model", _RMSE, "Fitted in", kind="bars"),
-        Plot("forecasts", _paths(forecasts, first), "Date", "Log variance", "Model", first),
+        _paths(forecasts, panel.names[0]),
         Table("tuning", choices(table), "Optuna's choice, and its standardized validation error."),
     ]
     sections, claims = [Section("Logs against levels", items)], _claims(forecasts, scores)
@@ -108,11 +103,12 @@ def _scores(forecasts: Forecasts) -> pd.DataFrame:
     return table.assign(**{"p-value": pd.Series(tests), _BAD: forecasts.replaced.sum()})
 
 
-def _paths(forecasts: Forecasts, series: str) -> pd.DataFrame:
+def _paths(forecasts: Forecasts, series: str) -> Plot:
     in_logs = forecasts.median.filter(like=", logs").rename(columns=lambda n: n.split(",")[0])
     paths = pd.concat([forecasts.realized[_HAR].rename("Realized"), in_logs], axis=1).loc[series]
     paths = np.log(paths).reset_index(names="Date")
-    return paths.melt("Date", var_name="Model", value_name="Log variance")
+    paths = paths.melt("Date", var_name="Model", value_name="Log variance")
+    return Plot("forecasts", paths, "Date", "Log variance", "Model", series, backdrop="Realized")
 
 
 def _claims(forecasts: Forecasts, scores: pd.DataFrame) -> list[Claim]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from globalvol.data.panel import RETURN, Panel
 from globalvol.data.splits import Positions
-from globalvol.errors import InputError, warn
+from globalvol.errors import InputError, check_range, warn
 from globalvol.evaluation.cache import model_digest
 from globalvol.evaluation.entrants import label_of
 from globalvol.evaluation.evaluate import CHUNK_ROWS, check_role
@@ -69,7 +69,7 @@ class Trial:
             for name, model in self.models.items():
                 usable = model.usable(panel)
                 starts = next_days(usable, find_origins(usable, self.data.test_start))
-                for text in overlap(model, usable, starts, 1):  # kept work would not repeat it
+                for text in overlap(model, usable, starts, 1):  # `compute` may only advance
                     warn(text)
                 for chunk in usable.chunks(CHUNK_ROWS):
                     step(0, note=name)
@@ -105,9 +105,8 @@ def open_trial(settings: TrialSettings, lab: Lab, processes: tuple[str, ...] = (
 
 def draw(series: Positions, count: int | None, seed: int, key: str) -> Positions:
     """A random `count` of them, in their order. A smaller sample is within a larger one."""
-    for name, value, least in [(key, count, 1), ("seed", seed, 0)]:
-        if value is not None and value < least:
-            raise InputError(f"{name} must be at least {least}, not {value}.")
+    check_range(key, count, 1)
+    check_range("seed", seed, 0)
     return np.sort(np.random.default_rng(seed).permutation(series)[:count])
 
 

@@ -1,29 +1,21 @@
 """`data.*` keys to a panel of realized variances, and the table that a study opens with."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from globalvol.data.dates import TRADING_YEAR
 from globalvol.data.panel import RV, Panel
 from globalvol.data.source import load_panel
 from globalvol.data.splits import DataOptions
-from globalvol.errors import InputError, warn
+from globalvol.errors import InputError, check_range, warn
 from globalvol.models.inputs import as_panel, read_market
 from globalvol.models.variance import measured_rows
-from globalvol.studies.lab import StudySettings
 
 SPLIT_KEYS = ("train_end", "valid_end")
 _MOST_ROWS = 12  # of the summary; more series than this share one row
-
-
-@dataclass
-class VarianceSettings(StudySettings):
-    data: DataOptions = field(default_factory=DataOptions)
 
 
 def load_variances(
@@ -36,10 +28,8 @@ def load_variances(
     for key in ("n_unseen", "n_valid", *unused):
         if getattr(data, key):
             raise InputError(f"This study has no use for data.{key}.")
-    if data.path is not None and data.rv_column is None:
-        raise InputError("Name the column of realized variance with data.rv_column=NAME.")
-    if data.n_series is not None and data.n_series < 1:
-        raise InputError(f"data.n_series is at least 1, not {data.n_series}.")
+    require_rv_column(data)
+    check_range("data.n_series", data.n_series, 1)
     panel = load_panel(data, (simulated, 0), realized=columns)
     panel = panel.take(np.arange(len(panel))[: data.n_series]).between(data.start, data.test_end)
     measured = measured_rows(panel, "This study")
@@ -51,14 +41,9 @@ def load_variances(
     return as_panel(measured, market if market in (None, "mean") else read_market(market, None))
 
 
-def long_enough(panel: Panel, enough: NDArray[np.bool_], need: str) -> Panel:
-    """Those series, with a warning of the rest. `need` says what each must have."""
-    if not enough.any():
-        raise InputError(f"This study needs {need}, and no series of {panel.source} has that.")
-    if lacking := [name for name, kept in zip(panel.names, enough, strict=True) if not kept]:
-        named = ", ".join(lacking[:5]) + f" and {len(lacking) - 5:,} more" * (len(lacking) > 5)
-        warn(f"This study needs {need}, so it leaves out {named}.")
-    return panel.take(np.flatnonzero(enough))
+def require_rv_column(data: DataOptions) -> None:
+    if data.path is not None and data.rv_column is None:
+        raise InputError("Name the column of realized variance with data.rv_column=NAME.")
 
 
 def annual_volatility(variance: Any) -> Any:

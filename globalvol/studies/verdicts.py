@@ -8,6 +8,7 @@ import pandas as pd
 from globalvol.errors import InputError, nearest
 from globalvol.evaluation.comparisons import MIN_DAYS, SIGNIFICANCE, diebold_mariano
 from globalvol.evaluation.result import Evaluation
+from globalvol.exhibits import p_in_words
 from globalvol.studies.findings import Verdict
 
 MOST_RULE = "It holds from two thirds, and is weaker above half."
@@ -41,8 +42,7 @@ class Comparison:
         return "holds" if self.p_value < SIGNIFICANCE else "weaker"
 
     def __str__(self) -> str:
-        p = "p < 0.001" if self.p_value < 0.001 else f"p = {self.p_value:.3f}"
-        test = "too few days to test" if np.isnan(self.p_value) else p
+        test = "too few days to test" if np.isnan(self.p_value) else p_in_words(self.p_value)
         return (
             f"{self.loss:.4f} to {self.rival_loss:.4f}, and lower on {self.win_rate:.0%} of series "
             f"({test}). It holds if lower at 5% significance, and is weaker if lower without."

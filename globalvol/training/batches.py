@@ -63,10 +63,7 @@ class DeviceBatches:
         for chunk in panel.chunks():
             inputs, scales = features.of_all_rows(chunk, features.start(len(chunk)))
             own, first = slice(first, first + chunk.n_rows), first + chunk.n_rows
-            self._inputs[own], self._scales[own] = (
-                torch.from_numpy(inputs),
-                torch.from_numpy(scales),
-            )
+            self._inputs[own], self._scales[own] = map(torch.from_numpy, (inputs, scales))
 
     def __call__(self, windows: Windows) -> Batch:
         lengths = windows.end - windows.begin

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any
 
 from globalvol.data.splits import DataOptions
-from globalvol.errors import InputError, nearest
+from globalvol.errors import InputError, check_choice, check_range
 from globalvol.models.heads import HEADS
 
 
@@ -105,24 +106,12 @@ _FIXED = {
 def check(config: RunConfig) -> None:
     """Refuse values that have the right type and no meaning."""
     for key, (low, high) in _RANGES.items():
-        if (value := _get(config, key)) is not None and not low <= value <= high:
-            allowed = f"at least {low}" if high == math.inf else f"from {low} to {high}"
-            raise InputError(f"{key} must be {allowed}, not {value}.")
+        check_range(key, attrgetter(key)(config), low, high)
     for key, choices in _CHOICES.items():
-        if (value := _get(config, key)) is not None and value not in choices:
-            raise InputError(
-                f"{key} cannot be {value!r}.{nearest(value, choices)} "
-                f"The choices are: {', '.join(choices)}."
-            )
+        check_choice(key, attrgetter(key)(config), choices)
     for key, (usual, reason) in _FIXED.items():
         if (value := config.trainer.get(key)) is not None and value not in usual:
             raise InputError(f"trainer.{key} cannot be {value}: {reason}.")
     epochs = config.trainer.get("max_epochs")
     if not isinstance(epochs, int) or epochs < 0:
         raise InputError(f"trainer.max_epochs must be a whole number from 0, not {epochs!r}.")
-
-
-def _get(config: Any, key: str) -> Any:
-    for part in key.split("."):
-        config = getattr(config, part)
-    return config

@@ -12,7 +12,7 @@ from globalvol.training.objectives import Batch
 from globalvol.training.sampling import Schedule
 
 
-class PanelData(LightningDataModule):
+class PanelDataModule(LightningDataModule):
     """The loaders yield only a batch's number, so a resumed run has no loader state to restore.
 
     `panel` may be one process's share of the panel that the schedule was drawn for.

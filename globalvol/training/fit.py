@@ -2,11 +2,9 @@
 
 import inspect
 import logging
-import signal
-import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,23 +13,22 @@ import torch
 from lightning import Callback, LightningDataModule, Trainer
 from lightning.fabric.plugins.environments import LightningEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
-from lightning.pytorch.loggers import CSVLogger, Logger
+from lightning.pytorch.loggers import Logger
 
 from globalvol.data.panel import Panel
 from globalvol.data.splits import Split
 from globalvol.errors import InputError, nearest
-from globalvol.output import atomic
 from globalvol.progress import progress
 from globalvol.training import ranks
 from globalvol.training.config import Recipe, RunConfig
-from globalvol.training.datamodule import PanelData
+from globalvol.training.datamodule import PanelDataModule
 from globalvol.training.module import Progress, Training
 from globalvol.training.sampling import Schedule
 from globalvol.training.trainee import Trainee
+from globalvol.training.watcher import Watcher
 
 _FRESH_LR, _FINE_TUNING_LR = 0.04, 0.001
 _OURS = ("callbacks", "logger", "enable_checkpointing", "default_root_dir", "plugins")
-log = logging.getLogger("globalvol")
 
 
 def recipe_of(config: RunConfig, trainee: Trainee) -> Recipe:
@@ -62,12 +59,12 @@ def fit(
     total = config.trainer["max_epochs"] * recipe.steps_per_epoch
     with _quiet_lightning(), progress("Training", total) as step:
         shown = config.trainer.get("enable_progress_bar", True)
-        watcher = _Watcher(checkpoint, step if shown else lambda **_: None)
+        watcher = Watcher(checkpoint, step if shown else lambda **_: None)
         trainer = _trainer(config.trainer, bool(config.init), watcher, list(loggers))
         on_cpu = trainer.strategy.root_device.type == "cpu"
         objective = trainee.objective(config.model.backend, on_cpu)
         module = Training(objective, recipe, config.seed)
-        data = PanelData(panel, trainee.features, schedule)
+        data = PanelDataModule(panel, trainee.features, schedule)
         resumed = _to_resume(checkpoint)
         with _tuned_torch(one_thread=objective.in_lanes), watcher.interrupts():
             trainer.fit(module, datamodule=data, ckpt_path=resumed, weights_only=True)
@@ -82,7 +79,7 @@ def fit_objective(
     It leaves the best weights in `objective`, and the starting weights are a candidate.
     """
     settings = {"accelerator": "cpu", "devices": 1, "max_epochs": epochs, "gradient_clip_val": 1.0}
-    module, watcher = Training(objective, recipe, seed), _Watcher(None, lambda **_: None)
+    module, watcher = Training(objective, recipe, seed), Watcher(None, lambda **_: None)
     with _quiet_lightning(), _tuned_torch(one_thread=False), watcher.interrupts():
         _trainer(settings, True, watcher, []).fit(module, datamodule=data)
     return module.progress
@@ -123,59 +120,6 @@ def _trainer(
     if trainer.world_size != ranks.count():
         raise InputError("To train on several devices, give their number: trainer.devices=2.")
     return trainer
-
-
-class _Watcher(Callback):
-    """Shows progress, and saves a checkpoint after each epoch."""
-
-    def __init__(self, checkpoint: Path | None, step: Callable[..., None]) -> None:
-        self._checkpoint, self._step, self._note = checkpoint, step, ""
-        self._on_sigterm = signal.getsignal(signal.SIGTERM)
-        self.interrupted = False
-
-    def on_sanity_check_start(self, *_: Any) -> None:
-        self._restore_sigterm()
-
-    def _restore_sigterm(self) -> None:
-        """Lightning's handler can hang DDP, and ends a job that submitit is about to requeue."""
-        if self._on_sigterm is not None and threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, self._on_sigterm)
-
-    def on_train_start(self, trainer: Trainer, module: Any) -> None:
-        self._restore_sigterm()
-        if not trainer.current_epoch:
-            return
-        log.info("Continuing after epoch %d.", trainer.current_epoch)
-        self._step(amount=trainer.current_epoch * module.recipe.steps_per_epoch)
-        for logger in trainer.loggers:
-            if isinstance(logger, CSVLogger):  # it starts its file afresh
-                for row in module.progress.history:
-                    logger.log_metrics(row, step=row["epoch"])
-                logger.save()
-
-    def on_train_batch_end(self, *_: Any, **__: Any) -> None:
-        self._step(note=self._note)
-
-    def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
-        self._note = f"best validation NLL {module.progress.best_nll:.4f}"
-        if self._checkpoint is not None:
-            # Every process must make the call, in which only the first writes.
-            target = atomic if trainer.is_global_zero else nullcontext
-            with target(self._checkpoint) as draft:
-                trainer.save_checkpoint(draft)
-
-    def on_exception(self, _trainer: Trainer, _module: Any, exception: BaseException) -> None:
-        self.interrupted = isinstance(exception, KeyboardInterrupt)
-
-    @contextmanager
-    def interrupts(self) -> Iterator[None]:
-        """Lightning turns Ctrl-C into status 1, and this turns it back."""
-        try:
-            yield
-        except SystemExit:
-            if self.interrupted:
-                raise KeyboardInterrupt from None
-            raise
 
 
 @contextmanager

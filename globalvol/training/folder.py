@@ -8,7 +8,6 @@ model/  scores.parquet  report.html  metrics.json     written in this order, at 
 """
 
 import datetime
-import json
 import os
 import shutil
 import sys
@@ -25,6 +24,7 @@ import yaml
 from globalvol import __version__
 from globalvol.data.panel import Panel
 from globalvol.errors import DivergedError, InputError
+from globalvol.models.storage import reading
 from globalvol.output import write_json, write_text
 from globalvol.training.config import RunConfig
 
@@ -72,17 +72,8 @@ class RunFolder:
         return {key: (a, b) for key, (a, b) in pairs.items() if a != b and not is_within(key)}
 
     def _read_record(self) -> dict[str, Any]:
-        try:
-            record = json.loads(self._record.read_text(encoding="utf-8"))
-            newer = record["format"] > FORMAT
-        except (OSError, KeyError, TypeError, ValueError) as error:
-            raise InputError(f"{self._record} is damaged: {error!r}") from None
-        if newer:
-            raise InputError(
-                f"{self.path} has run format {record['format']}, and this globalvol "
-                f"({__version__}) reads up to format {FORMAT}. Upgrade globalvol."
-            )
-        return record
+        with reading(self.path, self._record.name, "run", FORMAT) as record:
+            return record
 
     @contextmanager
     def claim(self, config: RunConfig, panel: Panel) -> Iterator[None]:

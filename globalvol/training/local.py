@@ -16,7 +16,7 @@ from torch import Tensor, nn
 from torch.nn.utils import clip_grad_norm_, parameters_to_vector, vector_to_parameters
 
 from globalvol.data.panel import Panel
-from globalvol.errors import InputError
+from globalvol.errors import check_range
 from globalvol.kernels.local_epoch import CLIP, KEY_FACTOR
 from globalvol.kernels.local_lanes import Fit, Job, LocalLanes, Schedule
 from globalvol.training.dropout import drop, unit_noise
@@ -40,9 +40,7 @@ class LocalRecipe:
     def schedule(self) -> Schedule:
         limits = {"epochs": (1, 10**7), "patience": (1, 10**7), "dropout": (0, 0.99)}
         for name, value in vars(self).items():
-            low, high = limits.get(name, (0, 1))
-            if not low <= value <= high:
-                raise InputError(f"train.{name} must be from {low} to {high:,}, not {value}.")
+            check_range(f"train.{name}", value, *limits.get(name, (0, 1)))
         cosine = (1 + np.cos(np.pi * np.arange(self.epochs) / self.epochs)) / 2
         rates = self.lr * (self.final_lr_share + (1 - self.final_lr_share) * cosine)
         return Schedule(rates, self.patience, float(self.weight_decay), float(self.dropout))
@@ -106,9 +104,8 @@ def fit_in_torch(architecture: str, job: Job, schedule: Schedule) -> Fit:
         torch.default_generator.manual_seed(job.key % 2**32)  # a Transformer's dropout
         for epoch in range(len(schedule.rates) + 1):
             train, valid = outputs(network, returns[None, :-1, None], job.train_days, key)
-            if (
-                loss := head_nll("normal", valid, targets[job.train_days :]).mean().item()
-            ) < lowest:
+            loss = head_nll("normal", valid, targets[job.train_days :]).mean().item()
+            if loss < lowest:
                 weights = parameters_to_vector(parameters).detach().numpy()
                 lowest, best_epoch = loss, epoch
             if epoch == len(schedule.rates) or epoch - best_epoch >= schedule.patience:

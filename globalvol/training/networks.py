@@ -12,6 +12,7 @@ import torch
 from scipy.special import logit
 from torch import Tensor, nn
 
+from globalvol.data.dates import TRADING_YEAR
 from globalvol.kernels import head_losses as link
 from globalvol.training.attention import attend_in_lanes, attend_in_torch
 from globalvol.training.dropout import drop, unit_noise
@@ -74,7 +75,7 @@ class Transformer(nn.Module):
         depth: int,
         dropout: float,
         heads: int = 2,
-        span: int = 252,
+        span: int = TRADING_YEAR,
     ) -> None:
         super().__init__()
         if width % heads:

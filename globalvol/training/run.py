@@ -1,7 +1,5 @@
 """A training run from config to fitted model: read, split, fit, and say what was seen."""
 
-import hashlib
-import json
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +8,7 @@ import numpy as np
 import torch
 
 from globalvol.data.dates import iso
+from globalvol.data.digest import digest
 from globalvol.data.mapped import file_stamps, mapped_panel
 from globalvol.data.options import ReadOptions
 from globalvol.data.panel import RETURN, RV, Panel
@@ -95,7 +94,7 @@ def _read(data: DataOptions, features: Features, panels: Path | None) -> Panel:
     market = None if data.path else [market_size(data, size), data.split_seed]
     files = file_stamps(replace(data, market=None))
     key = [files, market, options, close_only, realized, data.start, data.test_end]
-    return mapped_panel(panels / _digest(key), load)
+    return mapped_panel(panels / digest(key), load)
 
 
 def _for_year(data: DataOptions, walk: Walk) -> DataOptions:
@@ -147,8 +146,4 @@ def _what_was_seen(run: Run) -> dict[str, Any]:
             seen["last_date"] = max(span["last_date"] for span in spans)
             seen["simulated"] = False
     recipe = asdict(run.config) | dict.fromkeys(["seed", "out", "resume", "logger"])
-    return seen | {"seed": run.config.seed, "recipe": _digest(recipe)}
-
-
-def _digest(values: Any) -> str:
-    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
+    return seen | {"seed": run.config.seed, "recipe": digest(recipe)}

@@ -79,11 +79,8 @@ class Sampler:
         self._order: tuple[int, Rows] = (-1, self._first)
 
     def windows(self, step: int) -> Windows:
-        rng, recipe, size = (
-            np.random.default_rng([self._seed, _STEP, step]),
-            self._recipe,
-            self._size,
-        )
+        rng = np.random.default_rng([self._seed, _STEP, step])
+        recipe, size = self._recipe, self._size
         if recipe.chunk:
             # A stretch may overhang either end of its series, so every day is equally likely.
             drawn = rng.integers(self._starts[-1], size=size)

@@ -110,7 +110,7 @@ def test_news_impact_finds_a_leverage_effect():
 
 def test_an_outlier_fades_at_the_models_own_rate():
     table = study("outlier", "examples=SIM-00003")
-    paths = table("shocked").pivot(index="Date", columns="Path", values="1% ES, %")
+    paths = table("shocked").pivot(index="Date", columns="Model", values="1% ES, %")
     for model, rate in {"fixed": BETA, "ewma": 0.94}.items():
         added = (paths[f"{model}, shocked"] ** 2 - paths[model] ** 2).to_numpy()
         first = np.flatnonzero(np.nan_to_num(added))[0]
@@ -163,6 +163,10 @@ def test_local_networks_are_scored_saved_and_not_fitted_twice(monkeypatch):
     assert found["Win rate"]["local-lstm"] == (ours < garch).mean()
     assert table("nll-sample").Model.tolist() == ["garch", "local-lstm", "local-transformer"]
     assert table("portfolios-losses").Model.tolist() == ["garch", "fixed", "local-lstm"]
+
+    sets = gv.evaluate(["garch", "fixed", "out/local-lstm"], PANEL, start="2023-01-01")
+    sets = sets.confidence_sets().query("loss == 'nll'")
+    assert_allclose(table("series-sets")[["NLL", "NLL p"]], sets[["included", "mean_p_value"]])
 
     monkeypatch.setattr(local_fits, "fit_each", lambda *_: pytest.fail("fitted again"))
     study("local", *keys)

@@ -27,7 +27,7 @@ def test_the_tables_agree_with_each_other_and_with_a_rival_scored_by_hand(table)
     keys = ["data.path=index.parquet", "data.rv_column=rv", "data.features=[rsv5_down]"]
     main(["study", "realrech", *QUICK, *keys, "rivals=[ewma]", "out=out"])
     mse, risk, market, wins = (
-        pd.read_csv(f"out/{name}.csv") for name in ("mse", "risk", "option_market", "wins")
+        pd.read_csv(f"out/{name}.csv") for name in ("mse", "risk", "option-market", "wins")
     )
     mse, risk, market = (t[t.Series != "Mean"].set_index("Model") for t in (mse, risk, market))
 
@@ -56,7 +56,7 @@ def test_a_pretrained_rival_is_scored_apart_on_the_dates_that_it_never_saw(table
     table.to_parquet("index.parquet")
     keys = ["data.path=index.parquet", "data.rv_column=rv", "rivals=[paper-lstm]"]
     main(["study", "realrech", *QUICK, *keys, "out=out"])
-    parts = pd.read_csv("out/training_overlap.csv").set_index(["Model", "Dates"]).loc["paper-lstm"]
+    parts = pd.read_csv("out/training-overlap.csv").set_index(["Model", "Dates"]).loc["paper-lstm"]
 
     demeaned = table[["date"]].assign(r=table["return"] - table["return"][:130].mean())
     panel = gv.read(demeaned, **PERCENT)

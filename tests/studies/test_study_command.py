@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from globalvol.errors import warn
 from globalvol.studies import Claim, Findings, Heatmap, Plot, Section, StudySettings, Table
 
 
@@ -24,6 +25,7 @@ def run(settings, lab):
     def compute():
         with Path("calls").open("a") as calls:
             calls.write("x")
+        warn(f"It stops at {settings.top}.")
         sizes = pd.Series(range(1, settings.top + 1))
         return pd.DataFrame({"Size": sizes, "Square": sizes**2, "Model": settings.model})
 
@@ -74,10 +76,11 @@ def test_a_rerun_removes_what_it_no_longer_writes_and_nothing_else(tmp_path):
     assert {path.name for path in out.iterdir()} == tables | others
 
 
-def test_finished_work_is_reused_only_for_the_same_settings(tmp_path):
+def test_finished_work_is_reused_with_its_warnings_only_for_the_same_settings(tmp_path):
     for top, calls in [(2, "x"), (2, "x"), (3, "xx")]:
         main(["study", "squares.py", f"top={top}"])
         assert (tmp_path / "calls").read_text() == calls
+        assert f"It stops at {top}." in (tmp_path / "runs/squares/report.html").read_text()
 
 
 @pytest.mark.parametrize(

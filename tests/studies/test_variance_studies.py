@@ -149,7 +149,7 @@ def test_utility_is_four_percent_at_best_and_pays_for_each_trade():
         (["har-vs-ml", "models=[lasso,lasso:lags=5]"], "named twice"),
         (["bic-memory", "models=har-bic:criterion=aic"], "leave out criterion"),
         (["rv-networks", "models=fnn:transform=levels"], "leave out transform"),
-        (["har-windows", "windows=10"], "at least 50 days"),
+        (["har-windows", "windows=10"], "windows must be at least 50"),
         (["har-windows", "data.path=days.csv"], "data.rv_column=NAME"),
     ],
 )

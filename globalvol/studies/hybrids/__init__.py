@@ -1,1 +1,1 @@
-"""The parts of the study `realrech`, in the order of use: indices, fits, contests, claims."""
+"""The parts of the study `realrech`, in order: indices, fits, contests, tables, claims."""

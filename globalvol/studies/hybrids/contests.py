@@ -1,4 +1,4 @@
-"""Forecasts of the test days to daily losses, and those to tables 4.2 to 4.6."""
+"""Forecasts of the test days to daily losses, and those to each model's standing."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,9 +9,9 @@ import pandas as pd
 
 from globalvol.data.dates import to_dates
 from globalvol.evaluation.comparisons import confidence_set
-from globalvol.evaluation.option_market import annualized, daily_profits
+from globalvol.evaluation.option_market import daily_profits
 from globalvol.evaluation.scores import score_rows
-from globalvol.studies.hybrids.fits import TAILS, and_mean, side_by_side
+from globalvol.studies.hybrids.fits import TAILS
 from globalvol.studies.hybrids.indices import Index
 
 FOUR = ("garch", "rech", "realgarch", "realrech")
@@ -75,67 +75,6 @@ class Contest:
         return {k: v.filter(models) for k, v in tables.items()} | {OPTIONS: -self.profits(models)}
 
 
-def error_table(contests: list[Contest], score: str) -> pd.DataFrame:
-    """Table 4.2 or 4.3. `Count` is the measures on which a model is the best of the four."""
-    tables = {}
-    for contest in contests:
-        measures = contest.index.measures
-        table = pd.DataFrame({k: contest.errors(v, score).mean() for k, v in measures.items()})
-        table = table.reindex(contest.sigmas.columns)
-        four = table.loc[list(FOUR)]
-        tables[contest.index.name] = table.assign(Count=(four == four.min()).sum(axis=1))
-    table = _stacked(tables)
-    return table[[*table.columns.drop("Count"), "Count"]]
-
-
-def risk_table(contests: list[Contest]) -> pd.DataFrame:
-    """Table 4.4. As there, quantile loss is a sum over the days, and the others are means."""
-
-    def total(label: str, days: pd.DataFrame) -> pd.Series:
-        return days.sum() if label.startswith("Quantile") else days.mean()
-
-    return _stacked(
-        {
-            each.index.name: pd.DataFrame(
-                {label: total(label, days) for label, days in each.risk.items()},
-                each.sigmas.columns,
-            )
-            for each in contests
-        }
-    )
-
-
-def overlap_table(contests: list[Contest], spans: Sequence[tuple[str, str]]) -> pd.DataFrame:
-    """Mean daily losses on the test days inside any of these spans of dates, and on the rest."""
-    tables = {}
-    for contest in contests:
-        dates, models = contest.sigmas.index, list(contest.sigmas)
-        seen = np.any([(dates >= first) & (dates <= last) for first, last in spans], axis=0)
-        losses = contest.losses(models)
-        del losses[OPTIONS]
-        for part, days in {"Seen": dates[seen], "Not seen": dates[~seen]}.items():
-            if len(days):
-                means = {score: each.reindex(days).mean() for score, each in losses.items()}
-                tables[part, contest.index.name] = pd.DataFrame(
-                    {"Days": len(days), **means}, models
-                )
-    table = pd.concat(tables, names=["Dates", "Series", "Model"])
-    return table.groupby(["Dates", "Model"], sort=False).mean().reset_index()
-
-
-def market_table(contests: list[Contest], scenarios: Mapping[str, Sequence[str]]) -> pd.DataFrame:
-    """Table 4.5."""
-    tables, traders = {}, dict.fromkeys(name for each in scenarios.values() for name in each)
-    for contest in contests:
-        columns = {}
-        for name, models in scenarios.items():
-            results = annualized(contest.profits(models).to_numpy().T)
-            for label, values in zip(("Return", "Sharpe"), results, strict=True):
-                columns[f"{label} {name}"] = pd.Series(values, list(models))
-        tables[contest.index.name] = pd.DataFrame(columns, list(traders))
-    return _stacked(tables)
-
-
 def earnings(contests: list[Contest], models: Sequence[str]) -> pd.DataFrame:
     """Mean daily profits when these models trade, with series down and models across."""
     return pd.DataFrame({each.index.name: each.profits(models).mean() for each in contests}).T
@@ -158,13 +97,3 @@ def by_score(table: pd.DataFrame, column: str, how: str) -> pd.DataFrame:
     """One column of `standings` over the series, with scores down and models across."""
     wide = table.pivot_table(column, "Score", "Model", how, sort=False)
     return wide[table["Model"].unique()].rename_axis(columns=None)
-
-
-def set_table(table: pd.DataFrame) -> pd.DataFrame:
-    """Table 4.6."""
-    counts, p_values = by_score(table, "in_set", "sum"), by_score(table, "p_value", "mean")
-    return side_by_side(counts, p_values, "p").reset_index()
-
-
-def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    return and_mean(pd.concat(tables, names=["Series", "Model"])).reset_index()

@@ -1,15 +1,11 @@
-"""The study's long computations, each kept when it is finished, and table 4.1."""
+"""The study's long computations, each kept when it is finished."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy.ndimage import gaussian_filter1d
 
 from globalvol.data.dates import iso
-from globalvol.errors import held_warnings, warn
 from globalvol.evaluation.cache import model_digest
 from globalvol.evaluation.scores import tabulate
 from globalvol.models.bayesian.forecaster import NEVER, Bayesian
@@ -20,7 +16,6 @@ from globalvol.studies.lab import Lab
 
 TAILS = (0.01, 0.05)
 EVIDENCE, JOINT_EVIDENCE = "Returns", "Returns and rv"
-_SHOWN = ("alpha", "beta", "beta0", "beta1", "gamma", "nu")
 
 
 @dataclass(frozen=True)
@@ -74,7 +69,7 @@ def _fit(index: Index, model: Bayesian, joint: bool, lab: Lab) -> pd.DataFrame:
         rows = pd.concat([draws, posterior.stages().assign(part="stage")])
         return rows.assign(evidence=posterior.log_marginal_likelihood)
 
-    return _once(lab, ["posterior", model_digest(model), training, joint], compute)
+    return lab.once(["posterior", model_digest(model), training, joint], compute)
 
 
 def forecasts(index: Index, model: Forecaster, lab: Lab) -> pd.DataFrame:
@@ -87,69 +82,4 @@ def forecasts(index: Index, model: Forecaster, lab: Lab) -> pd.DataFrame:
         forecast = model.forecast(panel, start=iso(panel.days[index.n_train]))
         return pd.DataFrame(tabulate(forecast, TAILS))
 
-    return _once(lab, ["forecasts", model_digest(model), panel, index.n_train], compute)
-
-
-def _once(lab: Lab, key: Any, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
-    """`Lab.once`, whose warnings are repeated whenever the work is reused."""
-
-    def with_warnings() -> pd.DataFrame:
-        with held_warnings() as texts:
-            frame = compute()
-        return frame.assign(warnings="\n".join(texts))
-
-    frame = lab.once(key, with_warnings)
-    for text in frame.pop("warnings").iloc[0].splitlines():
-        warn(text)
-    return frame
-
-
-def parameter_table(fits: Fits) -> pd.DataFrame:
-    """Means and deviations. The runs are pooled, so their disagreement shows."""
-    draws = fits.draws.groupby(["Series", "Model"], sort=False)[list(fits.draws.filter(_SHOWN))]
-    return and_mean(side_by_side(draws.mean(), draws.std(), "sd")).reset_index()
-
-
-def evidence_table(fits: Fits) -> pd.DataFrame:
-    """Means over the runs, their standard errors, and log Bayes factors."""
-    runs = fits.evidence.groupby(["Series", "Model"], sort=False)[[EVIDENCE, JOINT_EVIDENCE]]
-    table = and_mean(side_by_side(runs.mean(), runs.sem(), "se"))
-    for place, column, base in ((2, EVIDENCE, "garch"), (5, JOINT_EVIDENCE, "realgarch")):
-        factors = table[column].sub(table[column].xs(base, level="Model"), level="Series")
-        table.insert(place, f"Log factor over {base}", factors)
-    return table.reset_index()
-
-
-def sampler_table(fits: Fits) -> pd.DataFrame:
-    stages = fits.stages.groupby("Model", sort=False)
-    n_fits = len(fits.evidence) / stages.ngroups
-    columns = {
-        "Temperatures": stages.size() / n_fits + 1,
-        "Lowest effective share": stages["effective"].min(),
-        "Mean acceptance": stages["acceptance"].mean(),
-        "Lowest acceptance": stages["acceptance"].min(),
-        "Lowest distinct share": stages["distinct"].min(),
-    }
-    return pd.DataFrame(columns).reset_index()
-
-
-def densities(draws: pd.DataFrame, parameter: str) -> pd.DataFrame:
-    """A smoothed histogram for each model that has the parameter."""
-    tables = []
-    for model, values in draws.dropna(subset=parameter).groupby("Model", sort=False)[parameter]:
-        heights, edges = np.histogram(values, 100, density=True)
-        middles = (edges[1:] + edges[:-1]) / 2
-        outline = {parameter: middles, "Density": gaussian_filter1d(heights, 3), "Model": model}
-        tables.append(pd.DataFrame(outline))
-    return pd.concat(tables, ignore_index=True)
-
-
-def and_mean(table: pd.DataFrame) -> pd.DataFrame:
-    mean = table.groupby("Model", sort=False).mean()
-    return pd.concat([table, pd.concat({"Mean": mean}, names=["Series"])])
-
-
-def side_by_side(values: pd.DataFrame, others: pd.DataFrame, suffix: str) -> pd.DataFrame:
-    """Each column of `values`, and then that of `others`, named with the suffix."""
-    order = [label for name in values for label in (name, f"{name} {suffix}")]
-    return values.join(others.add_suffix(f" {suffix}"))[order]
+    return lab.once(["forecasts", model_digest(model), panel, index.n_train], compute)

@@ -9,10 +9,11 @@ from globalvol.data.dates import iso, to_day
 from globalvol.data.panel import RETURN, RV, Panel
 from globalvol.data.source import load_panel
 from globalvol.data.splits import DataOptions
-from globalvol.errors import InputError, warn
+from globalvol.errors import InputError, check_range, warn
 from globalvol.models.bayesian.window import MIN_DAYS, Units, obstacle
 from globalvol.models.distributions import Floats
 from globalvol.models.inputs import as_panel
+from globalvol.studies.variance_data import require_rv_column
 
 _SIMULATED = (2, 0)  # training and unseen series
 _SIMULATED_FROM = "2018-01-01"
@@ -42,8 +43,8 @@ class Index:
 
 def load_indices(data: DataOptions) -> list[Index]:
     """A series that cannot be fitted or tested is left out, with a warning."""
-    if data.path is not None and data.rv_column is None:
-        raise InputError("Name the column of realized variance with data.rv_column=NAME.")
+    require_rv_column(data)
+    check_range("data.n_series", data.n_series, 1)
     panel = as_panel(load_panel(data, _SIMULATED, realized=()), data.market)
     if RETURN not in panel.channels:
         raise InputError(f"This study needs prices or returns too, and {panel.source} has none.")

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from globalvol.evaluation.cache import digest
+from globalvol.data.digest import digest
 from globalvol.models.distributions import Floats
 from globalvol.orderbook.inputs import VARIABLES
 from globalvol.orderbook.models import NETWORK, fit
