@@ -23,10 +23,46 @@ markdown_extensions:
 
 validation:
   anchors: warn
+  omitted_files: warn
   unrecognized_links: warn
 
 nav:
-  - index.md
+  - Home: index.md
+  - Tutorials:
+      - For a risk manager: tutorial-risk.md
+      - For a researcher: tutorial-research.md
+      - Moving from arch: from-arch.md
   - Guides:
       - data.md
       - forecasting.md
+      - positions.md
+      - backtests.md
+      - evaluation.md
+      - training.md
+      - sweeps.md
+      - Intraday data: intraday.md
+      - Realized variance: realized.md
+      - order-books.md
+      - Extending: extending.md
+  - Methods:
+      - Equations: methods.md
+      - baselines.md
+      - bayesian.md
+  - Results:
+      - checkpoints.md
+      - Model cards:
+          - checkpoints/universal-v1.md
+          - checkpoints/universal-rv-v1.md
+          - checkpoints/paper-lstm-v1.md
+      - replications.md
+      - results.md
+      - studies.md
+      - realized-studies.md
+      - benchmarks.md
+  - Reference:
+      - commands.md
+      - keys.md
+      - python.md
+  - Development:
+      - architecture.md
+      - CONTRIBUTING.md

@@ -12,6 +12,7 @@ import shlex
 from contextlib import redirect_stdout
 from pathlib import Path
 
+from latex2mathml.converter import convert
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
@@ -20,7 +21,7 @@ from globalvol.cli.main import main
 
 DOCS = Path(__file__).resolve().parent
 ROOT = DOCS.parent
-OUTSIDE = [*ROOT.glob("CONTRIBUTING.md"), *ROOT.glob("checkpoints/*.md")]
+OUTSIDE = [ROOT / "CONTRIBUTING.md", *ROOT.glob("checkpoints/*.md")]
 
 
 def on_files(files: Files, config: MkDocsConfig) -> None:
@@ -31,6 +32,8 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
 def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
     source = Path(page.file.abs_src_path)
     markdown = re.sub(r"\[([^][]+)\]\(([\w./-]+)(#.*?)?\)", lambda m: _link(source, m), markdown)
+    markdown = re.sub(r"```math\n(.+?)\n```", lambda m: _equation(m[1]), markdown, flags=re.DOTALL)
+    markdown = re.sub(r"\$`(.+?)`\$", lambda m: convert(m[1]), markdown)
     markdown = re.sub(r"<!-- output of: (.+) -->", lambda m: _output(m[1]), markdown)
     return re.sub(r"<!-- files: (.+) -->", lambda m: _files(m[1]), markdown)
 
@@ -48,6 +51,10 @@ def _link(source: Path, link: re.Match[str]) -> str:
         return text
     relative = os.path.relpath(_address(target), Path(_address(source)).parent)
     return f"[{text}]({Path(relative).as_posix()}{anchor})"
+
+
+def _equation(latex: str) -> str:
+    return f'<div class="equation">{convert(latex, display="block")}</div>'
 
 
 def _output(command: str) -> str:
