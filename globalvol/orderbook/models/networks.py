@@ -13,10 +13,12 @@ import numpy as np
 import torch
 from lightning import LightningDataModule
 from torch import Tensor, nn
+from torch.nn.functional import scaled_dot_product_attention
 
+from globalvol.data.panel import Rows
 from globalvol.models.distributions import Floats
 from globalvol.orderbook.models.tuning import HEADS, Fitted, Tuning
-from globalvol.orderbook.samples import Examples, Rows
+from globalvol.orderbook.samples import Examples
 from globalvol.training.config import Recipe
 from globalvol.training.fit import fit_objective
 from globalvol.training.networks import Transformer
@@ -36,14 +38,20 @@ class HistoryTransformer(Transformer):
         self.lag_scores = nn.Parameter(torch.zeros(HEADS, self.span))
 
     def forward(self, x: Tensor) -> Tensor:
-        span = self.span
-        lag = (span + torch.arange(span)[:, None] - torch.arange(2 * span)).clamp(0, span - 1)
         # Adam moves each weight alike, and a score must move much further than the others.
-        bias = self.bias / 4 + 20 * self.lag_scores[:, lag]
+        by_lag = 20 * self.lag_scores - self.slopes[:, None] * torch.arange(self.span) / 4
+        lag = torch.arange(x.shape[1])[:, None] - torch.arange(x.shape[1])
+        bias = by_lag[None, :, lag.clamp(0, self.span - 1)]  # (1, heads, trades, trades)
+        bias = bias.masked_fill((lag < 0) | (lag >= self.span), -torch.inf)
         x = self.embed(x)
         for block in self.blocks:
-            x = block(x, bias)
+            x = block(x, partial(_attend, bias))
         return self.head(x)
+
+
+def _attend(bias: Tensor, projected: Tensor) -> Tensor:
+    query, key, value = projected
+    return scaled_dot_product_attention(query, key, value, bias)
 
 
 class Mlp(nn.Sequential):
