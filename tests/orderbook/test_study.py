@@ -67,9 +67,10 @@ def test_the_scaling_curve_fits_and_tests_a_stock_on_one_scale(tmp_path, monkeyp
 
     half, whole = (examples.split.train for examples in seen[::2])
     assert_array_equal(half, whole[-(len(whole) // 2) :])
-    for examples in seen:  # each holds the stock twice: to fit, and to test
-        assert_array_equal(*np.split(examples.x, 2))
-        assert_array_equal(*np.split(examples.y, 2))
+    for smaller, larger in zip(seen[:2], seen[2:], strict=True):
+        assert len(smaller.y) == 1400  # the stock is held once, to fit and to test
+        assert_array_equal(smaller.x, larger.x)
+        assert_array_equal(smaller.y, larger.y)
 
 
 def test_a_feed_without_levels_or_counts_says_so(shared_data, tmp_path, capsys):
@@ -86,6 +87,7 @@ def test_a_feed_without_levels_or_counts_says_so(shared_data, tmp_path, capsys):
         ("data.gap=19", "data.gap must be at least 20"),
         ("data.train=0.9", "leave a test span"),
         ("parts=format", "Did you mean 'formats'?"),
+        ("parts=[]", "parts needs at least one value"),
         ("tuning.widths=10", "multiples of 4"),
         ("simulated.trades=300", "No stock can be studied"),
         ("data.path=nowhere", "nowhere does not exist"),

@@ -24,7 +24,7 @@ def least_squares(examples: Examples, _tuning: Tuning, _seed: int) -> Iterator[F
 def lasso(examples: Examples, tuning: Tuning, _seed: int) -> Iterator[Fitted]:
     (means, xx, xy), (train, valid, _) = examples.moments, examples.split
     with warnings.catch_warnings(action="ignore"):  # of collinear inputs, which it drops
-        knots, _, path = extra("sklearn.linear_model", "orderbook").lars_path_gram(
+        knots, _, path = extra("sklearn.linear_model", "ml").lars_path_gram(
             xy.copy(), xx, n_samples=len(train), method="lasso", max_iter=tuning.lasso_steps
         )
     # The path is linear between its knots, so one pass gives every penalty's exact fit.

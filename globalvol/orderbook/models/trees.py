@@ -1,12 +1,14 @@
 """Random forests from scikit-learn, and boosted trees from LightGBM."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
+from globalvol.data.panel import Rows
 from globalvol.errors import extra
 from globalvol.kernels.threads import thread_count
 from globalvol.orderbook.models.tuning import Fitted, Tuning
-from globalvol.orderbook.samples import Examples, Rows, Singles
+from globalvol.orderbook.samples import Examples, Singles
 
 _RATE, _PATIENCE = 0.05, 20
 _TRIED = 64  # inputs that one boosted tree may use
@@ -14,14 +16,14 @@ _TRIED = 64  # inputs that one boosted tree may use
 
 def _thinned(examples: Examples, rows: Rows, tuning: Tuning) -> tuple[Singles, Singles]:
     """Trees need a copy. Where that is too large they get every nth trade, as targets overlap."""
-    rows = rows[:: -(-len(rows) * examples.width // tuning.tree_cells)]
+    rows = rows[:: math.ceil(len(rows) * examples.width / tuning.tree_cells)]
     return examples.flat(rows), examples.y[rows]
 
 
 def forests(examples: Examples, tuning: Tuning, seed: int) -> Iterator[Fitted]:
     train = _thinned(examples, examples.split.train, tuning)
     for leaf in tuning.forest_leaves:
-        forest = extra("sklearn.ensemble", "orderbook").RandomForestRegressor(
+        forest = extra("sklearn.ensemble", "ml").RandomForestRegressor(
             tuning.forest_trees,
             min_samples_leaf=leaf,
             max_features="sqrt",
@@ -36,7 +38,7 @@ def forests(examples: Examples, tuning: Tuning, seed: int) -> Iterator[Fitted]:
 
 def boosted(examples: Examples, tuning: Tuning, seed: int) -> Iterator[Fitted]:
     """Each tree sees half the rows, as in the thesis."""
-    lightgbm = extra("lightgbm", "orderbook")
+    lightgbm = extra("lightgbm", "ml")
     fixed = {"verbosity": -1, "num_threads": 1, "deterministic": True, "force_col_wise": True}
     drawn = {"bagging_fraction": 0.5, "bagging_freq": 1, "seed": seed}
     settings = fixed | drawn | {"max_bin": 31, "min_data_in_leaf": 50, "learning_rate": _RATE}

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from globalvol.data.panel import Rows
 from globalvol.models.distributions import Floats
-from globalvol.orderbook.samples import Examples, Rows, Singles
+from globalvol.orderbook.samples import Examples, Singles
 
 HEADS = 4  # of the Transformer's attention
 

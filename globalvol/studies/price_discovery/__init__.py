@@ -22,7 +22,7 @@ _PARTS = {"formats": formats, "saliency": saliency, "variables": variables, "poo
 def run(settings: Settings, lab: Lab) -> Findings:
     check(settings, list(_PARTS))
     for module in ("sklearn", "lightgbm"):
-        extra(module, "orderbook")
+        extra(module, "ml")
     stocks, summary = load_stocks(settings)
     parts = [part for name, part in _PARTS.items() if name in settings.parts]
     sections, claims = [], []

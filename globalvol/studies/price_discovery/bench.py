@@ -1,5 +1,6 @@
 """Fit each model once, keep its errors, and turn them into R squared with its resamples."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
@@ -10,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from globalvol.data.digest import digest
+from globalvol.data.panel import Rows
 from globalvol.models.distributions import Floats
 from globalvol.orderbook.inputs import VARIABLES
 from globalvol.orderbook.models import NETWORK, fit
+from globalvol.orderbook.models.tuning import Fitted
 from globalvol.orderbook.samples import Examples, Split, Stock
 from globalvol.orderbook.scores import r_squared, run_sums
 from globalvol.studies.lab import Lab
@@ -29,9 +32,9 @@ class Format(NamedTuple):
     history: bool = False
 
     def names(self, stock: Stock) -> list[str]:
-        return (
-            [n for n in self.variables if n in stock.inputs] if self.variables else stock.snapshot
-        )
+        if not self.variables:
+            return stock.snapshot
+        return [name for name in self.variables if name in stock.inputs]
 
 
 ALL, SNAPSHOT, HISTORY = Format(VARIABLES), Format(), Format(history=True)
@@ -96,32 +99,21 @@ class Bench:
         names, lags = inputs.names(tested[0]), windows.history if inputs.history else 1
 
         def compute(models: list[str]) -> pd.DataFrame:
-            soft, rows = models == [NETWORK], []
-            # Tested stocks come last, and give nothing but their test rows.
-            parts = [_to_fit(s.examples(names, lags, soft=soft), halvings) for s in trained]
-            scored = [_to_test(s.examples(names, lags, soft=soft)) for s in tested]
-            examples = Examples.pooled(parts + scored)
-            tests = np.split(examples.split.test, np.cumsum([len(s.split.test) for s in tested]))
+            stocks = {stock.name: stock for stock in (*trained, *tested)}
+            soft = models == [NETWORK]
+            scaled = {name: own.examples(names, lags, soft=soft) for name, own in stocks.items()}
+            examples, tests = _pool(scaled, trained, tested, halvings)
+            rows: list[dict[str, Any]] = []
             for model in models:
                 self._show(f"{model}, {tested[0].name}")
                 fitted = fit(model, examples, tuning, seed)
-                valid = 100 * (1 - fitted.valid_error / examples.y[examples.split.valid].var())
-                for stock, test in zip(tested, tests, strict=False):
-                    errors = fitted.predict(test) - examples.y[test]
-                    row: dict[str, Any] = {
-                        "model": model,
-                        "stock": stock.name,
-                        "chosen": fitted.chosen,
-                    }
-                    row |= {"valid": valid, "errors": run_sums(errors**2), "saliency": np.zeros(0)}
-                    if fitted.saliency and not inputs.variables:
-                        spaced = test[:: -(-len(test) // _SALIENCY_ROWS)]
-                        row["saliency"] = fitted.saliency(spaced).ravel()
-                    rows.append(row)
+                for stock, test in tests.items():
+                    scores = _tested(fitted, examples, test, with_saliency=not inputs.variables)
+                    rows.append({"model": model, "stock": stock, **scores})
             return pd.DataFrame(rows)
 
         data = [[(self._contents[s.name], s.name, s.split) for s in g] for g in (trained, tested)]
-        key = [_FORMAT, data, names, lags, asdict(tuning), seed, *([halvings] if halvings else [])]
+        key = [_FORMAT, data, names, lags, asdict(tuning), seed, halvings]
         groups = [list(group) for _, group in groupby(models, lambda model: model == NETWORK)]
         frame = pd.concat(self._lab.once([key, g], partial(compute, g)) for g in groups)
         found: dict[str, ByStock] = {model: {} for model in models}
@@ -139,15 +131,34 @@ class Bench:
         return r_squared(np.stack(list(errors)), outcomes, self.settings.windows.horizon, seed)
 
 
-def _to_fit(examples: Examples, halvings: int) -> Examples:
-    train, valid, test = examples.split
-    latest = train[len(train) - (len(train) >> halvings) :]
-    return replace(examples, split=Split(latest, valid, test[:0]))
+def _pool(
+    scaled: Mapping[str, Examples], trained: Sequence[Stock], tested: Sequence[Stock], halvings: int
+) -> tuple[Examples, dict[str, Rows]]:
+    """One set of examples, in which a stock gives only the rows of its roles, and the test rows."""
+    none = np.zeros(0, np.int64)
+    splits = dict.fromkeys(scaled, Split(none, none, none))
+    for stock in trained:
+        train, valid, _ = stock.split
+        splits[stock.name] = Split(train[len(train) - (len(train) >> halvings) :], valid, none)
+    for stock in tested:
+        splits[stock.name] = splits[stock.name]._replace(test=stock.split.test)
+    examples = Examples.pooled([replace(scaled[name], split=splits[name]) for name in scaled])
+    ends = np.cumsum([len(split.test) for split in splits.values()])
+    tests = dict(zip(splits, np.split(examples.split.test, ends[:-1]), strict=True))
+    return examples, {stock.name: tests[stock.name] for stock in tested}
 
 
-def _to_test(examples: Examples) -> Examples:
-    train, valid, test = examples.split
-    return replace(examples, split=Split(train[:0], valid[:0], test))
+def _tested(fitted: Fitted, examples: Examples, test: Rows, with_saliency: bool) -> dict[str, Any]:
+    """What is kept of a fit on one stock's test rows."""
+    saliency = np.zeros(0)
+    if with_saliency and fitted.saliency:
+        saliency = fitted.saliency(test[:: math.ceil(len(test) / _SALIENCY_ROWS)]).ravel()
+    return {
+        "chosen": fitted.chosen,
+        "valid": 100 * (1 - fitted.valid_error / examples.y[examples.split.valid].var()),
+        "errors": run_sums((fitted.predict(test) - examples.y[test]) ** 2),
+        "saliency": saliency,
+    }
 
 
 def mean_draws(scores: Mapping[str, Score]) -> Floats:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 
-from globalvol.errors import InputError, nearest
+from globalvol.errors import InputError, check_choice, check_range
 from globalvol.orderbook.faults import MAX_FAULTS
 from globalvol.orderbook.inputs import Windows
 from globalvol.orderbook.models.tuning import HEADS, Tuning
@@ -55,25 +55,19 @@ _RANGES = {
 
 def check(settings: Settings, parts: Sequence[str]) -> None:
     """Refuse values that have the right type and no meaning. A count is at least 1."""
-    flat = {"seed": settings.seed, "halvings": settings.halvings}
+    flat = {"seed": settings.seed, "halvings": settings.halvings, "parts": settings.parts}
     for group in ("data", "simulated", "windows", "tuning"):
         flat |= {f"{group}.{key}": v for key, v in asdict(getattr(settings, group)).items()}
     ranges = _RANGES | {"data.gap": (settings.windows.horizon, math.inf)}
     for key, given in flat.items():
-        if given == [] and key.startswith("tuning."):
+        if given == [] and key != "data.series":
             raise InputError(f"{key} needs at least one value.")
-        low, high = ranges.get(key, (1, math.inf))
         for value in given if isinstance(given, list) else [given]:
-            if isinstance(value, int | float) and not low <= value <= high:
-                allowed = f"at least {low}" if high == math.inf else f"from {low} to {high}"
-                raise InputError(f"{key} must be {allowed}, not {value}.")
+            if not isinstance(value, str):
+                check_range(key, value, *ranges.get(key, (1, math.inf)))
     if settings.data.train + settings.data.valid >= 1:
         raise InputError("data.train and data.valid must sum to less than 1, to leave a test span.")
     if any(width % HEADS for width in settings.tuning.widths):
         raise InputError(f"tuning.widths must be multiples of {HEADS}, the attention heads.")
-    for part in settings.parts or [""]:
-        if part not in parts:
-            raise InputError(
-                f"There is no part {part!r}.{nearest(part, parts)} "
-                f"The parts are: {', '.join(parts)}."
-            )
+    for part in settings.parts:
+        check_choice("parts", part, parts)

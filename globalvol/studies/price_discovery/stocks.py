@@ -71,8 +71,9 @@ def _summary(stock: Stock, days: list[Trades]) -> dict[str, Any]:
 
 def _say_what_is_missing(stock: Stock, days: list[Trades]) -> None:
     levels, fields = (min(day.book.shape[axis] for day in days) for axis in (2, 3))
-    lacks = [f"only {levels} of {LEVELS} levels"] * (levels < LEVELS)
-    lacks += ["no order counts"] * (fields <= COUNT)
+    lacks = [f"only {levels} of {LEVELS} levels"] if levels < LEVELS else []
+    if fields <= COUNT:
+        lacks.append("no order counts")
     if lacks:
         dropped = ", ".join(name for name in VARIABLES if name not in stock.inputs)
         warn(
