@@ -18,13 +18,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 from arguments import new_parser
 
 from globalvol.orderbook import read_days
-from globalvol.orderbook.events import Day
-from globalvol.orderbook.feeds.generic import as_table
+from globalvol.orderbook.events import PRICE_UNITS, Day
+from globalvol.orderbook.feeds.generic import KINDS, SIDES
 from globalvol.orderbook.replay import (
     ADD,
     AMEND,
@@ -136,6 +137,21 @@ def speed(days: Iterable[Day]) -> None:
         counts = f"{day.series:12}{len(day.events):8,}{len(ours[2]):8,}"
         print(f"{counts}{slow:11.1f}{fast:10.2f}{slow / fast:7.1f}")
     print(f"{'all':28}{totals[0]:11.1f}{totals[1]:10.2f}{totals[0] / totals[1]:7.1f}")
+
+
+def as_table(day: Day) -> pd.DataFrame:
+    """The rows that read back as this day's events."""
+    own = day.events
+    return pd.DataFrame(
+        {
+            "series": day.series,
+            "time": day.date + own["time"].astype("timedelta64[ns]"),
+            "event": np.array(list(KINDS))[own["kind"]],
+            "side": np.array(list(SIDES))[own["side"]],
+            "price": own["price"] / PRICE_UNITS,
+        }
+        | {name: own[name] for name in ("size", "order", "taker")}
+    )
 
 
 def memory(counts: Iterable[int]) -> None:

@@ -1,6 +1,7 @@
 """Small days of order events, written out by hand."""
 
 import pandas as pd
+from bench_orderbook import as_table
 
 from globalvol.orderbook import read_days
 
@@ -28,8 +29,6 @@ def day_of(rows, folder):
 
 
 def write_days(days, path):
-    from globalvol.orderbook.feeds.generic import as_table
-
     table = pd.concat(map(as_table, days)).sort_values("time", kind="stable")
     table.to_parquet(path) if path.suffix == ".parquet" else table.to_csv(path, index=False)
     return path

@@ -32,7 +32,7 @@ def main(arguments: Sequence[str]) -> None:
     files, out = options.pop("files"), options.pop("out")
     check_table_path(out)
 
-    from globalvol.data.reading.sources import paths_of
+    from globalvol.data.reading.paths import paths_of
     from globalvol.intraday.realize import realize
 
     refuse_overwriting(out, paths_of([*files, *filter(None, [options["quotes"]])]) or [])

@@ -1,12 +1,10 @@
 """Signs that a panel's data is wrong. These only point: `repairs` changes returns, on request."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from globalvol.data.dates import weekday
 from globalvol.data.findings import Finding
-from globalvol.data.panel import RETURN, Panel
-
-Rows = NDArray[np.int64]
+from globalvol.data.panel import RANGE, RETURN, RV, Panel, Rows
 
 HUNDREDFOLD = 100 * np.log(100)
 SPLITS = 100 * np.log([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
@@ -25,18 +23,15 @@ def check(panel: Panel) -> list[Finding]:
         unchanged = np.flatnonzero(panel.returns == 0)
         findings.append(at_rows(panel, "stale", *stale_runs(panel, unchanged)))
         weekends = filled_weekends(panel, unchanged)
-        _, firsts, counts = np.unique(_series_of(panel, weekends), True, False, True)
+        series = panel.series_at(weekends)
+        _, firsts, counts = np.unique(series, return_index=True, return_counts=True)
         findings.append(at_rows(panel, "filled-weekends", weekends[firsts], counts))
     return findings
 
 
 def at_rows(panel: Panel, name: str, rows: Rows, values: np.ndarray) -> Finding:
-    names = np.array(panel.names, object)[_series_of(panel, rows)]
+    names = np.array(panel.names, object)[panel.series_at(rows)]
     return Finding(name, names, panel.days[rows], values)
-
-
-def _series_of(panel: Panel, rows: Rows) -> Rows:
-    return np.searchsorted(panel.offsets, rows, "right") - 1
 
 
 def large_moves(panel: Panel) -> dict[str, Rows]:
@@ -45,7 +40,7 @@ def large_moves(panel: Panel) -> dict[str, Rows]:
     rows = np.flatnonzero(sizes > _LARGE)
     if not len(rows):
         return dict.fromkeys(("unit-slip", "spike", "split", "jump"), rows)
-    series = _series_of(panel, rows)
+    series = panel.series_at(rows)
     filled = panel.lengths > 0
     totals = np.zeros(len(panel))
     totals[filled] = np.add.reduceat(sizes, panel.offsets[:-1][filled])
@@ -79,16 +74,17 @@ def stale_runs(panel: Panel, unchanged: Rows) -> tuple[Rows, Rows]:
 
 def filled_weekends(panel: Panel, unchanged: Rows) -> Rows:
     """Unchanged Saturdays and Sundays, in series where they are about two rows in seven."""
-    rows = unchanged[(panel.days[unchanged] + 3) % 7 >= 5]
-    series = _series_of(panel, rows)
+    rows = unchanged[weekday(panel.days[unchanged]) >= 5]
+    series = panel.series_at(rows)
     return rows[np.bincount(series)[series] > np.maximum(0.25 * panel.lengths[series], 3)]
 
 
 def _calendar(panel: Panel) -> list[Finding]:
     steps = np.diff(panel.days)
     rows = np.flatnonzero(steps > 5) + 1
-    series = _series_of(panel, rows)
-    rows, series = (each[panel.offsets[series] != rows] for each in (rows, series))
+    series = panel.series_at(rows)
+    inside = panel.offsets[series] != rows
+    rows, series = rows[inside], series[inside]
     sparse = np.bincount(series)[series] > np.maximum(0.5 * panel.lengths[series], 2)
     gaps = rows[~sparse & (steps[rows - 1] > LONG_GAP)]
     firsts = rows[sparse][np.unique(series[sparse], return_index=True)[1]]
@@ -100,17 +96,24 @@ def _calendar(panel: Panel) -> list[Finding]:
 
 def blank_impossible(panel: Panel) -> list[Finding]:
     """Set values that cannot be true to missing, in place. Each is judged by its own day alone."""
-    findings = []
-    if "rv" in panel.channels:
-        rv = panel.channels["rv"]
-        causes = {"negative-rv": rv < 0, "zero-rv": rv == 0, "infinite": rv == np.inf}
-        for name, cause in (causes | {"missing-rv": np.isnan(rv)}).items():
-            rows = np.flatnonzero(cause)
-            findings.append(at_rows(panel, name, rows, rv[rows]))
-            rv[rows] = np.nan
-    if not {"open", "high", "low"} & set(panel.channels):
-        return findings
-    open_, high, low = map(panel.channel, ("open", "high", "low"))
+    findings = _blank_variances(panel) if RV in panel.channels else []
+    if panel.channels.keys() & RANGE:
+        findings.append(_blank_ranges(panel))
+    return findings
+
+
+def _blank_variances(panel: Panel) -> list[Finding]:
+    rv, findings = panel.channels[RV], []
+    causes = {"negative-rv": rv < 0, "zero-rv": rv == 0, "infinite": rv == np.inf}
+    for name, cause in (causes | {"missing-rv": np.isnan(rv)}).items():
+        rows = np.flatnonzero(cause)
+        findings.append(at_rows(panel, name, rows, rv[rows]))
+        rv[rows] = np.nan
+    return findings
+
+
+def _blank_ranges(panel: Panel) -> Finding:
+    open_, high, low = map(panel.channel, RANGE)
     bad = (high < low) | (high < -_ROUNDING) | (low > _ROUNDING) | np.isinf(high) | np.isinf(low)
     rows = np.flatnonzero(bad)
     # Where the close lies outside the range, it may be the close that is wrong.
@@ -120,4 +123,4 @@ def blank_impossible(panel: Panel) -> list[Finding]:
     bad_open = (open_ > high + _ROUNDING) | (open_ < low - _ROUNDING) | np.isinf(open_)
     open_[bad_open] = np.nan
     rows = np.flatnonzero(bad | bad_open)
-    return [*findings, at_rows(panel, "range", rows, np.full(len(rows), np.nan))]
+    return at_rows(panel, "range", rows, np.full(len(rows), np.nan))

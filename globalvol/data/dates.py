@@ -33,5 +33,10 @@ def to_dates(days: ArrayLike) -> NDArray[np.datetime64]:
     return np.where(days == NO_DAY, np.datetime64("NaT", "D"), days.astype("datetime64[D]"))
 
 
+def weekday(days: NDArray[np.integer]) -> NDArray[np.integer]:
+    """0 for Monday."""
+    return (days + 3) % 7
+
+
 def iso(day: int | np.integer) -> str:
     return str(np.datetime64(int(day), "D"))

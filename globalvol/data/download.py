@@ -62,7 +62,8 @@ def download(
                     failed[ticker], outages = str(error) or type(error).__name__, outages + 1
                     if outages == _FAILURES_IN_A_ROW:
                         raise _stopped(f"Yahoo Finance does not answer ({error})") from None
-            frames += [] if frame is None else [frame]
+            if frame is not None:
+                frames.append(frame)
             step(note=ticker)
     return frames, failed
 

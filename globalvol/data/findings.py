@@ -70,7 +70,8 @@ class Finding:
         series, firsts = np.unique(self.series.astype(str), return_index=True)
         shown = np.sort(firsts)[:3] if len(series) > 1 else range(min(count, 3))
         more = f" and {count - len(shown):,} more" if count > len(shown) else ""
-        more += f", in {len(series):,} series" if more and len(series) > 1 else ""
+        if more and len(series) > 1:
+            more += f", in {len(series):,} series"
         action = f" ({check.action})" if check.action else ""
         return f"{check.what}{action}: {', '.join(map(self.case, shown))}{more}"
 

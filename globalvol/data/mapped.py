@@ -10,7 +10,7 @@ from filelock import FileLock
 from numpy.typing import NDArray
 
 from globalvol.data.panel import Panel
-from globalvol.data.reading.sources import paths_of
+from globalvol.data.reading.paths import paths_of
 from globalvol.data.splits import DataOptions
 from globalvol.errors import InputError
 from globalvol.output import atomic, write_json

@@ -24,24 +24,39 @@ _LONG_SPAN = 500  # rows, from which slicing span by span is faster than an inde
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Panel:
-    """Series `i` is rows `offsets[i]:offsets[i + 1]`, in date order. It may have no rows.
+    """Many daily series of unequal length, each on its own dates. `gv.read` makes one.
 
-    Channels are float32, NaN where missing:
-      `return`               100 log(close / previous close), dated by the later day
-      `open`, `high`, `low`  100 log(price / the same day's close)
-      `rv`                   realized variance, in percent squared
-      any other              a user's column, as it was known at that day's close
+    The rows of all series lie end to end: series `i` is rows `offsets[i]:offsets[i + 1]`, in date
+    order, and may have none. Methods return a new panel, and leave this one as it is.
+
+        panel = gv.read("prices.csv")
+        panel.select(["AAPL", "MSFT"]).between("2020-01-01").to_frame()
+
+    Attributes:
+        names: The series' names.
+        offsets: Each series' first row, and then the number of rows.
+        days: Each row's date, in days since 1970-01-01.
+        channels: A float32 for each row, by name, and NaN where missing. `return` is
+            100 log(close / previous close), dated by the later day. `open`, `high` and `low` are
+            100 log(price / that day's close). `rv` is the realized variance in percent squared.
+            Any other is a user's column, as it was known at that day's close.
+        labels: A text for each series, by name, such as `country` or `role`.
+        context: Single series that inform all the others, such as a `market`.
+        source: What messages and reports call the data.
+        simulated: Whether the data is made up, which every output then says.
+        provenance: What the reader detected: `files`, `kind`, `unit`, `columns`, and the `notes`
+            of the data checks.
     """
 
     names: tuple[str, ...]
     offsets: NDArray[np.int64]
     days: NDArray[np.int32]
     channels: Mapping[str, NDArray[np.float32]]
-    labels: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # one text per series
-    context: Mapping[str, Panel] = field(default_factory=dict)  # single series, such as a market
+    labels: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    context: Mapping[str, Panel] = field(default_factory=dict)
     source: str = "data"
     simulated: bool = False
-    provenance: Mapping[str, Any] = field(default_factory=dict)  # what the reader detected
+    provenance: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         rows = {len(self.days), int(self.offsets[-1]), *map(len, self.channels.values())}
@@ -95,14 +110,17 @@ class Panel:
 
     @property
     def n_rows(self) -> int:
+        """The rows of all series together."""
         return len(self.days)
 
     @property
     def lengths(self) -> NDArray[np.int64]:
+        """The number of rows of each series."""
         return np.diff(self.offsets)
 
     @property
     def returns(self) -> NDArray[np.float32]:
+        """The channel `return`: percent log returns."""
         return self.channels[RETURN]
 
     def channel(self, name: str) -> NDArray[np.float32]:
@@ -112,10 +130,11 @@ class Panel:
         return np.full(self.n_rows, np.nan, np.float32)
 
     def series_of_rows(self) -> NDArray[np.int32]:
+        """For every row, the position of its series."""
         return np.repeat(np.arange(len(self), dtype=np.int32), self.lengths)
 
     def series_at(self, rows: Rows) -> Rows:
-        """The position of the series that each row belongs to."""
+        """For each of `rows`, the position of its series."""
         return np.searchsorted(self.offsets, rows, "right") - 1
 
     def count_through(self, day: int) -> NDArray[np.int64]:
@@ -160,13 +179,14 @@ class Panel:
 
     def between(self, start: DateLike | None = None, end: DateLike | None = None) -> Panel:
         """Rows dated from `start` to `end`, both included."""
-        begin = 0 * self.lengths if start is None else self.count_through(to_day(start) - 1)
+        begin = np.zeros(len(self), int) if start is None else self.count_through(to_day(start) - 1)
         stop = self.lengths if end is None else self.count_through(to_day(end))
         if not begin.any() and np.array_equal(stop, self.lengths):
             return self
         return self.spans(np.arange(len(self)), begin, np.maximum(begin, stop))
 
     def tail(self, rows: int) -> Panel:
+        """The last `rows` rows of each series."""
         return self.spans(np.arange(len(self)), np.maximum(self.lengths - rows, 0), self.lengths)
 
     def where(self, keep: NDArray[np.bool_]) -> Panel:
@@ -190,9 +210,8 @@ class Panel:
         if not self.n_rows:
             return later
         both = Panel.concat([self, later])
-        rows = span_rows(
-            both.offsets[:-1].reshape(2, -1).T.ravel(), both.lengths.reshape(2, -1).T.ravel()
-        )
+        in_turn = np.arange(len(both)).reshape(2, -1).T.ravel()  # a series, then its later rows
+        rows = span_rows(both.offsets[in_turn], both.lengths[in_turn])
         return replace(
             later,
             offsets=self.offsets + later.offsets,

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.data.panel import RETURN, Panel
-from globalvol.errors import InputError
+from globalvol.errors import InputError, check_range
 
 SMALLEST, LARGEST = 10, 50
 _IDLE_DATES = 20  # a member with no return on this many of the panel's dates has stopped trading
@@ -28,13 +28,14 @@ def draw_portfolio(
 
 def random_portfolios(panel: Panel, count: int = 10_000, seed: int = 0) -> Panel:
     """Their percent log returns. The first few are the same whatever `count` is."""
-    if len(panel) < SMALLEST or RETURN not in panel.channels:
+    with_returns = len(panel) if RETURN in panel.channels else 0
+    if with_returns < SMALLEST:
         raise InputError(
             f"A random portfolio needs the returns of at least {SMALLEST} series, "
-            f"and {panel.source} has {len(panel) * (RETURN in panel.channels)}."
+            f"and {panel.source} has {with_returns}."
         )
-    if count < 1 or seed < 0:
-        raise InputError("Portfolios need a count of at least 1, and a seed of at least 0.")
+    check_range("The number of portfolios", count, 1, whole=True)
+    check_range("The portfolios' seed", seed, 0, whole=True)
     calendar, simple, traded, held = _on_one_calendar(panel)
     days, returns, sizes = [], [], []
     for number in range(count):
@@ -44,8 +45,7 @@ def random_portfolios(panel: Panel, count: int = 10_000, seed: int = 0) -> Panel
         rows = np.flatnonzero(weights @ traded[members] > invested / 2)
         days.append(calendar[rows])
         returns.append(100 * np.diff(growth.cumsum()[rows], prepend=0).astype(np.float32))
-        decade = min(len(members) // 10 * 10, LARGEST - 10)
-        sizes.append(f"{decade} to {decade + 9 + (decade + 10 == LARGEST)}")
+        sizes.append(_size_group(len(members)))
     return Panel.from_lengths(
         (f"portfolio-{number + 1:05d}" for number in range(count)),
         list(map(len, days)),
@@ -56,6 +56,12 @@ def random_portfolios(panel: Panel, count: int = 10_000, seed: int = 0) -> Panel
         source=f"random portfolios of {panel.source}",
         simulated=panel.simulated,
     )
+
+
+def _size_group(members: int) -> str:
+    """`10 to 19` and so on, up to `40 to 50`."""
+    low = min(members // 10 * 10, LARGEST - 10)
+    return f"{low} to {LARGEST if low == LARGEST - 10 else low + 9}"
 
 
 def _on_one_calendar(

@@ -68,7 +68,7 @@ def read_positions(source: Any, proxies: Mapping[str, str] | None = None) -> Pos
     np.add.at(book, (snapshot, np.array([place[name] for name in series])), values)
     if unheld := [name for name in proxies or {} if name not in place]:
         raise InputError(f"{unheld[0]!r} is given a proxy, but is not in {where}.")
-    listed = _listed_proxies(series, columns.get("proxy"), where)
+    listed = _listed_proxies(series, columns["proxy"], where) if "proxy" in columns else {}
     return Positions(tuple(place), dates, book, {**listed, **(proxies or {})}, where)
 
 
@@ -90,7 +90,7 @@ def _columns(table: pa.Table, where: str) -> dict[str, Any]:
 
 def _listed_proxies(series: NDArray[Any], column: Any, where: str) -> dict[str, str]:
     listed: dict[str, str] = {}
-    for name, proxy in () if column is None else zip(series, parse_names(column), strict=True):
+    for name, proxy in zip(series, parse_names(column), strict=True):
         if proxy and listed.setdefault(name, proxy) != proxy:
             raise InputError(f"{where}: {name} has two proxies, {listed[name]} and {proxy}.")
     return listed

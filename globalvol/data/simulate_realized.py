@@ -5,44 +5,38 @@ fall, and a slow part. On top come quarterly peaks that stand for earnings. The 
 of 78 simulated returns a day, so they have the sampling error of five-minute measures.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.data.panel import RETURN, RV, Panel
+from globalvol.data.simulate import COMMON, DAYS, roster
 
 SOURCE = "the simulated market of realized variances"
-COLUMNS = (
-    "rq5",
-    "rsv5_down",
-    "vix",
-)  # quarticity, downside semivariance, and an implied volatility
-_DATES = np.arange("2014-01-01", "2024-01-01", dtype="datetime64[D]")
-_DAYS = _DATES[np.is_busday(_DATES)].astype(np.int32)
+COLUMNS = ("rq5", "rsv5_down", "vix")  # quarticity, downside semivariance, implied volatility
 _INTERVALS = 78
-_MARKET, _TRAIN, _UNSEEN = range(3)  # separate streams of random numbers
 Floats = NDArray[np.float64]
 
 
 def simulate_realized(
-    n_series: int, seed: int = 0, *, n_unseen: int = 0, columns: Iterable[str] = ()
+    n_series: int, seed: int = 0, *, n_unseen: int = 0, columns: Collection[str] = ()
 ) -> Panel:
-    """Returns, realized variances and those of COLUMNS that are named. Small markets are nested."""
-    rng = np.random.default_rng([seed, _MARKET])
-    moves = rng.normal(size=(len(_DAYS), _INTERVALS))
+    """Returns, realized variances and those of COLUMNS that are named."""
+    rng = np.random.default_rng([seed, COMMON])
+    moves = rng.normal(size=(len(DAYS), _INTERVALS))
     common = _log_variance(rng, moves)
     # Traders know most of tomorrow's variance, and are paid a premium for it.
-    vix = 18 * np.exp(0.4 * np.append(common[1:], common[-1]) + rng.normal(0, 0.1, len(_DAYS)))
-    keys = [(_TRAIN, i) for i in range(n_series)] + [(_UNSEEN, i) for i in range(n_unseen)]
-    series = [_series(np.random.default_rng([seed, *key]), moves, common) for key in keys]
-    names = [RETURN, RV, *(name for name in COLUMNS if name in set(columns))]
+    vix = 18 * np.exp(0.4 * np.append(common[1:], common[-1]) + rng.normal(0, 0.1, len(DAYS)))
+    names, roles, rngs = roster(n_series, n_unseen, seed)
+    series = [_series(own, moves, common) | {"vix": vix} for own in rngs]
+    wanted = [RETURN, RV, *(name for name in COLUMNS if name in columns)]
     return Panel.from_lengths(
-        (f"SIM-{'U' * (role == _UNSEEN)}{i + 1:05d}" for role, i in keys),
-        [len(_DAYS)] * len(keys),
-        np.tile(_DAYS, len(keys)),
-        {name: np.concatenate([own.get(name, vix) for own in series]) for name in names},
-        labels={"role": np.array(["train"] * n_series + ["unseen"] * n_unseen, object)},
+        names,
+        [len(DAYS)] * len(names),
+        np.tile(DAYS, len(names)),
+        {name: np.concatenate([own[name] for own in series]) for name in wanted},
+        labels={"role": roles},
         source=SOURCE,
         simulated=True,
     )
@@ -60,8 +54,8 @@ def _log_variance(rng: np.random.Generator, moves: Floats) -> Floats:
 def _series(rng: np.random.Generator, market: Floats, common: Floats) -> dict[str, Floats]:
     share, own = rng.uniform(0.2, 0.5), rng.normal(size=market.shape)
     log_variance = rng.normal(0.4, 0.5) + common + 0.6 * _log_variance(rng, own)
-    log_variance += rng.normal(0, 0.28, len(_DAYS))
-    earnings = (_DAYS - _DAYS[rng.integers(60)]) % 91 == 0
+    log_variance += rng.normal(0, 0.28, len(DAYS))
+    earnings = (DAYS - DAYS[rng.integers(60)]) % 91 == 0
     log_variance[earnings] += rng.uniform(0.5, 1.8, earnings.sum())
     returns = np.sqrt(share) * market + np.sqrt(1 - share) * own
     returns *= np.sqrt(np.exp(log_variance) / _INTERVALS)[:, None]

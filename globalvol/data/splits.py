@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from globalvol.data.dates import iso, to_day
 from globalvol.data.options import ReadOptions
 from globalvol.data.panel import Panel
-from globalvol.errors import InputError, nearest, option
+from globalvol.errors import InputError, check_range, nearest, option
 
 UNSEEN_SHARE = 0.13  # as in Liu's thesis: 1,531 of 11,771
 MIXED = "mixed"  # as a group: series of any kind, drawn at random
@@ -90,8 +90,7 @@ def split_series(panel: Panel, options: DataOptions) -> tuple[Positions, Positio
     """Training sets are nested: a smaller one is the start of a larger one."""
     wanted, n_unseen, n_valid = options.n_series, options.n_unseen, options.n_valid
     for key, least in {"n_series": 1, "n_unseen": 0, "n_valid": 0}.items():
-        if (value := getattr(options, key)) is not None and value < least:
-            raise InputError(f"{option(key)} must be at least {least}, not {value}.")
+        check_range(option(key), getattr(options, key), least)
     if "role" in panel.labels:
         pool, unseen = _by_role(panel)
     else:

@@ -7,10 +7,10 @@ from pathlib import Path
 import pyarrow as pa
 
 from globalvol.data.read import parse_names, read_table
+from globalvol.data.reading.containers import blamed_on
+from globalvol.data.reading.encodings import encoding_of
 from globalvol.data.reading.number_cells import is_number
-from globalvol.data.reading.sources import blamed_on
 from globalvol.data.reading.synonyms import key
-from globalvol.data.reading.text import encoding_of
 from globalvol.errors import InputError, warn
 
 _HEADINGS = ("ticker", "tickers", "symbol", "symbols", "tickersymbol", "series", "code")

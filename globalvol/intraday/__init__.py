@@ -1,5 +1,6 @@
 """Trades, quotes or bars to daily realized measures.
 
-`blocks` streams a file, `columns` and `stamps` say what its rows mean, and `store` regroups them
-on disk by series and day. Each day then passes through `session`, `cleaning` and `measures`.
+`ingest` reads a file in `blocks`, whose `columns` and `stamps` say what the rows mean, and a
+`store` regroups them on disk by series and day. `days` passes each day through `session` and
+`cleaning`, and `realize` takes its `measures`.
 """

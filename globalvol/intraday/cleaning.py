@@ -12,17 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from globalvol.intraday.options import MINUTE
+from globalvol.intraday.clock import MINUTE
 from globalvol.intraday.session import Spans, time_open, within
-from globalvol.intraday.store import CORRECTED, IRREGULAR, Rows
+from globalvol.intraday.store import Rows
+from globalvol.intraday.ticks import CORRECTED, IRREGULAR
 
 Prices = NDArray[np.float64]
+ALL_EXCHANGES = -1
 _WIDEST_SPREAD = 50  # times the day's median
 _NEIGHBOURS, _FURTHEST = 50, 10  # mean absolute deviations from the neighbours' median
 _SLACK = 1e-9  # relative, so that rounding does not decide a price on a bound
 
 
-class Path(NamedTuple):
+class PricePath(NamedTuple):
     times: NDArray[np.int64]  # rising, on the trading clock
     prices: Prices
     bar: int = 0  # the bars' length, or 0 for ticks
@@ -33,7 +35,7 @@ class Cleaner:
     """Applies the rules, and counts the rows that each takes out."""
 
     strict: bool = True  # otherwise only hours and impossible prices
-    exchange: int | None = None  # the one to keep; -1 for all; by default the day's busiest
+    exchange: int | None = None  # the one to keep, or ALL_EXCHANGES; by default the day's busiest
     off_exchange: int = -1  # TAQ's D: reported late, so never chosen by default
     dropped: Counter[str] = field(default_factory=Counter)
 
@@ -43,16 +45,17 @@ class Cleaner:
         self.dropped[otherwise] += bad
         return rows.compress(good)
 
-    def trades(self, rows: Rows, spans: Spans, quotes: Rows | None = None) -> Path:
+    def trades(self, rows: Rows, spans: Spans, quotes: Rows | None = None) -> PricePath:
         rows = self._one_exchange(self._in_hours(rows, spans))
         if not self.strict:
-            return Path(rows["time"], rows["price"])
+            return PricePath(rows["time"], rows["price"])
         rows = self.keep(rows, rows["flag"] != CORRECTED, "corrected")  # T1
         rows = self.keep(rows, rows["flag"] != IRREGULAR, "under an irregular condition")  # T2
         rows = self._merged(rows, ["price"])  # T3
         if quotes is not None and len(rows):
             own = quotes["exchange"] == rows["exchange"][0]
-            quotes = quotes.compress(own) if own.any() and self.exchange != -1 else quotes
+            if own.any() and self.exchange != ALL_EXCHANGES:
+                quotes = quotes.compress(own)
             quotes = Cleaner(off_exchange=self.off_exchange).quote_rows(quotes, spans)
         if quotes is not None and len(quotes):
             rows = self.keep(rows, _near_quotes(rows, quotes), "far outside the quotes")  # T4
@@ -60,9 +63,9 @@ class Cleaner:
             rows = self.keep(rows, _near_neighbours(rows["price"]), "far from their neighbours")
         return _path(rows)
 
-    def quotes(self, rows: Rows, spans: Spans) -> Path:
+    def quotes(self, rows: Rows, spans: Spans) -> PricePath:
         rows = self.quote_rows(rows, spans)
-        return Path(rows["time"], _mid(rows))
+        return PricePath(rows["time"], _mid(rows))
 
     def quote_rows(self, rows: Rows, spans: Spans) -> Rows:
         rows = self.keep(rows, _possible(rows["other"]), "without a positive price")
@@ -77,11 +80,11 @@ class Cleaner:
         rows = self._merged(rows, ["price", "other"])  # Q1
         return self.keep(rows, _near_neighbours(_mid(rows)), "far from their neighbours")  # Q4
 
-    def prices(self, rows: Rows, spans: Spans) -> Path:
+    def prices(self, rows: Rows, spans: Spans) -> PricePath:
         rows = self._merged(self._one_exchange(self._in_hours(rows, spans)), ["price"])
         return _path(rows)
 
-    def bars(self, rows: Rows, spans: Spans, stamped_at_end: bool) -> Path:
+    def bars(self, rows: Rows, spans: Spans, stamped_at_end: bool) -> PricePath:
         """The first bar's open at its start, then each close at its bar's end."""
         length = usual_step(rows["time"])
         if not stamped_at_end:
@@ -98,9 +101,9 @@ class Cleaner:
             in_session = np.arange(len(rows)) <= np.flatnonzero(traded)[-1]
             rows = self.keep(rows, in_session, "filler after the close")
         if not len(rows) or not _possible(rows["other"][0]):
-            return Path(rows["time"], rows["price"], length)
+            return PricePath(rows["time"], rows["price"], length)
         times = np.append(max(rows["time"][0] - length, 0), rows["time"])
-        return Path(times, np.append(rows["other"][0], rows["price"]), length)
+        return PricePath(times, np.append(rows["other"][0], rows["price"]), length)
 
     def _in_hours(self, rows: Rows, spans: Spans, before: int = 0) -> Rows:
         """P1 and P2, and the rows in order on the trading clock."""
@@ -120,7 +123,7 @@ class Cleaner:
             if 0 <= self.off_exchange < len(volume):
                 volume[self.off_exchange] = min(volume[self.off_exchange], 0.5)
             chosen = int(volume.argmax())
-        if chosen is None or chosen == -1:
+        if chosen in (None, ALL_EXCHANGES):
             return rows
         return self.keep(rows, rows["exchange"] == chosen, "from other exchanges")
 
@@ -144,11 +147,11 @@ def usual_step(times: NDArray[np.int64]) -> int:
     return int(steps[counts.argmax()]) if len(steps) else 0
 
 
-def _path(rows: Rows) -> Path:
+def _path(rows: Rows) -> PricePath:
     """Prices that mostly come at one step were sampled on a clock, as the closes of bars are."""
     steps = np.sort(np.diff(rows["time"]))
     sampled = len(steps) > 2 and steps[0] == steps[len(steps) // 2]
-    return Path(rows["time"], rows["price"], int(steps[0]) if sampled else 0)
+    return PricePath(rows["time"], rows["price"], int(steps[0]) if sampled else 0)
 
 
 def _possible(prices: Prices) -> NDArray[np.bool_]:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from globalvol.data.reading.date_cells import is_date
 from globalvol.data.reading.number_cells import is_number
 from globalvol.data.reading.sheet import Sheet
-from globalvol.data.reading.synonyms import is_missing, key, ranked_role, role
-from globalvol.errors import InputError, nearest, option
+from globalvol.data.reading.synonyms import key, ranked_role, role
+from globalvol.errors import InputError, option
 from globalvol.intraday.options import RealizeOptions
 
 # Beside the names that the daily reader knows. An earlier name is preferred.
@@ -30,6 +30,7 @@ _NAMES = {
     "close": "c",
 }
 _RANKS = {n: (part, i) for part, names in _NAMES.items() for i, n in enumerate(names.split())}
+Group = tuple[str, dict[str, int]]  # a security's kind, and its columns by part
 NUMBERS = ("price", "open", "bid", "ask", "size", "correction")
 _TIME_OF_DAY = re.compile(r"\d{1,2}(?:[:h]\d\d|(?:\.\d\d)?\s?[AaPp]\.?[Mm]\b)")
 
@@ -62,16 +63,12 @@ def find_layout(sheet: Sheet, options: RealizeOptions) -> Layout:
     return Layout(kind, stamp, time, series, groups, taq)
 
 
-Group = tuple[str, dict[str, int]]
-
-
 class _Columns:
     def __init__(self, sheet: Sheet, options: RealizeOptions) -> None:
         self.sheet, self.options, self.names = sheet, options, sheet.header.fields
-        self.listed = ", ".join(repr(name[:40]) for name in self.names[:12] if name)
 
     def cell(self, column: int) -> str:
-        return next((c.strip() for c in self.sheet.sample(column) if not is_missing(c)), "")
+        return "".join(self.sheet.cells(column, 1))
 
     def first(self, part: str, among: Sequence[int]) -> int | None:
         ranks = {}
@@ -84,16 +81,8 @@ class _Columns:
         return min(ranks, key=ranks.__getitem__, default=None)
 
     def chosen(self, setting: str, among: Sequence[int] | None = None) -> int | None:
-        if (name := getattr(self.options, setting)) is None:
-            return None
-        for spelling in (str, key):
-            for i in range(len(self.names)) if among is None else among:
-                if spelling(self.names[i]) == spelling(name):
-                    return i
-        raise InputError(
-            f"{option(setting, name)}: {self.sheet.where} has no such column, only "
-            f"{self.listed}.{nearest(name, self.names)}"
-        )
+        name = getattr(self.options, setting)
+        return None if name is None else self.sheet.column(name, setting, among)
 
     def stamp_and_time(self) -> tuple[int, int | None]:
         every = range(len(self.names))
@@ -107,7 +96,7 @@ class _Columns:
         if stamp is None:
             raise InputError(
                 f"{self.sheet.where} has no column of dates and times. Its columns are "
-                f"{self.listed}. If one holds them, name it with {option('date_column')}."
+                f"{self.sheet.listed()}. If one holds them, name it with {option('date_column')}."
             )
         cell = self.cell(stamp)
         if time is None and is_date(cell) and not re.search(r"[1-9]\d?:\d|:\d?[1-9]|\d{9}", cell):
@@ -160,7 +149,7 @@ class _Columns:
         if 2 * len(fields) >= len(values) or (unnamed and len(values) > 1):
             raise InputError(
                 f"{self.sheet.where} has no column named as a price, a close, or a bid and an "
-                f"ask, only {self.listed}. Name the prices with {option('value_column')}."
+                f"ask, only {self.sheet.listed()}. Name the prices with {option('value_column')}."
             )
         names = {i: self.sheet.name if unnamed else self.names[i] for i in values}
         return {name: ("prices", {"price": i}) for i, name in names.items()}

@@ -10,17 +10,20 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from globalvol.data.reading.containers import blamed_on
 from globalvol.data.reading.number_cells import read_numbers
+from globalvol.data.reading.paths import paths_of
 from globalvol.data.reading.pipeline import warn_of_lookalikes
-from globalvol.data.reading.sheet import Body, Sheet, Use, clean_name, encoded
-from globalvol.data.reading.sources import blamed_on, paths_of
+from globalvol.data.reading.sheet import Body, Sheet, Use, coded_names
 from globalvol.errors import InputError, nearest, option, warn
 from globalvol.intraday.blocks import Table, tables_of
+from globalvol.intraday.clock import DAY, MINUTE
 from globalvol.intraday.columns import NUMBERS, Layout, find_layout
-from globalvol.intraday.options import DAY, MINUTE, RealizeOptions
+from globalvol.intraday.options import RealizeOptions
 from globalvol.intraday.session import session_of
 from globalvol.intraday.stamps import StampReader, Stamps
-from globalvol.intraday.store import CORRECTED, IRREGULAR, ROW, Feed, Rows, Store
+from globalvol.intraday.store import Rows
+from globalvol.intraday.ticks import CORRECTED, IRREGULAR, ROW, Feed, TickStore
 from globalvol.progress import progress
 
 # Regular, automatic, intermarket sweep and odd lot, as in the R package highfrequency.
@@ -28,7 +31,7 @@ _REGULAR_SALE = re.compile(r"[@0]?(E|F?I?)")
 _FIELDS = {"price": "price", "bid": "price", "open": "other", "ask": "other", "size": "size"}
 
 
-def ingest(source: Any, store: Store, options: RealizeOptions) -> str:
+def ingest(source: Any, store: TickStore, options: RealizeOptions) -> str:
     """Fill and seal the store, and return the source's name for messages."""
     paths = paths_of(source)
     name = "the data" if paths is None else f"{len(paths):,} files"
@@ -42,9 +45,9 @@ def ingest(source: Any, store: Store, options: RealizeOptions) -> str:
                         seen.update(names)
                         step(0, note=f"{store.n_rows:,} rows")
             step()
-    for missing in (each for each in options.series if each not in seen):
-        close = nearest(missing, seen)
-        raise InputError(f"{option('series', missing)}: {name} has no such series.{close}")
+    if missing := [each for each in options.series if each not in seen]:
+        close = nearest(missing[0], seen)
+        raise InputError(f"{option('series', missing[0])}: {name} has no such series.{close}")
     if not store.n_rows:
         raise InputError(f"{name} has no rows of prices.")
     warn_of_lookalikes(list(store.series), name)
@@ -52,7 +55,7 @@ def ingest(source: Any, store: Store, options: RealizeOptions) -> str:
     return name
 
 
-def _add_table(table: Table, store: Store, options: RealizeOptions) -> Iterator[list[str]]:
+def _add_table(table: Table, store: TickStore, options: RealizeOptions) -> Iterator[list[str]]:
     """Yields the series that each block holds."""
     blocks = table.blocks()
     first = next((sheet for sheet in blocks if sheet.sample(0)), None)
@@ -86,7 +89,12 @@ def _flat(body: Body, column: int) -> pa.Array:
 
 
 def _add_block(
-    sheet: Sheet, body: Body, layout: Layout, stamps: Stamps, store: Store, options: RealizeOptions
+    sheet: Sheet,
+    body: Body,
+    layout: Layout,
+    stamps: Stamps,
+    store: TickStore,
+    options: RealizeOptions,
 ) -> Iterator[list[str]]:
     kind = "bars" if options.bar_stamp and layout.kind != "quotes" else layout.kind
     feed = Feed(kind, session_of(options, stamps.zone, layout.taq), stamps.zone)
@@ -110,7 +118,7 @@ def _add_block(
         rows["offset"] = 0 if stamps.offset is None else stamps.offset // MINUTE
         names, codes = [group], np.zeros(len(rows), np.int32)
         if layout.series is not None:
-            names, codes = _coded(body.columns[layout.series])
+            names, codes = coded_names(body.columns[layout.series])
         priced = ~np.isnan(rows["price"])  # an empty cell is no observation
         if "" in names and (nameless := priced & (codes == names.index(""))).any():
             place = body.place(int(nameless.argmax()))
@@ -122,7 +130,7 @@ def _add_block(
 
 
 def _rows(
-    sheet: Sheet, body: Body, parts: dict[str, int], store: Store, options: RealizeOptions
+    sheet: Sheet, body: Body, parts: dict[str, int], store: TickStore, options: RealizeOptions
 ) -> Rows:
     def place(column: int, row: int) -> str:
         return f"{sheet.where}, {body.place(row)}, column {sheet.header.fields[column]!r}"
@@ -133,7 +141,7 @@ def _rows(
         return read.values.to_numpy()
 
     def mapped(part: str, meaning: Callable[[str], int]) -> NDArray[np.int64]:
-        cells, codes = _coded(body.columns[parts[part]])
+        cells, codes = coded_names(body.columns[parts[part]])
         return np.array([meaning(cell) for cell in cells])[codes]
 
     rows = np.zeros(len(next(iter(body.columns.values()))), ROW)
@@ -150,9 +158,3 @@ def _rows(
     if "correction" in parts:
         rows["flag"][numbers(parts["correction"]) > 0] = CORRECTED
     return rows
-
-
-def _coded(column: pa.ChunkedArray) -> tuple[list[str], NDArray[np.int32]]:
-    coded = encoded(column)
-    cells = coded.dictionary.cast(pa.string()).to_pylist()
-    return [clean_name(cell or "") for cell in cells], coded.indices.to_numpy()

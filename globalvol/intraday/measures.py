@@ -10,7 +10,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-Times = NDArray[np.int64]
+from globalvol.intraday.clock import Times
+
 Values = NDArray[np.float64]
 _SUBSAMPLES = 10
 _MEDIAN_SCALE = math.pi / (6 - 4 * math.sqrt(3) + math.pi)

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from globalvol.intraday.measures import Times, Values, subsampled_variance
-from globalvol.intraday.options import MINUTE
+from globalvol.intraday.clock import MINUTE, Times
+from globalvol.intraday.measures import Values, subsampled_variance
 
 NAMES = ("tsrv", "rk_parzen", "rk_th2")
 _FEWEST_PRICES = 10

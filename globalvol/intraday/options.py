@@ -1,15 +1,14 @@
 """Every option of `realize`: each is a `gv.realize` argument and a flag."""
 
 import re
+import zoneinfo
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from globalvol.data.options import ReadOptions, described
-from globalvol.errors import InputError, nearest, option
+from globalvol.data.options import described
+from globalvol.errors import InputError, check_choice, nearest, option
+from globalvol.intraday.clock import DAY, MINUTE, SECOND
 
-SECOND = 10**9  # times are whole nanoseconds
-MINUTE = 60 * SECOND
-DAY = 1440 * MINUTE
 _UNITS = {"": MINUTE, "m": MINUTE, "min": MINUTE, "s": SECOND, "sec": SECOND, "h": 60 * MINUTE}
 _TEXTS = ("date_column", "time_column", "series_column", "value_column", "exchange", "sheet")
 
@@ -45,14 +44,11 @@ class RealizeOptions:
     encoding: str | None = described("the text encoding, such as cp1250")
     sheet: str | None = described("a workbook's sheet, by name or number")
 
-    def for_reader(self) -> ReadOptions:
-        return ReadOptions(decimal=self.decimal, encoding=self.encoding)
-
 
 def realize_options(given: dict[str, Any]) -> RealizeOptions:
     known = [each.name for each in fields(RealizeOptions)]
-    for name in given.keys() - known:
-        raise TypeError(f"realize has no option {name!r}.{nearest(name, known)}")
+    if unknown := [name for name in given if name not in known]:
+        raise TypeError(f"realize has no option {unknown[0]!r}.{nearest(unknown[0], known)}")
     options = RealizeOptions(**{name: v for name, v in given.items() if v is not None})
     for name in ("interval", "early_close", "series"):
         values = getattr(options, name)
@@ -61,9 +57,8 @@ def realize_options(given: dict[str, Any]) -> RealizeOptions:
     for name in _TEXTS:
         if getattr(options, name) is not None:
             setattr(options, name, str(getattr(options, name)))
-    for name, allowed in {"bar_stamp": ("start", "end"), "decimal": (".", ",")}.items():
-        if (value := getattr(options, name)) not in (None, *allowed):
-            raise InputError(f"{option(name, value)}: choose {' or '.join(allowed)}.")
+    check_choice(option("bar_stamp"), options.bar_stamp, ("start", "end"))
+    check_choice(option("decimal"), options.decimal, (".", ","))
     for name in ("timezone", "stamp_timezone"):
         _check_zone(name, getattr(options, name))
     if options.stamp_timezone and not options.timezone:
@@ -89,8 +84,6 @@ def intervals_of(options: RealizeOptions) -> dict[str, int]:
 
 
 def _check_zone(name: str, zone: str | None) -> None:
-    import zoneinfo
-
     if zone is not None and zone not in (zones := zoneinfo.available_timezones()):
         city = [each for each in sorted(zones) if zone.lower().replace(" ", "_") in each.lower()]
         advice = f" Did you mean {city[0]!r}?" if city else nearest(zone, zones)

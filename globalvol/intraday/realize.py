@@ -1,49 +1,54 @@
-"""The second pass: each stored day is cleaned and measured."""
+"""`gv.realize`: a row of measures for each series and day."""
 
-import logging
-from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from globalvol.data.dates import iso, to_dates
-from globalvol.errors import InputError, nearest, option, warn
+from globalvol.data.dates import to_dates
+from globalvol.errors import InputError, option
 from globalvol.intraday import measures, noise
-from globalvol.intraday.cleaning import Cleaner, Path, usual_step
-from globalvol.intraday.ingest import ingest
-from globalvol.intraday.options import MINUTE, RealizeOptions, intervals_of, realize_options
-from globalvol.intraday.session import clock, session_of
-from globalvol.intraday.store import Store, temporary_store
-from globalvol.progress import progress
+from globalvol.intraday.clock import MINUTE
+from globalvol.intraday.days import Days
+from globalvol.intraday.options import intervals_of, realize_options
+from globalvol.intraday.session import session_of
+from globalvol.intraday.ticks import TickStore
 
-_SAMPLED_DAYS = 20
 _LARGE_MOVE = 20.0  # percent, from one price to the next
 _FEW = "fewer than two prices, so no row"
 _SPARSE = "bars longer than the interval, so empty measures"
 _NEGATIVE = "a negative tsrv or rk_th2, left as it is (rk_parzen never is)"
 _FLAT = "a price that never moves, so measures of zero"
 _SPIKE = f"a move of over {_LARGE_MOVE:.0f}% from one price to the next, left as it is"
-_UNQUOTED = "no quotes, so trades checked against their neighbours"
-log = logging.getLogger("globalvol")
 
 
 def realize(source: Any, **options: Any) -> pd.DataFrame:
-    """Daily realized measures, in percent squared, from trades, quotes or bars.
+    """Daily realized measures from trades, quotes or bars, each day cleaned on its own.
 
-    `source` is what `gv.read` takes, with a time stamp in each row; a file may be larger than
-    memory and in any order. The options are those of `RealizeOptions`. The result has a row for
-    each series and day, and `gv.read(result, rv_column="rv5")` makes it a panel.
+        days = gv.realize("trades.csv", interval=[5, "30s"], timezone="Asia/Tokyo")
+        panel = gv.read(days, rv_column="rv5")
 
-        realize("trades.csv", interval=[5, "30s"], timezone="Asia/Tokyo")
+    Args:
+        source: What `gv.read` takes, with a time stamp in each row. A file may be larger than
+            memory, and its rows in any order.
+        **options: The flags of `globalvol realize`, such as `interval` (minutes between samples,
+            5 by default), `hours`, `timezone` and `quotes`. A repeatable flag takes a list.
+
+    Returns:
+        A row for each `series` and `date`. For each interval, as here for 5: `rv5`, `rv5_ss`,
+            `bpv5`, `medrv5`, `rsv5_down`, `rsv5_up`, `rq5` and `tpq5`. From every price: `tsrv`,
+            `rk_parzen` and `rk_th2`. Then `open`, `high`, `low`, `close`, `n_prices` and
+            `minutes`. Variances are in percent squared, and leave out the overnight move.
+
+    Raises:
+        InputError: The data is unreadable or ambiguous. The message names the place, or the
+            option that settles it.
     """
     settings = realize_options(options)
     intervals = intervals_of(settings)
     session_of(settings)  # refuses bad hours before the work
-    with temporary_store() as store, temporary_store() as quotes:
+    with TickStore() as store, TickStore() as quotes:
         days = Days(source, store, quotes, settings)
         rows = list(_measured(days, intervals))
     names = [name.format(label) for label in intervals for name in measures.NAMES]
@@ -58,105 +63,6 @@ def realize(source: Any, **options: Any) -> pd.DataFrame:
             )
     days.report(len(rows))
     return frame
-
-
-class Days:
-    """The clean path of each series and day, and what was noticed on the way."""
-
-    def __init__(self, source: Any, store: Store, quotes: Store, options: RealizeOptions) -> None:
-        self.store, self.quotes, self.options = store, quotes, options
-        self.where = ingest(source, store, options)
-        self.noticed: dict[str, list[str]] = defaultdict(list)
-        self.cleaner = Cleaner(not options.no_clean, self._exchange(), store.exchanges.get("D", -1))
-        if options.quotes is not None:
-            self._read_quotes()
-        self.edges = {name: self._usual_edges(name) for name in store.series}
-
-    def paths(self) -> Iterator[tuple[str, int, Path]]:
-        days = {name: self.store.days(name) for name in sorted(self.store.series)}
-        with progress("Measuring", sum(map(len, days.values()))) as step:
-            for name in days:
-                for day in days[name]:
-                    yield name, day, self._path(name, day)
-                    step()
-
-    def notice(self, what: str, name: str, day: int) -> None:
-        self.noticed[what].append(f"{name} {iso(day)}")
-
-    def _path(self, name: str, day: int) -> Path:
-        rows, feed = self.store.rows(name, day), self.store.feeds[name]
-        spans = feed.session.spans_on(day)
-        if feed.kind == "bars":
-            return self.cleaner.bars(rows, spans, self._bar_stamp(name) == "end")
-        if self.options.quotes is None:
-            return getattr(self.cleaner, feed.kind)(rows, spans)
-        lone = len(self.store.series) == len(self.quotes.series) == 1  # each named by its file
-        quotes = self.quotes.rows(next(iter(self.quotes.series)) if lone else name, day)
-        if not len(quotes):
-            self.notice(_UNQUOTED, name, day)
-        return self.cleaner.trades(rows, spans, quotes)
-
-    def _exchange(self) -> int | None:
-        chosen, known = self.options.exchange, self.store.exchanges
-        if chosen is None or chosen == "all":
-            return None if chosen is None else -1
-        if chosen not in known:
-            others = f"only {', '.join(sorted(known)[1:])}" if len(known) > 1 else "nor any other"
-            raise InputError(
-                f"{option('exchange', chosen)}: {self.where} has no such exchange, "
-                f"{others}.{nearest(chosen, known)}"
-            )
-        return known[chosen]
-
-    def _read_quotes(self) -> None:
-        self.quotes.exchanges = self.store.exchanges
-        options = replace(self.options, value_column=None, series=[])
-        where = ingest(self.options.quotes, self.quotes, options)
-        for store, name, kind in (self.store, self.where, "trades"), (self.quotes, where, "quotes"):
-            for feed in (feed for feed in store.feeds.values() if feed.kind != kind):
-                raise InputError(f"{option('quotes')} needs {kind} in {name}, not {feed.kind}.")
-
-    def _usual_edges(self, name: str) -> tuple[int, int, int]:
-        """The first stamp, the last, and the step between stamps, on a typical early day."""
-        days = islice(self.store.days(name), _SAMPLED_DAYS)
-        times = (self.store.rows(name, day)["time"] for day in days)
-        edges = [(each.min(), each.max(), usual_step(each[:5000])) for each in times]
-        first, last, step = np.sort(edges or [(0, 0, 0)], axis=0)[len(edges) // 2].tolist()
-        return first, last, step
-
-    def _bar_stamp(self, name: str) -> str:
-        """Bars from 09:31 to 16:00 are stamped at their end; any others at their start."""
-        first, last, step = self.edges[name]
-        off = [time % (30 * MINUTE) for time in (first, first - step, last)]
-        return self.options.bar_stamp or ("end" if off[0] and not any(off[1:]) else "start")
-
-    def report(self, n_days: int) -> None:
-        kinds = dict.fromkeys(map(self._described, self.store.series))
-        size = f"{self.store.n_rows:,} rows of {len(self.store.series):,} series"
-        log.info("Read %s: %s; %s.", self.where, size, "; ".join(islice(kinds, 3)))
-        for reason, count in self.cleaner.dropped.items():
-            log.info("%s", f"{count:12,} {reason}")
-        if not n_days:
-            raise InputError(
-                f"{self.where} has no day with two prices in its hours ({next(iter(kinds))}). "
-                f"Is it intraday data? {option('hours')} and {option('timezone')} set the session."
-            )
-        for what, cases in self.noticed.items():
-            listed = ", ".join(cases[:3]) + ", ..." * (len(cases) > 3)
-            warn(f"{len(cases):,} day{'s have' if cases[1:] else ' has'} {what}: {listed}.")
-        for name, (first, last, _) in self.edges.items():
-            unbounded = self.options.hours is None and self.store.feeds[name].session.whole_day
-            if unbounded and 10 * 60 < (last - first) // MINUTE < 20 * 60:
-                warn(
-                    f"Days of {name} run from {clock(first)} to {clock(last)}, and all of that was "
-                    f"measured. {option('hours', '09:30-16:00')} would keep a regular session."
-                )
-                break
-
-    def _described(self, name: str) -> str:
-        feed = self.store.feeds[name]
-        stamped = f" stamped at their {self._bar_stamp(name)}" if feed.kind == "bars" else ""
-        return f"{feed.kind}{stamped}, {feed.session} in {feed.zone or 'the time as written'}"
 
 
 def _measured(days: Days, intervals: dict[str, int]) -> Iterator[list[Any]]:
@@ -176,8 +82,9 @@ def _measured(days: Days, intervals: dict[str, int]) -> Iterator[list[Any]]:
             _FLAT: not logs.any(),
             _SPIKE: np.abs(np.diff(logs)).max() > _LARGE_MOVE,
         }
-        for what in filter(problems.get, problems):
-            days.notice(what, name, day)
+        for what, found in problems.items():
+            if found:
+                days.notice(what, name, day)
         span = round((times[-1] - times[0]) / MINUTE)
         ends = [prices[0], prices.max(), prices.min(), prices[-1]]
         yield [name, day, *values, *robust, *ends, len(prices), span]

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from globalvol.data.dates import to_day
 from globalvol.errors import InputError, option
-from globalvol.intraday.options import DAY, MINUTE, RealizeOptions
+from globalvol.intraday.clock import DAY, MINUTE, hours_and_minutes
+from globalvol.intraday.options import RealizeOptions
 
 Spans = tuple[tuple[int, int], ...]
 _WHOLE_DAY: Spans = ((0, DAY),)
@@ -40,7 +41,9 @@ class Session:
         return tuple((start, min(end, close)) for start, end in self.spans if start < close)
 
     def __str__(self) -> str:
-        spans = ",".join(f"{clock(start)}-{clock(end)}" for start, end in self.spans)
+        spans = ",".join(
+            f"{hours_and_minutes(start)}-{hours_and_minutes(end)}" for start, end in self.spans
+        )
         return "whole days" if self.whole_day else spans
 
 
@@ -65,10 +68,6 @@ def within(times: NDArray[np.int64], spans: Spans, before: int = 0) -> NDArray[n
 def time_open(times: NDArray[np.int64], spans: Spans) -> NDArray[np.int64]:
     """The trading clock, which stops during a break."""
     return sum((np.clip(times - a, 0, b - a) for a, b in spans), np.zeros_like(times))
-
-
-def clock(time: int) -> str:
-    return "{:02}:{:02}".format(*divmod(time // MINUTE % 1440 if time != DAY else 1440, 60))
 
 
 def _time(text: str) -> int | None:

@@ -10,12 +10,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from globalvol.data.dates import NO_DAY
-from globalvol.data.reading.date_cells import read_dates
+from globalvol.data.reading.date_cells import SERIAL_OF_EPOCH
+from globalvol.data.reading.date_columns import read_dates
 from globalvol.data.reading.sheet import as_text
 from globalvol.errors import InputError, option
-from globalvol.intraday.options import DAY, MINUTE, SECOND, RealizeOptions
+from globalvol.intraday.clock import DAY, MINUTE, SECOND, Times
+from globalvol.intraday.options import RealizeOptions
 
-Times = NDArray[np.int64]
 _ZONE = r" ?(?P<zone>[A-Za-z]*(?:[+-]\d\d(?::?\d\d)?)?)$"
 _CLOCK = r"(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,:](?P<f>\d+))?)?"
 _CLOCK += r"(?:[ \x{202f}]?(?P<half>[AaPp])\.?[Mm]\.?)?" + _ZONE
@@ -32,7 +33,8 @@ _RARER_SPELLINGS = {
     r"(\d) - (\d\d?:\d\d)": r"\1 \2",
     r"( \d\d:\d\d:\S+(?: \S+)?)( \d{4})$": r"\2\1",  # C's Tue Jan 2 16:30:00 2024
 }
-_SERIAL_OF_EPOCH = 25569
+_COUNT = re.compile(r"\d{5}\.\d+|\d{9,}(\.\d+)?|\d\.?\d*e\+\d+")  # a serial, or Unix time
+_COMPACT = re.compile(r"(19|20)\d{10}(\d\d(\d{3})?)?")  # 20240102093000
 _YEARS = np.array(["1900", "2200"], "datetime64[D]").astype(np.int64)
 
 
@@ -74,14 +76,12 @@ class StampReader:
     def _whole(self, stamps: pa.Array) -> Stamps:
         if pa.types.is_timestamp(stamps.type):
             seconds = stamps.cast(pa.timestamp("s"), safe=False).cast(pa.int64()).to_numpy()
-            self._refuse(stamps, np.searchsorted(_YEARS, seconds // 86_400) != 1)
+            self._refuse(stamps, _implausible(seconds // 86_400))
             counts = stamps.cast(pa.timestamp("ns", stamps.type.tz)).cast(pa.int64()).to_numpy()
             return _in_zone(counts, stamps.type.tz) if stamps.type.tz else Stamps(counts)
         cells = as_text(stamps)
         first = cells[0].as_py()
-        if re.fullmatch(r"\d{5}\.\d+|\d{9,}(\.\d+)?|\d\.?\d*e\+\d+", first) and not re.fullmatch(
-            r"(19|20)\d{10}(\d\d(\d{3})?)?", first
-        ):
+        if _COUNT.fullmatch(first) and not _COMPACT.fullmatch(first):
             return self._counted(cells)
         if re.fullmatch(r"\d{4}-\d\d-\d\d[T ][\d:.]+", first) and not self.options.date_format:
             try:  # ten times faster than the pattern
@@ -103,7 +103,7 @@ class StampReader:
         counts = cells.cast(pa.float64()).to_numpy()
         if counts[0] < 80_000:
             self._refuse(cells, counts >= 80_000)
-            return Stamps(np.rint((counts - _SERIAL_OF_EPOCH) * 864e5).astype(np.int64) * 10**6)
+            return Stamps(np.rint((counts - SERIAL_OF_EPOCH) * 864e5).astype(np.int64) * 10**6)
         # The unit is told row by row, since vendors have changed theirs within a history.
         unit = 1000 ** (3 - np.searchsorted([5e9, 5e12, 5e15], counts))
         self._refuse(cells, (counts * unit < 3e17) | (counts * unit > 5e18))
@@ -146,7 +146,7 @@ class StampReader:
 
     def _midnights(self, dates: pa.Array, cells: pa.Array | None = None) -> Times:
         days = self._days(dates).astype(np.int64)
-        self._refuse(dates if cells is None else cells, np.searchsorted(_YEARS, days) != 1)
+        self._refuse(dates if cells is None else cells, _implausible(days))
         return days * DAY
 
     def _days(self, dates: pa.Array) -> NDArray[np.int32]:
@@ -170,6 +170,10 @@ class StampReader:
         plain = pa.array(stamps.wall, pa.timestamp("ns"))
         zoned = pc.assume_timezone(plain, own, ambiguous="earliest", nonexistent="latest")
         return _in_zone(zoned.cast(pa.int64()).to_numpy(), market)
+
+
+def _implausible(days: Times) -> NDArray[np.bool_]:
+    return (days <= _YEARS[0]) | (days > _YEARS[1])
 
 
 def _in_zone(utc: Times, zone: str) -> Stamps:

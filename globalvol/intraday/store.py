@@ -5,50 +5,32 @@ back run by run, so memory holds one block, or one day of one series, at a time.
 """
 
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import IO, Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.errors import RunError
-from globalvol.intraday.session import Session
 
-ROW = np.dtype(
-    [
-        ("time", "i8"),  # on the wall clock, from the midnight before the session's close
-        ("price", "f8"),  # a trade's, a bar's close, or a bid
-        ("other", "f8"),  # a bar's open, or an ask
-        ("size", "f4"),
-        ("offset", "i2"),  # minutes ahead of UTC
-        ("exchange", "i2"),
-        ("flag", "i1"),
-    ]
-)
-CORRECTED, IRREGULAR = 1, 2  # flags
 Rows = NDArray[Any]
 IN_MEMORY = 2**26  # bytes, below which no file is made
 _SERIES_STEP, _FIRST_DAY = 2**20, -(2**19)  # a key is a series and a day in one integer
 
 
-@dataclass(frozen=True)
-class Feed:
-    """What a series' rows are."""
-
-    kind: str
-    session: Session
-    zone: str | None
-
-
 class Store:
-    def __init__(self, file: IO[bytes], row: np.dtype[Any]) -> None:
-        self.file, self.row, self.n_rows = file, row, 0
-        self.series: dict[str, int] = {}
-        self.feeds: dict[str, Feed] = {}
-        self.exchanges: dict[str, int] = {"": 0}
+    """Rows of the type `row`, until the `with` block ends."""
+
+    def __init__(self, row: np.dtype[Any]) -> None:
+        self.row, self.n_rows = row, 0
+        self.series: dict[str, int] = {}  # each name's number, as `add` takes it
         self._runs: list[NDArray[np.int64]] = []  # (key, first row, count) by run
+
+    def __enter__(self) -> Self:
+        self._file = tempfile.SpooledTemporaryFile(IN_MEMORY, prefix="globalvol-")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
 
     def add(self, series: NDArray[np.int64], days: NDArray[np.int64], rows: Rows) -> None:
         keys = series * _SERIES_STEP + days - _FIRST_DAY
@@ -60,7 +42,7 @@ class Store:
         self._runs.append(np.stack([keys[starts], self.n_rows + starts, counts]))
         self.n_rows += len(rows)
         try:
-            self.file.write(rows.tobytes())
+            self._file.write(rows.tobytes())
         except OSError as error:
             raise RunError(
                 f"Cannot write a temporary file in {tempfile.gettempdir()}: {error.strerror}. It "
@@ -82,12 +64,6 @@ class Store:
         key = self.series.get(name, -1) * _SERIES_STEP + day - _FIRST_DAY
         data = bytearray()
         for run in range(*np.searchsorted(self._keys, [key, key + 1])):
-            self.file.seek(int(self._starts[run]) * self.row.itemsize)
-            data += self.file.read(int(self._counts[run]) * self.row.itemsize)
+            self._file.seek(int(self._starts[run]) * self.row.itemsize)
+            data += self._file.read(int(self._counts[run]) * self.row.itemsize)
         return np.frombuffer(data, self.row)
-
-
-@contextmanager
-def temporary_store(row: np.dtype[Any] = ROW) -> Iterator[Store]:
-    with tempfile.SpooledTemporaryFile(IN_MEMORY, prefix="globalvol-") as file:
-        yield Store(file, row)

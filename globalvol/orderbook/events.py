@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.intraday.options import DAY
+from globalvol.intraday.clock import DAY
 from globalvol.orderbook.faults import Fault
 from globalvol.orderbook.replay import AUCTION, PAUSE, RESUME
 
@@ -28,6 +28,7 @@ EVENT = np.dtype(
     align=True,
 )
 Events = NDArray[Any]
+Ints = NDArray[np.int64]
 Hours = Sequence[tuple[int, int]]
 ALL_DAY: Hours = ((0, DAY),)
 

@@ -66,23 +66,24 @@ def inputs_of(trades: Trades, windows: Windows) -> Inputs:
     return Inputs(variables, snapshot, target.to_numpy(), (age >= windows.warm_up).to_numpy())
 
 
-def _variables(trades: Trades, w: Windows, age: pd.Series) -> pd.DataFrame:
+def _variables(trades: Trades, windows: Windows, age: pd.Series) -> pd.DataFrame:
     """Equations 3.7 to 3.14. The thesis leaves trade frequency undefined: here, trades a second."""
     size, price, mid = map(pd.Series, (trades.size, trades.price, trades.mid))
     milliseconds = pd.Series(trades.time - trades.time[:1]) / pd.Timedelta(1, "ms")
     returns = BASIS_POINTS * (mid / mid.shift() - 1)
     best = trades.book[:, :, 0, PRICE]
-    looking_back = {
+    frequency, imbalance = windows.frequency, windows.imbalance
+    amihud, volatility = windows.amihud, windows.volatility
+    looking_back = {  # over how many trades, and the values
         "Trade price delta": (1, 100 * price.diff()),
         "Time delta": (1, milliseconds.diff()),
-        "Trade frequency": (w.frequency, 1e3 * w.frequency / (milliseconds.diff(w.frequency) + 1)),
-        "VPIN": (w.vpin, pd.Series(_vpin(trades.size, w.vpin))),
-        "Trade imbalance": (w.imbalance, np.sign(size).rolling(w.imbalance).mean().shift()),
-        "Amihud lambda": (w.amihud, (returns / size).abs().rolling(w.amihud).mean()),
-        "Volatility": (w.volatility, (returns**2).rolling(w.volatility).mean() * w.volatility),
+        "Trade frequency": (frequency, 1e3 * frequency / (milliseconds.diff(frequency) + 1)),
+        "VPIN": (windows.vpin, pd.Series(_vpin(trades.size, windows.vpin))),
+        "Trade imbalance": (imbalance, np.sign(size).rolling(imbalance).mean().shift()),
+        "Amihud lambda": (amihud, (returns / size).abs().rolling(amihud).mean()),
+        "Volatility": (volatility, ((returns**2).rolling(volatility).mean() * volatility) ** 0.5),
     }
     found = {name: values.where(age >= back) for name, (back, values) in looking_back.items()}
-    found["Volatility"] **= 0.5
     found |= {"Signed trade size": size, "Relative spread": (best[:, ASK] - best[:, BID]) / mid}
     _, _, levels, fields = trades.book.shape
     for name, field in (("Depth", SIZE), ("Order", COUNT)):

@@ -10,11 +10,11 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from globalvol.data.panel import Rows
 from globalvol.models.distributions import Floats
 from globalvol.orderbook.inputs import Windows, inputs_of
 from globalvol.orderbook.trades import Trades
 
-Rows = NDArray[np.int64]
 Singles = NDArray[np.float32]
 CLIP = 5.0  # standard deviations
 _CHUNK_CELLS = 2**22

@@ -4,6 +4,8 @@ Targets overlap, so neighbouring errors are far from independent. They are summe
 of trades, and the runs are resampled in blocks.
 """
 
+import math
+
 import numpy as np
 
 from globalvol.evaluation.bootstrap import resampled_means
@@ -14,7 +16,7 @@ _HORIZONS_IN_A_BLOCK = 5
 
 
 def run_sums(values: Floats) -> Floats:
-    return np.add.reduceat(values, np.arange(0, len(values), -(-len(values) // _MOST_RUNS)))
+    return np.add.reduceat(values, np.arange(0, len(values), math.ceil(len(values) / _MOST_RUNS)))
 
 
 def r_squared(errors: Floats, outcomes: Floats, horizon: int, seed: int) -> Floats:

@@ -5,17 +5,14 @@ remainder. Leaving that posting for later would put part of the trade's own impa
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.models.distributions import Floats
-from globalvol.orderbook.events import PRICE_UNITS, Day, Events
+from globalvol.orderbook.events import PRICE_UNITS, Day, Events, Ints
 from globalvol.orderbook.faults import BACKWARDS, CAUSES, MAX_FAULTS, Fault, report
 from globalvol.orderbook.replay import ADD, ASK, BID, CROSSED, FILL, HIDDEN, PRICE, SIZE, replay
-
-Ints = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -60,9 +57,10 @@ def trades_of(day: Day, max_faults: float = MAX_FAULTS) -> Trades:
     time = day.date + day.times()[ends].astype("timedelta64[ns]")
     spell = spells[ends] + np.cumsum(~quoted)
     counts = {"Events": len(events), "Fills": len(fills), "Faults": n_faults}
-    kept: list[Any] = [each[quoted] for each in (time, price, sign * size, book, spell)]
-    time, price, size, book, spell = kept
-    return Trades(day.series, time, price, size, book, spell, counts)
+    size *= sign
+    return Trades(
+        day.series, time[quoted], price[quoted], size[quoted], book[quoted], spell[quoted], counts
+    )
 
 
 def group_fills(events: Events, spells: Ints) -> tuple[Ints, Ints, Ints]:

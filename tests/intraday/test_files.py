@@ -13,6 +13,7 @@ from pandas.testing import assert_frame_equal
 import globalvol as gv
 from globalvol.cli.main import main
 from globalvol.intraday import blocks, store
+from globalvol.intraday.ticks import ROW
 
 TRADES = ticks(12, 100).assign(timestamp=lambda t: t.timestamp.dt.floor("s"))  # to 17 January
 
@@ -124,12 +125,11 @@ def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
 
-    assert peak < 400_000 * store.ROW.itemsize / 3
+    assert peak < 400_000 * ROW.itemsize / 3
 
 
-@pytest.mark.parametrize("variance", [1.0])
-def test_the_output_is_read_as_a_panel_without_options(tmp_path, variance):
-    ticks(60, 200, variance).to_csv(tmp_path / "AAA.csv", index=False)
+def test_the_output_is_read_as_a_panel_without_options(tmp_path):
+    ticks(60, 200, 1.0).to_csv(tmp_path / "AAA.csv", index=False)
     main(["realize", str(tmp_path / "AAA.csv"), "--out", str(tmp_path / "daily.csv")])
     days = pd.read_csv(tmp_path / "daily.csv")
     panel = gv.read(tmp_path / "daily.csv", rv_column="rv5")

@@ -6,13 +6,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import globalvol as gv
+from globalvol.intraday.days import Days
 from globalvol.intraday.options import realize_options
-from globalvol.intraday.realize import Days
-from globalvol.intraday.store import temporary_store
+from globalvol.intraday.ticks import TickStore
 
 
 def cleaned(source, **options):
-    with temporary_store() as store, temporary_store() as quotes:
+    with TickStore() as store, TickStore() as quotes:
         paths = list(Days(source, store, quotes, realize_options(options)).paths())
     opens = [np.datetime64(day, "D") + np.timedelta64(570, "m") for _, day, _ in paths]
     stamps = [at + path.times.astype("m8[ns]") for at, (*_, path) in zip(opens, paths, strict=True)]

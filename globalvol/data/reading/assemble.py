@@ -8,20 +8,14 @@ from numpy.typing import NDArray
 
 from globalvol.data.findings import Finding
 from globalvol.data.panel import RETURN, RV, Panel, offsets_of
-from globalvol.data.reading.meaning import Meaning, is_code
-from globalvol.data.reading.quotes import (
-    CHANGE,
-    DAY,
-    DELISTING,
-    PREVIOUS,
-    VALUE,
-    Quotes,
-    in_threads,
-)
+from globalvol.data.reading.meaning import ABOVE_CODES, Meaning, is_code
+from globalvol.data.reading.pieces import CHANGE, DAY, DELISTING, PREVIOUS, VALUE
+from globalvol.data.reading.quotes import Quotes, in_threads
 
 # One negative price is a misprint, or oil in April 2020. A run of them comes from adjusting by
 # subtraction, which distorts the positive prices as well.
 _NEGATIVE_PRICES_ALLOWED = 2
+_INFINITE = 1e30  # as good as, since channels are float32
 _PERCENT_PER_UNIT = {"fraction": 100, "percent": 1, "basis points": 0.01}
 _ROUNDING = 2e-4  # more than a stated change loses to its two decimals of a percent
 _BLOCKS_AT_ONCE = 128  # then the files that are used up make room for the rest of the panel
@@ -98,7 +92,7 @@ class _Rows:
         if DELISTING in self.quotes.columns:
             self._add_delisting()
         low, high = self.values.min(initial=1), self.values.max(initial=1)
-        if not (low > (0 if prices else -43) and high < 1e30):  # NaN fails too
+        if not (low > (0 if prices else ABOVE_CODES) and high < _INFINITE):  # NaN fails too
             self._drop_unusable(prices, crsp=meaning is not None and meaning.unit == "fraction")
         if not self._in_order:
             self._merge_duplicates()
@@ -161,7 +155,7 @@ class _Rows:
             lost = self._within_series((missing & (self.column(RV) > 0))[1:])  # a first has none
             self._note("unpriced-rv", lost)
         self._drop(np.flatnonzero(missing))
-        infinite = np.flatnonzero(np.abs(self.values) >= 1e30)
+        infinite = np.flatnonzero(np.abs(self.values) >= _INFINITE)
         self._note("infinite", infinite)
         self._drop(infinite)
         if prices:

@@ -13,19 +13,25 @@ from numpy.typing import NDArray
 
 from globalvol.data.dates import NO_DAY
 from globalvol.data.options import ReadOptions
-from globalvol.data.panel import RANGE, span_rows
 from globalvol.data.reading.bars import doubt_of_bars
-from globalvol.data.reading.date_cells import read_dates
-from globalvol.data.reading.layout import Block, Layout, find_layout
-from globalvol.data.reading.meaning import Hint
+from globalvol.data.reading.date_columns import read_dates
+from globalvol.data.reading.hints import Hint
+from globalvol.data.reading.layout import Layout, find_layout
+from globalvol.data.reading.layout.columns import Block
 from globalvol.data.reading.number_cells import is_number, read_numbers
-from globalvol.data.reading.quotes import CHANGE, DAY, DELISTING, PREVIOUS, VALUE, Piece, in_threads
-from globalvol.data.reading.sheet import Body, Sheet, Use, as_text, clean_name, encoded
+from globalvol.data.reading.pieces import (
+    DAY,
+    VALUE,
+    Piece,
+    grouped,
+    quote_columns,
+)
+from globalvol.data.reading.quotes import in_threads
+from globalvol.data.reading.sheet import Body, Sheet, Use, as_text, encoded
 from globalvol.errors import InputError, option, warn
 
 _CLOCK = re.compile(r"(?i)\d[:h]\d\d|\d ?[ap]\.?m\b|\d{10}|\d\.\d{3}")
 _PIECE_ROWS = 2**20  # Arrow's usual row group, so that most slices need no copy
-_ADJUSTERS = (PREVIOUS, CHANGE, DELISTING)
 _FIRST_MADE_UP_DAY = np.datetime64("2000-01-03")
 
 
@@ -37,6 +43,7 @@ class Extract:
     where: str
     doubts: list[str] = field(default_factory=list)
     named_for_file: bool = False  # it holds one series, which the table does not name
+    timed: bool = False  # its rows have times of day
 
 
 def extract(sheet: Sheet, options: ReadOptions) -> Extract:
@@ -50,7 +57,8 @@ def extract(sheet: Sheet, options: ReadOptions) -> Extract:
     if table.percent and hint.kind != "prices":
         hint = replace(hint, kind=hint.kind or "returns", unit="percent")
     unnamed = table.series is None and [block.name for block in layout.blocks] == [sheet.name]
-    return Extract(pieces, hint, table.described(), sheet.where, layout.doubts, unnamed)
+    detected = table.described()
+    return Extract(pieces, hint, detected, sheet.where, layout.doubts, unnamed, table.has_times())
 
 
 class _Table:
@@ -60,7 +68,8 @@ class _Table:
         uses: dict[int, Use] = {}
         for block in layout.blocks:
             uses |= dict.fromkeys([*block.parts.values(), *block.channels.values()], "number")
-            uses |= {} if block.date is None else {block.date: "date"}
+            if block.date is not None:
+                uses[block.date] = "date"
         uses |= dict.fromkeys(layout.year_month, "number")
         uses |= dict.fromkeys(layout.texts if layout.series is None else [layout.series], "name")
         self.body: Body = sheet.load(uses)
@@ -72,6 +81,10 @@ class _Table:
         row = row if rows is None else rows[row].as_py()
         heading = f", column {self.names[column]!r}" if self.names[column] else ""
         return f"{self.sheet.where}, {self.body.place(row)}{heading}"
+
+    def _cells(self, column: int, rows: pa.Array | None) -> pa.ChunkedArray:
+        whole = self.body.columns[column]
+        return whole if rows is None else whole.take(rows)
 
     def pieces(self, block: Block) -> list[Piece]:
         days, rows = self._days(block.date)
@@ -87,14 +100,15 @@ class _Table:
             columns = {DAY: days[span]}
             if parts:
                 prices = {name: _array(values[span]) for name, values in parts.items()}
-                columns |= _quote_columns(prices, self.layout.hint)
+                columns |= quote_columns(prices, self.layout.hint)
             for name, i in block.channels.items():
                 columns[name] = _array(numbers[i][span])
             if names is None:
                 return Piece([block.name], np.array([len(columns[DAY])]), columns)
-            return _grouped(encoded(names[span]), columns)
+            return grouped(encoded(names[span]), columns)
 
-        pieces = in_threads(piece, range(0, max(len(days), names is None), _PIECE_ROWS))
+        least = 1 if names is None else 0  # a named series without rows is still a series
+        pieces = in_threads(piece, range(0, max(len(days), least), _PIECE_ROWS))
         if self.series is not None and any("" in piece.names for piece in pieces):
             row = pc.index(as_text(names), "").as_py()
             place = self.place(self.series, rows, row)
@@ -120,7 +134,7 @@ class _Table:
         numbers: dict[int, pa.ChunkedArray] = {}
         value = block.parts.get("value")
         for i in dict.fromkeys([*block.parts.values(), *block.channels.values()]):
-            cells = self.body.columns[i] if rows is None else self.body.columns[i].take(rows)
+            cells = self._cells(i, rows)
             if i == block.parts.get("open") and value in numbers and cells.type == pa.string():
                 # Yahoo's web page has rows without a close, with `0.24 Dividend` for the open.
                 cells = pc.if_else(pc.is_valid(numbers[value]), cells, None)
@@ -167,18 +181,22 @@ class _Table:
             outside = len(dated) and not dated[0] < row < dated[-1]
             label = re.search(r"[^\W\d]{3}", date) and not re.search(r"\d.*\b\d", date)
             if not len(dated) or not (label or (outside and not date)):
-                problem = f"{date[:40]!r} is not a date" if date else "the row has no date"
-                if self.options.date_format:
-                    problem += f" in the format {self.options.date_format}"
-                elif date and len(dated):
-                    problem += f" like the others ({self.spelling})"
-                elif date:
-                    problem += f". Describe the dates, as in {option('date_format', '%d%m%Y')}"
+                problem = self._date_problem(date, others_dated=len(dated) > 0)
                 raise InputError(f"{self.place(column, None, row)}: {problem}.")
             totals.append(self.body.place(row) + (f" ({date[:20]!r})" if date else ""))
         if totals:
             more = f" and {len(totals) - 3:,} more" if len(totals) > 3 else ""
             warn(f"{self.sheet.where}: skipped {', '.join(totals[:3])}{more}, for want of a date.")
+
+    def _date_problem(self, cell: str, others_dated: bool) -> str:
+        problem = f"{cell[:40]!r} is not a date" if cell else "the row has no date"
+        if self.options.date_format:
+            return f"{problem} in the format {self.options.date_format}"
+        if not cell:
+            return problem
+        if others_dated:
+            return f"{problem} like the others ({self.spelling})"
+        return f"{problem}. Describe the dates, as in {option('date_format', '%d%m%Y')}"
 
     def _undated_rows(
         self, rows: NDArray[np.int64], date: int, values: list[int]
@@ -192,32 +210,30 @@ class _Table:
     def _series_names(
         self, days: NDArray[np.int32], rows: pa.Array | None
     ) -> pa.ChunkedArray | None:
-        def cells(column: int) -> pa.ChunkedArray:
-            whole = self.body.columns[column]
-            return whole if rows is None else whole.take(rows)
-
+        """Where dates repeat, a column of text that tells their rows apart names the series."""
         if self.series is None and self.layout.texts and 1.2 * len(np.unique(days)) < len(days):
             for column in self.layout.texts:
-                codes = encoded(cells(column)).indices.to_numpy().astype(np.int64)
+                codes = encoded(self._cells(column, rows)).indices.to_numpy().astype(np.int64)
                 if len(np.unique(codes << 32 | days.view(np.uint32))) == len(days):
                     self.series = column
                     break
-        return None if self.series is None else cells(self.series)
+        return None if self.series is None else self._cells(self.series, rows)
 
     def described(self) -> dict[str, Any]:
         block = self.layout.blocks[0]
         used = {"date": block.date, "series": self.series, **block.parts, **block.channels}
         if self.layout.wide and len(self.layout.blocks) > 1:
             del used["value"]
-        clock = any(name.lower() == "time" for name in self.names)
         return {
             "columns": {use: self.names[i] for use, i in used.items() if i is not None},
             "dates": "made up" if block.date is None else self.spelling,
             "decimal": self.options.decimal or self.body.decimal or ".",
-            "timed": clock or self._has_times(block.date),
         }
 
-    def _has_times(self, column: int | None) -> bool:
+    def has_times(self) -> bool:
+        if any(name.lower() == "time" for name in self.names):
+            return True
+        column = self.layout.blocks[0].date
         if column is None or pa.types.is_date(self.body.columns[column].type):
             return False
         cells = as_text(self.body.columns[column][:20]).to_pylist()
@@ -225,6 +241,7 @@ class _Table:
 
 
 def _array(values: pa.ChunkedArray) -> NDArray[Any]:
+    """Without a copy, where there is one chunk."""
     one = values.chunk(0) if values.num_chunks == 1 else values
     return one.to_numpy(zero_copy_only=False)
 
@@ -232,59 +249,3 @@ def _array(values: pa.ChunkedArray) -> NDArray[Any]:
 def _is_empty(values: pa.ChunkedArray) -> bool:
     usable = (pc.any(pc.is_finite(part)).as_py() for part in (values[:100], values))
     return not any(usable)
-
-
-def _quote_columns(parts: dict[str, NDArray[Any]], hint: Hint) -> dict[str, NDArray[Any]]:
-    """The value on an adjusted basis, and open, high and low relative to the close."""
-    value = parts["value"]
-    close = parts.get("close", value)
-    if hint.coded:  # CRSP negates a price that is the middle of the bid and the ask
-        close = np.abs(close)
-        value = np.abs(value) if hint.kind == "prices" else value
-    with np.errstate(all="ignore"):
-        if "factor" in parts:
-            value = value.astype(np.float64) * parts["factor"]
-        if "divisor" in parts:
-            value = value.astype(np.float64) / parts["divisor"]
-        columns = {VALUE: value}
-        columns |= {k: parts[k.strip()] for k in _ADJUSTERS if k.strip() in parts}
-        given = [name for name in RANGE if name in parts]
-        if "close" in parts or not (hint.kind or "").endswith("returns"):
-            for name in given:
-                # A price at or below zero becomes -inf, which the checks then report.
-                ratio = np.divide(parts[name], close).astype(np.float32, copy=False)
-                np.log(np.maximum(ratio, 0, out=ratio), out=ratio)
-                columns[name] = np.multiply(ratio, 100, out=ratio)
-        elif "low" in parts and (parts["low"] > 0.1).sum() <= (parts["low"] <= 0.1).sum():
-            columns |= {name: parts[name] for name in given}  # as `prepare` wrote them
-    return columns
-
-
-def _stable_order(codes: NDArray[Any], distinct: int) -> NDArray[np.int64]:
-    """In linear time: Arrow counts up to 4,096 values, and NumPy has a radix sort for 16 bits."""
-    if distinct <= 4096:
-        return pc.array_sort_indices(pa.array(codes)).to_numpy().view(np.int64)
-    return np.argsort(codes.astype(np.uint16) if distinct <= 2**16 else codes, kind="stable")
-
-
-def _grouped(names: pa.DictionaryArray, columns: dict[str, NDArray[Any]]) -> Piece:
-    """Rows of one series together, with the series in the order that they first appear."""
-    codes = names.indices.to_numpy()
-    changes = codes[1:] != codes[:-1]
-    if np.count_nonzero(changes) < len(names.dictionary) and len(names.dictionary) <= len(codes):
-        starts = np.concatenate([[0], np.flatnonzero(changes) + 1])
-        used, lengths = codes[starts], np.diff(starts, append=len(codes))
-    else:
-        distinct = len(names.dictionary)
-        order = _stable_order(codes, distinct)
-        offsets = np.searchsorted(codes, np.arange(distinct + 1, dtype=np.int32), sorter=order)
-        counts = np.diff(offsets)
-        used = np.flatnonzero(counts)
-        firsts = order[offsets[used]]
-        if (np.diff(firsts) < 0).any():
-            used = used[np.argsort(firsts)]
-            order = order[span_rows(offsets[used], counts[used])]
-        lengths = counts[used]
-        columns = {name: values.take(order) for name, values in columns.items()}
-    cells = names.dictionary.cast(pa.string()).take(used).fill_null("").to_numpy(False)
-    return Piece(list(map(clean_name, cells)), lengths, columns)

@@ -9,8 +9,8 @@ import numpy as np
 
 from globalvol.data.dates import iso
 from globalvol.data.reading.extract import Extract
-from globalvol.data.reading.quotes import DAY
-from globalvol.data.reading.sources import series_name
+from globalvol.data.reading.paths import series_name
+from globalvol.data.reading.pieces import DAY
 from globalvol.errors import warn
 
 _PERIOD = re.compile(r"(?:\w+=)?(?:(?:19|20)\d\d(?:[-_ ]?[QH]?\d\d?){0,2}|[01]?\d|Q[1-4])")

@@ -86,16 +86,10 @@ def _side_by_side(by_name: dict[Any, Any]) -> Any:
 
 
 def _pandas_sheet(source: Any) -> Sheet:
-    frame = (
-        source if source.ndim == 2 else source.to_frame("" if source.name is None else source.name)
-    )
-    index = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
-    index = [level.to_timestamp() if hasattr(level, "to_timestamp") else level for level in index]
-    index = [level for level in index if level.name not in list(frame.columns)]
-    if len(index) == 2 and any(level.dtype.kind == "M" for level in index):  # as `stack` leaves
-        numbered = [not i.name and _counts_rows(i) and not i.is_unique for i in index]
-        index = [i.rename("series") if n else i for i, n in zip(index, numbered, strict=True)]
-    index = [level for level in index if level.name or not _counts_rows(level)]
+    frame = source
+    if source.ndim == 1:
+        frame = source.to_frame("" if source.name is None else source.name)
+    index = _index_levels(frame)
     depth = frame.columns.nlevels
     levels = [list(map(str, frame.columns.get_level_values(i))) for i in range(depth)]
     header = _header([[""] * len(index) + level for level in levels], "the frame")
@@ -109,6 +103,17 @@ def _pandas_sheet(source: Any) -> Sheet:
         header.written[-1] = header.written[-1] or "value"
     columns = [_arrow(values) for values in (*index, *(column for _, column in frame.items()))]
     return _of_columns(columns, header, "the frame", "series")
+
+
+def _index_levels(frame: Any) -> list[Any]:
+    """Those that may hold dates or names."""
+    index = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
+    index = [level.to_timestamp() if hasattr(level, "to_timestamp") else level for level in index]
+    index = [level for level in index if level.name not in list(frame.columns)]
+    if len(index) == 2 and any(level.dtype.kind == "M" for level in index):  # as `stack` leaves
+        numbered = [not i.name and _counts_rows(i) and not i.is_unique for i in index]
+        index = [i.rename("series") if n else i for i, n in zip(index, numbered, strict=True)]
+    return [level for level in index if level.name or not _counts_rows(level)]
 
 
 def _counts_rows(level: Any) -> bool:

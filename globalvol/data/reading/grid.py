@@ -56,6 +56,11 @@ def find_start(rows: Sequence[Row], where: str) -> Start:
         first = _below_widest(rows, filled)
     top = [rows[i] for i in filled if i < first]
     data = [rows[i] for i in filled if i >= first][:5]
+    return Start(first, date, _aligned_header(top, data, date, where))
+
+
+def _aligned_header(top: list[Row], data: list[Row], date: int | None, where: str) -> Header:
+    """The rows above the data may have fewer cells than it has, or more."""
     width = max(map(len, top[-3:] + data[:1]))
     if data and top and len(data[0]) < width:
         width = max(len(top[-1]), *map(len, data))
@@ -64,13 +69,18 @@ def find_start(rows: Sequence[Row], where: str) -> Start:
         # A printed frame has only spaces above its dates.
         top = [["", *row] if len(row) == width - 1 > 1 else row for row in top]
     if date is not None and top and len(top[-1]) == width - 1 and data[0][-1].strip():
-        if role(top[-1][date - 1]) == "date" if date else role(top[-1][0]) != "date":
+        shifted = role(top[-1][date - 1]) == "date" if date else role(top[-1][0]) != "date"
+        if shifted:
             top[-1] = ["", *top[-1]]  # R gives its row names no heading
         elif _filled(top[-1]) > 1:
             width -= 1  # so that the surplus cell is reported
     elif len(top) == 1 and _filled(top[0]) > 1:
         width = len(top[0])
-    return Start(first, date, read_header(top, width))
+    return read_header(top, width)
+
+
+def _cell(row: Row, column: int | None) -> str:
+    return row[column] if column is not None and column < len(row) else ""
 
 
 def _filled(row: Row) -> int:
@@ -85,7 +95,7 @@ def _below_date_heading(rows: Sequence[Row], filled: list[int]) -> tuple[int, in
             if any(map(is_date, rows[i][:64])):
                 break
             for below in filled[position + 1 : position + 6]:
-                cell = "".join(rows[below][column : column + 1])
+                cell = _cell(rows[below], column)
                 if is_date(cell) or is_number(cell):
                     return below, column
         dated += dated_column(rows[i]) is not None
@@ -98,16 +108,12 @@ def _first_dated(rows: Sequence[Row], filled: list[int]) -> tuple[int, int | Non
     for position, i in enumerate(filled):
         if (date := dated_column(rows[i])) is None:
             continue
-        if not all(_has_date(rows[j], date) for j in filled[position + 1 : position + 2]):
+        if not all(is_date(_cell(rows[j], date)) for j in filled[position + 1 : position + 2]):
             continue
-        while position and _has_date(rows[filled[position - 1]], date):
+        while position and is_date(_cell(rows[filled[position - 1]], date)):
             position -= 1  # days on which every value is missing
         return filled[position], date
     return 0, None
-
-
-def _has_date(row: Row, column: int) -> bool:
-    return column < len(row) and is_date(row[column])
 
 
 def _below_widest(rows: Sequence[Row], filled: list[int]) -> int:
@@ -172,10 +178,11 @@ class _Tables:
         notes: list[Row] = []
         short: list[int] = []
         for line, row in rows:
-            date = "" if self.date is None else "".join(row[self.date : self.date + 1])
+            date = _cell(row, self.date)
             dated = date in seen or is_date(date)
             if not dated and self._is_note(row):
-                notes += [row] if _filled(row) else []
+                if _filled(row):
+                    notes.append(row)
                 continue
             if notes and dated and self._starts_table(notes, date in seen, len(row)):
                 header = read_header(notes, len(row))
@@ -213,7 +220,7 @@ class _Tables:
         return list(map(key, row)) == list(map(key, self.headers[-1].fields))
 
     def _is_heading(self, row: Row) -> bool:
-        date = "".join(row[self.date : (self.date or 0) + 1]).strip()
+        date = _cell(row, self.date).strip()
         return role(date) == "date" or (not date and _filled(row) == len(row) - 1 > 0)
 
     def _starts_table(self, notes: list[Row], date_seen: bool, width: int) -> bool:

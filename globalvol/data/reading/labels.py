@@ -29,7 +29,8 @@ class Labels:
             "role" if name.lower() == "role" else name: as_text(table[name]).to_pylist()
             for name in table.column_names
         }
-        columns |= {"role": [cell.lower() for cell in columns["role"]]} if "role" in columns else {}
+        if "role" in columns:
+            columns["role"] = [cell.lower() for cell in columns["role"]]
         rows: dict[str, int] = {}
         for row, name in enumerate(map(clean_name, columns.pop(key))):
             first = rows.setdefault(name, row) if name else row

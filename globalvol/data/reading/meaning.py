@@ -1,6 +1,5 @@
 """Prices or returns, log or simple, percent or fraction: from names first, then from values."""
 
-import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,37 +8,19 @@ from numpy.typing import NDArray
 
 from globalvol.data.options import UNITS, ReadOptions
 from globalvol.data.panel import RETURN, Panel
-from globalvol.data.reading.quotes import DAY, VALUE, Quotes
-from globalvol.data.reading.sheet import Sheet
-from globalvol.data.reading.synonyms import key, role
+from globalvol.data.reading.hints import Hint
+from globalvol.data.reading.pieces import DAY, VALUE
+from globalvol.data.reading.quotes import Quotes
 from globalvol.errors import InputError, option, warn
 
-MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
+_MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
+_CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
+ABOVE_CODES = -43
 # A median absolute daily return. A volatile coin's is 0.03 as a fraction, a calm currency's is
 # 0.15 in percent, and what lies between could be either.
 _UNIT_BOUNDS = (0.04, 0.1)
 _BEYOND_PERCENT = 20.0  # such as basis points, or changes in a price
-_CRSP = {"permno", "permco", "ncusip", "prc", "retx", "dlyret", "dlyretx", "dlret", "vwretd"}
-_RV_BOUNDS = (0.004, 0.04)  # the same for a median daily variance
 _SAMPLED_SERIES = 200
-_KINDS = {
-    "adjusted": "prices",
-    "close": "prices",
-    "total return": "simple-returns",
-    "simple return": "simple-returns",
-    "log return": "log-returns",
-    "return": "returns",
-}
-
-
-@dataclass(frozen=True)
-class Hint:
-    """What a table's names and titles say about its values."""
-
-    kind: str | None = None  # may be just `returns`
-    unit: str | None = None
-    coded: bool = False  # CRSP: letters stand for missing values, and a price may be negated
-    certain: bool = False  # stored in the file, so the values need no second look
 
 
 @dataclass(frozen=True)
@@ -47,27 +28,6 @@ class Meaning:
     kind: str
     unit: str | None = None
     assumed: bool = False  # nothing said whether the returns are log or simple
-
-
-def hint_of(name: str, sheet: Sheet) -> Hint:
-    """`name` is the value column's, or empty if the columns are named for their series."""
-    if sheet.stated and name == "return":
-        return Hint(sheet.stated["kind"], sheet.stated["unit"], certain=True)
-    keys = {key(field) for field in sheet.header.fields[:100]}
-    kind, title = _KINDS.get(role(name)), sheet.header.title.lower()
-    if _CRSP & keys and name:
-        if key(name) in ("ret", "retx", "dlyret", "dlyretx"):
-            return Hint("simple-returns", "fraction", coded=True)
-        return Hint(kind, coded=kind == "prices")
-    if "mktrf" in keys or (not name and re.search(r"-99\.99|created .{0,80}crsp", title)):
-        return Hint("simple-returns", "percent")  # Ken French's library
-    if key(name) == "ret":
-        kind = "returns"
-    if kind and kind != "prices" and re.search(r"(?i)(bps?|basis points)\W*$", name):
-        return Hint(kind, "basis points")
-    # pandas' pct_change gives fractions, whatever its name says.
-    percent = re.search(r"%|(pct|percent)\W*$|^pct_?chg|涨跌幅", name.lower())
-    return Hint(kind, "percent" if percent and kind != "prices" else None, key(name) == "ret")
 
 
 class _Look(NamedTuple):
@@ -90,42 +50,61 @@ def decide(quotes: Quotes, hint: Hint, options: ReadOptions, where: str) -> Mean
     # Returns are all looked at, since one series may have another unit.
     sampled = kind == "prices" or not signed
     looks = _looks(quotes, max(1, len(quotes.names) // _SAMPLED_SERIES) if sampled else 1)
-    returns = [look for look in looks if look.like == "returns"]
-    ask_kind = f"Say what it holds with {option('kind', 'prices')}, log-returns or simple-returns."
     if kind == "prices":
         # `frame["Close"].pct_change()` is still called Close.
-        if 2 * len(returns) <= len(looks):
+        if 2 * len(_like("returns", looks)) <= len(looks):
             return Meaning("prices")
         kind, looks = "returns", _looks(quotes)
     elif kind is None:
-        prices = [look for look in looks if look.like == "prices"]
-        if looks and len(looks) >= 2 * (len(prices) + len(returns)):
-            odd = next(look for look in looks if look.like == "neither")
-            raise InputError(
-                f"{where}: {odd.name} looks like neither prices nor returns. {ask_kind}"
-            )
-        if not returns:
+        if (kind := _detected_kind(looks, where)) == "prices":
             return Meaning("prices")
-        size = float(np.median([look.size for look in returns]))
-        if levels := [look for look in prices if look.size > 5 * size]:  # not an interest rate
-            raise InputError(
-                f"{where}: {levels[0].name} looks like prices, but {returns[0].name} like returns. "
-                f"Pick columns of one kind with {option('series')}, or give {option('kind')}."
-            )
-        kind = "returns"
-    elif looks and all(look.like == "neither" and look.one_signed for look in looks) and not unit:
+    elif looks and not unit:
+        _question_returns(looks, options.kind, where)
+    sized = _like("returns", looks) or looks
+    unit = _checked_unit(unit, sized, where) if unit else _detected_unit(sized, where)
+    return Meaning("log-returns", unit, assumed=True) if kind == "returns" else Meaning(kind, unit)
+
+
+def _like(what: str, looks: list[_Look]) -> list[_Look]:
+    return [look for look in looks if look.like == what]
+
+
+def _ask_for_kind() -> str:
+    return f"Say what it holds with {option('kind', 'prices')}, log-returns or simple-returns."
+
+
+def _detected_kind(looks: list[_Look], where: str) -> str:
+    """`prices` or `returns`, for values whose name says nothing."""
+    odd, returns = _like("neither", looks), _like("returns", looks)
+    if odd and 2 * len(odd) >= len(looks):
         raise InputError(
-            f"{where}: the returns of {looks[0].name} are hardly ever negative. From gross "
+            f"{where}: {odd[0].name} looks like neither prices nor returns. {_ask_for_kind()}"
+        )
+    if not returns:
+        return "prices"
+    size = float(np.median([look.size for look in returns]))
+    levels = [look for look in _like("prices", looks) if look.size > 5 * size]  # not interest rates
+    if levels:
+        raise InputError(
+            f"{where}: {levels[0].name} looks like prices, but {returns[0].name} like returns. "
+            f"Pick columns of one kind with {option('series')}, or give {option('kind')}."
+        )
+    return "returns"
+
+
+def _question_returns(looks: list[_Look], asked: str | None, where: str) -> None:
+    """The values are said to be returns, by their name or by the kind that was `asked` for."""
+    first = looks[0].name
+    if all(look.like == "neither" and look.one_signed for look in looks):
+        raise InputError(
+            f"{where}: the returns of {first} are hardly ever negative. From gross "
             f"returns, such as 1.01, subtract 1. To read them as they are, give {option('unit')}."
         )
-    elif looks and all(look.like == "prices" for look in looks) and not unit:
-        message = f"{where}: {looks[0].name} drifts like a price, though it is named a return."
-        if not options.kind:
-            raise InputError(f"{message} {ask_kind}")
-        warn(f"{where}: {looks[0].name} drifts like a price, but is read as {kind} as asked.")
-    sized = [look for look in looks if look.like == "returns"] or looks
-    unit = _checked_unit(unit, sized, where) if unit else _detected_unit(sized, where)
-    return Meaning("log-returns", unit, True) if kind == "returns" else Meaning(kind, unit)
+    if all(look.like == "prices" for look in looks):
+        drifts = f"{where}: {first} drifts like a price"
+        if not asked:
+            raise InputError(f"{drifts}, though it is named a return. {_ask_for_kind()}")
+        warn(f"{drifts}, but is read as {asked} as asked.")
 
 
 def _looks(quotes: Quotes, step: int = 1) -> list[_Look]:
@@ -143,8 +122,8 @@ def _looks(quotes: Quotes, step: int = 1) -> list[_Look]:
 
 def is_code(values: NDArray[Any], crsp: bool) -> NDArray[np.bool_]:
     """Numbers that vendors write for a missing value."""
-    codes = (*MISSING_CODES, *((-44.0, -55.0, -66.0, -77.0, -88.0, -99.0) if crsp else ()))
-    found = values < -43
+    codes = _MISSING_CODES + _CRSP_CODES if crsp else _MISSING_CODES
+    found = values < ABOVE_CODES
     if found.any():
         found[found] = np.isin(values[found].astype(np.float32), np.array(codes, np.float32))
     return found
@@ -157,11 +136,10 @@ def _look(name: str, values: NDArray[np.float64]) -> _Look:
     steps = np.abs(np.diff(values))
     step = _middle(steps) if len(steps) else 0.0
     jumpy = step > 0.7 * _middle(np.abs(values - _middle(values)))
+    gross = jumpy and abs(size - 1) < 0.02 and step > 0.002 and len(steps) > 19
     if negative > 0.15 or (negative and len(values) < 20):
         like = "returns" if step > 0.25 * size and (jumpy or len(values) < 30) else "prices"
-    elif step > 0.25 * size or (
-        jumpy and abs(size - 1) < 0.02 and step > 0.002 and len(steps) > 19
-    ):
+    elif step > 0.25 * size or gross:
         like = "neither"  # such as volumes, variances or gross returns
     else:
         like = "prices"
@@ -222,16 +200,3 @@ def reads_as_percent(panel: Panel) -> bool:
     moves = (part[np.abs(part) > 0][-2000:] for part in parts)
     units = [_unit_of(_look("", values.astype(np.float64))) for values in moves if len(values)]
     return 3 * units.count("percent") >= 2 * len(units)
-
-
-def variance_unit(variances: NDArray[np.float32], where: str) -> str:
-    given = variances[variances > 0]
-    size = float(np.median(given[:: max(1, len(given) // 100_000)])) if len(given) else 1.0
-    if _RV_BOUNDS[0] <= size <= _RV_BOUNDS[1]:
-        raise InputError(
-            f"{where}: a typical realized variance is {size:.2g}, which could be either unit, or "
-            "annualized, or a volatility. Square a volatility, and divide an annual variance by "
-            f"252. For daily variances give {option('rv_unit', 'percent')} or "
-            f"{option('rv_unit', 'fraction')}."
-        )
-    return "percent" if size > _RV_BOUNDS[1] else "fraction"

@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 
 from globalvol.data.dates import NO_DAY
 from globalvol.data.options import ReadOptions
-from globalvol.data.reading.date_cells import is_date, read_dates
+from globalvol.data.reading.containers import blamed_on
+from globalvol.data.reading.date_cells import is_date
+from globalvol.data.reading.date_columns import read_dates
 from globalvol.data.reading.number_cells import read_numbers
-from globalvol.data.reading.sheet import Sheet, as_text, clean_name, encoded, is_text
-from globalvol.data.reading.sources import blamed_on, paths_of, sheets_in_memory, sheets_of_file
+from globalvol.data.reading.paths import paths_of
+from globalvol.data.reading.sheet import Sheet, as_text, coded_names, is_text
+from globalvol.data.reading.sources import sheets_in_memory, sheets_of_file
 from globalvol.data.reading.synonyms import is_missing
 from globalvol.errors import InputError, option, warn
 
@@ -33,7 +36,7 @@ def read_table(source: Any, *, sheet: str | None = None, encoding: str | None = 
 
 
 def _table(sheet: Sheet) -> pa.Table:
-    names = sheet.header.written or sheet.header.fields
+    names = sheet.header.headings
     body = sheet.load(dict.fromkeys(range(len(names)), "text"))
     columns = {}
     for i, name in enumerate(names):
@@ -91,6 +94,5 @@ def parse_names(column: Any) -> NDArray[np.object_]:
     """Each cell as text, as it was typed."""
     if not len(column):
         return np.empty(0, object)
-    coded = encoded(column)
-    names = map(clean_name, as_text(coded.dictionary).to_pylist())
-    return np.array(list(names), object)[coded.indices.to_numpy()]
+    names, codes = coded_names(column)
+    return np.array(names, object)[codes]

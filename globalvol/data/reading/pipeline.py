@@ -9,31 +9,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from globalvol.data import checks
-from globalvol.data.dates import iso
+from globalvol.data.dates import iso, weekday
 from globalvol.data.findings import Finding, merged
 from globalvol.data.options import ReadOptions
 from globalvol.data.panel import RANGE, Panel
 from globalvol.data.reading.assemble import assemble
-from globalvol.data.reading.date_cells import DayOrMonthError
-from globalvol.data.reading.extract import Extract, extract
-from globalvol.data.reading.folders import name_for_folders
-from globalvol.data.reading.grid import EmptyError
+from globalvol.data.reading.extract import Extract
+from globalvol.data.reading.files import extracts_of
+from globalvol.data.reading.hints import Hint
 from globalvol.data.reading.labels import Labels
-from globalvol.data.reading.meaning import Hint, decide
-from globalvol.data.reading.quotes import VALUE, Piece, Quotes, in_threads
-from globalvol.data.reading.sources import (
-    blamed_on,
-    paths_of,
-    series_name,
-    sheets_in_memory,
-    sheets_of_file,
-)
+from globalvol.data.reading.meaning import decide
+from globalvol.data.reading.paths import paths_of
+from globalvol.data.reading.pieces import VALUE, Piece
+from globalvol.data.reading.quotes import Quotes, in_threads
 from globalvol.data.reading.variances import scale_variance
 from globalvol.errors import InputError, nearest, option, warn
-from globalvol.progress import progress
 
 FORMAT_VERSION = 1  # of `Panel.provenance`, which runs and checkpoints store
 
@@ -43,10 +35,9 @@ def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Pane
     if files and options.labels and len(files) > 1:
         files = [file for file in files if not _same_file(file, options.labels)]
     where = _describe(source, files)
-    extracts = _extracts(source, files, options, where)
-    _warn_of_doubts(extracts)
+    extracts = extracts_of(source, files, options, where)
     detected = next(each.detected for each in extracts if each.detected)
-    timed = any([each.detected.pop("timed", False) for each in extracts])  # noqa: C419
+    timed = any(each.timed for each in extracts)
     names = list(dict.fromkeys(n for each in extracts for p in each.pieces for n in p.names))
     if not any(piece.lengths.any() for each in extracts for piece in each.pieces):
         raise InputError(f"{where} has column names, but no rows of data.")
@@ -117,7 +108,7 @@ def warn_of_lookalikes(names: Sequence[str], where: str) -> None:
 
 def _warn_of_shifted_days(panel: Panel, where: str) -> None:
     """Midnight in Tokyo or Paris is the day before in UTC."""
-    weekdays = np.bincount((panel.days[:5000] + 3) % 7, minlength=7)
+    weekdays = np.bincount(weekday(panel.days[:5000]), minlength=7)
     if weekdays[6] > 3 and not weekdays[4:6].any():
         warn(
             f"{where} has Sundays and no Fridays. Unless that is its market's week, its time "
@@ -135,62 +126,6 @@ def _describe(source: Any, files: list[str] | None) -> str:
     named = [os.fspath(s) for s in (source if isinstance(source, list | tuple) else [source])]
     more = f" and {len(named) - 1:,} more" if len(named) > 1 else ""
     return ("standard input" if named[0] == "-" else named[0]) + more
-
-
-def _extracts(
-    source: Any, files: list[str] | None, options: ReadOptions, where: str
-) -> list[Extract]:
-    if files is None:
-        with blamed_on(where):
-            return [extract(sheet, options) for sheet in sheets_in_memory(source, options)]
-    by_file: dict[str, list[Extract]] = {}
-    empty, undecided = [], {}
-    with progress("Reading", len(files)) as step:
-        for file in files:
-            by_file[file] = []
-            try:
-                by_file[file] = _of_file(file, options)
-            except EmptyError:  # as a failed download leaves
-                empty.append(file)
-                if len(empty) == len(files):
-                    raise
-            except DayOrMonthError as error:  # as the few rows of a new listing leave open
-                undecided[file] = error
-            rows = sum(piece.lengths.sum() for each in by_file[file] for piece in each.pieces)
-            if len(files) > 1 and rows > 2**20:
-                pa.default_memory_pool().release_unused()
-            step()
-    spellings = {each.detected["dates"] for some in by_file.values() for each in some}
-    for file, question in undecided.items():
-        if len(orders := spellings.intersection(question.formats)) != 1:
-            raise question
-        order = orders.pop()
-        by_file[file] = _of_file(file, replace(options, date_format=question.formats[order]))
-        by_file[file][0].detected["dates"] = order
-        by_file[file][0].doubts.append(f"dates were taken as {order}, like the other files'.")
-    extracts = [each for some in by_file.values() for each in some]
-    if empty:
-        warn(f"{len(empty):,} of {len(files):,} files are empty, such as {empty[0]}.")
-    for file in empty if "series" not in extracts[0].detected["columns"] else ():
-        piece = Piece([series_name(Path(file))], np.zeros(1, np.int64), {})
-        extracts.append(Extract([piece], Hint(), {}, file, named_for_file=True))
-    name_for_folders(extracts, where)
-    return extracts
-
-
-def _of_file(file: str, options: ReadOptions) -> list[Extract]:
-    with blamed_on(file):
-        return [extract(sheet, options) for sheet in sheets_of_file(file, options)]
-
-
-def _warn_of_doubts(extracts: list[Extract]) -> None:
-    """Once each, however many files are alike."""
-    places = defaultdict(list)
-    for each in extracts:
-        for doubt in each.doubts:
-            places[doubt].append(each.where)
-    for doubt, (first, *others) in places.items():
-        warn(f"{first}{f' and {len(others):,} more' if others else ''}: {doubt}")
 
 
 def _by_hint(

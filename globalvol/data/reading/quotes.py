@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -11,23 +10,12 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from globalvol.data.panel import offsets_of, span_rows
+from globalvol.data.reading.pieces import VALUE, Piece
 
-# Columns that are not channels. No user's column can have these names, as names are trimmed.
-DAY, VALUE = " day", " value"
-PREVIOUS, CHANGE, DELISTING = " previous", " change", " delisting"
 _SHORT_RUN = 24  # rows, below which slicing run by run costs more than an index
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-@dataclass
-class Piece:
-    """`lengths[k]` rows of series `names[k]`, for each k. Their dates are in any order."""
-
-    names: Sequence[str]
-    lengths: NDArray[np.int64]
-    columns: dict[str, NDArray[Any]]
 
 
 class Quotes:
@@ -74,9 +62,7 @@ class Quotes:
         parts = [whole[piece][start:stop] for piece, start, stop in spans]
         if len(parts) == 1:
             return parts[0]
-        if len({values.dtype for values in whole.values()}) > 1 or not all(
-            v.flags.c_contiguous for v in whole.values()
-        ):
+        if not all(v.dtype == parts[0].dtype and v.flags.c_contiguous for v in whole.values()):
             return np.concatenate(parts)
         # Faster for the many short runs of a file sorted by date: it does not pass the GIL around.
         return np.frombuffer(b"".join(parts), parts[0].dtype)  # type: ignore[arg-type]

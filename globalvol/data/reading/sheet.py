@@ -4,10 +4,16 @@ import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import islice, product
 from typing import Literal
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from globalvol.data.reading.synonyms import is_missing, key
+from globalvol.errors import NoColumnError, nearest, option
 
 Use = Literal["date", "name", "number", "text"]
 SAMPLE_ROWS = 100
@@ -21,6 +27,11 @@ class Header:
     absent: bool = False  # the table has no header, and `fields` are the columns' numbers
     written: list[str] | None = None  # the names that `fields` and `owners` were cut out of
     rival: list[str] | None = None  # another row with as good a claim to be `fields`
+
+    @property
+    def headings(self) -> list[str]:
+        """As the user sees them."""
+        return self.written or self.fields
 
 
 @dataclass
@@ -41,6 +52,30 @@ class Sheet:
     stated: Mapping[str, str] = field(default_factory=dict)  # the kind and unit, if stored
     in_memory: bool = False
 
+    def cells(self, column: int, count: int = 5) -> list[str]:
+        """The first that are not missing."""
+        given = (cell.strip() for cell in self.sample(column) if not is_missing(cell))
+        return list(islice(given, count))
+
+    def column(self, name: str, setting: str, among: Sequence[int] | None = None) -> int:
+        """The one that the option `setting` names. An exact spelling is preferred."""
+        headings, fields = self.header.headings, self.header.fields
+        for spelling, names in product((str, str.casefold, key), (headings, fields)):
+            for i in range(len(names)) if among is None else among:
+                if spelling(names[i]) == spelling(name) != "":
+                    return i
+        raise NoColumnError(
+            f"{option(setting, name)}: {self.where} has no such column, only "
+            f"{self.listed()}.{nearest(name, headings)}"
+        )
+
+    def listed(self, columns: Sequence[int] | None = None) -> str:
+        """The headings of these columns, or of all, for a message."""
+        headings = self.header.headings
+        chosen = headings if columns is None else [headings[i] for i in columns]
+        names = [repr(name[:40]) for name in chosen if name]
+        return ", ".join(names[:12]) + (", ..." if len(names) > 12 else "") or "unnamed"
+
 
 def as_text(column: pa.ChunkedArray | pa.Array) -> pa.ChunkedArray | pa.Array:
     """Trimmed strings, empty where null."""
@@ -60,6 +95,13 @@ def encoded(column: pa.ChunkedArray | pa.Array) -> pa.DictionaryArray:
     if isinstance(column, pa.Array):
         return column
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+def coded_names(column: pa.ChunkedArray | pa.Array) -> tuple[list[str], NDArray[np.int32]]:
+    """A column's distinct names, and which of them each row has."""
+    coded = encoded(column)
+    names = list(map(clean_name, as_text(coded.dictionary).to_pylist()))
+    return names, coded.indices.to_numpy()
 
 
 @lru_cache(maxsize=2**16)

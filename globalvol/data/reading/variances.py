@@ -3,19 +3,21 @@
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
+from globalvol.data.dates import TRADING_YEAR
 from globalvol.data.findings import Finding
 from globalvol.data.options import ReadOptions
 from globalvol.data.panel import RETURN, RV, Panel
-from globalvol.data.reading.meaning import variance_unit
-from globalvol.errors import option, warn
+from globalvol.errors import InputError, option, warn
 
+_UNIT_BOUNDS = (0.004, 0.04)  # a median daily variance between these could have either unit
 _VOLATILITY = re.compile(r"vol(?!ume)|sigma|std|sqrt", re.IGNORECASE)
 _MONTH, _LEAST_MONTHS, _SURE_MONTHS = 22, 9, 24
 _HIGHEST_POWER = 1.65  # by chance, two years of a true variance pass 1.5 one time in 25
 _ADVICE = (
     "It is used as it stands, so sums over days and QLIKE are not those of a variance. Square a "
-    "volatility, and divide an annual variance by 252."
+    f"volatility, and divide an annual variance by {TRADING_YEAR}."
 )
 
 
@@ -27,7 +29,7 @@ def scale_variance(
         return None
     rv = panel.channels[RV]
     negative = sum(len(each.days) for each in findings if each.check == "negative-rv")
-    unit = options.rv_unit or variance_unit(rv, where)
+    unit = options.rv_unit or _detected_unit(rv, where)
     rv *= 1e4 if unit == "fraction" else 1
     column, power, ratio = f"{where}: {options.rv_column}", _power(panel), _ratio(panel)
     if negative > max(0.1 * panel.n_rows, 3):
@@ -45,6 +47,19 @@ def scale_variance(
     elif power is None and _VOLATILITY.search(options.rv_column or ""):
         warn(f"{column} is named like a volatility, not a variance. {_ADVICE}")
     return unit
+
+
+def _detected_unit(variances: NDArray[np.float32], where: str) -> str:
+    given = variances[variances > 0]
+    size = float(np.median(given[:: max(1, len(given) // 100_000)])) if len(given) else 1.0
+    if _UNIT_BOUNDS[0] <= size <= _UNIT_BOUNDS[1]:
+        raise InputError(
+            f"{where}: a typical realized variance is {size:.2g}, which could be either unit, or "
+            "annualized, or a volatility. Square a volatility, and divide an annual variance by "
+            f"{TRADING_YEAR}. For daily variances give {option('rv_unit', 'percent')} or "
+            f"{option('rv_unit', 'fraction')}."
+        )
+    return "percent" if size > _UNIT_BOUNDS[1] else "fraction"
 
 
 def _ratio(panel: Panel) -> float | None:

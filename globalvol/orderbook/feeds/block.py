@@ -13,19 +13,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from globalvol.data.reading.number_cells import read_numbers
-from globalvol.data.reading.sheet import as_text, clean_name, encoded
+from globalvol.data.reading.sheet import as_text, coded_names
 from globalvol.errors import InputError
 from globalvol.models.distributions import Floats
-from globalvol.orderbook.events import PRICE_UNITS
+from globalvol.orderbook.events import PRICE_UNITS, Ints
 
-Ints = NDArray[np.int64]
 Needed = NDArray[np.bool_] | bool  # the rows in which a cell may not be empty
 _LARGEST = 2**53
-
-
-def _code(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    """As text, less the '.0' that a whole number gets in a column of floats."""
-    return pc.replace_substring_regex(as_text(cells), r"^(-?\d+)\.0+$", r"\1")
 
 
 @dataclass(frozen=True)
@@ -47,16 +41,15 @@ class Block:
 
     def refuse(self, column: str, bad: Any, wanted: str) -> None:
         if np.any(bad):
-            at = int(np.argmax(bad))
-            cell = self.text(column)[at].as_py()[:60]
-            raise InputError(
-                f"{self.place} {self.rows[at]}: the {column} {cell!r} is not {wanted}."
-            )
+            raise self._error(column, int(np.argmax(bad)), wanted)
 
-    def names(self, column: str) -> tuple[list[str], Ints]:
+    def _error(self, column: str, at: int, wanted: str) -> InputError:
+        cell = self.text(column)[at].as_py()[:60]
+        return InputError(f"{self.place} {self.rows[at]}: the {column} {cell!r} is not {wanted}.")
+
+    def names(self, column: str) -> tuple[list[str], NDArray[np.int32]]:
         """The distinct cells, and which of them each row has."""
-        cells = encoded(self.table[column])
-        names, which = list(map(clean_name, cells.dictionary.to_pylist())), cells.indices.to_numpy()
+        names, which = coded_names(self.table[column])
         self.refuse(column, np.array([not name for name in names])[which], "a name")
         return names, which
 
@@ -101,13 +94,19 @@ class Block:
 
     def stamps(self, column: str, text: pa.ChunkedArray, wanted: str) -> Ints:
         """Nanoseconds since 1970, from `text`: the column's cells, rewritten in ISO 8601."""
+        if (stamps := _as_stamps(text)) is None:  # Arrow does not say which row it refused
+            first = bisect_left(range(len(text)), True, key=lambda n: not _as_stamps(text[: n + 1]))
+            raise self._error(column, first, wanted)
+        return stamps.cast(pa.int64()).to_numpy()
 
-        def fails(cells: pa.ChunkedArray) -> bool:
-            with suppress(pa.ArrowInvalid):
-                return cells.cast(pa.timestamp("ns")) is None
-            return True
 
-        if fails(text):
-            first = bisect_left(range(len(text)), True, key=lambda n: fails(text[: n + 1]))
-            self.refuse(column, np.arange(len(text)) == first, wanted)
-        return text.cast(pa.timestamp("ns")).cast(pa.int64()).to_numpy()
+def _as_stamps(text: pa.ChunkedArray) -> pa.ChunkedArray | None:
+    try:
+        return text.cast(pa.timestamp("ns"))
+    except pa.ArrowInvalid:
+        return None
+
+
+def _code(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """As text, less the '.0' that a whole number gets in a column of floats."""
+    return pc.replace_substring_regex(as_text(cells), r"^(-?\d+)\.0+$", r"\1")

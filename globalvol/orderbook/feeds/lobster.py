@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.reading.sources import blamed_on
+from globalvol.data.reading.containers import blamed_on
 from globalvol.errors import InputError
-from globalvol.intraday.options import DAY, SECOND
+from globalvol.intraday.clock import DAY, SECOND
 from globalvol.orderbook import replay as codes
-from globalvol.orderbook.events import EVENT, Day, Events
+from globalvol.orderbook.events import EVENT, Day, Events, Ints
 from globalvol.orderbook.faults import CUT_OFF, Fault
-from globalvol.orderbook.feeds.block import Block, Ints
+from globalvol.orderbook.feeds.block import Block
 from globalvol.orderbook.feeds.table import Table
 
 NAME = re.compile(r"(.+)_(\d{4}-\d\d-\d\d)_\d+_\d+_(message|orderbook)_([1-9]\d*)\.")
@@ -56,8 +56,9 @@ def pairs_in(paths: Sequence[str]) -> dict[str, list[Pair]]:
             levels[day] = int(name[4])
     pairs: dict[str, list[Pair]] = {}
     for day, files in sorted(found.items()):
-        for part in {"message", "orderbook"} - set(files):
-            raise InputError(f"{next(iter(files.values()))} needs its {part} file too.")
+        if len(files) == 1:
+            (path,), lacking = files.values(), "orderbook" if "message" in files else "message"
+            raise InputError(f"{path} needs its {lacking} file too.")
         pairs.setdefault(day[0], []).append(Pair(*day, levels[day], **files))
     return pairs
 
@@ -75,11 +76,10 @@ def read_day(pair: Pair) -> Day:
     ]
     messages, events = _read(pair.message, _MESSAGE, _events)
     orderbook, books = _read(pair.orderbook, cells, _books)
-    short = (
-        orderbook if (len(books), messages.cut_at) < (len(events), orderbook.cut_at) else messages
-    )
-    n = min(len(events), len(books))
-    lost = max(len(events), len(books)) - n or int(bool(short.cut_at))
+    n, lost = min(len(events), len(books)), abs(len(events) - len(books))
+    short = orderbook if len(books) < len(events) else messages
+    if not lost and (cut := [table for table in (messages, orderbook) if table.cut_at]):
+        short, lost = cut[0], 1
     faults = [Fault(CUT_OFF, lost, f"{short.place} {n + 1}")] if lost else []
     return Day(pair.series, date, events[:n], [messages.place], books=books[:n], faults=faults)
 

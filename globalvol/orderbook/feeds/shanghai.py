@@ -12,9 +12,9 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from globalvol.errors import InputError
-from globalvol.intraday.options import DAY, MINUTE
-from globalvol.orderbook.events import EVENT, Events, Hours
-from globalvol.orderbook.feeds.block import Block, Ints
+from globalvol.intraday.clock import DAY, MINUTE
+from globalvol.orderbook.events import EVENT, Events, Hours, Ints
+from globalvol.orderbook.feeds.block import Block
 from globalvol.orderbook.feeds.table import Table
 from globalvol.orderbook.replay import ADD, ASK, AUCTION, BID, CANCEL, FILL
 
