@@ -18,9 +18,9 @@ from globalvol.data.reading import limits
 from globalvol.data.reading.containers import is_workbook, members_of, standard_input
 from globalvol.data.reading.dialect import find_dialect
 from globalvol.data.reading.frames import arrow_sheet, frame_sheet
+from globalvol.data.reading.large_files import LargeFile
 from globalvol.data.reading.paths import series_name
 from globalvol.data.reading.sheet import Body, Sheet, Use
-from globalvol.data.reading.streams import Stream
 from globalvol.data.reading.text import body_sheet
 from globalvol.data.reading.workbook import workbook_sheets
 from globalvol.intraday.options import RealizeOptions
@@ -45,7 +45,7 @@ def tables_of(source: Any, options: RealizeOptions) -> Iterator[Table]:
     elif source == "-":
         yield from _tables_of_pipe(standard_input(), "standard input", "stdin", options)
     elif (path := Path(source)).is_file():
-        yield from _tables(Stream(partial(path.open, "rb"), source), series_name(path), options)
+        yield from _tables(LargeFile(partial(path.open, "rb"), source), series_name(path), options)
     else:
         with path.open("rb") as pipe:
             yield from _tables_of_pipe(pipe, source, series_name(path), options)
@@ -58,25 +58,25 @@ def _tables_of_pipe(pipe: Any, where: str, name: str, options: RealizeOptions) -
         text = isinstance(pipe, io.TextIOBase)
         with copy.open("w", encoding="utf-8", newline="") if text else copy.open("wb") as file:
             shutil.copyfileobj(pipe, file)
-        yield from _tables(Stream(partial(copy.open, "rb"), where), name, options)
+        yield from _tables(LargeFile(partial(copy.open, "rb"), where), name, options)
 
 
-def _tables(stream: Stream, name: str, options: RealizeOptions) -> Iterator[Table]:
-    if stream.format == "zip":
-        yield from _zipped_tables(stream, name, options)
-    elif stream.format == "text":
-        yield Table(stream.where, partial(_text_blocks, stream, name, options))
+def _tables(large: LargeFile, name: str, options: RealizeOptions) -> Iterator[Table]:
+    if large.format == "zip":
+        yield from _zipped_tables(large, name, options)
+    elif large.format == "text":
+        yield Table(large.where, partial(_text_blocks, large, name, options))
     else:
-        yield Table(stream.where, partial(_typed_blocks, stream, name))
+        yield Table(large.where, partial(_typed_blocks, large, name))
 
 
-def _zipped_tables(stream: Stream, name: str, options: RealizeOptions) -> Iterator[Table]:
-    where = stream.where
-    with stream.open() as file, zipfile.ZipFile(file) as archive:
+def _zipped_tables(large: LargeFile, name: str, options: RealizeOptions) -> Iterator[Table]:
+    where = large.where
+    with large.open() as file, zipfile.ZipFile(file) as archive:
         if not is_workbook(archive):
             for member in members_of(archive, where):
                 inner = PurePath(member.filename)
-                own = Stream(partial(archive.open, member), f"{where}/{inner}", stream.depth + 1)
+                own = LargeFile(partial(archive.open, member), f"{where}/{inner}", large.depth + 1)
                 yield from _tables(own, series_name(inner), options)
             return
         file.seek(0)
@@ -86,10 +86,10 @@ def _zipped_tables(stream: Stream, name: str, options: RealizeOptions) -> Iterat
         yield Table(sheet.where, [sheet].__iter__)
 
 
-def _typed_blocks(stream: Stream, name: str) -> Iterator[Sheet]:
+def _typed_blocks(large: LargeFile, name: str) -> Iterator[Sheet]:
     rows = 0
-    for batch in stream.batches(BLOCK_ROWS):
-        yield _below(arrow_sheet(pa.table(batch), stream.where, name), rows)
+    for batch in large.batches(BLOCK_ROWS):
+        yield _below(arrow_sheet(pa.table(batch), large.where, name), rows)
         rows += len(batch)
 
 
@@ -102,14 +102,14 @@ def _below(sheet: Sheet, rows: int) -> Sheet:
     return replace(sheet, load=load)
 
 
-def _text_blocks(stream: Stream, name: str, options: RealizeOptions) -> Iterator[Sheet]:
+def _text_blocks(large: LargeFile, name: str, options: RealizeOptions) -> Iterator[Sheet]:
     dialect, lines = None, 0
-    for text in stream.text(BLOCK_BYTES, options.encoding):
+    for text in large.text(BLOCK_BYTES, options.encoding):
         body = pa.py_buffer(text.encode())
         if dialect is None:
-            dialect = find_dialect(body, stream.where)
+            dialect = find_dialect(body, large.where)
             body = body[dialect.bytes_above :]
         else:
             dialect = replace(dialect, lines_above=lines)
-        yield body_sheet(body, dialect, stream.where, name, ReadOptions(decimal=options.decimal))
+        yield body_sheet(body, dialect, large.where, name, ReadOptions(decimal=options.decimal))
         lines += text.count("\n") or text.count("\r")

@@ -13,5 +13,5 @@ bars, folders                     one series that would pass for several, and th
 meaning, variances                prices or returns, and in what unit
 assemble, labels                  `Quotes` -> `Panel`
 
-`other_tables` stops at the cells. `streams` reads a part at a time, for ticks and order events.
+`other_tables` stops at the cells. `large_files` reads in parts, for ticks and order events.
 """

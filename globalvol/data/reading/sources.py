@@ -1,4 +1,4 @@
-"""A file, a stream or a frame as sheets, each held whole. `streams` reads what is too large."""
+"""A file, a stream or a frame as sheets, each held whole. `large_files` reads in parts."""
 
 import gzip
 import os

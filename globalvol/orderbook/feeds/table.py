@@ -17,9 +17,9 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from globalvol.data.reading.dialect import find_separator
+from globalvol.data.reading.large_files import LargeFile
 from globalvol.data.reading.number_cells import decimal_mark
 from globalvol.data.reading.sheet import as_text
-from globalvol.data.reading.streams import Stream
 from globalvol.errors import InputError
 from globalvol.orderbook.feeds.block import Block
 
@@ -33,14 +33,14 @@ class Table:
 
     def __init__(self, path: str, *, header: bool = True) -> None:
         self.path, self.cut_at = path, 0  # the row at which the file ends too soon, once read
-        self._stream = Stream(partial(open, path, "rb"), path)
+        self._file = LargeFile(partial(open, path, "rb"), path)
         self._above = 0  # lines, before the first row
         self._decimal: str | None = None
-        self._typed = self._stream.format == "parquet"
+        self._typed = self._file.format == "parquet"
         if self._typed:
-            with self._stream.open() as file:
+            with self._file.open() as file:
                 self._written = pyarrow.parquet.read_schema(file).names
-        elif self._stream.format == "text":
+        elif self._file.format == "text":
             self._written = self._header()
         else:
             raise InputError(f"{path} is an archive, a workbook or Arrow. Give CSV or Parquet.")
@@ -51,7 +51,7 @@ class Table:
 
     def _header(self) -> list[str]:
         """The first line that is at least half as full as any below it."""
-        text = next(self._stream.text(_HEAD_BYTES, errors="replace"), "")
+        text = next(self._file.text(_HEAD_BYTES, errors="replace"), "")
         if not text.strip():
             raise InputError(f"{self.path} is empty.")
         lines = [line[:50_000] for line in re.split(r"\r\n?|\n", text)[:_HEAD_LINES]]
@@ -80,7 +80,7 @@ class Table:
 
     def _batches(self, places: list[int]) -> Iterator[pa.Table]:
         names = [self._written[place] for place in places]
-        for batch in self._stream.batches(_BLOCK_ROWS, names):
+        for batch in self._file.batches(_BLOCK_ROWS, names):
             yield pa.table(batch).select(names)
 
     def _parsed(self, places: list[int]) -> Iterator[pa.Table]:
@@ -103,7 +103,7 @@ class Table:
 
     def _whole_rows(self) -> Iterator[str]:
         """Text that ends with a line. A last line that is cut short raises `EOFError`."""
-        for text in self._stream.text(BLOCK_BYTES, errors="replace"):
+        for text in self._file.text(BLOCK_BYTES, errors="replace"):
             end = max(text.rfind("\n"), text.rfind("\r")) + 1
             last = text[end:]
             if last.strip() and last.count(self._separator) >= len(self.names) - 1:

@@ -18,7 +18,7 @@ Opener = Callable[[], AbstractContextManager[Any]]
 _HEAD_BYTES = 2**20
 
 
-class Stream:
+class LargeFile:
     """What `open_` gives, or what that holds if it is gzipped. It may be read many times.
 
     `depth` counts the archives around it.
