@@ -33,7 +33,7 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
     source = Path(page.file.abs_src_path)
     markdown = re.sub(r"\[([^][]+)\]\(([\w./-]+)(#.*?)?\)", lambda m: _link(source, m), markdown)
     markdown = re.sub(r"```math\n(.+?)\n```", lambda m: _equation(m[1]), markdown, flags=re.DOTALL)
-    markdown = re.sub(r"\$`(.+?)`\$", lambda m: convert(m[1]), markdown)
+    markdown = re.sub(r"\$`(.+?)`\$", lambda m: f"<span>{convert(m[1])}</span>", markdown)
     markdown = re.sub(r"<!-- output of: (.+) -->", lambda m: _output(m[1]), markdown)
     return re.sub(r"<!-- files: (.+) -->", lambda m: _files(m[1]), markdown)
 

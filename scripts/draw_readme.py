@@ -22,9 +22,9 @@ def main() -> None:
 
     axes = new_axes(y="S&P 500, daily return in %", dates=True)
     axes.vlines(days["date"], 0, days["realized"], color=SOFT, linewidth=0.7, alpha=0.6)
-    label = "99% VaR, forecast the day before by a network that never saw these years"
+    label = "99% VaR, from a network that never saw these years"
     axes.plot(days["date"], days["VaR_99"], color=COLORS[0], linewidth=1.3, label=label)
-    label = f"Exceeded on {len(beyond)} of {len(days)} days"
+    label = f"{len(beyond)} exceedances, where {len(days) / 100:.0f} were expected"
     axes.plot(beyond["date"], beyond["realized"], "o", color=ALARM, markersize=4, label=label)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, labelcolor=INK)
 

@@ -179,6 +179,14 @@ def test_the_flags_that_the_text_names_exist(shell):
     assert named - flags(" ".join(sources)) <= {"--ntasks-per-node"}  # Slurm's
 
 
+def test_the_keys_that_the_text_names_exist(shell):
+    configs = [config.read_text("utf-8") for config in ROOT.glob("conf/study/*.yaml")]
+    known = re.findall(r"(\w+):", shell.output("train", "--cfg", "job") + "".join(configs))
+    text = " ".join(code for page in PAGES for code in prose_code(page))
+    named = set(re.findall(r"(?<![\w./])(?:data|logger|model|train|walk)\.(\w+)", text))
+    assert named - set(known) <= {"py", "safetensors"}  # file names
+
+
 @each_page
 def test_the_files_that_the_text_names_exist(page):
     for code in prose_code(page):
