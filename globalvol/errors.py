@@ -28,8 +28,16 @@ class RunError(RuntimeError):
     """Sound input, but the work failed. The command line prints it and exits with status 1."""
 
 
+class WriteError(RunError):
+    """The system refused an output, as on a full disk."""
+
+
 class DivergedError(RunError):
     """A training loss is no longer a number."""
+
+
+class Terminated(SystemExit):
+    """SIGTERM, as an exception, so that a command clears its drafts away."""
 
 
 class GlobalvolWarning(UserWarning):
@@ -46,8 +54,10 @@ def held_warnings() -> Iterator[list[str]]:
     texts: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GlobalvolWarning)
-        yield texts
-    texts += dict.fromkeys(str(w.message) for w in caught if w.category is GlobalvolWarning)
+        try:
+            yield texts
+        finally:
+            texts += dict.fromkeys(str(w.message) for w in caught if w.category is GlobalvolWarning)
 
 
 def resume_command(folder: object) -> str:
@@ -71,7 +81,10 @@ def extra(module: str, name: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError:
-        raise InputError(f"This needs {module}: pip install 'globalvol[{name}]'") from None
+        raise InputError(
+            f"This needs {module}. Install globalvol with its extra {name!r}, "
+            f"as in: pip install '.[{name}]'"
+        ) from None
 
 
 def check_range(

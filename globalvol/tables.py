@@ -7,13 +7,17 @@ go to programs, and are left exact.
 
 from __future__ import annotations
 
+import io
+import math
 import os
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from globalvol.errors import InputError
 from globalvol.output import atomic
+from globalvol.progress import progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,11 +27,12 @@ FORMULA_START = r"[=+\-@\t\r]"
 _SHEET_ROWS = 1_048_576
 
 
-def check_table_path(path: str | os.PathLike[str]) -> None:
+def check_table_path(path: str | os.PathLike[str], *other_suffixes: str) -> None:
     """Refuse a name that `write_table` would, before the work is done."""
-    if str(path) != "-" and Path(path).suffix.lower() not in SUFFIXES:
+    suffixes = (*SUFFIXES, *other_suffixes)
+    if str(path) != "-" and Path(path).suffix.lower() not in suffixes:
         raise InputError(
-            f"Cannot tell the format of {path}. End its name in {', '.join(SUFFIXES)}, "
+            f"Cannot tell the format of {path}. End its name in {', '.join(suffixes)}, "
             "or use - for standard output."
         )
     if Path(path).is_dir():
@@ -43,18 +48,16 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     suffix = Path(path).suffix.lower()
     if suffix == ".xlsx" and len(frame) >= _SHEET_ROWS:
         raise InputError(f"{len(frame):,} rows do not fit a sheet. Write .parquet or .csv instead.")
-    with atomic(path) as draft:
+    with progress(f"Writing {len(frame):,} rows"), atomic(path) as draft:
         if suffix == ".parquet":
             frame.to_parquet(draft, index=False)
         elif suffix == ".xlsx":
-            _write_workbook(frame, draft)
+            draft.write_bytes(_workbook(frame))
         else:
             _defused(frame).to_csv(draft, index=False, lineterminator="\n")
 
 
 def _defused(frame: pd.DataFrame) -> pd.DataFrame:
-    import re
-
     import pandas as pd
 
     def defuse(cell: object) -> object:
@@ -69,9 +72,8 @@ def _defused(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
-    import math
-
+def _workbook(frame: pd.DataFrame) -> bytes:
+    """In memory: after a failed write to a file, openpyxl prints tracebacks as Python exits."""
     import pandas as pd
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
@@ -98,4 +100,5 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
     sheet.append([cell(str(name)) for name in frame.columns])
     for row in frame.itertuples(index=False, name=None):
         sheet.append([cell(value) for value in row])
-    book.save(path)
+    book.save(content := io.BytesIO())
+    return content.getvalue()

@@ -10,3 +10,4 @@ seeds: null # runs of each setting, from `seed` on; unset: 3, or 1 on the built-
 
 # The data.* keys are those of `globalvol train`. Without data.path the market is simulated, and
 # training is brief. train.*, trainer.*, model.*, logger and hydra/launcher go to every job.
+# example: data.path=prices.parquet data.labels=labels.csv

@@ -1,42 +1,30 @@
 """`globalvol download`: daily prices from Yahoo Finance."""
 
-import argparse
 import datetime
-import logging
 import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from globalvol.errors import InputError, RunError
-from globalvol.output import refuse_overwriting
+from globalvol.cli.outputs import announce, refuse_overwriting
+from globalvol.cli.parser import Parser
+from globalvol.errors import InputError, RunError, check_range
 from globalvol.tables import check_table_path, write_table
 
+_DESCRIPTION = """\
+Fetch adjusted daily prices from Yahoo Finance. Needs the `download` extra.
+Tickers fetched today are cached, so a stopped download continues where it was."""
+_EXAMPLES = ("download AAPL 7203.T --start 2015-01-01 --out prices.csv",)
 _FILE = re.compile(r"[/\\]|\.(txt|csv|tsv|xlsx|parquet)$", re.IGNORECASE)
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        "globalvol download",
-        description="Fetch adjusted daily prices from Yahoo Finance. Needs the `download` extra.\n"
-        "Tickers fetched today are cached, so a stopped download continues where it was.",
-        epilog="example:\n  globalvol download AAPL 7203.T --start 2015-01-01 --out prices.csv",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
+def _parser() -> Parser:
+    parser = Parser("download TICKER... [options]", _DESCRIPTION, _EXAMPLES)
     add = parser.add_argument
     add("tickers", nargs="+", metavar="TICKER", help="Yahoo's symbols, or files that list them")
-    add(
-        "--out",
-        default="prices.csv",
-        metavar="FILE",
-        help=".csv, .parquet, .xlsx or - (prices.csv)",
-    )
+    add("--out", default="prices.csv", metavar="FILE", help="a table, or - (default: prices.csv)")
     add("--start", metavar="DATE", help="the first day (default: the earliest)")
-    add(
-        "--end",
-        metavar="DATE",
-        help="the last day (default: yesterday, as today may be unfinished)",
-    )
+    add("--end", metavar="DATE", help="the last day (default: yesterday; today may be unfinished)")
     add("--pause", type=float, default=1.0, metavar="SECONDS", help="between requests (1)")
     add("--cache", type=Path, metavar="FOLDER", help="default: ~/.cache/globalvol/yahoo")
     add("--refresh", action="store_true", help="fetch cached tickers again")
@@ -44,10 +32,10 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str]) -> None:
-    flags = _parser().parse_args(arguments)
+    flags = _parser().parse(arguments)
     check_table_path(flags.out)
     files = [each for each in flags.tickers if _FILE.search(each) or os.path.isfile(each)]  # noqa: PTH113
-    refuse_overwriting(flags.out, files)
+    refuse_overwriting([flags.out], files)
 
     from globalvol.data.ticker_lists import tickers_in_file, words
 
@@ -58,8 +46,7 @@ def main(arguments: Sequence[str]) -> None:
         raise InputError(f"{' '.join(flags.tickers)} lists no tickers.")
     if start and end and start > end:
         raise InputError(f"--start {start} is after --end {end}.")
-    if not 0 <= flags.pause < 3600:
-        raise InputError("--pause is a number of seconds, from 0 to 3600.")
+    check_range("--pause", flags.pause, 0, 3600)
 
     import pandas as pd
 
@@ -69,7 +56,7 @@ def main(arguments: Sequence[str]) -> None:
     frames, failed = download(tickers, request, flags.cache or default_cache())
     if frames:
         write_table(pd.concat(frames, ignore_index=True), flags.out)
-        logging.getLogger("globalvol").info("Wrote %d series to %s.", len(frames), flags.out)
+        announce([flags.out], f" ({len(frames):,} series)")
     if failed:
         causes = "".join(f"\n  {ticker}: {cause}" for ticker, cause in failed.items())
         raise RunError(f"{len(failed):,} of {len(tickers):,} tickers failed:{causes}")

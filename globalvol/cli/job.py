@@ -1,6 +1,6 @@
 """One training job from end to end: train, score, and fill the run's folder."""
 
-import logging
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -9,45 +9,51 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from globalvol.cli.messages import log, noted_warnings
 from globalvol.data.dates import iso
 from globalvol.data.panel import RETURN, RV
 from globalvol.data.samples import stock_indices
 from globalvol.data.splits import Part
-from globalvol.errors import held_warnings, resume_command, warn
+from globalvol.errors import warn
 from globalvol.evaluation.run_scores import join_sets, score_part, score_sets, summarize
 from globalvol.models.forecaster import Forecaster
 from globalvol.output import write_json
+from globalvol.progress import progress
 from globalvol.report.training import training_page
 from globalvol.tables import write_table
 from globalvol.training import ranks
 from globalvol.training.config import RunConfig
-from globalvol.training.folder import RunFolder
+from globalvol.training.folder import RunFolder, key_of
 from globalvol.training.module import Progress
 from globalvol.training.run import Run, prepare_run, train
 from globalvol.training.shares import deal, dealt, to_score
 
-log = logging.getLogger("globalvol")
+_ARCHITECTURE = ("name", "_target_", "width", "depth", "head", "inputs", "memory", "options")
 
 
-def run_job(config: RunConfig, folder: RunFolder, panels: Path | None = None) -> None:
+def run_job(config: RunConfig, keys: Sequence[str], folder: RunFolder, panels: Path | None) -> None:
     """`panels` is where a sweep's jobs keep the data that they share."""
     if ranks.rank():
         _assist()
         return
-    run = prepare_run(config, panels)
+    if config.init and (unused := list(filter(_sets_architecture, keys))):
+        warn(f"init={config.init} fixes the network, so {' '.join(unused)} cannot change it.")
+    with progress("Preparing the data"):
+        run = prepare_run(config, panels)
     with folder.claim(config, run.panel):
         if panels is None:
             _announce(run)
-        try:
-            if ranks.count() > 1:
-                run = deal(run, folder)
-            model, progress = train(run, folder)
-            _write_results(run, model, progress, folder)
-        except (KeyboardInterrupt, SystemExit):
-            again = resume_command(folder.path)
-            log.info("Stopped. Continue with%s", " the same command." if panels else f": {again}")
-            raise
+        if ranks.count() > 1:
+            run = deal(run, folder)
+        model, learning = train(run, folder)
+        with progress("Writing the results"):
+            _write_results(run, model, learning, folder)
         folder.checkpoint.unlink(missing_ok=True)
+
+
+def _sets_architecture(argument: str) -> bool:
+    group, *rest = key_of(argument).split(".")
+    return group == "model" and (not rest or rest[0] in _ARCHITECTURE)
 
 
 def _assist() -> None:
@@ -70,24 +76,22 @@ def _announce(run: Run) -> None:
         )
 
 
-def _write_results(run: Run, model: Forecaster, progress: Progress, folder: RunFolder) -> None:
+def _write_results(run: Run, model: Forecaster, learning: Progress, folder: RunFolder) -> None:
     metrics: dict[str, Any] = {
         "model": model.name,
         "data": _data_facts(run),
-        "train": _train_facts(run, progress),
+        "train": _train_facts(run, learning),
     }
-    with held_warnings() as notes:
+    with noted_warnings() as notes:
         scores, sets = _score(model, run)
         metrics |= sets
         if run.init is not None:
             earlier, sets = _score(run.init, run)
             new, old = metrics["supervised"]["nll"], sets["supervised"]["nll"]
-            beaten = progress.best_epoch > 0 and None not in (new, old) and new < old
+            beaten = learning.best_epoch > 0 and None not in (new, old) and new < old
             metrics["init"] = {"model": run.init.name, "beaten": beaten, **sets}
             scores = pd.concat([scores, earlier], ignore_index=True)
         examples = _examples(model, run) if run.config.report else {}
-    for note in notes:
-        warn(note)
 
     model.save(folder.path / "model")
     write_table(
@@ -96,7 +100,7 @@ def _write_results(run: Run, model: Forecaster, progress: Progress, folder: RunF
     )
     if run.config.report:
         config = yaml.safe_dump(asdict(run.config), sort_keys=False)
-        page = training_page(metrics, progress.history, examples, config, notes)
+        page = training_page(metrics, learning.history, examples, config, notes)
         page.write(folder.path / "report.html")
     write_json(folder.metrics, metrics)
 
@@ -122,10 +126,7 @@ def _score(model: Forecaster, run: Run) -> tuple[pd.DataFrame, dict[str, Any]]:
 
 def _examples(model: Forecaster, run: Run) -> dict[str, pd.DataFrame]:
     examples, split = {}, to_score(run)
-    for part, role, count in (
-        (split.zero_shot, "unseen", 2),
-        (split.supervised, "trained on", 1),
-    ):
+    for part, role, count in (split.zero_shot, "unseen", 2), (split.supervised, "trained on", 1):
         begin, end = part.rows(run.panel)
         for series in part.series[end > begin][:count]:
             one = run.panel.take([series])
@@ -151,12 +152,12 @@ def _data_facts(run: Run) -> dict[str, Any]:
     }
 
 
-def _train_facts(run: Run, progress: Progress) -> dict[str, Any]:
+def _train_facts(run: Run, learning: Progress) -> dict[str, Any]:
     return {
-        "epochs": progress.epochs,
-        "best_epoch": progress.best_epoch,
-        "seconds": progress.seconds,
-        "returns": progress.returns,
-        "returns_per_second": progress.returns / progress.seconds if progress.seconds else 0.0,
+        "epochs": learning.epochs,
+        "best_epoch": learning.best_epoch,
+        "seconds": learning.seconds,
+        "returns": learning.returns,
+        "returns_per_second": learning.returns / learning.seconds if learning.seconds else 0.0,
         "weights": sum(weight.numel() for weight in run.trainee.network.parameters()),
     }

@@ -1,14 +1,12 @@
 """Hand training jobs to a Hydra launcher. Grids, Optuna and studies all come through here."""
 
-import logging
 import os
 import shutil
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from types import TracebackType
 from typing import Self
 
 import pandas as pd
@@ -23,25 +21,30 @@ from omegaconf import DictConfig
 from globalvol import __version__
 from globalvol.cli import train
 from globalvol.cli.main import set_up
+from globalvol.cli.messages import log
 from globalvol.cli.overrides import CONF, as_overrides, compose_node, quoted, search_path, to_object
 from globalvol.cli.processes import ReportedError
+from globalvol.cli.resume import register_network
 from globalvol.data.digest import digest
 from globalvol.data.mapped import file_stamps
 from globalvol.errors import InputError, RunError, extra, warn
+from globalvol.output import atomic, claimed
 from globalvol.training.config import RunConfig
-from globalvol.training.folder import is_within
+from globalvol.training.folder import RunFolder, is_within, key_of
 from globalvol.training.sweep_folder import Job, SweepFolder, deciding, job_name
 
 _PLUGINS = {"joblib": "hydra_joblib_launcher", "submitit": "hydra_submitit_launcher"}
 _REQUEUES = 20  # after Slurm's time limit; the plugin's own default is none
-log = logging.getLogger("globalvol")
 
 
 class Sweep:
-    """Jobs under one folder. `shared` holds the Hydra overrides that they have in common."""
+    """Jobs under one folder. `shared` holds the Hydra overrides that they have in common.
 
-    def __init__(self, out: str | Path, shared: Sequence[str]) -> None:
-        self.folder = SweepFolder(out)
+    In a study's cache, a job whose recipe has changed is replaced. Elsewhere it is refused.
+    """
+
+    def __init__(self, out: Path, shared: Sequence[str], is_cache: bool) -> None:
+        self.folder, self._is_cache = SweepFolder(out), is_cache
         self.failures: list[Exception] = []
         self._launcher_keys = [key for key in shared if _is_hydras(key)]
         self._shared = [key for key in shared if not _is_hydras(key)]
@@ -49,18 +52,24 @@ class Sweep:
         self._checked: set[str] = set()
         self._all_ended = True
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: type | None, error: object, trace: TracebackType | None) -> None:
-        if self._all_ended:  # otherwise a cluster's jobs may still be reading
-            shutil.rmtree(self._panels, ignore_errors=True)
-        with suppress(OSError):
-            self._logs.rmdir()  # only submitit writes there
+    @classmethod
+    @contextmanager
+    def opened(cls, out: Path, shared: Sequence[str], *, is_cache: bool = False) -> Iterator[Self]:
+        with claimed(out):
+            sweep = cls(out, shared, is_cache)
+            try:
+                yield sweep
+            finally:
+                if sweep._all_ended:  # otherwise a cluster's jobs may still be reading
+                    shutil.rmtree(sweep._panels, ignore_errors=True)
+                with suppress(OSError):
+                    sweep._logs.rmdir()  # only submitit writes there
 
     def run(self, jobs: Sequence[Job]) -> pd.DataFrame:
         """Finish what earlier runs have not. Gives `SweepFolder.table` of `jobs`."""
         self.folder.add(self._shared, jobs, self._check(jobs))
+        for job in jobs:
+            self._check_recipe(job)
         waiting = list({job_name(j): j for j in jobs if not self.folder.is_finished(j)}.values())
         if waiting:
             failures = self._launch(waiting)
@@ -91,6 +100,23 @@ class Sweep:
                 files |= {name: digest(stamps) for name, stamps in file_stamps(config.data).items()}
                 self._checked |= values
         return files
+
+    def _check_recipe(self, job: Job) -> None:
+        """A model's or an experiment's config file may have been edited since `job` last ran."""
+        earlier = RunFolder(self.folder.folder_of(job))
+        if not earlier.holds_a_run:
+            return
+        config = to_object(compose_node("train", RunConfig, self._overrides(job)))
+        register_network(config)
+        if not (changes := earlier.differences(config)):
+            return
+        key, (was, value) = next(iter(changes.items()))
+        change = f"{earlier.path} was trained with {key}={was}, and its config now has {value}"
+        if not self._is_cache:
+            raise InputError(f"{change}. Choose another out.")
+        log.info("%s, so it is trained again.", change)
+        with atomic(earlier.path) as empty:
+            empty.mkdir()
 
     def _hydra_keys(self) -> list[str]:
         keys = [
@@ -139,7 +165,7 @@ def sweep_for_study(cache: Path, keys: Sequence[str], jobs: Sequence[Job]) -> pd
     shared = as_overrides(RunConfig, keys)
     base = to_object(compose_node("train", RunConfig, fixed := deciding(shared)))
     name = digest(__version__, fixed, asdict(base), file_stamps(base.data))[:12]
-    with Sweep(cache / f"sweep-{name}", shared) as sweep:
+    with Sweep.opened(cache / f"sweep-{name}", shared, is_cache=True) as sweep:
         table = sweep.run(jobs)
     finished = table[table.status == "finished"].reset_index(drop=True)
     if finished.empty:
@@ -180,4 +206,4 @@ class _Task:
 
 
 def _is_hydras(override: str) -> bool:
-    return is_within(override.lstrip("+~").partition("=")[0], ("hydra",))
+    return is_within(key_of(override), ("hydra",))

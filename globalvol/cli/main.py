@@ -1,17 +1,19 @@
-"""`globalvol COMMAND`: dispatch, messages and exit statuses."""
+"""`globalvol COMMAND`: dispatch, and exit statuses."""
 
 import contextvars
-import logging
 import os
 import signal
 import sys
-import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
-from typing import Any
+from typing import NoReturn
 
 from globalvol import __version__, progress
-from globalvol.errors import GlobalvolWarning, InputError, RunError, nearest, spelling
+from globalvol.cli import messages
+from globalvol.cli.parser import HELP_FLAGS
+from globalvol.errors import InputError, RunError, Terminated, nearest, spelling
+from globalvol.output import DISK_FULL, cannot_write
 from globalvol.user_code import import_named
 
 # Each is the module of that name here, with `main(arguments)`.
@@ -31,61 +33,69 @@ _KEYED = ("train", "sweep", "evaluate", "study")  # these take key=value, and th
 
 def main(arguments: Sequence[str] | None = None) -> None:
     command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
-    if command in ("-h", "--help", "--version"):
-        print(f"globalvol {__version__}" if command == "--version" else _usage())
-        return
-    contextvars.copy_context().run(_run, command, rest)  # settings end with the command
+    signal.signal(signal.SIGTERM, _terminate)
+    try:
+        with _checked_stdout():
+            contextvars.copy_context().run(_run, command, rest)  # settings end with the command
+    except (InputError, RunError) as error:
+        _exit(2 if isinstance(error, InputError) else 1, f"error: {error}", error)
+    except (KeyboardInterrupt, Terminated) as stop:
+        _exit(143 if isinstance(stop, Terminated) else 130, "Stopped.", stop)
+    except BrokenPipeError:  # as in `| head`
+        sys.exit(141)
+    except SystemExit as stop:
+        if stop.code:  # argparse exits after its help
+            raise
 
 
 def set_up(command: str) -> None:
     """Messages, and the user's classes. A sweep's job does this again in a process of its own."""
-    _send_messages_to_stderr()
+    messages.send_to_stderr()
     spelling.set("key" if command in _KEYED else "flag")
-    _register_classes()
+    for path in filter(None, os.getenv("GLOBALVOL_CLASSES", "").split(",")):
+        import_module("globalvol.models.registry").register(import_named(path))
 
 
-def _run(command: str, rest: list[str]) -> None:
-    progress.enabled.set(True)
-    # As an exception, so that drafts of outputs are cleared away.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
-    try:
-        if command not in COMMANDS:
-            raise InputError(f"No command {command!r}.{nearest(command, COMMANDS)}\n\n{_usage()}")
+def _run(command: str, arguments: list[str]) -> None:
+    if command in (*HELP_FLAGS, "--version"):
+        print(_usage() if command in HELP_FLAGS else f"globalvol {__version__}")
+        return
+    if command not in COMMANDS:
+        close = nearest(command, [*COMMANDS, "--help", "--version"])
+        raise InputError(f"There is no command {command!r}.{close}\n\n{_usage()}")
+    if HELP_FLAGS.isdisjoint(arguments):
         set_up(command)
-        import_module(f"globalvol.cli.{command}").main(rest)
-    except (InputError, RunError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
-    except KeyboardInterrupt:
-        sys.exit(130)
-    except BrokenPipeError:  # as in `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(141)
+    progress.enabled.set(True)
+    import_module(f"globalvol.cli.{command}").main(arguments)
 
 
 def _usage() -> str:
     commands = "\n".join(f"  {name:10}{summary}" for name, summary in COMMANDS.items())
-    return (
-        f"usage: globalvol COMMAND [--help]\n\n{commands}\n\nexample: globalvol forecast prices.csv"
-    )
+    example = "examples:\n  globalvol forecast prices.csv"
+    return f"usage: globalvol COMMAND [--help]\n\n{commands}\n\n{example}"
 
 
-def _send_messages_to_stderr() -> None:
-    logger = logging.getLogger("globalvol")
-    logger.handlers, logger.propagate = [logging.StreamHandler()], False
-    logger.setLevel(logging.INFO)
-    show_other = warnings.showwarning
-
-    def show(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
-        if issubclass(category, GlobalvolWarning):
-            logger.warning("warning: %s", message)
-        else:
-            show_other(message, category, *rest, **more)
-
-    warnings.showwarning = show
+def _terminate(*_: object) -> NoReturn:
+    raise Terminated(143)
 
 
-def _register_classes() -> None:
-    """The user's own classes, which saved models may then name."""
-    for path in filter(None, os.getenv("GLOBALVOL_CLASSES", "").split(",")):
-        import_module("globalvol.models.registry").register(import_named(path))
+def _exit(status: int, message: str, cause: BaseException) -> NoReturn:
+    advice = getattr(cause, "__notes__", ())[-1:]  # a sweep's or a study's, rather than its job's
+    print(message, *advice, file=sys.stderr)
+    sys.exit(status)
+
+
+@contextmanager
+def _checked_stdout() -> Iterator[None]:
+    try:
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+    except OSError as error:
+        if not (isinstance(error, BrokenPipeError) or error.errno in DISK_FULL):
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes once more
+        if isinstance(error, BrokenPipeError):
+            raise
+        raise cannot_write(error.filename or "standard output", error) from error

@@ -1,45 +1,48 @@
 """`globalvol train -m`: turn the keys into jobs, run them, and report."""
 
-import logging
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import product
+from pathlib import Path
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
 
 from globalvol.cli.launch import Sweep
-from globalvol.cli.overrides import as_overrides, compose_node
+from globalvol.cli.messages import log
+from globalvol.cli.outputs import continued_by, default_out
+from globalvol.cli.overrides import as_overrides, compose_node, swept_values
 from globalvol.cli.sweep import report
-from globalvol.cli.train import default_out
 from globalvol.cli.tune import Tuning, search
 from globalvol.errors import InputError
 from globalvol.models.registry import load
 from globalvol.models.walk_forward import WalkForward
 from globalvol.training.config import RunConfig
-from globalvol.training.folder import is_within
-from globalvol.training.sweep_folder import Job, SweepFolder, job_name
+from globalvol.training.folder import is_within, key_of
+from globalvol.training.sweep_folder import RECORD, Job, SweepFolder, job_name
 
 _YEAR = "walk.year"
-log = logging.getLogger("globalvol")
 
 
 def multirun(keys: Sequence[str]) -> None:
     tuning = Tuning.of([key for key in keys if key.startswith("tune.")])
     shared, swept = _parse([key for key in keys if not key.startswith("tune.")])
-    places = [key for key in shared if key.partition("=")[0] in ("out", "resume")]
+    places = [key for key in shared if key_of(key) in ("out", "resume")]
     node = compose_node("train", RunConfig, places)
-    out = node.out or (node.resume if isinstance(node.resume, str) else default_out("sweep"))
-    with Sweep(out, [key for key in shared if key not in places]) as sweep:
-        if tuning:
-            search(sweep, swept, tuning)
-        else:
-            sweep.run(_grid(swept))
-    if _YEAR in swept:
-        _join_years(sweep.folder)
-    if any(map(sweep.folder.is_finished, sweep.folder.jobs)):
-        report(sweep.folder)
+    named = node.out or (node.resume if isinstance(node.resume, str) else None)
+    out = Path(named or default_out("sweep")).expanduser()
+    again = "the same command" if named else f"the same command and out={out}"
+    with continued_by(again, out / RECORD):
+        with Sweep.opened(out, [key for key in shared if key not in places]) as sweep:
+            if tuning:
+                search(sweep, swept, tuning)
+            else:
+                sweep.run(_grid(swept))
+            if _YEAR in swept:
+                _join_years(sweep.folder)
+        if any(map(sweep.folder.is_finished, sweep.folder.jobs)):
+            report(sweep.folder)
     sweep.raise_failures()
 
 
@@ -59,16 +62,7 @@ def _parse(keys: Sequence[str]) -> tuple[list[str], dict[str, Override]]:
 
 
 def _grid(swept: Mapping[str, Override]) -> list[Job]:
-    choices = {}
-    for key, override in swept.items():
-        if override.is_interval_sweep():
-            raise InputError(f"{key} is an interval, which needs a search. Add tune.trials=N.")
-        try:
-            choices[key] = list(override.sweep_string_iterator())
-        except HydraException as error:
-            raise InputError(f"{key}: {error}") from None
-        if not choices[key]:
-            raise InputError(f"{override.input_line} gives no values.")
+    choices = {key: swept_values(override) for key, override in swept.items()}
     return [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
 
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from hydra import compose, initialize_config_dir
 from hydra.core.config_store import ConfigStore
-from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -69,6 +69,19 @@ def to_object(node: DictConfig) -> Any:
 def as_overrides(schema: type, arguments: Sequence[str], *, sweep: bool = False) -> list[str]:
     """Check the keys, and quote text so that Hydra's grammar leaves `prices (1).csv` alone."""
     return [_as_override(schema, argument, sweep, CONF) for argument in arguments]
+
+
+def swept_values(override: Override) -> list[str]:
+    if override.is_interval_sweep():
+        raise InputError(
+            f"{override.input_line}: list its values, as in 1,2,3. To search an interval of "
+            "another key than seed, add tune.trials=N."
+        )
+    with _clear_errors():
+        values = list(override.sweep_string_iterator())
+    if not values:
+        raise InputError(f"{override.input_line} gives no values.")
+    return values
 
 
 def _as_override(schema: type, argument: str, sweep: bool, folder: Path) -> str:

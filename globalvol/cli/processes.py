@@ -16,7 +16,8 @@ from contextlib import ExitStack, contextmanager
 from typing import IO
 
 from globalvol import progress
-from globalvol.errors import InputError, RunError
+from globalvol.cli.messages import log
+from globalvol.errors import InputError, RunError, Terminated
 from globalvol.kernels.threads import thread_count
 from globalvol.training.config import RunConfig
 
@@ -51,9 +52,12 @@ def joined(config: RunConfig) -> Iterator[bool]:
 
     with ranks.joined(on_cpu=config.trainer.get("accelerator") == "cpu"):
         if ranks.rank():
-            logging.getLogger("globalvol").setLevel(logging.ERROR)
+            log.setLevel(logging.ERROR)
             progress.enabled.set(False)
-        yield not ranks.rank()
+        try:
+            yield not ranks.rank()
+        except (KeyboardInterrupt, Terminated):
+            sys.exit(143)  # whoever started the processes says that they have stopped
 
 
 def _layout(config: RunConfig) -> tuple[int, int]:
@@ -75,9 +79,9 @@ def start(config: RunConfig, keys: Sequence[str], quiet: bool) -> None:
     with ExitStack() as stack:
         logs = [stack.enter_context(tempfile.TemporaryFile()) for _ in range(_layout(config)[0])]
         stack.callback(_stop, children)
-        for environment, log in zip(_environments(*_layout(config)), logs, strict=True):
+        for environment, own_log in zip(_environments(*_layout(config)), logs, strict=True):
             # When one process fails, the others complain of a lost connection. Hold that back.
-            stderr = log if children else None
+            stderr = own_log if children else None
             stdout = subprocess.DEVNULL if quiet else None
             children.append(
                 subprocess.Popen(command, env=environment, stdout=stdout, stderr=stderr)

@@ -5,7 +5,7 @@ import hashlib
 import json
 import platform
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -28,10 +28,10 @@ def write_record(
     panel: Panel,
     market: Panel | None,
     inputs: Iterable[str],
-    outputs: Iterable[Path],
+    outputs: Mapping[Path, Path],
     outlook: Outlook,
 ) -> None:
-    """It holds no clock time, so that a repeated run writes the same bytes."""
+    """`outputs` gives each output's draft. With no clock time, a repeat writes the same bytes."""
     saved = model.to_saved()
     weights = safetensors.numpy.save({k: v.copy(order="C") for k, v in saved.weights.items()})
     loaded = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
@@ -50,10 +50,10 @@ def write_record(
             "weights_sha256": hashlib.sha256(weights).hexdigest() if saved.weights else None,
             "training": model.training,
         },
-        "inputs": _hashes(inputs),
+        "inputs": [_hashed(file, file) for file in map(Path, inputs) if file.is_file()],  # no pipes
         "detected": panel.provenance,
         "market": market and (market.provenance or market.names[0]),
-        "outputs": _hashes(outputs),
+        "outputs": [_hashed(*each) for each in outputs.items()],
         "units": outlook.units(),
         "rows": outlook.table["status"].value_counts().to_dict(),
         "warnings": outlook.warnings,
@@ -69,11 +69,6 @@ def _plain(value: Any) -> Any:
     return dict(value) if hasattr(value, "keys") else str(value)
 
 
-def _hashes(paths: Iterable[str | Path]) -> list[dict[str, str]]:
-    hashes = []
-    for path in filter(Path.is_file, map(Path, paths)):  # a pipe cannot be read twice
-        with path.open("rb") as file:
-            hashes.append(
-                {"path": str(path), "sha256": hashlib.file_digest(file, "sha256").hexdigest()}
-            )
-    return hashes
+def _hashed(name: Path, content: Path) -> dict[str, str]:
+    with content.open("rb") as file:
+        return {"path": str(name), "sha256": hashlib.file_digest(file, "sha256").hexdigest()}

@@ -4,7 +4,6 @@ A study is known by its config, whose first line is a comment that says what it 
 conf/study goes with globalvol/studies/NAME.py, and a user's own with the .py file beside it.
 """
 
-import logging
 import re
 import sys
 from collections.abc import Mapping, Sequence
@@ -14,47 +13,70 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from globalvol.errors import InputError, held_warnings, nearest, warn
+from globalvol.cli.messages import noted_warnings
+from globalvol.cli.outputs import announce_report, continued_by, refuse_other_results
+from globalvol.cli.parser import Parser, keys_in
+from globalvol.errors import InputError, nearest
+from globalvol.output import claimed, contents
+from globalvol.progress import progress
 from globalvol.resources import shipped_folder
 
-_USAGE = """usage: globalvol study NAME [key=value ...]
-
+_DESCRIPTION = """\
 Run an experiment, and write its tables and figures into a report under `out` (runs/NAME).
 Without data.path the data is built in. A study that is run again reuses its finished work.
 NAME may also be the path of your own study's .py file.
-"""
-_OWN_EXAMPLE = re.compile(r"^# example: (.*)\n?", re.MULTILINE)
+
+{studies}
+
+`globalvol study NAME --help` lists its keys."""
 
 
 def main(arguments: Sequence[str]) -> None:
-    name, *keys = arguments or ["--help"]
-    if name in ("-h", "--help"):
-        lines = [f"  {name:17}{_summary(path)}" for name, path in _shipped().items()]
-        print(_USAGE, *lines, "", "`globalvol study NAME --help` lists its keys.", sep="\n")
-        print(_example("data-scale", ""))
-        return
+    name, *rest = arguments or ["--help"]
+    if name.startswith("-"):
+        studies = "\n".join(f"  {name:17}{_summary(path)}" for name, path in _shipped().items())
+        examples = ["study residuals", _example("data-scale")]
+        parser = Parser(
+            "study NAME [key=value ...]", _DESCRIPTION.format(studies=studies), examples
+        )
+        parser.parse([name])  # shows the help, or refuses the flag
     config = _find_config(name)
-    if {"-h", "--help"} & set(keys):
-        text = config.read_text(encoding="utf-8")
-        print(f"usage: globalvol study {name} [key=value ...]\n\n{_summary(config)}\n")
-        listed = re.split(r"  - _self_\n+", _OWN_EXAMPLE.sub("", text))[-1]
-        print(listed, _example(name, text), sep="\n")
-        return
+    description = f"{_summary(config)}\n\n{keys_in(config)}"
+    parser = Parser(f"study {name} [key=value ...]", description, [_example(name)])
+    parser.add_keys()
+    keys = parser.parse(rest).keys
     _run(_module(name, config), config, keys)
 
 
-def _example(name: str, config: str) -> str:
+def _example(name: str) -> str:
     """A study that needs more than prices gives its keys in a line `# example: KEYS`."""
-    keys = own[1] if (own := _OWN_EXAMPLE.search(config)) else "data.path=prices.parquet"
-    return f"example: globalvol study {name} {keys} out=runs/{Path(name).stem}"
+    own = re.search("^# example: (.*)", _find_config(name).read_text("utf-8"), re.MULTILINE)
+    keys = own[1] if own else "data.path=prices.parquet"
+    return f"study {name} {keys} out=runs/{Path(name).stem}"
 
 
 def _run(study: ModuleType, config: Path, keys: Sequence[str]) -> None:
     import yaml
 
-    from globalvol.cli.overrides import compose_file
     from globalvol.report.study import print_study, write_study
     from globalvol.studies.lab import Lab
+
+    settings = _settings(study, config, keys)
+    out = Path(settings.out or f"runs/{config.stem}").expanduser()
+    with continued_by("the same command", out / "cache"), claimed(out):
+        _refuse_other_files(out, config.stem)
+        with noted_warnings() as notes:
+            findings = study.run(settings, Lab(out, _launch))
+        resolved = yaml.safe_dump({"study": config.stem} | asdict(settings), sort_keys=False)
+        with progress("Writing the report"):
+            write_study(findings, out, resolved, notes)
+    print_study(findings)
+    announce_report(out)
+
+
+def _settings(study: ModuleType, config: Path, keys: Sequence[str]) -> Any:
+    """A study that trains hands the keys of `globalvol train` on to its jobs."""
+    from globalvol.cli.overrides import compose_file
     from globalvol.studies.sweeps import JOB_KEYS, SweepSettings
 
     trains = issubclass(study.Settings, SweepSettings)
@@ -62,16 +84,7 @@ def _run(study: ModuleType, config: Path, keys: Sequence[str]) -> None:
     settings = compose_file(config, study.Settings, [key for key in keys if key not in for_jobs])
     if trains:
         settings.overrides += for_jobs
-    out = Path(settings.out or f"runs/{config.stem}").expanduser()
-    _claim(out, config.stem)
-    with held_warnings() as notes:
-        findings = study.run(settings, Lab(out, _launch))
-    for note in notes:
-        warn(note)
-    resolved = {"study": config.stem} | asdict(settings)
-    write_study(findings, out, yaml.safe_dump(resolved, sort_keys=False), notes)
-    print_study(findings)
-    logging.getLogger("globalvol").info("\nWrote %s, and its tables.", out / "report.html")
+    return settings
 
 
 def _launch(cache: Path, keys: Sequence[str], jobs: Sequence[Mapping[str, str]]) -> Any:
@@ -80,16 +93,11 @@ def _launch(cache: Path, keys: Sequence[str], jobs: Sequence[Mapping[str, str]])
     return sweep_for_study(cache, keys, jobs)
 
 
-def _claim(out: Path, name: str) -> None:
-    """A study may replace its own report, and nobody else's."""
-    if any(path.is_file() for path in (out, *out.parents)):
-        raise InputError(f"{out} is a file, or is inside one. Name a folder with out=.")
-    record = out / "config.yaml"
-    if record.is_file():
-        ours = record.read_bytes().splitlines()[:1] == [f"study: {name}".encode()]
-    else:
-        ours = (out / "cache").is_dir() or not any(out.glob("*.*"))
-    if not ours:
+def _refuse_other_files(out: Path, name: str) -> None:
+    """A study's tables may have any names, so it needs a folder to itself."""
+    refuse_other_results(out, f"study: {name}\n")
+    begun = (out / "config.yaml").is_file() or (out / "cache").is_dir()
+    if not begun and any(map(Path.is_file, contents(out))):
         raise InputError(f"{out} holds other files than this study's. Choose another out.")
 
 

@@ -1,47 +1,50 @@
-"""usage: globalvol sweep FOLDER [x=KEY]
-
-Turn the runs that `globalvol train -m` made under FOLDER into a table and plots. Seeds are
-averaged, and settings are ranked by validation NLL. The sweep need not have finished.
-
-  x=KEY   the swept key along the plots' axis; unset: the one with the most values
-
-example: globalvol sweep runs/sizes x=data.n_series
-"""
+"""`globalvol sweep`: the report of a sweep's folder."""
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from globalvol.cli.messages import log
+from globalvol.cli.outputs import announce_report
+from globalvol.cli.parser import Parser
 from globalvol.errors import InputError
+from globalvol.progress import progress
 
 if TYPE_CHECKING:
     from globalvol.training.sweep_folder import SweepFolder
 
+_DESCRIPTION = """\
+Turn the runs that `globalvol train -m` made under FOLDER into a table and plots. Seeds are
+averaged, and settings are ranked by validation NLL. The sweep need not have finished.
+
+  x=KEY   the swept key along the plots' axis; unset: the one with the most values"""
+
 
 def main(arguments: Sequence[str]) -> None:
-    if not arguments or {"-h", "--help"} & set(arguments):
-        print(__doc__)
-        return
+    parser = Parser("sweep FOLDER [x=KEY]", _DESCRIPTION, ["sweep runs/sizes x=data.n_series"])
+    parser.add_argument("folder", metavar="FOLDER", help="the `out` of a `train -m`")
+    parser.add_keys()
+    flags = parser.parse(arguments)
+    if len(flags.keys) > 1 or not all(key.startswith("x=") for key in flags.keys):
+        raise InputError(f"The only key is x=KEY, not {' '.join(flags.keys)!r}.")
+
     from globalvol.training.sweep_folder import RECORD, SweepFolder
 
-    folder, keys = SweepFolder(arguments[0]), arguments[1:]
+    folder = SweepFolder(flags.folder)
     if not folder.jobs:
         raise InputError(f"{folder.path} has no {RECORD}. Name the `out` of a `train -m`.")
-    if len(keys) > 1 or not all(key.startswith("x=") for key in keys):
-        raise InputError(f"The only key is x=KEY, not {' '.join(keys)!r}.")
-    report(folder, keys[0].removeprefix("x=") if keys else None)
+    report(folder, flags.keys[0].removeprefix("x=") if flags.keys else None)
 
 
 def report(folder: SweepFolder, x: str | None = None) -> None:
     from globalvol.report.study import print_study, write_study
     from globalvol.report.sweep import sweep_findings
 
-    findings, notes = sweep_findings(folder, x)
-    write_study(findings, folder.path, folder.settings(), notes)
+    with progress("Writing the report"):
+        findings, notes = sweep_findings(folder, x)
+        write_study(findings, folder.path, folder.settings(), notes)
     print_study(findings)
-    log = logging.getLogger("globalvol")
     for note in notes:
         log.info("%s", note)
-    log.info("Wrote %s, and its tables.", folder.path / "report.html")
+    announce_report(folder.path)

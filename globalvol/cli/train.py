@@ -1,5 +1,23 @@
-"""usage: globalvol train [-m] [key=value ...]
+"""`globalvol train`: its help, and the way from keys to one run or a sweep."""
 
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from globalvol.cli.messages import log
+from globalvol.cli.outputs import continued_by
+from globalvol.cli.parser import Parser
+from globalvol.errors import InputError, resume_command
+from globalvol.progress import progress
+
+if TYPE_CHECKING:
+    from globalvol.training.config import RunConfig
+    from globalvol.training.folder import RunFolder
+
+_DESCRIPTION = """\
 Train one model on many series, score it on later dates and on unseen series, and write a folder
 with the model, its scores and a report.
 
@@ -18,53 +36,41 @@ with the model, its scores and a report.
   trainer.devices=N     divide the series among N processes
   logger=wandb  seed=N  train.*  trainer.*
 
-  --cfg job   print every key with its value, and stop
-  -m          run every combination of comma-separated values, each in a folder under `out`
-
 With -m:
   hydra/launcher=NAME   joblib, submitit_slurm or submitit_local
   tune.trials=N         let Optuna try N of the combinations; a value may be interval(LOW,HIGH)
-  walk.year=2022,2023   retrain for each year, and join the models as one
+  walk.year=2022,2023   retrain for each year, and join the models as one"""
+_EXAMPLES = (
+    "train data.path=prices.parquet model=gru model.head=t out=runs/gru",
+    "train -m data.path=prices.parquet data.n_series=10,100 seed=0,1 out=runs/sizes",
+)
 
-example: globalvol train data.path=prices.parquet model=gru model.head=t out=runs/gru
-"""
 
-from __future__ import annotations
-
-import datetime
-import json
-import logging
-from collections.abc import Sequence
-from dataclasses import asdict
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-from globalvol.errors import InputError, warn
-from globalvol.user_code import import_named
-
-if TYPE_CHECKING:
-    from globalvol.training.config import RunConfig
-    from globalvol.training.folder import RunFolder
-
-_MULTIRUN = ("-m", "--multirun")
-_ARCHITECTURE = ("name", "_target_", "width", "depth", "head", "inputs", "memory", "options")
-log = logging.getLogger("globalvol")
+def _parser() -> Parser:
+    parser = Parser("train [-m] [key=value ...]", _DESCRIPTION, _EXAMPLES)
+    parser.add_keys()
+    parser.add_argument(
+        "-m",
+        "--multirun",
+        action="store_true",
+        help="run every combination of comma-separated values, each in a folder under `out`",
+    )
+    parser.add_argument("--cfg", choices=["job"], help="print every key with its value, and stop")
+    return parser
 
 
 def main(arguments: Sequence[str]) -> None:
-    if {"-h", "--help"} & set(arguments):
-        print(__doc__)
-        return
+    flags = _parser().parse(arguments)
+    keys = flags.keys
+
     from omegaconf import OmegaConf
 
     from globalvol.cli.overrides import as_overrides, compose_config, compose_node
     from globalvol.training.config import RunConfig
 
-    keys = [argument for argument in arguments if argument not in _MULTIRUN]
-    if "--cfg" in keys:
-        keys = [key for key in keys if key not in ("--cfg", "job")]
+    if flags.cfg:
         print(OmegaConf.to_yaml(compose_node("train", RunConfig, as_overrides(RunConfig, keys))))
-    elif len(keys) < len(arguments):
+    elif flags.multirun:
         from globalvol.cli.multirun import multirun
 
         multirun(keys)
@@ -80,90 +86,23 @@ def run(config: RunConfig, keys: Sequence[str], panels: Path | None = None) -> R
     `panels` marks a sweep's job, and is where the jobs keep the data that they share.
     """
     from globalvol.cli import processes
+    from globalvol.cli.resume import settle
 
-    _register_network(config)
-    config, folder = _settle(config, keys, in_sweep=panels is not None)
+    config, folder = settle(config, keys, in_sweep=panels is not None)
     if folder.metrics.exists():
         log.info("%s has already finished.", folder.path)
         return None
-    if processes.must_start(config):
-        processes.start(config, [*keys, f"out={config.out or folder.path}"], quiet=bool(panels))
-        return None
-    from globalvol.cli.job import run_job
+    with continued_by(f"`{resume_command(folder.path)}`", folder.path / "run.json"):
+        if processes.must_start(config):
+            out = f"out={config.out or folder.path}"
+            processes.start(config, [*keys, out], quiet=panels is not None)
+            return None
+        with processes.joined(config) as first:
+            with progress("Loading torch"):
+                from globalvol.cli.job import run_job
 
-    with processes.joined(config) as first:
-        if config.init and first and (unused := list(filter(_sets_architecture, keys))):
-            warn(f"init={config.init} fixes the network, so {' '.join(unused)} cannot change it.")
-        run_job(config, folder, panels)
+            run_job(config, keys, folder, panels)
     return folder if first else None
-
-
-def _sets_architecture(argument: str) -> bool:
-    group, *rest = argument.lstrip("+").partition("=")[0].split(".")
-    return group == "model" and (not rest or rest[0] in _ARCHITECTURE)
-
-
-def default_out(name: str) -> str:
-    return f"runs/{datetime.datetime.now():%Y%m%d-%H%M%S}-{name}"
-
-
-def _settle(config: RunConfig, keys: Sequence[str], in_sweep: bool) -> tuple[RunConfig, RunFolder]:
-    """The config to run, which is the saved one if the run continues; and its folder."""
-    from globalvol.training.folder import RunFolder
-
-    if isinstance(config.resume, str):
-        if config.out not in (None, config.resume):
-            raise InputError(
-                f"resume={config.resume} continues in that folder, so leave out unset."
-            )
-        if not RunFolder(config.resume).holds_a_run:
-            raise InputError(f"{config.resume} holds no run to resume.")
-        config.out = config.resume
-    if config.resume and config.out is None:
-        raise InputError("Name the run to continue: resume=FOLDER.")
-    name = "tuned" if config.init else config.model._target_ or config.model.name
-    folder = RunFolder(config.out or default_out(name))
-    if folder.holds_a_run and config.resume:
-        named = tuple(key.lstrip("+").partition("=")[0] for key in keys)
-        return _resumed(config, folder, named), folder
-    if folder.holds_a_run and (in_sweep or _is_requeued(config, folder)):
-        return _resumed(config, folder, tuple(vars(config))), folder
-    folder.require_free()
-    return config, folder
-
-
-def _is_requeued(config: RunConfig, folder: RunFolder) -> bool:
-    return not folder.metrics.exists() and not folder.differences(config)
-
-
-def _resumed(given: RunConfig, folder: RunFolder, named: tuple[str, ...]) -> RunConfig:
-    """The run's saved config. The keys and groups `named` must agree with it."""
-    from omegaconf import OmegaConf
-
-    from globalvol.training.folder import is_within
-
-    for key, (was, value) in folder.differences(given).items():
-        if is_within(key, named):
-            raise InputError(
-                f"{folder.path} was started with {key}={was}, and cannot be resumed "
-                f"with {key}={value}. To train on from its weights, use init=."
-            )
-    saved = folder.saved_config() | {"resume": True, "out": given.out}
-    if any(name.startswith("logger") for name in named):
-        saved["logger"] = asdict(given.logger)
-    config: Any = OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(type(given)), saved))
-    _register_network(config)
-    return config
-
-
-def _register_network(config: RunConfig) -> None:
-    from globalvol.models.registry import class_path, register
-
-    if config.model._target_:
-        own = import_named(config.model._target_)
-        if not isinstance(own, type):
-            raise InputError(f"model._target_={config.model._target_} is not a class.")
-        config.model._target_ = class_path(register(own))
 
 
 def _print_summary(folder: RunFolder) -> None:

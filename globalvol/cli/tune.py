@@ -3,8 +3,6 @@
 The sampler is seeded and finished jobs are not run again, so a stopped search replays itself.
 """
 
-import logging
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -12,12 +10,12 @@ from typing import Any, Self
 from hydra.core.override_parser.types import IntervalSweep, Override
 
 from globalvol.cli.launch import Sweep
-from globalvol.cli.overrides import as_overrides
+from globalvol.cli.messages import log
+from globalvol.cli.overrides import as_overrides, swept_values
 from globalvol.errors import InputError, extra
 from globalvol.training.sweep_folder import changes_validation_data
 
 _FAILED = float("inf")  # told as the worst score, so that the search moves away
-log = logging.getLogger("globalvol")
 
 
 @dataclass
@@ -50,9 +48,8 @@ def search(sweep: Sweep, swept: Mapping[str, Override], tuning: Tuning) -> None:
     space = {key: _distribution(optuna, key, each) for key, each in swept.items() if key != "seed"}
     if not space:
         raise InputError("There is nothing to tune. Try 'train.lr=tag(log,interval(0.001,0.1))'.")
-    seeds = [{}] if "seed" not in swept else [{"seed": s} for s in _choices(swept["seed"])]
-    with warnings.catch_warnings(action="ignore"):  # that an option is experimental
-        sampler = optuna.samplers.TPESampler(seed=tuning.seed, constant_liar=True)
+    seeds = [{}] if "seed" not in swept else [{"seed": s} for s in swept_values(swept["seed"])]
+    sampler = optuna.samplers.TPESampler(seed=tuning.seed, constant_liar=True)
     study = optuna.create_study(sampler=sampler, direction="minimize")
     for done in range(0, tuning.trials, tuning.batch):
         trials = [study.ask(space) for _ in range(min(tuning.batch, tuning.trials - done))]
@@ -70,19 +67,13 @@ def _distribution(optuna: Any, key: str, override: Override) -> Any:
         raise InputError(f"{key} changes what valid.nll is measured on, so it cannot be tuned.")
     interval = override.value()
     if not isinstance(interval, IntervalSweep):
-        return optuna.distributions.CategoricalDistribution(_choices(override))
+        return optuna.distributions.CategoricalDistribution(swept_values(override))
     whole = isinstance(interval.start, int) and isinstance(interval.end, int)
     kind = optuna.distributions.IntDistribution if whole else optuna.distributions.FloatDistribution
     try:
         return kind(interval.start, interval.end, log="log" in interval.tags)
     except ValueError as error:
         raise InputError(f"{override.input_line}: {error}") from None
-
-
-def _choices(override: Override) -> list[str]:
-    if override.is_interval_sweep() or not (values := list(override.sweep_string_iterator())):
-        raise InputError(f"{override.input_line}: list its values, as in 1,2,3.")
-    return values
 
 
 def _as_job(values: Mapping[str, Any]) -> dict[str, str]:

@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from globalvol.output import atomic, write_text
+from globalvol.output import atomic, together, write_text
 from globalvol.report.page import Page
 from globalvol.tables import write_table
 
@@ -19,19 +19,19 @@ Files = dict[str, pd.DataFrame | str | bytes]  # by their paths within the folde
 
 def write_folder(folder: Path, kind: str, page: Page, files: Files, *, simulated: bool) -> None:
     """Tables of simulated data get a column that says so."""
-    report = folder / "report.html"
-    earlier = report.read_text("utf-8", "replace") if report.is_file() else ""
-    for name, content in files.items():
-        if isinstance(content, pd.DataFrame):
-            write_table(content.assign(simulated=True) if simulated else content, folder / name)
-        else:
-            with atomic(folder / name) as draft:
-                draft.write_bytes(content.encode() if isinstance(content, str) else content)
-    names = [quote(name) for name in files]
-    write_text(report, f"{page.html()}<!-- {kind} files: {' '.join(names)} -->\n")
+    report, names = folder / "report.html", [quote(name) for name in files]
+    with together() as batch:
+        for name, content in files.items():
+            if isinstance(content, pd.DataFrame):
+                write_table(content.assign(simulated=True) if simulated else content, folder / name)
+            else:
+                with atomic(folder / name) as draft:
+                    draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        write_text(report, f"{page.html()}<!-- {kind} files: {' '.join(names)} -->\n")
 
-    listed = re.search(f"<!-- {kind} files: (.*) -->", earlier)
-    stale = set(listed[1].split() if listed else ()) - set(names)
-    for path in (*folder.glob("*.*"), *folder.glob("tables/*")):
-        if quote(path.relative_to(folder).as_posix()) in stale:
-            path.unlink(missing_ok=True)
+        earlier = report.read_text("utf-8", "replace") if report.is_file() else ""
+        listed = re.search(f"<!-- {kind} files: (.*) -->", earlier)
+        stale = set(listed[1].split() if listed else ()) - set(names)
+        for path in (*folder.glob("*.*"), *folder.glob("tables/*")):
+            if quote(path.relative_to(folder).as_posix()) in stale:
+                batch.outdated.append(path)

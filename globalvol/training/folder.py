@@ -8,12 +8,9 @@ model/  scores.parquet  report.html  metrics.json     written in this order, at 
 """
 
 import datetime
-import os
-import shutil
-import sys
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -25,7 +22,7 @@ from globalvol import __version__
 from globalvol.data.panel import Panel
 from globalvol.errors import DivergedError, InputError
 from globalvol.models.storage import reading
-from globalvol.output import write_json, write_text
+from globalvol.output import claimed, contents, remove, together, write_json, write_text
 from globalvol.training.config import RunConfig
 
 FORMAT = 1
@@ -33,6 +30,10 @@ FORMAT = 1
 _FREE_KEYS = ("out", "resume", "logger", "hydra", "trainer.enable_progress_bar")
 # Keys that some saved runs lack, with the value that those runs behaved by.
 _ADDED_KEYS = {"train.decay": "cosine"}
+
+
+def key_of(override: str) -> str:
+    return override.lstrip("+~").partition("=")[0]
 
 
 def is_within(key: str, groups: tuple[str, ...] = _FREE_KEYS) -> bool:
@@ -54,7 +55,7 @@ class RunFolder:
         if self.holds_a_run:
             hint = "" if self.metrics.exists() else ", or continue that one with resume=true"
             raise InputError(f"{self.path} already holds a run. Choose another out{hint}.")
-        if self.path.exists() and (not self.path.is_dir() or any(self.path.iterdir())):
+        if self.path.is_file() or contents(self.path):
             raise InputError(f"{self.path} is not an empty folder. Choose another out.")
 
     def saved_config(self) -> dict[str, Any]:
@@ -79,54 +80,25 @@ class RunFolder:
     def claim(self, config: RunConfig, panel: Panel) -> Iterator[None]:
         """Hold the folder for one process. A new run that is refused or diverges leaves nothing."""
         data, source = _fingerprint(panel), panel.source
-        made = [path for path in (self.path, *self.path.parents) if not path.exists()]
         del panel  # a process may go on with only its share
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot make the folder {self.path}: {error.strerror}.") from None
-        with self._lock():
-            fresh = not (config.resume and self.holds_a_run)
+        with claimed(self.path):
+            fresh = not (config.resume and self.holds_a_run) or self.metrics.exists()
             if fresh:
                 self.require_free()
-                write_text(self._config, yaml.safe_dump(asdict(config), sort_keys=False))
                 now = datetime.datetime.now(datetime.UTC).isoformat()
                 record = {"format": FORMAT, "globalvol": __version__, "started": now, "data": data}
-                write_json(self._record, record)
+                with together():
+                    write_text(self._config, yaml.safe_dump(asdict(config), sort_keys=False))
+                    write_json(self._record, record)
             elif self._read_record().get("data") != data:
                 raise InputError(f"{source} has changed since {self.path} was started.")
-            for draft in self.path.glob(".draft-*"):  # left by a killed process
-                shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
             try:
                 yield
             except (InputError, DivergedError):
                 if fresh:
-                    shutil.rmtree(self.path)
-                    if not made:
-                        self.path.mkdir()
-                    with suppress(OSError):  # another run may be in one by now
-                        for parent in made[1:]:
-                            parent.rmdir()
+                    for path in contents(self.path):
+                        remove(path)
                 raise
-
-    @contextmanager
-    def _lock(self) -> Iterator[None]:
-        if sys.platform == "win32":
-            yield
-            return
-        import fcntl
-
-        descriptor = os.open(self.path, os.O_RDONLY)
-        try:
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"Another process is training in {self.path}.") from None
-            except OSError:
-                pass  # some network file systems have no locks
-            yield
-        finally:
-            os.close(descriptor)
 
 
 def _flat(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

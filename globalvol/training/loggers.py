@@ -39,6 +39,7 @@ def _wandb(config: RunConfig, folder: Path) -> Logger:
         resume="allow" if mode == "online" else None,
         config=asdict(config),
     )
+    logger._wandb_init.pop("anonymous", None)  # Lightning passes it, and wandb then warns
     if mode == "online":
         logging.getLogger("globalvol").info("wandb: %s", logger.experiment.url)
     return logger

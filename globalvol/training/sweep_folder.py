@@ -16,8 +16,8 @@ import yaml
 
 from globalvol.errors import InputError
 from globalvol.models.storage import reading
-from globalvol.output import write_json
-from globalvol.training.folder import is_within
+from globalvol.output import contents, write_json
+from globalvol.training.folder import is_within, key_of
 
 FORMAT = 1
 RECORD = "sweep.json"
@@ -34,7 +34,7 @@ def changes_validation_data(key: str) -> bool:
 
 def deciding(overrides: Sequence[str]) -> list[str]:
     """Those that can change a result."""
-    return [key for key in overrides if not is_within(key.lstrip("+~").partition("=")[0])]
+    return [each for each in overrides if not is_within(key_of(each))]
 
 
 def job_name(job: Job) -> str:
@@ -91,8 +91,7 @@ class SweepFolder:
         write_json(self.path / RECORD, {"format": FORMAT, **record})
 
     def _require_free(self) -> None:
-        blocked = any(path.is_file() for path in (self.path, *self.path.parents))
-        if blocked or (self.path.exists() and any(self.path.iterdir())):
+        if contents(self.path):
             raise InputError(f"{self.path} is neither empty nor a sweep. Choose another out.")
 
     def _require_same(self, fixed: Sequence[str], files: Mapping[str, str]) -> None:

@@ -111,7 +111,7 @@ def test_the_report_does_not_grow_with_the_series():
         ("model=ewma", "Did you mean 'models'"),
         ("evaluate=portfolio", "Did you mean 'portfolios'"),
         ("role=test", "all, train, unseen"),
-        ("format=pdf", "csv, parquet or xlsx"),
+        ("format=pdf", "csv, parquet, xlsx"),
         ("out=prices.csv", "is a file"),
         ("start=soon", "not a date"),
         ("horizon=0", "from 1 to 250"),

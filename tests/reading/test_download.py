@@ -96,7 +96,7 @@ def test_without_yfinance_the_install_line_is_given(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "yfinance", None)
     with pytest.raises(SystemExit, match="2"):
         main(["download", "AAPL"])
-    assert "pip install 'globalvol[download]'" in capsys.readouterr().err
+    assert "pip install '.[download]'" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -145,7 +145,7 @@ def test_walking_forward_uses_each_years_model_for_that_year(sweep):
     [
         ("model=lstm,gruu", "Did you mean 'gru'?"),
         ("model.width=4,wide", "model.width"),
-        ("train.lr=interval(0.1,1)", "Add tune.trials"),
+        ("train.lr=interval(0.1,1)", "add tune.trials"),
         ("data.n_series=10,20 tune.trials=2", "cannot be tuned"),
         ("seed=1,2 tune.trails=2", "Did you mean 'tune.trials'?"),
         ("walk.year=2022,2023 data.train_end=2019-12-31", "leave them unset"),

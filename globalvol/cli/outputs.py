@@ -1,0 +1,61 @@
+"""What every command does about the places that it writes to."""
+
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from globalvol.cli.messages import log
+from globalvol.errors import InputError, Terminated, WriteError
+
+STDOUT = "-"
+
+
+def default_out(name: str) -> str:
+    return f"runs/{time.strftime('%Y%m%d-%H%M%S')}-{name}"
+
+
+def suffix(path: str | Path) -> str:
+    return Path(path).suffix.lower()
+
+
+def refuse_overwriting(outputs: Iterable[str | Path | None], inputs: Iterable[str | Path]) -> None:
+    """Raise if an output is an input or another output, under any name."""
+    read = [path for path in map(Path, inputs) if path.exists()]
+    places = set()
+    for output in map(Path, filter(None, outputs)):
+        if output.exists() and any(map(output.samefile, read)):
+            raise InputError(
+                f"{output} is an input, and would be overwritten. Choose another name."
+            )
+        if output.resolve() in places:
+            raise InputError(f"{output} is named for two outputs. Choose another name for one.")
+        places.add(output.resolve())
+
+
+def refuse_other_results(folder: Path, beginning: str) -> None:
+    """A report may replace one of its own kind, which is known by how config.yaml begins."""
+    config = folder / "config.yaml"
+    other = config.is_file() and not config.read_text("utf-8", "replace").startswith(beginning)
+    if other or (folder / "sweep.json").exists():
+        raise InputError(f"{folder} holds other results, which would be lost. Choose another out.")
+
+
+@contextmanager
+def continued_by(command: str, record: Path) -> Iterator[None]:
+    """Say how to go on, if the block is stopped or the disk fills once `record` exists."""
+    try:
+        yield
+    except (KeyboardInterrupt, Terminated, WriteError) as stop:
+        if record.exists():
+            stop.add_note(f"Continue with {command}.")
+        raise
+
+
+def announce(outputs: Iterable[str | Path | None], remark: str = "") -> None:
+    if files := [str(path) for path in outputs if path not in (None, STDOUT)]:
+        log.info("Wrote %s%s.", ", ".join(files), remark)
+
+
+def announce_report(folder: Path) -> None:
+    announce([folder / "report.html"], ", with its tables beside it")
