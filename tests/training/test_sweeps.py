@@ -8,6 +8,7 @@ import pytest
 
 import globalvol as gv
 from globalvol.cli import job
+from globalvol.cli.launch import sweep_for_study
 from globalvol.cli.main import main
 from globalvol.data.simulate import simulate_market
 from globalvol.report.sweep import sweep_findings
@@ -77,6 +78,25 @@ def test_a_failed_job_loses_no_other_and_alone_runs_again(sweep, capsys, monkeyp
     with pytest.raises(SystemExit, match="2"):
         sweep("seed=0,3", "train.lr=0.1")
     assert "differs from this one in train.lr=0.1" in capsys.readouterr().err
+
+
+def test_an_edited_recipe_is_refused_by_a_sweep_and_trained_again_by_a_study(sweep, capsys):
+    def weights_in_a_study():
+        keys = ["data.n_series=4", "data.n_unseen=1", "trainer.max_epochs=0", "report=false"]
+        table = sweep_for_study(Path("cache"), keys, [{"model": "mine"}, {"model": "rnn"}])
+        return table["train.weights"][0], Path(table.folder[1], "run.json").read_text()
+
+    (recipe := Path("conf/model/mine.yaml")).parent.mkdir(parents=True)
+    recipe.write_text("name: lstm\nwidth: 2\n")
+    sweep("model=mine,rnn")
+    weights, unedited = weights_in_a_study()
+    recipe.write_text("name: lstm\nwidth: 10\n")
+
+    assert weights != 531
+    assert weights_in_a_study() == (531, unedited)
+    with pytest.raises(SystemExit, match="2"):
+        sweep("model=mine,rnn")
+    assert "model.width=2, and its config now has 10. Choose" in capsys.readouterr().err
 
 
 def test_the_ranking_ignores_test_scores(sweep):
