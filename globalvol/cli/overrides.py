@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from hydra import compose, initialize_config_dir
 from hydra.core.config_store import ConfigStore
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
@@ -34,13 +35,17 @@ def compose_config(name: str, schema: type[Config], arguments: Sequence[str]) ->
 
 def compose_file(file: Path, schema: type[Config], arguments: Sequence[str]) -> Config:
     """A config whose defaults list begins with `schema`. It has no groups, but takes data=NAME."""
-    overrides = [
-        f"+{each}" if each.startswith("data=") else _as_override(schema, each, False, file.parent)
-        for each in arguments
-    ]
+    data = [f"+{each}" for each in arguments if each.startswith("data=")]
+    keys = [_as_override(schema, each, False) for each in arguments if f"+{each}" not in data]
     ConfigStore.instance().store(name="schema", node=schema)
     with _clear_errors(), initialize_config_dir(str(file.parent), version_base="1.3"):
-        return to_object(compose(file.stem, overrides + search_path()))
+        node = compose(file.stem, data + search_path())
+        # Hydra would take a key for a group wherever a folder has its name, such as out/.
+        for override in OverridesParser.create().parse_overrides(keys):
+            if override.is_sweep_override():
+                raise InputError(f"{override.input_line}: give {override.key_or_group} one value.")
+            OmegaConf.update(node, override.key_or_group, override.value(), force_add=True)
+    return to_object(node)
 
 
 def compose_node(name: str, schema: type, overrides: Sequence[str]) -> DictConfig:
@@ -68,7 +73,9 @@ def to_object(node: DictConfig) -> Any:
 
 def as_overrides(schema: type, arguments: Sequence[str], *, sweep: bool = False) -> list[str]:
     """Check the keys, and quote text so that Hydra's grammar leaves `prices (1).csv` alone."""
-    return [_as_override(schema, argument, sweep, CONF) for argument in arguments]
+    return [
+        each if _is_for_hydra(each) else _as_override(schema, each, sweep) for each in arguments
+    ]
 
 
 def swept_values(override: Override) -> list[str]:
@@ -84,15 +91,16 @@ def swept_values(override: Override) -> list[str]:
     return values
 
 
-def _as_override(schema: type, argument: str, sweep: bool, folder: Path) -> str:
-    written, equals, value = argument.partition("=")
-    key = written.lstrip("+~")
-    if written.startswith("~") or key.split(".")[0].split("/")[0] == "hydra":
-        return argument
+def _is_for_hydra(argument: str) -> bool:
+    """One of its own settings, a deletion, or the choice of a group's member."""
+    key, equals, _ = argument.lstrip("+").partition("=")
+    return bool(re.match(r"~|hydra\b", key) or (equals and key and (CONF / key).is_dir()))
+
+
+def _as_override(schema: type, argument: str, sweep: bool) -> str:
+    key, equals, value = argument.lstrip("+").partition("=")
     if not equals:
         raise InputError(f"{argument!r} is not of the form key=value.")
-    if (folder / key).is_dir():
-        return argument
     kinds = _types_of(schema, key)
     if kinds is None:  # within a dict, any key may be added
         return f"++{key}={value}"
@@ -148,7 +156,7 @@ def _clear_errors() -> Iterator[None]:
         yield
     except MissingConfigException as error:
         group, _, name = (error.missing_cfg_file or "").rpartition("/")
-        choices = sorted({path.stem for path in group_files(group or ".")})
+        choices = sorted({*(error.options or ()), *(p.stem for p in group_files(group or "."))})
         raise InputError(
             f"There is no {group} {name!r}.{nearest(name, choices)} "
             f"The choices are: {', '.join(choices)}."

@@ -7,7 +7,7 @@ conf/study goes with globalvol/studies/NAME.py, and a user's own with the .py fi
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from importlib import import_module, util
 from pathlib import Path
 from types import ModuleType
@@ -76,14 +76,22 @@ def _run(study: ModuleType, config: Path, keys: Sequence[str]) -> None:
 
 def _settings(study: ModuleType, config: Path, keys: Sequence[str]) -> Any:
     """A study that trains hands the keys of `globalvol train` on to its jobs."""
-    from globalvol.cli.overrides import compose_file
+    from globalvol.cli.overrides import as_overrides, compose_file
     from globalvol.studies.sweeps import JOB_KEYS, SweepSettings
+    from globalvol.training.config import RunConfig
 
-    trains = issubclass(study.Settings, SweepSettings)
-    for_jobs = [key for key in keys if trains and key.lstrip("+").startswith(JOB_KEYS)]
+    if not issubclass(study.Settings, SweepSettings):
+        return compose_file(config, study.Settings, keys)
+    own = [each.name for each in fields(study.Settings)]
+
+    def is_for_jobs(key: str) -> bool:
+        group = re.split("[.=]", key.lstrip("+"))[0]
+        misspelt = nearest(group, JOB_KEYS) and not nearest(group, own)
+        return key.lstrip("+").startswith(JOB_KEYS) or bool(misspelt)
+
+    as_overrides(RunConfig, for_jobs := list(filter(is_for_jobs, keys)))  # names a misspelt key
     settings = compose_file(config, study.Settings, [key for key in keys if key not in for_jobs])
-    if trains:
-        settings.overrides += for_jobs
+    settings.overrides += for_jobs
     return settings
 
 

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import numba
+from filelock import FileLock
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserProvidedCacheLocator
 from numba.core.compiler_lock import global_compiler_lock
 
@@ -22,7 +23,9 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 _IMPORT = re.compile(r"^from globalvol\.kernels\.(\w+) import", re.MULTILINE)
 _UNUSABLE = (OSError, EOFError, pickle.UnpicklingError)
 
-if hasattr(os, "register_at_fork"):  # a child would wait for ever on another thread's compilation
+# A fork waits for another thread's compilation, or the child would wait for ever. This follows the
+# import of filelock, and so runs before its hook, which would keep that thread from saving.
+if hasattr(os, "register_at_fork"):
     os.register_at_fork(
         before=global_compiler_lock.acquire,
         after_in_parent=global_compiler_lock.release,
@@ -66,8 +69,6 @@ class _Cache(FunctionCache):
             return super().load_overload(*key)
 
     def save_overload(self, *entry: Any) -> None:
-        from filelock import FileLock
-
         # Numba numbers a function's entries, and two processes could take the same number.
         with suppress(*_UNUSABLE, NotImplementedError), FileLock(Path(self.cache_path, "lock")):
             super().save_overload(*entry)

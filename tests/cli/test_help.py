@@ -48,7 +48,7 @@ def test_each_example_gets_as_far_as_its_input(topic, tmp_path, monkeypatch, cap
             with pytest.raises(SystemExit, match="2"):
                 main(words)
             missing = "AAPL" if topic == "download" else inputs[0].rstrip("/")
-            assert re.search(f"{missing}|vendor.csv", capsys.readouterr().err)
+            assert re.search(f"{missing}|vendor.csv|labels.csv", capsys.readouterr().err)
     assert not any(tmp_path.iterdir())
 
 
@@ -76,7 +76,7 @@ def test_each_example_gets_as_far_as_its_input(topic, tmp_path, monkeypatch, cap
         ("study widht", "width"),
         ("study width --hlep", "--help"),
         ("study width widhts=2", "widths"),
-        ("study width trian.lr=0.1", "train.lr"),
+        ("study width trian.lr=0.1", "train"),
         ("study residuals model=paper-lsmt", "paper-lstm"),
     ],
 )

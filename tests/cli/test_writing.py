@@ -36,7 +36,7 @@ COMMANDS = {
         "report.html",
     ),
     "study": ("study seeds.py out=out", "seed=1", "report.html"),
-    "sweep": ("sweep out", "x=model.width", "report.html"),
+    "sweep": ("sweep out", "x=model", "report.html"),
 }
 
 

@@ -83,9 +83,17 @@ def test_finished_work_is_reused_with_its_warnings_only_for_the_same_settings(tm
         assert f"It stops at {top}." in (tmp_path / "runs/squares/report.html").read_text()
 
 
+def test_a_folder_with_a_keys_name_is_no_config_group(tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "conf/model").mkdir(parents=True)
+    main(["study", "squares.py", "model=mine", "out=out"])
+    assert set(pd.read_csv("out/squares.csv").Model) == {"mine"}
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
+        (["squares.py", "top=1,2"], "give top one value"),
         (["squares.py", "tpo=4"], "Did you mean 'top'?"),
         (["squares.py", "out=."], "holds other files"),
         (["circles.py"], "There is no file circles.py"),
