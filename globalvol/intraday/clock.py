@@ -1,9 +1,12 @@
 """Times are whole nanoseconds."""
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, TypeAlias
 
-Times = NDArray[np.int64]
+if TYPE_CHECKING:  # `globalvol realize --help` imports this file
+    import numpy as np
+    from numpy.typing import NDArray
+
+Times: TypeAlias = "NDArray[np.int64]"
 SECOND = 10**9
 MINUTE = 60 * SECOND
 DAY = 1440 * MINUTE
