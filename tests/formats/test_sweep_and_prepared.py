@@ -1,0 +1,32 @@
+"""Both were made from simulated.csv. Never regenerate them: add newer ones."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import globalvol as gv
+from globalvol.cli.main import main
+
+HERE = Path(__file__).parent
+
+
+def test_a_sweep_of_format_1_is_reported_with_its_jobs_scores(tmp_path):
+    sweep = shutil.copytree(HERE / "sweep-format-1", tmp_path / "sweep")
+    main(["sweep", str(sweep)])
+    reported = pd.read_csv(sweep / "jobs.csv", index_col="model.width")["valid.nll"]
+    for width in (2, 3):
+        metrics = json.loads((sweep / f"model.width={width}" / "metrics.json").read_text())
+        assert reported[width] == pytest.approx(metrics["valid"]["nll"])
+
+
+def test_a_prepared_file_of_format_1_gives_the_returns_of_its_prices():
+    prices = pd.read_csv(HERE / "simulated.csv", index_col="date", parse_dates=True)
+    rows = gv.read(HERE / "prepared-format-1.parquet").to_frame()
+    returns = rows.pivot(index="date", columns="series", values="return")
+    assert list(returns.index) == list(prices.index[1:])
+    assert_allclose(returns, 100 * np.log(prices).diff()[1:], atol=1e-4)
