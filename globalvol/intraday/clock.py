@@ -1,12 +1,5 @@
 """Times are whole nanoseconds."""
 
-from typing import TYPE_CHECKING, TypeAlias
-
-if TYPE_CHECKING:  # `globalvol realize --help` imports this file
-    import numpy as np
-    from numpy.typing import NDArray
-
-Times: TypeAlias = "NDArray[np.int64]"
 SECOND = 10**9
 MINUTE = 60 * SECOND
 DAY = 1440 * MINUTE

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.intraday.clock import Times
+from globalvol.intraday.stamps import Times
 
 Values = NDArray[np.float64]
 _SUBSAMPLES = 10

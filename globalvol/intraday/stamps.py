@@ -14,9 +14,10 @@ from globalvol.data.reading.date_cells import SERIAL_OF_EPOCH
 from globalvol.data.reading.date_columns import read_dates
 from globalvol.data.reading.sheet import as_text
 from globalvol.errors import InputError, option
-from globalvol.intraday.clock import DAY, MINUTE, SECOND, Times
+from globalvol.intraday.clock import DAY, MINUTE, SECOND
 from globalvol.intraday.options import RealizeOptions
 
+Times = NDArray[np.int64]
 _ZONE = r" ?(?P<zone>[A-Za-z]*(?:[+-]\d\d(?::?\d\d)?)?)$"
 _CLOCK = r"(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,:](?P<f>\d+))?)?"
 _CLOCK += r"(?:[ \x{202f}]?(?P<half>[AaPp])\.?[Mm]\.?)?" + _ZONE
