@@ -14,6 +14,7 @@ __version__ = "0.1.0"
 # Resolved on first use, so that `globalvol --help` answers at once.
 _HOMES = {
     "Distribution": "models.distributions",
+    "EvaluationReport": "report.evaluation",
     "Forecast": "models.forecast",
     "Forecaster": "models.forecaster",
     "GlobalvolWarning": "errors",

@@ -1,12 +1,15 @@
 """Every reader option: each is a `gv.read` argument, a flag and a `data.*` key."""
 
-from dataclasses import dataclass, field, fields
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any, TypeVar
 
-from globalvol.errors import InputError, nearest, option
+from globalvol.errors import InputError, check_choice, nearest, option
 
 KINDS = ("prices", "log-returns", "simple-returns")
 UNITS = ("percent", "fraction")
+Options = TypeVar("Options")
 
 
 def described(help: str, metavar: str = "NAME") -> Any:
@@ -39,33 +42,28 @@ class ReadOptions:
     labels: str | None = described("a table with `series` and any group columns", "FILE")
 
 
-def read_options(given: dict[str, Any]) -> ReadOptions:
-    """Options as callers give them: one name for a list, or a number for a name."""
-    known = [each.name for each in fields(ReadOptions)]
-    for name in given:
+def given_options(kind: type[Options], given: Mapping[str, Any], owner: str) -> Options:
+    """Options as callers give them: None for unset, one name for a list, a number for a name."""
+    known, settings = vars(kind()), {}
+    for name, value in given.items():
         if name not in known:
-            raise TypeError(f"The reader has no option {name!r}.{nearest(name, known)}")
-    options = ReadOptions(**{name: value for name, value in given.items() if value is not None})
-    for name in ("series", "features"):
-        names = getattr(options, name)
-        setattr(
-            options, name, [str(n) for n in ([names] if isinstance(names, str | int) else names)]
-        )
+            raise TypeError(f"{owner} has no option {name!r}.{nearest(name, known)}")
+        if value is None:
+            continue
+        if isinstance(known[name], list):
+            value = [str(each) for each in ([value] if isinstance(value, str | Real) else value)]
+        elif known[name] is None and isinstance(value, Real):
+            value = str(value)
+        settings[name] = value
+    return kind(**settings)
+
+
+def read_options(given: Mapping[str, Any]) -> ReadOptions:
+    options = given_options(ReadOptions, given, "The reader")
     options.features = [name.strip() for each in options.features for name in each.split(",")]
-    for name in (
-        "date_column",
-        "series_column",
-        "value_column",
-        "date_format",
-        "sheet",
-        "rv_column",
-    ):
-        if getattr(options, name) is not None:
-            setattr(options, name, str(getattr(options, name)))
     choices = {"kind": KINDS, "unit": UNITS, "rv_unit": UNITS, "decimal": (".", ",")}
     for name, allowed in choices.items():
-        if (value := getattr(options, name)) not in (None, *allowed):
-            raise InputError(f"{option(name, value)}: choose {' or '.join(allowed)}.")
+        check_choice(option(name), getattr(options, name), allowed)
     for name in {"return", "open", "high", "low", "rv", "date", "series"} & set(options.features):
         raise InputError(f"{option('features', name)}: that name is taken. Rename the column.")
     return options

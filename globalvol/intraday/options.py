@@ -2,15 +2,14 @@
 
 import re
 import zoneinfo
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
-from globalvol.data.options import described
+from globalvol.data.options import described, given_options
 from globalvol.errors import InputError, check_choice, nearest, option
 from globalvol.intraday.clock import DAY, MINUTE, SECOND
 
 _UNITS = {"": MINUTE, "m": MINUTE, "min": MINUTE, "s": SECOND, "sec": SECOND, "h": 60 * MINUTE}
-_TEXTS = ("date_column", "time_column", "series_column", "value_column", "exchange", "sheet")
 
 
 @dataclass
@@ -46,17 +45,10 @@ class RealizeOptions:
 
 
 def realize_options(given: dict[str, Any]) -> RealizeOptions:
-    known = [each.name for each in fields(RealizeOptions)]
-    if unknown := [name for name in given if name not in known]:
-        raise TypeError(f"realize has no option {unknown[0]!r}.{nearest(unknown[0], known)}")
-    options = RealizeOptions(**{name: v for name, v in given.items() if v is not None})
+    options = given_options(RealizeOptions, given, "realize")
     for name in ("interval", "early_close", "series"):
         values = getattr(options, name)
-        values = values if isinstance(values, list | tuple) else [values]
-        setattr(options, name, [part.strip() for v in values for part in str(v).split(",")])
-    for name in _TEXTS:
-        if getattr(options, name) is not None:
-            setattr(options, name, str(getattr(options, name)))
+        setattr(options, name, [part.strip() for each in values for part in each.split(",")])
     check_choice(option("bar_stamp"), options.bar_stamp, ("start", "end"))
     check_choice(option("decimal"), options.decimal, (".", ","))
     for name in ("timezone", "stamp_timezone"):
