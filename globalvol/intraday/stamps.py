@@ -1,5 +1,7 @@
 """Time stamps in any common spelling, as nanoseconds on the market's wall clock."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
