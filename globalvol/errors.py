@@ -60,6 +60,14 @@ def held_warnings() -> Iterator[list[str]]:
             texts += dict.fromkeys(str(w.message) for w in caught if w.category is GlobalvolWarning)
 
 
+@contextmanager
+def silenced(*libraries: str) -> Iterator[None]:
+    """Hide these libraries' warnings. Filters are shared by threads, so it must hide no others."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module=rf"({'|'.join(libraries)})\b")
+        yield
+
+
 def resume_command(folder: object) -> str:
     return "globalvol train " + shlex.quote(f"resume={folder}")
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import inspect
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -16,7 +15,7 @@ from arch.univariate.volatility import VolatilityProcess
 from numpy.typing import ArrayLike, NDArray
 
 from globalvol.data.panel import Panel
-from globalvol.errors import InputError
+from globalvol.errors import InputError, silenced
 from globalvol.models.distributions import Distribution, Floats
 from globalvol.models.fixed_garch import distribution_of
 from globalvol.models.forecaster import Forecaster
@@ -86,7 +85,7 @@ class ArchModel(LocalModel):
             rescale=False,
         )
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with silenced("arch", "numpy", "scipy"):
                 result = model.fit(disp="off", show_warning=False)
         except (ValueError, ArithmeticError):
             return failed

@@ -7,6 +7,7 @@ attribute `reach`, the most days that an output depends on, has only that many k
 from __future__ import annotations
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, Self
 
@@ -52,7 +53,10 @@ class TorchForecaster(Pooled):
         columns = {f"input {k}": column for k, column in enumerate(inputs.T)}
         past = state.extended(replace(days, channels=columns))
         series = np.searchsorted(days.offsets, origins, "right") - 1
-        raw = self._outputs(past, series, origins + (past.offsets - days.offsets)[series + 1])
+        rows = origins + (past.offsets - days.offsets)[series + 1]
+        # In a forked worker, this thread may wait for OpenMP threads that only its parent has.
+        with ThreadPoolExecutor(1) as fresh:
+            raw = fresh.submit(self._outputs, past, series, rows).result()
         kept = State(arrays, past.tail(self._reach - 1))
         return kept, head_distribution(self.head, raw, scales[origins])
 

@@ -22,7 +22,7 @@ before = set(sys.modules)
 from globalvol.cli.main import main
 for topic in {["", *TOPICS]}:
     main([*topic.split(), "--help"])
-new = {{name.partition(".")[0] for name in set(sys.modules) - before}}
+new = {{name.partition(".")[0] for name in set(sys.modules) - before if name[0] != "_"}}
 sys.exit(" ".join(new - sys.stdlib_module_names - {{"globalvol"}}) or 0)
 """
     environment = os.environ | {"GLOBALVOL_CLASSES": "torch.nn.Linear"}

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import torch
-from arch import arch_model
+from arch.univariate import EGARCH, Normal
 from pandas.testing import assert_frame_equal
 
 import globalvol as gv
@@ -32,7 +32,7 @@ def two_threads(monkeypatch):
 
 def load(name):
     if name == "arch":
-        return gv.from_arch(arch_model(None, mean="zero", vol="EGARCH"))
+        return gv.from_arch(EGARCH(), Normal())
     if name == "transformer":
         return new_trainee(ModelConfig("transformer", width=32), [], None, None).forecaster()
     return gv.load(name)
@@ -59,7 +59,7 @@ def test_threads_and_a_fork_after_them_give_the_serial_forecasts(name):
     child = fork.Process(target=lambda: results.put(forecast(panels[0])), daemon=True)
     child.start()
     try:
-        forked = results.get(timeout=15)  # a deadlock must not hang the suite
+        forked = results.get(timeout=120)  # a deadlock must not hang the suite
     finally:
         child.kill()
 

@@ -3,7 +3,6 @@
 import datetime
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -13,7 +12,7 @@ from globalvol.data.reading.grid import Start, find_start, sheet_of_rows
 from globalvol.data.reading.header import Row
 from globalvol.data.reading.sheet import Sheet
 from globalvol.data.reading.synonyms import VALUE_ROLES, role
-from globalvol.errors import InputError, nearest, option
+from globalvol.errors import InputError, nearest, option, silenced
 
 _HEAD_ROWS = 200
 _MERGED_DOWN = re.compile(rb'mergeCell ref="([AB])(\d+):\1(\d+)"')
@@ -49,8 +48,7 @@ def _grids(data: bytes, where: str, wanted: str | None) -> dict[str, list[Row]]:
     import openpyxl
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+        with silenced("openpyxl"):  # it warns of styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             grids = {tab.title: _rows(tab, where) for tab in _tabs(book, wanted, where)}
     except InputError:

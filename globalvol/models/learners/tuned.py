@@ -4,7 +4,6 @@ Each candidate is fitted to the training days, and the best on the validation da
 """
 
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from globalvol.data.dates import TRADING_YEAR
-from globalvol.errors import InputError, check_choice, extra
+from globalvol.errors import InputError, check_choice, extra, silenced
 from globalvol.kernels.threads import thread_count
 from globalvol.models.distributions import Floats
 from globalvol.models.learners.base import Examples, Fit, Validated, best_of
@@ -38,7 +37,7 @@ class Lasso(Tuned):
         grid = np.logspace(2, -3, self.penalties)
         scaled = grid / self.outcome_scale
         lars_path = extra("sklearn.linear_model", "ml").lars_path
-        with warnings.catch_warnings(action="ignore"):  # of collinear inputs, which it drops
+        with silenced("sklearn"):  # it warns of collinear inputs, which it drops
             knots, _, path = lars_path(*train, method="lasso", alpha_min=scaled[-1], Gram="auto")
         # The path is linear between its knots, so one pass gives every penalty's exact fit.
         betas = np.array([np.interp(scaled, knots[::-1], own[::-1]) for own in path])
