@@ -14,7 +14,7 @@ test: setup docs
 	$(BIN)/pytest -q -n 2
 
 docs: setup
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 setup: .venv/installed
 
