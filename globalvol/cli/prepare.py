@@ -84,6 +84,8 @@ def main(arguments: Sequence[str]) -> None:
 
     for problem, action, cases, series in counts(table).itertuples(index=False):
         log.info("%s", f"{cases:8,} in {series:6,} series  {problem}: {action}")
+    if table.empty:
+        log.info("The checks found nothing.")
     for note in notes:
         warn(note)
     _warn_if_unit_is_unclear(panel, flags.out)

@@ -3,7 +3,7 @@
 import glob
 import os
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -129,8 +129,18 @@ def group_seeds(entrants: Mapping[str, Entrant]) -> dict[str, list[str]]:
             shared, seed = (recipe, entrant.window), entrant.training.get("seed")
             key = name if seed in runs.get(shared, ()) else shared
         runs[key][seed] = name
-    groups = [list(seeds.values()) for seeds in runs.values()]
-    return {f"{g[0]} ({len(g)} seeds)" if len(g) > 1 else g[0]: g for g in groups}
+    groups: dict[str, list[str]] = {}
+    for seeds in runs.values():
+        names = list(seeds.values())
+        groups[names[0] if len(names) == 1 else _group_name(names, groups)] = names
+    return groups
+
+
+def _group_name(runs: Sequence[str], taken: Container[str]) -> str:
+    """The first run's, less the seed that a sweep put in it."""
+    keys = "+".join(key for key in runs[0].split("+") if not key.startswith("seed="))
+    short, whole = (f"{name} ({len(runs)} seeds)" for name in (keys or runs[0], runs[0]))
+    return whole if short in taken else short
 
 
 def _is_pooled(entrant: Entrant) -> bool:

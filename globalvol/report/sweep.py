@@ -35,9 +35,11 @@ def sweep_findings(folder: SweepFolder, x: str | None) -> tuple[Findings, list[s
     check_choice("x", x, keys)
     keys = keys if x == "seed" or keys == ["seed"] else [key for key in keys if key != "seed"]
     settings = _ranked(finished, keys)
-    caption = "Means over seeds; lower is better. The rank is by validation NLL alone"
-    if apart := list(filter(changes_validation_data, keys)):
-        caption += f", among rows with the same {' and '.join(apart)}"
+    caption = "Means over seeds; lower is better"
+    if "Rank" in settings:
+        apart = " and ".join(filter(changes_validation_data, keys))
+        caption += ". The rank is by validation NLL alone"
+        caption += f", among rows with the same {apart}" if apart else ""
     formats = dict.fromkeys([*_SCORES.values(), "Validation sd"], ".4f") | _key_formats(jobs, keys)
     ranking = Table("settings", settings, f"{caption}.", formats | {"Training seconds": ",.1f"})
     shown = [*dict.fromkeys([*keys, *jobs.filter(["seed"])]), "status", *_SCORES, "error", "folder"]
@@ -62,6 +64,8 @@ def _ranked(finished: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     table = table.dropna(axis=1, how="all").reset_index(drop=not keys)
     apart = list(filter(changes_validation_data, keys))
     alike = table.groupby(apart, dropna=False)[_VALID] if apart else table[_VALID]
+    if apart and not table.duplicated(apart).any():  # no two rows can be compared
+        return table
     table.insert(0, "Rank", alike.rank(method="min", na_option="bottom").astype(int))
     return table.sort_values([*apart, "Rank"], ignore_index=True)
 

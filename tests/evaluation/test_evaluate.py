@@ -270,6 +270,12 @@ def test_seeds_are_grouped_with_their_spread(panel):
     assert f"{seeds.mean():.4f} ± {seeds.std():.4f}" in EvaluationReport(result).page().html()
 
 
+def test_a_group_of_a_sweeps_runs_is_named_without_a_seed(panel):
+    models = {f"seed={k}+width=3": Constant(1 + k, recipe="x", seed=k) for k in (0, 1)}
+
+    assert "width=3 (2 seeds)" in gv.evaluate(models, panel, start=START).groups
+
+
 def test_a_pattern_stands_for_the_runs_that_it_matches(panel, tmp_path):
     for seed in (0, 1):
         model = gv.load("ewma", decay=0.9 + seed / 20)

@@ -111,6 +111,11 @@ def test_the_ranking_ignores_test_scores(sweep):
     assert ranking.set_index("Rank")["model.width"].to_dict() == {1: 2, 2: 3}
 
 
+def test_settings_that_cannot_be_compared_are_not_ranked(sweep):
+    sweep("data.n_series=10,12")
+    assert "Rank" not in pd.read_csv("run/settings.csv")
+
+
 def test_a_size_that_eats_into_the_unseen_series_is_pointed_out(sweep, capsys):
     simulate_market(14, close_only=True).to_frame().to_parquet("r.parquet")
     data = "data.path=r.parquet", "data.unit=percent", "data.kind=log-returns", "data.n_unseen=null"
