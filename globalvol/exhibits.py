@@ -75,6 +75,7 @@ class Track:
     y: str
     caption: str = ""
     variance: bool = False
+    half: bool = False
 
 
 def side_by_side(values: pd.DataFrame, others: pd.DataFrame, suffix: str) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import base64
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from html import escape
 from itertools import groupby
 from pathlib import Path
@@ -23,6 +24,7 @@ from globalvol.report.palette import Palette
 from globalvol.report.wording import Conclusion
 
 _LONG_TEXT = 40  # characters, beyond which a cell wraps
+_PHONE = "(max-width: 600px)"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -99,14 +101,24 @@ class Page:
             return _tag("p", item)
         if isinstance(item, Table):
             return _table(item, max_rows)
+        return self._figure(item)
+
+    def _figure(self, item: Plot | Heatmap | Track) -> str:
         from globalvol.report.plots import render  # Matplotlib is slow to import
 
         svg = render(item, self._palette)
         if not isinstance(item, Track):
             self.drawings[item.name] = svg
-        # As an image, an SVG can neither run a script nor clash with another's ids.
-        source = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
-        return _captioned(f'<img src="{source}" alt="{escape(item.caption)}">', item.caption)
+        image = f'<img src="{_embedded(svg)}" alt="{escape(item.caption)}">'
+        if not item.half:  # shrunk to fit a phone, its text could not be read
+            narrow = _embedded(render(replace(item, half=True), self._palette))
+            image = f'<picture><source media="{_PHONE}" srcset="{narrow}">{image}</picture>'
+        return _captioned(image, item.caption)
+
+
+def _embedded(svg: bytes) -> str:
+    """As an image, an SVG can neither run a script nor clash with another's ids."""
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
 
 def _table(table: Table, max_rows: int) -> str:
@@ -120,9 +132,8 @@ def _table(table: Table, max_rows: int) -> str:
         for row in cells.rows(table, slice(max_rows))
     )
     cut = f"The first {max_rows:,} of {len(table.frame):,} rows. " * (len(table.frame) > max_rows)
-    return _captioned(
-        f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>", cut + table.caption
-    )
+    grid = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    return _captioned(f'<div class="scroll">{grid}</div>', cut + table.caption)
 
 
 def _tag(name: str, text: str, *classes: str) -> str:
@@ -137,4 +148,4 @@ def _list(items: Iterable[str]) -> str:
 
 def _captioned(body: str, caption: str) -> str:
     below = _tag("figcaption", caption) if caption else ""
-    return f'<figure><div class="scroll">{body}</div>{below}</figure>'
+    return f"<figure>{body}{below}</figure>"

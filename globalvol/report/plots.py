@@ -93,7 +93,7 @@ def _log_x(axes: Axes, values: list[float], half: bool) -> None:
 
 def _track(track: Track, palette: Palette) -> Axes:
     dates, outcomes = np.asarray(track.dates), np.asarray(track.outcomes, float)
-    axes, bitmap = new_axes(y=track.y, dates=True), len(dates) > _MANY_POINTS
+    axes, bitmap = new_axes(y=track.y, half=track.half, dates=True), len(dates) > _MANY_POINTS
     if track.variance:
         axes.plot(dates, outcomes, ".", color=FAINT, ms=3.5, label="Realized", rasterized=bitmap)
         axes.set_yscale("log")

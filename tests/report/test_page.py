@@ -33,7 +33,7 @@ def filled():
 def test_text_stays_text_and_the_page_needs_no_other_file():
     html = filled()
 
-    svg = base64.b64decode(re.search(r'base64,([^"]+)', html)[1])
+    svg = base64.b64decode(re.search(r'src="[^"]*base64,([^"]+)', html)[1])
     drawn = [text.strip() for text in ElementTree.fromstring(svg).itertext()]
     assert "<script" not in html
     assert html.count('class="callout warn"') == 1
