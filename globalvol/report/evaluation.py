@@ -61,7 +61,8 @@ class EvaluationReport:
 
     def page(self) -> Page:
         result = self._result
-        page = Page("Model comparison" + ": realized variance" * self._is_rv, self._subtitle())
+        title = "Model comparison" + ": realized variance" * self._is_rv
+        page = Page(title, self._subtitle(), result.groups)
         page.conclusion(self.verdict())
         page.warnings([SIMULATED] * result.simulated + list(result.warnings))
         page.facts(

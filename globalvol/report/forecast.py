@@ -116,7 +116,8 @@ def _table(name: str, rows: pd.DataFrame, caption: str, number: str, **formats: 
 def _track(outlook: Outlook, rows: pd.DataFrame, caption: str) -> Track:
     dates, outcomes = rows["date"], rows["realized"]
     if outlook.is_variance:
-        return Track(dates, outcomes, {"Expected": rows["rv"]}, "Realized variance", caption, True)
+        expected = {"Expected": rows["rv"]}
+        return Track(dates, outcomes, expected, "Realized variance", caption, variance=True)
     # Drawn with losses downwards, whatever the table's signs.
     short = outlook.tail == "right"
     sign = -1 if short or outlook.loss_positive else 1

@@ -23,17 +23,18 @@ from globalvol.report import cells
 from globalvol.report.palette import Palette
 from globalvol.report.wording import Conclusion
 
-_LONG_TEXT = 40  # characters, beyond which a cell wraps
+_PHRASE, _LONG = 18, 40  # characters, beyond which a cell may wrap on a phone, and anywhere
 _PHONE = "(max-width: 600px)"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 class Page:
-    def __init__(self, title: str, subtitle: str = "") -> None:
+    def __init__(self, title: str, subtitle: str = "", models: Iterable[str] = ()) -> None:
+        """`models` take the first colours, in that order."""
         self._title, self._subtitle = title, subtitle
         self._parts: list[str] = []
         self._sections: list[str] = []
-        self._palette = Palette()
+        self._palette = Palette(models)
         self.drawings: dict[str, bytes] = {}  # the SVG of each plot and heatmap, by name
 
     def heading(self, text: str) -> None:
@@ -73,9 +74,9 @@ class Page:
         yield
         self._parts.append("</details>")
 
-    def settings(self, config: str) -> None:
-        with self.folded("Settings"):
-            self._parts.append(_tag("pre", config))
+    def configuration(self, text: str) -> None:
+        with self.folded("Configuration"):
+            self._parts.append(_tag("pre", text))
 
     def html(self) -> str:
         style = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
@@ -113,7 +114,7 @@ class Page:
         if not item.half:  # shrunk to fit a phone, its text could not be read
             narrow = _embedded(render(replace(item, half=True), self._palette))
             image = f'<picture><source media="{_PHONE}" srcset="{narrow}">{image}</picture>'
-        return _captioned(image, item.caption)
+        return f"<figure>{image}{_caption(item.caption)}</figure>"
 
 
 def _embedded(svg: bytes) -> str:
@@ -123,8 +124,8 @@ def _embedded(svg: bytes) -> str:
 
 def _table(table: Table, max_rows: int) -> str:
     def cell(tag: str, each: cells.Cell) -> str:
-        long = len(each.text) > _LONG_TEXT
-        return _tag(tag, each.text, "text" * (not each.numeric), "long" * long, each.tone)
+        length = "long" if len(each.text) > _LONG else "phrase" * (len(each.text) > _PHRASE)
+        return _tag(tag, each.text, "text" * (not each.numeric), length, each.tone)
 
     head = "".join(cell("th", title) for title in cells.titles(table))
     body = "".join(
@@ -133,7 +134,7 @@ def _table(table: Table, max_rows: int) -> str:
     )
     cut = f"The first {max_rows:,} of {len(table.frame):,} rows. " * (len(table.frame) > max_rows)
     grid = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
-    return _captioned(f'<div class="scroll">{grid}</div>', cut + table.caption)
+    return f'<figure>{_caption(cut + table.caption)}<div class="scroll">{grid}</div></figure>'
 
 
 def _tag(name: str, text: str, *classes: str) -> str:
@@ -146,6 +147,5 @@ def _list(items: Iterable[str]) -> str:
     return f"<ul>{body}</ul>" if body else ""
 
 
-def _captioned(body: str, caption: str) -> str:
-    below = _tag("figcaption", caption) if caption else ""
-    return f"<figure>{body}{below}</figure>"
+def _caption(text: str) -> str:
+    return _tag("figcaption", text) if text else ""

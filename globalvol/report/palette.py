@@ -1,16 +1,19 @@
 """The colours of a page's figures."""
 
+from collections.abc import Iterable
+
 # Distinct to colour-blind readers too. Red is kept for exceedances.
 COLORS = ("#1f5fa8", "#e08a00", "#12907a", "#9a5cb4", "#56aee0", "#7a5230", "#d878a8", "#5a6676")
 INK, SOFT, FAINT, RULE, ALARM = "#1c2430", "#5a6676", "#aab4c0", "#e3e7ec", "#c8321f"
+MODEL = "model"
 _DASHES = ("-", "--", ":")
 
 
 class Palette:
     """Gives a name the next look when it is first drawn, and the same one ever after."""
 
-    def __init__(self) -> None:
-        self._places: dict[str, dict[str, int]] = {}
+    def __init__(self, models: Iterable[str] = ()) -> None:
+        self._places = {MODEL: {name: place for place, name in enumerate(models)}}
 
     def look(self, kind: str, name: str) -> tuple[str, str]:
         """A colour and dashes. Each `kind` of name, such as models, starts from the first."""

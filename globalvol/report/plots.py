@@ -9,7 +9,7 @@ from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 from globalvol.exhibits import Heatmap, Plot, Track
 from globalvol.report.axes import add_legend, new_axes, to_svg
-from globalvol.report.palette import ALARM, FAINT, SOFT, Palette
+from globalvol.report.palette import ALARM, FAINT, MODEL, SOFT, Palette
 from globalvol.report.wording import counted
 
 _MOST_TICKS = 14
@@ -60,6 +60,8 @@ def _lines(axes: Axes, plot: Plot, groups: dict[str, pd.DataFrame], palette: Pal
     kind = _KINDS[plot.kind]
     # A line has no shape for each point.
     bitmap = len(plot.frame) > _MANY_POINTS * (1 if "marker" in kind else 10)
+    if plot.kind == "points":
+        axes.margins(x=0.05)
     for name, rows in groups.items():
         style: dict[str, Any] = {"color": FAINT, "linewidth": 0.9, "zorder": 1.9}
         if name != plot.backdrop:
@@ -79,6 +81,7 @@ def _bars(axes: Axes, plot: Plot, groups: dict[str, pd.DataFrame], palette: Pale
         axes.bar(x, rows[plot.y], width, label=name or None, color=color)
         if plot.band:
             axes.vlines(x, rows[plot.band[0]], rows[plot.band[1]], SOFT)
+    axes.set_xlim(-0.8, len(places) - 0.2)
     _label_places(axes, "x", list(places))
 
 
@@ -101,7 +104,7 @@ def _track(track: Track, palette: Palette) -> Axes:
         spikes = np.outer(outcomes, [0, 1, np.nan]).ravel()
         axes.plot(dates.repeat(3), spikes, color=FAINT, linewidth=0.9, rasterized=bitmap)
     for name, values in track.lines.items():
-        color, dashes = palette.look("model", name)
+        color, dashes = palette.look(MODEL, name)
         axes.plot(dates, values, dashes, label=name, color=color, lw=1.2, rasterized=bitmap)
     if not track.variance:
         hit = outcomes < np.asarray(next(iter(track.lines.values())), float)

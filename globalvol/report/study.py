@@ -1,7 +1,6 @@
 """A study's findings as a page, as files, and in the terminal."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
@@ -35,7 +34,7 @@ def write_study(findings: Findings, out: Path, config: str, warnings: Iterable[s
                 files[f"{item.name}.csv"] = item.frame
             if isinstance(item, Table):
                 files[f"{item.name}.tex"] = to_latex(item, SIMULATED * simulated)
-    page.settings(config)
+    page.configuration(config)
     files |= {f"{name}.svg": svg for name, svg in page.drawings.items()}
     write_folder(out, "study", page, files, simulated=simulated)
 
@@ -53,5 +52,6 @@ def print_study(findings: Findings) -> None:
 
 
 def _claims_table(claims: Sequence[Claim]) -> Table:
-    frame = pd.DataFrame(map(asdict, claims)).rename(columns=str.capitalize)
+    rows = [(claim.claim, claim.verdict, claim.found) for claim in claims]
+    frame = pd.DataFrame(rows, columns=["Claim", "Verdict", "Found"])
     return Table("claims", frame, tones={"Verdict": [_TONES[claim.verdict] for claim in claims]})

@@ -66,7 +66,7 @@ def training_page(
         page.add(*_learning_curves(pd.DataFrame(history), train["best_epoch"]))
     page.heading("Example forecasts")
     page.add(*(_track(title, frame) for title, frame in examples.items()))
-    page.settings(config)
+    page.configuration(config)
     return page
 
 
@@ -75,7 +75,7 @@ def print_training(metrics: Mapping[str, Any]) -> None:
     took = f"{counted(train['epochs'], 'epoch')} in {train['seconds']:.0f} s"
     print_title(f"{metrics['model']} on {source}: {took}")
     sets = {"valid": "Validation", **_sets(metrics)}
-    rows = [{"Dataset": title, "NLL": metrics[key]["nll"]} for key, title in sets.items()]
+    rows = [{"Data": title, "NLL": metrics[key]["nll"]} for key, title in sets.items()]
     print_table(Table("scores", pd.DataFrame(rows).dropna()))
     if "init" in metrics:
         print_conclusion(_fine_tuning(metrics))

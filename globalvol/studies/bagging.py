@@ -12,7 +12,7 @@ import pandas as pd
 from globalvol.data.panel import Panel
 from globalvol.errors import check_range
 from globalvol.evaluation.comparisons import MIN_DAYS, diebold_mariano
-from globalvol.exhibits import Plot, Table
+from globalvol.exhibits import P_VALUE, Plot, Table
 from globalvol.models.har import Har
 from globalvol.models.learners.base import WithReturns
 from globalvol.progress import progress
@@ -65,7 +65,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
     gains = cumulative(squares.rsub(squares[_HAR], axis=0).drop(columns=_HAR), _GAIN)
     about = f"The squared error of {_HAR} less the model's, averaged over series."
     items: list[Table | Plot] = [
-        Table("errors", long_table(scores | tests), caption, dict.fromkeys(tests, ".2g")),
+        Table("errors", long_table(scores | tests), caption, dict.fromkeys(tests, P_VALUE)),
         Plot("cumulative", gains, "Date", _GAIN, "Model", about, levels={"": 0}),
         Table("chosen", choices(table), "Block length, mean inputs kept, and HARST's transitions."),
     ]

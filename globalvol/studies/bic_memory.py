@@ -16,7 +16,7 @@ from globalvol.data.dates import TRADING_YEAR, iso, to_day
 from globalvol.data.panel import Panel
 from globalvol.errors import check_choice, check_range
 from globalvol.evaluation.comparisons import MIN_DAYS, diebold_mariano
-from globalvol.exhibits import Plot, Table
+from globalvol.exhibits import P_VALUE, Plot, Table, p_in_words
 from globalvol.models.learners.memory import PENALTIES, USUAL_ORDER, Chosen, ChosenHar
 from globalvol.progress import progress
 from globalvol.studies.findings import Claim, Findings, Section
@@ -151,7 +151,7 @@ def _periods(
 def _tests(loss: pd.DataFrame) -> Table:
     groups = list(loss.groupby("series"))
     rows = []
-    for name, own in groups + [("Pooled", by_date(loss))] * (len(groups) > 1):
+    for name, own in [("Pooled", by_date(loss))] * (len(groups) > 1) + groups:
         for rival, model in combinations(own, 2):
             rows.append(row := [name, model, rival])
             for lags in (0, None):
@@ -163,7 +163,7 @@ def _tests(loss: pd.DataFrame) -> Table:
         "on each day's mean across series."
     )
     table = pd.DataFrame(rows, columns=["Series", "Model", "Rival", *tests])
-    formats = dict(zip(tests, [".2f", ".3f"] * 2, strict=True))
+    formats = dict(zip(tests, [".2f", P_VALUE] * 2, strict=True))
     return Table("diebold-mariano", table, caption, formats)
 
 
@@ -174,7 +174,7 @@ def _one_sided(losses: pd.DataFrame, model: str, rival: str) -> Comparison:
 
 
 def _change(found: Comparison) -> str:
-    return f"{found.loss / found.rival_loss - 1:+.2%} (p = {found.p_value:.2g})"
+    return f"{found.loss / found.rival_loss - 1:+.2%} ({p_in_words(found.p_value)})"
 
 
 def _claims(

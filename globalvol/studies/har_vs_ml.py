@@ -91,8 +91,8 @@ def run(settings: Settings, lab: Lab) -> Findings:
     seconds = table.groupby(["model", "series"])["seconds"].first().groupby("model").median()
     caption = (
         f"Means over {len(panel):,} series, after {iso(valid_end)}. MSE is of the log variance. "
-        f"{CORRECTION} The trading cost is assumed: {settings.cost:g} basis points of each change "
-        "in position. CPU seconds are the median for one series, with all refits or all tuning."
+        f"{CORRECTION} The trading cost is assumed to be {settings.cost:g} bp of each change in "
+        "position. CPU seconds are the median for one series, with all refits or all tuning."
     )
     shown = means.assign(**{"CPU seconds": seconds}).reset_index(names="Model")
     sections = [

@@ -108,7 +108,9 @@ def _claims(rmse: pd.Series, window: int) -> list[Claim]:
         Claim(
             "Accuracy falls substantially unless HAR is refitted daily, even every 2 or 5 days.",
             f"Up to 5 days between fits raise the RMSE by {soon:.2%}. It holds from 1%, and is "
-            "weaker above 0.1%.",
+            "weaker above 0.1%."
+            if np.isfinite(soon)
+            else "This needs a refit interval of 2 to 5 days.",
             grade(soon, 0.01, 0.001),
         ),
         Claim(
@@ -120,7 +122,9 @@ def _claims(rmse: pd.Series, window: int) -> list[Claim]:
         Claim(
             "The best window is two and a half to four years.",
             f"The best is {by_window.idxmin():,} days, and the best in that range is {gap:.2%} "
-            "worse. It is weaker within 0.5%.",
+            "worse. It is weaker within 0.5%."
+            if np.isfinite(gap)
+            else f"This needs a window of {_BEST[0]} to {_BEST[1]:,} days.",
             grade(-several * gap, 0, -0.005),
         ),
         Claim(

@@ -168,7 +168,7 @@ def _risk(subjects: str, result: Evaluation, long: Collection[str]) -> Section:
         )
         table = side_by_side(counts, p_values, "p")
         formats = dict.fromkeys(table, ".3f") | dict.fromkeys(counts, ",.0f")
-        caption = f"The {subjects} whose 95% confidence set has each model, and its mean p-value."
+        caption = f"The {subjects} whose 95% confidence set has each model; p is its mean p-value."
         items.append(Table(f"{subjects}-sets", table.reset_index(), caption, formats))
     return Section(f"Risk forecasts of {subjects}", items)
 

@@ -13,7 +13,7 @@ import pandas as pd
 from globalvol.data.panel import Panel
 from globalvol.errors import InputError
 from globalvol.evaluation.comparisons import MIN_DAYS, SIGNIFICANCE
-from globalvol.exhibits import Plot, Table
+from globalvol.exhibits import P_VALUE, Plot, Table, p_in_words
 from globalvol.models.har import Har
 from globalvol.models.learners.shallow import HAR_SPANS, Shallow
 from globalvol.studies.findings import Claim, Findings, Section
@@ -64,7 +64,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
     )
     bars = shown["Model"].str.split(", ", expand=True).set_axis(["Model", "Fitted in"], axis=1)
     items: list[Table | Plot] = [
-        Table("scores", shown, caption, {"p-value": ".3f"}, list(scores.columns[:-2])),
+        Table("scores", shown, caption, {"p-value": P_VALUE}, list(scores.columns[:-2])),
         Plot("transforms", bars.join(shown[_RMSE]), "Model", _RMSE, "Fitted in", kind="bars"),
         _paths(forecasts, panel.names[0]),
         Table("tuning", choices(table), "Optuna's choice, and its standardized validation error."),
@@ -121,9 +121,9 @@ def _claims(forecasts: Forecasts, scores: pd.DataFrame) -> list[Claim]:
     claims = [
         Claim(
             "The networks at best match HAR-OLS.",
-            f"The best, {best}, has an RMSE of {rmse[best]:.4f} to {rmse[_HAR]:.4f} (p = "
-            f"{p_value:.3f}). It fails if a network gains over {_TIE} at 5% significance, and is "
-            "weaker with only one of the two.",
+            f"The best, {best}, has an RMSE of {rmse[best]:.4f} to {rmse[_HAR]:.4f} "
+            f"({p_in_words(p_value)}). It fails if a network gains over {_TIE} at 5% significance, "
+            "and is weaker with only one of the two.",
             grade(-int(gain > _TIE) - int(gain > 0 and p_value < SIGNIFICANCE), 0, -2),
         ),
         Claim(

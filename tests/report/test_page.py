@@ -20,7 +20,7 @@ DAYS = np.arange("2024-01-01", "2024-01-05", dtype="datetime64[D]")
 
 def filled():
     page = Page(NAME, NAME)
-    for add in (page.heading, page.add, page.settings):
+    for add in (page.heading, page.add, page.configuration):
         add(NAME)
     page.warnings([NAME, NAME])
     page.conclusion(Conclusion(NAME, [NAME]))
@@ -37,9 +37,11 @@ def test_text_stays_text_and_the_page_needs_no_other_file():
     drawn = [text.strip() for text in ElementTree.fromstring(svg).itertext()]
     assert "<script" not in html
     assert html.count('class="callout warn"') == 1
-    assert not re.search(r'(src|href)="(?!data:|#)', html)
+    assert not re.search(r'(src|srcset|href)="(?!data:|#)', html)
     assert NAME.replace("\x07", "?") in drawn
     assert "2 exceedances" in drawn
+    phone = base64.b64decode(re.search(r'srcset="[^"]*base64,([^"]+)', html)[1])
+    assert (b'width="648pt"' in svg, b'width="324pt"' in phone) == (True, True)
 
 
 def test_the_same_content_gives_the_same_bytes():

@@ -124,8 +124,8 @@ def test_an_outlier_fades_at_the_models_own_rate():
 def test_years_sets_each_gain_beside_that_years_volatility():
     table = study("years")
     assert table("claims").iloc[1, 1:3].tolist() == [
-        "This needs 3 years whose gains differ.",
         "not tested",
+        "This needs 3 years whose gains differ.",
     ]
     table = table("years").set_index("Period")
     assert table.Dates.to_dict() == {2022: "validation", 2023: "test"}

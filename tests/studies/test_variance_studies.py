@@ -57,6 +57,7 @@ def test_har_windows_has_the_errors_of_each_scheme(study, panel):
     wanted = np.mean([np.sqrt(np.mean(errors**2)) for errors in once])
     assert_allclose([rolling[60, 999], expanding[60, 999]], wanted, rtol=1e-6)
     assert rolling[60, 1] != pytest.approx(expanding[60, 1])
+    assert table("claims").Found[2] == "This needs a window of 630 to 1,008 days."
     refits = table("refits")
     assert (refits["RMSE if the forecast is held too"] > refits.RMSE).tolist() == [
         False,

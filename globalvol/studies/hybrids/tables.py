@@ -126,5 +126,8 @@ def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _and_mean(table: pd.DataFrame) -> pd.DataFrame:
+    """The mean of several series comes first, since a page cuts a long table short."""
+    if len(table.index.unique("Series")) == 1:
+        return table
     mean = table.groupby("Model", sort=False).mean()
-    return pd.concat([table, pd.concat({"Mean": mean}, names=["Series"])])
+    return pd.concat([pd.concat({"Mean": mean}, names=["Series"]), table])
