@@ -172,10 +172,11 @@ def test_bad_settings_are_refused(study, capsys, keys, message):
 )
 def test_the_example_in_the_help_runs(tmp_path, monkeypatch, capsys, panel, name, keys):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("globalvol.report.plots.render", lambda *_: b"")  # drawn by the tests above
     rows = panel.take([0]).to_frame().rename(columns={"rv": "rv5"})
     rows.to_csv("daily.csv", index=False)
     rows[["date"]].assign(vix=16 * rows.rv5**0.25).to_csv("vix.csv", index=False)
     main(["study", name, "--help"])
-    _, example = capsys.readouterr().out.split("example: globalvol")
+    _, example = capsys.readouterr().out.split("examples:\n  globalvol")
     main([*example.split(), *keys.split()])
     assert pd.read_csv(f"runs/{name}/data.csv").Days.tolist() == [len(rows)]
