@@ -80,7 +80,8 @@ def option(name: str, value: object = None, *, group: str = "data") -> str:
         return flag if value is None or value is True else f"{flag} {shlex.quote(str(value))}"
     if style == "key":
         key = f"{group}.{name}" if group else name
-        return key if value is None else f"{key}={shlex.quote(str(value))}"
+        text = str(value).lower() if isinstance(value, bool) else shlex.quote(str(value))
+        return key if value is None else f"{key}={text}"
     return f"{name}=" if value is None else f"{name}={value!r}"
 
 

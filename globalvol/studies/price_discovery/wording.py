@@ -15,21 +15,18 @@ R2, LOW, HIGH = "R² (%)", "Low", "High"
 Part = tuple[list[Section], list[Claim]]
 
 
-def _bracket(draws: Floats) -> str:
-    return "[{1:z.2f}, {2:z.2f}]".format(*interval(draws))
-
-
 def columns(draws: Floats) -> dict[str, float]:
     return dict(zip((R2, LOW, HIGH), interval(draws), strict=True))
 
 
 def table(name: str, rows: Iterable[Mapping[str, Any]], caption: str, **formats: str) -> Table:
-    """A cell that holds draws becomes two: the estimate, and its interval."""
+    """A cell that holds draws becomes three: the estimate, and the ends of its interval."""
 
     def cells(row: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         for column, value in row.items():
             if isinstance(value, np.ndarray):
-                yield from ((column, value[0]), (f"{column} interval", _bracket(value)))
+                titles = column, f"{column} low", f"{column} high"
+                yield from zip(titles, interval(value), strict=True)
             else:
                 yield column, value
 
@@ -57,5 +54,5 @@ def no_gain_claim(claim: str, richer: Floats, plainer: Floats) -> Claim:
 
 
 def _against(first: Floats, second: Floats) -> str:
-    gain = f"{first[0] - second[0]:z.2f} {_bracket(first - second)}"
+    gain = "{:z.2f} [{:z.2f}, {:z.2f}]".format(*interval(first - second))
     return f"R² is {first[0]:z.2f}% against {second[0]:z.2f}%, a gain of {gain}."
