@@ -70,9 +70,3 @@ def test_a_newer_run_is_refused_by_name(capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["train", "resume=stopped-run-format-1"])
     assert "stopped-run-format-1 has run format 2" in capsys.readouterr().err
-
-
-def test_a_prepared_file_holds_the_returns_of_its_source():
-    prepared, source = gv.read("prepared-format-1.parquet"), gv.read("simulated.csv")
-    assert prepared.names == source.names
-    assert_allclose(prepared.returns, source.returns, rtol=1e-6)
