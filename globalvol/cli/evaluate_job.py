@@ -18,7 +18,7 @@ from globalvol.cli.overrides import compose_config
 from globalvol.data.dates import iso, to_day
 from globalvol.data.panel import RV, Panel
 from globalvol.data.portfolios import random_portfolios
-from globalvol.data.source import load_panel
+from globalvol.data.source import load_panel, require_rv_column
 from globalvol.data.splits import DataOptions, split_dates, split_series
 from globalvol.errors import InputError, check_choice
 from globalvol.evaluation.entrants import common_target, forecasters
@@ -125,8 +125,8 @@ def _target(config: EvaluateConfig, models: list[Forecaster | None]) -> str:
         raise InputError(f"target={config.target}, but the models forecast {TARGETS[target]}.")
     if target == RV and config.evaluate.n_portfolios is not None:
         raise InputError("A portfolio's realized variance does not follow from its members'.")
-    if target == RV and config.data.path is not None and config.data.rv_column is None:
-        raise InputError("Name the column of realized variance with data.rv_column=NAME.")
+    if target == RV:
+        require_rv_column(config.data)
     return target
 
 

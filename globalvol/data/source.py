@@ -41,6 +41,11 @@ def load_panel(
     return read(market, **options)
 
 
+def require_rv_column(data: DataOptions) -> None:
+    if data.path is not None and data.rv_column is None:
+        raise InputError("Name the column of realized variance with data.rv_column=NAME.")
+
+
 def market_size(data: DataOptions, simulated: tuple[int, int]) -> tuple[int, int]:
     """The training and unseen series to simulate. A group is drawn from the whole market."""
     n_series = max(data.n_series or simulated[0], simulated[0] if data.group else 1)

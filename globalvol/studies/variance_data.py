@@ -8,7 +8,7 @@ import pandas as pd
 
 from globalvol.data.dates import TRADING_YEAR
 from globalvol.data.panel import RV, Panel
-from globalvol.data.source import load_panel
+from globalvol.data.source import load_panel, require_rv_column
 from globalvol.data.splits import DataOptions
 from globalvol.errors import InputError, check_range, warn
 from globalvol.models.inputs import as_panel, read_market
@@ -39,11 +39,6 @@ def load_variances(
         warn(f"{skipped:,} days without a positive realized variance were skipped.")
     market = data.market
     return as_panel(measured, market if market in (None, "mean") else read_market(market, None))
-
-
-def require_rv_column(data: DataOptions) -> None:
-    if data.path is not None and data.rv_column is None:
-        raise InputError("Name the column of realized variance with data.rv_column=NAME.")
 
 
 def annual_volatility(variance: Any) -> Any:

@@ -52,7 +52,7 @@ class TorchForecaster(Pooled):
         inputs, scales = self.features.of_all_rows(days, arrays)
         columns = {f"input {k}": column for k, column in enumerate(inputs.T)}
         past = state.extended(replace(days, channels=columns))
-        series = np.searchsorted(days.offsets, origins, "right") - 1
+        series = days.series_at(origins)
         rows = origins + (past.offsets - days.offsets)[series + 1]
         # In a forked worker, this thread may wait for OpenMP threads that only its parent has.
         with ThreadPoolExecutor(1) as fresh:

@@ -1,12 +1,11 @@
 """Least squares and the lasso, from x'x, so that the windows are never all copied."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import linalg
 
-from globalvol.errors import extra
+from globalvol.errors import extra, silenced
 from globalvol.models.distributions import Floats
 from globalvol.orderbook.models.tuning import Fitted, Tuning
 from globalvol.orderbook.samples import Examples
@@ -23,7 +22,7 @@ def least_squares(examples: Examples, _tuning: Tuning, _seed: int) -> Iterator[F
 
 def lasso(examples: Examples, tuning: Tuning, _seed: int) -> Iterator[Fitted]:
     (means, xx, xy), (train, valid, _) = examples.moments, examples.split
-    with warnings.catch_warnings(action="ignore"):  # of collinear inputs, which it drops
+    with silenced("sklearn"):  # it warns of collinear inputs, which it drops
         knots, _, path = extra("sklearn.linear_model", "ml").lars_path_gram(
             xy.copy(), xx, n_samples=len(train), method="lasso", max_iter=tuning.lasso_steps
         )

@@ -7,13 +7,12 @@ import pandas as pd
 
 from globalvol.data.dates import iso, to_day
 from globalvol.data.panel import RETURN, RV, Panel
-from globalvol.data.source import load_panel
+from globalvol.data.source import load_panel, require_rv_column
 from globalvol.data.splits import DataOptions
 from globalvol.errors import InputError, check_range, warn
 from globalvol.models.bayesian.window import MIN_DAYS, Units, obstacle
 from globalvol.models.distributions import Floats
 from globalvol.models.inputs import as_panel
-from globalvol.studies.variance_data import require_rv_column
 
 _SIMULATED = (2, 0)  # training and unseen series
 _SIMULATED_FROM = "2018-01-01"
