@@ -12,6 +12,8 @@ from numpy.testing import assert_array_equal
 
 import globalvol as gv
 from globalvol.cli.main import main
+from globalvol.data.mapped import file_stamps
+from globalvol.data.splits import DataOptions
 
 BRIEF = "data.n_series=12 data.n_unseen=2 trainer.max_epochs=1 train.steps_per_epoch=2 report=false"
 
@@ -42,6 +44,21 @@ def test_a_readers_frames_give_the_panel_that_the_same_table_does(prices):
     assert panel.names == ("A", "B")
     assert_array_equal(panel.days, expected.days)
     assert_array_equal(panel.returns, expected.returns)
+
+
+def test_a_reader_gets_a_folders_files_and_a_sweep_sees_them_change(prices):
+    Path("quotes").mkdir()
+    for name in prices:
+        Path(f"{name}.json").rename(f"quotes/{name}.json")
+    Path("quotes/README.md").write_text("Closes.")
+    data = DataOptions(path="quotes", reader="vendor.read")
+    before = file_stamps(data)
+
+    assert gv.read("quotes", reader=from_json).names == ("A", "B")
+    Path("quotes/B.json").write_text("[]")
+    assert file_stamps(data) != before
+    with pytest.raises(gv.InputError, match="has no CSV"):
+        gv.read("quotes")
 
 
 @pytest.mark.parametrize(

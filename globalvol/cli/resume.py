@@ -59,7 +59,4 @@ def _resumed(given: RunConfig, folder: RunFolder, named: tuple[str, ...]) -> Run
 
 def register_network(config: RunConfig) -> None:
     if config.model._target_:
-        own = import_named(config.model._target_)
-        if not isinstance(own, type):
-            raise InputError(f"model._target_={config.model._target_} is not a class.")
-        config.model._target_ = class_path(register(own))
+        config.model._target_ = class_path(register(import_named(config.model._target_)))

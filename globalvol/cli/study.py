@@ -41,7 +41,7 @@ def main(arguments: Sequence[str]) -> None:
         )
         parser.parse([name])  # shows the help, or refuses the flag
     config = _find_config(name)
-    description = f"{_summary(config)}\n\n{keys_in(config)}"
+    description = f"{_summary(config)}\n\n{keys_in(config)}".strip()
     parser = Parser(f"study {name} [key=value ...]", description, [_example(name)])
     parser.add_keys()
     keys = parser.parse(rest).keys
@@ -51,8 +51,8 @@ def main(arguments: Sequence[str]) -> None:
 def _example(name: str) -> str:
     """A study that needs more than prices gives its keys in a line `# example: KEYS`."""
     own = re.search("^# example: (.*)", _find_config(name).read_text("utf-8"), re.MULTILINE)
-    keys = own[1] if own else "data.path=prices.parquet"
-    return f"study {name} {keys} out=runs/{Path(name).stem}"
+    usual = "seed=0" if name.endswith(".py") else "data.path=prices.parquet"  # keys that it has
+    return f"study {name} {own[1] if own else usual} out=runs/{Path(name).stem}"
 
 
 def _run(study: ModuleType, config: Path, keys: Sequence[str]) -> None:
@@ -114,7 +114,8 @@ def _shipped() -> dict[str, Path]:
 
 
 def _summary(config: Path) -> str:
-    return config.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+    first = config.read_text(encoding="utf-8").partition("\n")[0]
+    return first.lstrip("# ") if first.startswith("#") else ""
 
 
 def _find_config(name: str) -> Path:
@@ -124,8 +125,9 @@ def _find_config(name: str) -> Path:
                 raise InputError(f"There is no file {path}. A study is a .py and a .yaml file.")
         return config.resolve()
     if name not in (shipped := _shipped()):
+        own = [path.name for path in Path().glob("*.py") if path.with_suffix(".yaml").is_file()]
         raise InputError(
-            f"There is no study {name!r}.{nearest(name, shipped)} "
+            f"There is no study {name!r}.{nearest(name, [*shipped, *own])} "
             f"The studies are: {', '.join(shipped)}."
         )
     return shipped[name]

@@ -39,7 +39,11 @@ def mapped_panel(folder: Path, load: Callable[[], Panel]) -> Panel:
 def file_stamps(data: DataOptions) -> dict[str, list[Any]]:
     """For each source that `data` names, what changes when its files do."""
     sources = [data.path, data.labels, None if data.market == "mean" else data.market]
-    return {name: list(map(_stamp, paths_of(name) or ())) for name in sources if name is not None}
+    stamps = {}
+    for name in filter(None, sources):
+        files = paths_of(name, any_format=bool(data.reader) and name == data.path)
+        stamps[name] = list(map(_stamp, files or ()))
+    return stamps
 
 
 def _stamp(file: str) -> list[Any]:

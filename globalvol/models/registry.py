@@ -98,7 +98,16 @@ def register(cls: Class) -> Class:
 
     A forecaster's `kind` becomes a name for `load`, and its constructor's defaults the options.
     """
-    _registered[cls.kind if issubclass(cls, Forecaster | LocalModel) else class_path(cls)] = cls
+    if not isinstance(cls, type):
+        raise InputError(f"{getattr(cls, '__name__', cls)} is not a class.")
+    if not issubclass(cls, Forecaster | LocalModel):
+        _registered[class_path(cls)] = cls
+    elif not hasattr(cls, "kind") or cls.kind in _KINDS:
+        raise InputError(
+            f"Give {class_path(cls)} a `kind` of its own, which no built-in model has."
+        )
+    else:
+        _registered[cls.kind] = cls
     return cls
 
 
@@ -109,9 +118,11 @@ def class_path(cls: type) -> str:
 def find_class(name: str, base: type = object) -> Any:
     """The class, which must extend `base`, that a saved model names."""
     if name not in _registered and name not in _KINDS:
+        # A network is saved with its class's path, and a forecaster only with its kind.
+        needed, path = (name, name) if base is object else (f"of kind {name!r}", "MODULE.CLASS")
         raise InputError(
-            f"The model needs the class {name}, and loading never imports code by itself. "
-            f"Call gv.register on it first, or set GLOBALVOL_CLASSES={name} for a command."
+            f"The model needs the class {needed}, and loading never imports code by itself. "
+            f"Call gv.register on it first, or set GLOBALVOL_CLASSES={path} for a command."
         )
     found = _registered.get(name) or pkgutil.resolve_name(f"globalvol.{_KINDS[name]}")
     if not issubclass(found, base):

@@ -57,3 +57,25 @@ def test_a_model_that_needs_arguments_has_no_use_for_a_name():
 
     with pytest.raises(gv.InputError, match="no default for 'weights'"):
         gv.load("constant")
+
+
+@pytest.mark.parametrize(
+    ("unfit", "message"),
+    [
+        (len, "len is not a class"),
+        (type("Nameless", (gv.Forecaster,), {}), "Nameless a `kind` of its own"),
+        (type("Window", (Constant,), {"kind": "rolling"}), "Window a `kind` of its own"),
+    ],
+)
+def test_only_a_class_that_displaces_no_built_in_one_is_registered(unfit, message):
+    with pytest.raises(gv.InputError, match=message):
+        gv.register(unfit)
+
+
+def test_a_saved_forecasters_kind_is_not_offered_as_a_path_to_import(tmp_path):
+    Constant(2.0).save(tmp_path)
+
+    with pytest.raises(gv.InputError, match=r"kind 'constant'.*GLOBALVOL_CLASSES=MODULE\.CLASS"):
+        gv.load(tmp_path)
+    gv.register(Constant)
+    assert gv.load(tmp_path).sigma == 2.0

@@ -83,6 +83,18 @@ def test_finished_work_is_reused_with_its_warnings_only_for_the_same_settings(tm
         assert f"It stops at {top}." in (tmp_path / "runs/squares/report.html").read_text()
 
 
+def test_the_help_has_the_summary_if_any_and_an_example_that_runs(tmp_path, capsys):
+    main(["study", "squares.py", "--help"])
+    assert "How squares grow" in capsys.readouterr().out
+
+    config = tmp_path / "squares.yaml"
+    config.write_text(config.read_text().partition("\n")[2])
+    main(["study", "squares.py", "--help"])
+    shown = capsys.readouterr().out
+    assert "defaults" not in shown
+    main(shown.splitlines()[-1].split()[1:])
+
+
 def test_a_folder_with_a_keys_name_is_no_config_group(tmp_path):
     (tmp_path / "out").mkdir()
     (tmp_path / "conf/model").mkdir(parents=True)
@@ -97,6 +109,7 @@ def test_a_folder_with_a_keys_name_is_no_config_group(tmp_path):
         (["squares.py", "tpo=4"], "Did you mean 'top'?"),
         (["squares.py", "out=."], "holds other files"),
         (["circles.py"], "There is no file circles.py"),
+        (["squares"], "Did you mean 'squares.py'?"),
         (["circles"], "There is no study 'circles'"),
     ],
 )

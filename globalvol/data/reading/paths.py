@@ -17,28 +17,26 @@ _SUFFIXES = re.compile(
 _NOT_DATA = re.compile(r"__|\.(?![A-Z0-9]+\.)|~\$|(?i:readme|licen[cs]e)")
 
 
-def paths_of(source: Any) -> list[str] | None:
-    """The files that `source` names, or nothing if it is in memory."""
+def paths_of(source: Any, *, any_format: bool = False) -> list[str] | None:
+    """The files that `source` names, or nothing if it is in memory.
+
+    A folder stands for its tables, or with `any_format`, for a user's reader, all its files.
+    """
     named = source if isinstance(source, list | tuple) and source else [source]
     if not all(isinstance(each, str | os.PathLike) for each in named):
         return None
-    return list(dict.fromkeys(path for each in named for path in _expand(os.fspath(each))))
+    paths = (path for each in named for path in _expand(os.fspath(each), any_format))
+    return list(dict.fromkeys(paths))
 
 
-def _expand(name: str) -> list[str]:
+def _expand(name: str, any_format: bool) -> list[str]:
     if name == "-":
         return [name]
     if "://" in name:
         raise InputError(f"{name} is an address. Download the file, and give its path.")
     path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path's own raises on an unknown user)
     if name and os.path.isdir(path):  # noqa: PTH112 (Path's own raises on a name too long)
-        files = [str(p) for p in path.rglob("*") if is_data(p.relative_to(path)) and p.is_file()]
-        if not files:
-            raise InputError(
-                f"The folder {name} has no CSV, Parquet, Arrow or xlsx files. "
-                f"Name others with a pattern, such as {Path(name, '*.prn')}."
-            )
-        return sorted(files)
+        return _files_in(path, name, any_format)
     if name and os.path.exists(path):  # noqa: PTH110
         return [str(path)]
     if not re.search(r"[*?[]", name):
@@ -51,12 +49,28 @@ def _expand(name: str) -> list[str]:
     if not matches:
         raise InputError(f"No file matches {name}.")
     files = [match for match in matches if not Path(match).is_dir()]
-    return files or [file for folder in matches for file in _expand(folder)]
+    return files or [file for folder in matches for file in _expand(folder, any_format)]
+
+
+def _files_in(folder: Path, name: str, any_format: bool) -> list[str]:
+    wanted = _is_shown if any_format else is_data
+    files = [str(p) for p in folder.rglob("*") if wanted(p.relative_to(folder)) and p.is_file()]
+    if files:
+        return sorted(files)
+    if any_format:
+        raise InputError(f"The folder {name} has no files.")
+    raise InputError(
+        f"The folder {name} has no CSV, Parquet, Arrow or xlsx files. "
+        f"Name others with a pattern, such as {Path(name, '*.prn')}."
+    )
 
 
 def is_data(path: PurePath) -> bool:
-    hidden = any(_NOT_DATA.match(part) for part in path.parts)
-    return bool(_SUFFIXES.search(path.name)) and not hidden
+    return bool(_SUFFIXES.search(path.name)) and _is_shown(path)
+
+
+def _is_shown(path: PurePath) -> bool:
+    return not any(map(_NOT_DATA.match, path.parts))
 
 
 def series_name(path: PurePath) -> str:

@@ -31,7 +31,7 @@ FORMAT_VERSION = 1  # of `Panel.provenance`, which runs and checkpoints store
 
 
 def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Panel, list[Finding]]:
-    files = paths_of(source)
+    files = paths_of(source, any_format=bool(options.reader))
     if files and options.labels and len(files) > 1:
         files = [file for file in files if not _same_file(file, options.labels)]
     where = _describe(source, files)
