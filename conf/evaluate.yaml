@@ -14,7 +14,7 @@ start: null # the first day scored; unset: the day after data.valid_end
 end: null # the last; unset: data.test_end
 levels: [99, 97.5]
 horizon: 1 # days summed; beyond one, windows do not overlap
-window: null # days of history, for every model that can take it
+window: null # days of history, for every model; unset: all
 refit: null # days between a local model's fits; unset: 1
 paths: 4000 # simulated, beyond one day
 seed: 0 # of those paths, and of the bootstrap
