@@ -1,6 +1,6 @@
 """Training speed and memory, each as a ratio to plain torch in the same run.
 
-    python scripts/bench_train.py BENCH [throughput] [command] [memory]
+    python scripts/bench_train.py BENCH [throughput] [attention] [command] [memory]
 
 Run it while nothing else does.
 """
@@ -66,6 +66,23 @@ def throughput(bench: Path) -> None:
         )
 
 
+def attention(_bench: Path) -> None:
+    """A step of the default Transformer, with its attention in torch and in lanes."""
+    import torch
+
+    from globalvol.training.networks import Transformer
+
+    network, returns = Transformer(1, 1, width=8, depth=1, dropout=0.2), torch.randn(32, 252, 1)
+    took, threads = {}, torch.get_num_threads()
+    for in_lanes in (False, True):
+        network.lanes = in_lanes
+        torch.set_num_threads(1 if in_lanes else threads)  # as in training
+        steps = [seconds(lambda: network(returns).sum().backward()).clock for _ in range(50)]
+        took[in_lanes] = 1000 * median(steps)
+    ratio = took[False] / took[True]
+    print(f"Transformer step: torch {took[False]:.1f} ms, lanes {took[True]:.1f} ({ratio:.1f}x)")
+
+
 def whole_command(bench: Path, *keys: str) -> tuple[float, float, dict]:
     """Seconds, peak GB and metrics of the main job."""
     data = [f"data.path={bench / 'prices'}", f"data.labels={bench / 'labels.csv'}"]
@@ -110,7 +127,7 @@ def memory(bench: Path) -> None:
 
 
 def main() -> None:
-    parts = {"command": command, "memory": memory, "throughput": throughput}
+    parts = {part.__name__: part for part in (command, memory, throughput, attention)}
     parser = new_parser(__doc__, "bench")
     add_parts(parser, parts)
     flags = parser.parse_args()

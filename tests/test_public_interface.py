@@ -10,6 +10,7 @@ import io
 import pkgutil
 import re
 from contextlib import redirect_stdout, suppress
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from globalvol.cli.main import COMMANDS, main
 from globalvol.cli.tune import Tuning
 from globalvol.data.options import ReadOptions
 from globalvol.intraday.options import RealizeOptions
-from globalvol.models.registry import BASELINES, shipped
+from globalvol.models.registry import BASELINES, find_class, shipped
 from globalvol.training.config import RunConfig
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -74,7 +75,10 @@ def flags(command):
 
 
 def interface():
-    lines = [*python_names(), *(f"model {name}" for name in (*shipped(), *BASELINES))]
+    lines = [*python_names(), *(f"model {name}" for name in shipped())]
+    for name, baseline in BASELINES.items():
+        constructor = partial(find_class(baseline.kind), *baseline.fixed, **baseline.defaults)
+        lines.append(f"model {name}{signature(constructor)}")
     lines += [f"{command} {flag}".strip() for command in COMMANDS for flag in ("", *flags(command))]
     schemas = {"train": RunConfig, "evaluate": EvaluateConfig}
     schemas |= {"gv.read": ReadOptions, "gv.realize": RealizeOptions}

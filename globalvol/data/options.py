@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_type_hints
 
 from globalvol.errors import InputError, check_choice, nearest, option
 
@@ -12,8 +12,9 @@ UNITS = ("percent", "fraction")
 Options = TypeVar("Options")
 
 
-def described(help: str, metavar: str = "NAME") -> Any:
-    return field(default=None, metadata={"help": help, "metavar": metavar})
+def described(help: str, metavar: str = "NAME", **more: Any) -> Any:
+    """An option that is unset by default. The arguments are those of its flag."""
+    return field(default=None, metadata={"help": help, "metavar": metavar, **more})
 
 
 @dataclass
@@ -44,15 +45,17 @@ class ReadOptions:
 
 def given_options(kind: type[Options], given: Mapping[str, Any], owner: str) -> Options:
     """Options as callers give them: None for unset, one name for a list, a number for a name."""
-    known, settings = vars(kind()), {}
+    known, types, settings = vars(kind()), get_type_hints(kind), {}
     for name, value in given.items():
         if name not in known:
-            raise TypeError(f"{owner} has no option {name!r}.{nearest(name, known)}")
+            raise InputError(f"{owner} has no option {name!r}.{nearest(name, known)}")
         if value is None:
             continue
-        if isinstance(known[name], list):
-            value = [str(each) for each in ([value] if isinstance(value, str | Real) else value)]
-        elif known[name] is None and isinstance(value, Real):
+        if isinstance(known[name], list) and isinstance(value, str | Real):
+            value = [value]
+        if types[name] == list[str]:
+            value = [str(each) for each in value]
+        elif types[name] == str | None and isinstance(value, Real):
             value = str(value)
         settings[name] = value
     return kind(**settings)

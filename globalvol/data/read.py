@@ -43,8 +43,8 @@ def read(source: Any, **options: Any) -> Panel:
     panel, findings = read_checked(source, read_options(options))
     if findings:
         lines = [finding.summary() for finding in findings]
-        text = f" {lines[0]}." if len(lines) == 1 else "".join(f"\n  {line}" for line in lines)
-        warn(f"{panel.source} has{':' * (len(lines) > 1)}{text}")
+        text = f" {lines[0]}." if len(lines) == 1 else "\n  ".join([":", *lines])
+        warn(f"{panel.source} has{text}")
     return panel
 
 

@@ -112,7 +112,7 @@ def backtest(
         )
     for days, longest in issued.rows.groupby(GROUP).size().groupby("horizon").max().items():
         if longest < _FEW_OUTCOMES:
-            span = f" of {days} days" * (days != 1)
+            span = f" of {days} days" if days != 1 else ""
             cautions.append(f"No series has over {longest} outcomes{span}, so passing says little.")
     for text in cautions:
         warn(text)

@@ -19,7 +19,7 @@ def doubts(issued: Issued) -> list[str]:
     """Of forecasts joined to their outcomes. Each model and horizon is judged alone."""
     found, several = list(issued.warnings), issued.rows["model"].nunique() > 1
     for (model, _), rows in issued.rows.groupby(["model", "horizon"], sort=False):
-        subject = f"The forecasts{f' of {model}' * several} in {issued.source}"
+        subject = f"The forecasts{f' of {model}' if several else ''} in {issued.source}"
         found += [f"{subject} {fault}" for fault in _faults(rows)]
     return list(dict.fromkeys(found))
 

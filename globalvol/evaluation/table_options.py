@@ -1,20 +1,17 @@
 """How to read a table of forecasts: each option is a flag, a `table.*` key and an argument."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
-from globalvol.errors import InputError, check_choice, check_range, nearest, option
+from globalvol.data.options import described, given_options
+from globalvol.errors import check_choice, check_range, option
 
 _CHOICES = {
     "dated_by": ("target", "origin"),
     "tail": ("left", "right"),
     "unit": ("percent", "fraction"),
 }
-
-
-def _option(help: str, metavar: str = "NAME", **more: Any) -> Any:
-    return field(default=None, metadata={"help": help, "metavar": metavar, **more})
 
 
 def _switch(help: str) -> Any:
@@ -25,26 +22,26 @@ def _switch(help: str) -> Any:
 class TableOptions:
     """globalvol's own tables need none of these."""
 
-    date_column: str | None = _option("the column of dates")
-    date_format: str | None = _option("a strptime pattern, such as %d/%m/%Y", "FORMAT")
-    series_column: str | None = _option("the column of series, desks or books")
-    realized_column: str | None = _option("the column of returns, or of profit and loss")
-    sigma_column: str | None = _option("the column of standard deviations")
+    date_column: str | None = described("the column of dates")
+    date_format: str | None = described("a strptime pattern, such as %d/%m/%Y", "FORMAT")
+    series_column: str | None = described("the column of series, desks or books")
+    realized_column: str | None = described("the column of returns, or of profit and loss")
+    sigma_column: str | None = described("the column of standard deviations")
     var_column: list[str] = field(default_factory=list, metadata={"help": "a column of VaR"})
     es_column: list[str] = field(default_factory=list, metadata={"help": "the ES of each"})
     level: list[float] = field(
         default_factory=list,
         metadata={"help": "the level to test, or each VaR column's", "metavar": "P", "type": float},
     )
-    horizon: int | None = _option("the days that a row covers, if no column says", "N", type=int)
-    dated_by: str | None = _option(
+    horizon: int | None = described("the days that a row covers, if no column says", "N", type=int)
+    dated_by: str | None = described(
         "target: a row's date is the last day forecast (default); origin: the last day used",
         "WHICH",
     )
     loss_positive: bool = _switch("VaR and ES are losses, written as positive numbers")
     realized_is_loss: bool = _switch("so are the outcomes")
-    tail: str | None = _option("left (default), or right for the VaR of a short", "SIDE")
-    unit: str | None = _option("of forecasts compared with prices: percent or fraction", "UNIT")
+    tail: str | None = described("left (default), or right for the VaR of a short", "SIDE")
+    unit: str | None = described("of forecasts compared with prices: percent or fraction", "UNIT")
 
 
 def table_option(name: str, value: object = None) -> str:
@@ -52,20 +49,8 @@ def table_option(name: str, value: object = None) -> str:
 
 
 def table_options(given: Mapping[str, Any]) -> TableOptions:
-    """Checked. None is unset, and one value will do for a list."""
-    defaults = TableOptions()
-    values: dict[str, Any] = {}
-    known = [each.name for each in fields(TableOptions)]
-    for name, value in given.items():
-        if name not in known:
-            raise InputError(f"Tables have no option {name!r}.{nearest(name, known)}")
-        if value is None:
-            continue
-        spelt = table_option(name).removesuffix("=")
-        if name in _CHOICES:
-            check_choice(spelt, value, _CHOICES[name])
-        if name == "horizon":
-            check_range(spelt, value, 1, whole=True)
-        single = isinstance(getattr(defaults, name), list) and isinstance(value, str | int | float)
-        values[name] = [value] if single else value
-    return TableOptions(**values)
+    options = given_options(TableOptions, given, "A table of forecasts")
+    for name, allowed in _CHOICES.items():
+        check_choice(table_option(name).removesuffix("="), getattr(options, name), allowed)
+    check_range(table_option("horizon").removesuffix("="), options.horizon, 1, whole=True)
+    return options

@@ -96,7 +96,7 @@ def verdict(result: Backtest) -> Conclusion:
             else "None fails a test."
         )
     reasons = [
-        f"{row.model}, {row.level:g}% VaR{f' over {row.horizon} days' * (row.horizon > 1)}: "
+        f"{row.model}, {row.level:g}% VaR{f' over {row.horizon} days' if row.horizon > 1 else ''}: "
         f"exceeded {row.exceedances:,} times in {row.n_days:,} ({row.hit_rate:.2%}), "
         f"where {row.expected:,.1f} were expected."
         for row in result.summary().head(8).itertuples()

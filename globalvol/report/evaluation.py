@@ -61,7 +61,7 @@ class EvaluationReport:
 
     def page(self) -> Page:
         result = self._result
-        title = "Model comparison" + ": realized variance" * self._is_rv
+        title = "Model comparison: realized variance" if self._is_rv else "Model comparison"
         page = Page(title, self._subtitle(), result.groups)
         page.conclusion(self.verdict())
         page.warnings([SIMULATED] * result.simulated + list(result.warnings))

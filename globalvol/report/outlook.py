@@ -67,7 +67,7 @@ class Outlook:
 
     def units(self) -> str:
         if self.is_variance:
-            summed = ", summed over the days ahead" * int(self.table["horizon"].max() > 1)
+            summed = ", summed over the days ahead" if self.table["horizon"].max() > 1 else ""
             return f"rv is the expected realized variance{summed}, in the input's own unit."
         unit = (
             "Percent log returns" if self.positions is None else "Profit in percent of gross value"

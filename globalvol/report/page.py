@@ -124,15 +124,16 @@ def _embedded(svg: bytes) -> str:
 
 def _table(table: Table, max_rows: int) -> str:
     def cell(tag: str, each: cells.Cell) -> str:
-        length = "long" if len(each.text) > _LONG else "phrase" * (len(each.text) > _PHRASE)
-        return _tag(tag, each.text, "text" * (not each.numeric), length, each.tone)
+        length = "long" if len(each.text) > _LONG else "phrase" if len(each.text) > _PHRASE else ""
+        return _tag(tag, each.text, "" if each.numeric else "text", length, each.tone)
 
     head = "".join(cell("th", title) for title in cells.titles(table))
     body = "".join(
         f"<tr>{''.join(cell('td', each) for each in row)}</tr>"
         for row in cells.rows(table, slice(max_rows))
     )
-    cut = f"The first {max_rows:,} of {len(table.frame):,} rows. " * (len(table.frame) > max_rows)
+    count = len(table.frame)
+    cut = f"The first {max_rows:,} of {count:,} rows. " if count > max_rows else ""
     grid = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
     return f'<figure>{_caption(cut + table.caption)}<div class="scroll">{grid}</div></figure>'
 

@@ -38,7 +38,7 @@ def preparation_page(panel: Panel, findings: pd.DataFrame, notes: list[str]) -> 
         rows = findings[(findings["problem"] == problem) & (findings["action"] == action)]
         rows = rows[["series", "date", "value", "new_value"]].dropna(axis=1, how="all")
         rows = rows.rename(columns=column_title)
-        caption = "A .csv report lists them all." * (cases > _ROWS_SHOWN)
+        caption = "A .csv report lists them all." if cases > _ROWS_SHOWN else ""
         with page.folded(f"{problem[0].upper()}{problem[1:]}: {action} ({cases:,})"):
             page.add(Table("cases", rows, caption), max_rows=_ROWS_SHOWN)
     return page

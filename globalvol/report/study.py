@@ -23,7 +23,7 @@ def write_study(findings: Findings, out: Path, config: str, warnings: Iterable[s
         sections.append(Section("Claims", [_claims_table(findings.claims)]))
     sections += findings.sections
 
-    page = Page(findings.title, "Simulated data" * simulated)
+    page = Page(findings.title, "Simulated data" if simulated else "")
     page.warnings([SIMULATED] * simulated + list(warnings))
     files: Files = {"config.yaml": config}
     for section in sections:
@@ -41,7 +41,7 @@ def write_study(findings: Findings, out: Path, config: str, warnings: Iterable[s
 
 def print_study(findings: Findings) -> None:
     """The first table, and the claims."""
-    print_title(findings.title, "(simulated data)" * findings.simulated)
+    print_title(findings.title, "(simulated data)" if findings.simulated else "")
     items = [item for section in findings.sections for item in section.items]
     for table in [item for item in items if isinstance(item, Table)][:1]:
         print_table(table)

@@ -49,7 +49,7 @@ def sweep_findings(folder: SweepFolder, x: str | None) -> tuple[Findings, list[s
     left = jobs.status[jobs.status != "finished"].value_counts()
     notes = [f"{n} of {len(jobs)} jobs left out: {status}." for status, n in left.items()]
     if finished["data.n_unseen"].nunique() > 1 and "Zero-shot NLL" in settings:
-        advice = " Set data.n_unseen." * ("data.n_series" in keys)
+        advice = " Set data.n_unseen." if "data.n_series" in keys else ""
         notes.append(f"The jobs' zero-shot NLLs are of different unseen series.{advice}")
     simulated = bool(finished["data.simulated"].any())
     return Findings(f"Sweep {folder.path.resolve().name}", data, simulated, sections), notes

@@ -46,7 +46,7 @@ def training_page(
     data, train = metrics["data"], metrics["train"]
     page = Page(f"Training {metrics['model']}", f"On {data['source']}")
     realized = any("rv" in frame for frame in examples.values())
-    real = " Only the stock indices have real prices." * (not realized)
+    real = "" if realized else " Only the stock indices have real prices."
     page.warnings([SIMULATED + real] * data["simulated"] + list(warnings))
     if "init" in metrics:
         page.conclusion(_fine_tuning(metrics))

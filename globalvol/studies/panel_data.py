@@ -80,7 +80,8 @@ def long_enough(panel: Panel, enough: NDArray[np.bool_], need: str) -> Panel:
     if not enough.any():
         raise InputError(f"This study needs {need}, and no series of {panel.source} has that.")
     if lacking := [name for name, kept in zip(panel.names, enough, strict=True) if not kept]:
-        named = ", ".join(lacking[:5]) + f" and {len(lacking) - 5:,} more" * (len(lacking) > 5)
+        named = ", ".join(lacking[:5])
+        named += f" and {len(lacking) - 5:,} more" if len(lacking) > 5 else ""
         warn(f"This study needs {need}, so it leaves out {named}.")
     return panel.take(np.flatnonzero(enough))
 

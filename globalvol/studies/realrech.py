@@ -84,7 +84,7 @@ def _models(settings: Settings) -> dict[str, Bayesian]:
 def _rivals(settings: Settings) -> dict[str, Forecaster]:
     """A rival that shares a name with one of the four, as `garch` does, is marked."""
     return {
-        name + " (rival)" * (name in FOUR): load(name).for_target(RETURN)
+        (f"{name} (rival)" if name in FOUR else name): load(name).for_target(RETURN)
         for name in settings.rivals
     }
 

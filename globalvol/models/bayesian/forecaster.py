@@ -66,7 +66,8 @@ class Bayesian(Forecaster):
         check_range("The window of a Bayesian model", window, MIN_DAYS, NEVER, whole=True)
         self.hybrid = Hybrid(process, family, priors)
         self.sampler, self.seed = Sampler(particles, moves, ess), seed
-        self.name = ("bayes-garch" if process == "garch" else process) + "-t" * (family == "t")
+        self.name = "bayes-garch" if process == "garch" else process
+        self.name += "-t" if family == "t" else ""
         self.family, self.window = family, window
         self.min_obs = min(first_fit, window or NEVER)
         self.schedule = Schedule(self.min_obs, refit, window)
