@@ -97,8 +97,8 @@ class Scaling:
         name = self.networks[0]
         share = share_after(self.means(_ZERO_SHOT)[name].dropna(), _PLATEAU)
         found = (
-            f"{share:.0%} of {name}'s zero-shot gain comes after {_PLATEAU:,} series. It holds up "
-            "to 10%, and is weaker below 25%."
+            f"{max(share, 0):.0%} of {name}'s zero-shot gain comes after {_PLATEAU:,} series. It "
+            "holds up to 10%, and is weaker below 25%."
         )
         return Claim(
             f"Accuracy plateaus beyond {_PLATEAU:,} series.",

@@ -65,6 +65,9 @@ def _claims(means: pd.DataFrame) -> list[Claim]:
         return [Claim(claim, need, "not tested") for claim in claims]
     test, wide = means[_TEST], means[_VALID].loc[_BOTTLENECK + 1 :].idxmin()
     early, late = test.iloc[0] - test[_BOTTLENECK], test[_BOTTLENECK] - test[wide]
+    # One unit often learns nothing, and any gain would look small beside that.
+    base = test.loc[2:].index[0]
+    whole = max(test[base] - test[wide], 0)
     steps = -test.loc[:_BOTTLENECK].diff().dropna()
     return [
         Claim(
@@ -76,7 +79,8 @@ def _claims(means: pd.DataFrame) -> list[Claim]:
         Claim(
             claims[1],
             f"Of the wider networks, validation picks {wide} units, which gain a further "
-            f"{late:.4f}. It holds up to 10% of the whole gain, and is weaker below 25%.",
-            grade(-late, -0.1 * max(early + late, 0), -0.25 * max(early + late, 0)),
+            f"{late:.4f}. It holds up to 10% of the gain from width {base}, and is weaker below "
+            "25%.",
+            grade(-late, -0.1 * whole, -0.25 * whole),
         ),
     ]

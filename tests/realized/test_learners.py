@@ -233,7 +233,7 @@ def test_a_missing_library_or_input_says_what_to_do(monkeypatch):
     with pytest.raises(InputError, match="needs prices or returns"):
         gv.load("harst").forecast(panel.only(["rv"]))
     monkeypatch.setitem(sys.modules, "lightgbm", None)
-    with pytest.raises(InputError, match=r"globalvol\[ml\]"):
+    with pytest.raises(InputError, match=r"pip install '\.\[ml\]'"):
         gv.load("boosted-trees").forecast(panel)
 
 

@@ -13,7 +13,7 @@ import globalvol as gv
 from globalvol.cli.main import main
 from globalvol.cli.overrides import compose_config
 from globalvol.data.simulate import simulate_market
-from globalvol.studies import data_scale
+from globalvol.studies import data_scale, width
 from globalvol.studies.data_scale_claims import LOCAL_LSTM, SETS, Scaling, power_law
 from globalvol.studies.panel_data import load_data
 from globalvol.training.config import RunConfig
@@ -84,6 +84,13 @@ def test_width_averages_seeds_and_reuses_finished_jobs():
     assert (len(written), len(set(scores))) == (2, 2)
     assert found["Validation NLL"][1] == pytest.approx(np.mean(scores))
     assert found.Weights.tolist() == [18, 76]
+
+
+@pytest.mark.parametrize(("widest", "verdict"), [(2.17, "does not hold"), (2.1799, "holds")])
+def test_a_failed_single_unit_does_not_hide_the_gain_of_wide_networks(widest, verdict):
+    nll = [2.43, 2.2, 2.18, widest]
+    means = pd.DataFrame({"Hidden units": [1, 2, 5, 32], "Validation NLL": nll, "Test NLL": nll})
+    assert width._claims(means)[1].verdict == verdict
 
 
 def test_diversity_trains_on_a_group_and_on_as_many_mixed_series():
