@@ -46,7 +46,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
     caption = "Means over seeds. Test NLL is of training and unseen series, as in the thesis."
     table = Table("widths", means, caption, dict.fromkeys([*scores, "Test sd"], ".4f"), [_VALID])
     plots = [
-        curve(runs, name, _WIDTH, score, caption="The band spans the seeds.")
+        curve(runs, name, _WIDTH, score, log_x=False, caption="The band spans the seeds.")
         for name, score in {"width-test": _TEST, "width-validation": _VALID}.items()
     ]
     sections = [Section("Scores", [table, *plots]), Section("Budget", [budget(runs, "Model")])]
