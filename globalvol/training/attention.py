@@ -1,6 +1,6 @@
 """Attention to the `span` days that end with each day, less `slopes` times the distance.
 
-Both functions map query, key and value, stacked as (3, series, heads, days, size), to
+Both `attend` functions map query, key and value, stacked as (3, series, heads, days, size), to
 (series, heads, days, size).
 """
 
@@ -13,12 +13,15 @@ from torch.nn.functional import scaled_dot_product_attention
 from globalvol.kernels.attention import Attention
 
 
-def attend_in_torch(slopes: Tensor, span: int, projected: Tensor) -> Tensor:
-    (query, key, value), days = projected, projected.shape[3]
-    near = torch.arange(2 * span, device=slopes.device)
-    distance = span + near[:span, None] - near  # a stretch of days, by it and the one before
+def distance_bias(slopes: Tensor, span: int) -> Tensor:
+    """(1, heads, a stretch of `span` days, that stretch and the one before)."""
+    distance = span + torch.arange(span)[:, None] - torch.arange(2 * span)
     bias = -slopes[None, :, None, None] * distance
-    bias = bias.masked_fill((distance < 0) | (distance >= span), -torch.inf)
+    return bias.masked_fill((distance < 0) | (distance >= span), -torch.inf)
+
+
+def attend_in_torch(bias: Tensor, projected: Tensor) -> Tensor:
+    (query, key, value), days, span = projected, projected.shape[3], bias.shape[2]
     stretches = []
     for first in range(0, days, span):
         begin, end = max(first - span, 0), min(first + span, days)

@@ -14,7 +14,7 @@ from torch import Tensor, nn
 
 from globalvol.data.dates import TRADING_YEAR
 from globalvol.kernels import head_losses as link
-from globalvol.training.attention import attend_in_lanes, attend_in_torch
+from globalvol.training.attention import attend_in_lanes, attend_in_torch, distance_bias
 from globalvol.training.dropout import drop, unit_noise
 from globalvol.training.losses import nu_of, skew_of
 
@@ -87,10 +87,14 @@ class Transformer(nn.Module):
         self.lanes = width // heads <= _WIDEST_LANE_HEAD  # on a CPU
         self.slopes: Tensor  # each head's penalty for a day of distance
         self.register_buffer("slopes", 2.0 ** -torch.linspace(2, 6, heads), persistent=False)
+        self.bias: Tensor
+        self.register_buffer("bias", distance_bias(self.slopes, span), persistent=False)
 
     def forward(self, x: Tensor) -> Tensor:
-        in_lanes = self.lanes and x.is_cpu and x.dtype == torch.float32
-        attend = partial(attend_in_lanes if in_lanes else attend_in_torch, self.slopes, self.span)
+        if self.lanes and x.is_cpu and x.dtype == torch.float32:
+            attend = partial(attend_in_lanes, self.slopes, self.span)
+        else:
+            attend = partial(attend_in_torch, self.bias)
         x = self.embed(x)
         for block in self.blocks:
             x = block(x, attend)

@@ -2,7 +2,7 @@ import pytest
 import torch
 from torch.testing import assert_close
 
-from globalvol.training.attention import attend_in_lanes, attend_in_torch
+from globalvol.training.attention import attend_in_lanes, attend_in_torch, distance_bias
 
 SLOPES = torch.tensor([0.25, 0.01])
 
@@ -20,7 +20,7 @@ def test_lanes_give_torchs_outputs_and_gradients(series, days, size, span, scale
     x = projected(series, days, size, scale)
     outer = x[0].detach().cos()
 
-    ours, torchs = (attend(SLOPES, span, x) for attend in (attend_in_lanes, attend_in_torch))
+    ours, torchs = attend_in_lanes(SLOPES, span, x), attend_in_torch(distance_bias(SLOPES, span), x)
 
     close = {"atol": 1e-5 * scale**3, "rtol": 1e-4}
     assert_close(ours, torchs, **close)
