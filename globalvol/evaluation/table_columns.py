@@ -3,21 +3,18 @@
 import re
 from collections.abc import Mapping, Sequence
 
+from globalvol.data.reading.synonyms import match_columns
 from globalvol.errors import InputError, nearest
 from globalvol.evaluation.table_options import TableOptions, table_option
 from globalvol.models.levels import level_label, tail_probability
 
-_PROFIT_NAMES = ("pnl", "pandl", "profit", "profitandloss", "profitloss")
+_PROFIT_NAMES = "pnl pandl profit profitandloss profitloss"
 _NAMES = {
-    "date": ("date", "targetdate", "day", "ds", "time", "timestamp", "datetime"),
-    "origin": ("origin", "cutoff"),
-    "series": ("series", "ticker", "symbol", "uniqueid", "asset", "desk", "book", "portfolio"),
-    "realized": ("realized", "realised", "return", "returns", "ret", "actual", *_PROFIT_NAMES),
-    "sigma": ("sigma",),
-    "nll": ("nll",),
-    "horizon": ("horizon",),
-    "model": ("model",),
-    "status": ("status",),
+    "date": "date targetdate day ds time timestamp datetime",
+    "origin": "origin cutoff",
+    "series": "series ticker symbol uniqueid asset desk book portfolio",
+    "realized": f"realized realised return returns ret actual {_PROFIT_NAMES}",
+    **{name: name for name in ("sigma", "nll", "horizon", "model", "status")},
 }
 _LEVEL = r"(\d*[._]?\d+)\s*(%|pct)?"
 _GAP = r"[\s_.(\[-]*?"
@@ -42,7 +39,9 @@ def find_columns(headers: Sequence[str], options: TableOptions, where: str) -> d
 def find_column(role: str, headers: Sequence[str], options: TableOptions, where: str) -> str | None:
     if chosen := getattr(options, f"{role}_column", None):
         return _existing(chosen, headers, where)
-    return next((h for name in _NAMES[role] for h in headers if _plain(h) == name), None)
+    # Words in brackets count here: `sigma (annual)` is not the forecast.
+    found = match_columns(list(map(_plain, headers)), _NAMES)
+    return headers[found[role]] if role in found else None
 
 
 def missing_column(role: str, headers: Sequence[str], where: str) -> InputError:
@@ -53,7 +52,7 @@ def missing_column(role: str, headers: Sequence[str], where: str) -> InputError:
 
 
 def is_profit(header: str) -> bool:
-    return _plain(header) in _PROFIT_NAMES
+    return _plain(header) in _PROFIT_NAMES.split()
 
 
 def is_loss_column(header: str) -> bool:

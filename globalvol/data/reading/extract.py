@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -27,7 +28,7 @@ from globalvol.data.reading.pieces import (
     quote_columns,
 )
 from globalvol.data.reading.quotes import in_threads
-from globalvol.data.reading.sheet import Body, Sheet, Use, as_text, encoded
+from globalvol.data.reading.sheet import Body, Sheet, Use, as_text, encoded, is_text
 from globalvol.errors import InputError, option, warn
 
 _CLOCK = re.compile(r"(?i)\d[:h]\d\d|\d ?[ap]\.?m\b|\d{10}|\d\.\d{3}")
@@ -92,6 +93,11 @@ class _Table:
         parts = {name: numbers[i] for name, i in block.parts.items()}
         if "close" in parts and self.layout.hint.kind == "prices" and _is_empty(parts["value"]):
             block.parts["value"], parts["value"] = block.parts["close"], parts["close"]
+        if "inverse splits" in parts:
+            parts["splits"] = pc.divide(1, parts.pop("inverse splits"))
+        if "splits" in parts:  # Yahoo writes 0 for none
+            parts["splits"] = pc.if_else(pc.greater(parts["splits"], 0), parts["splits"], 1)
+            parts["splits"] = parts["splits"].fill_null(1)
         self._warn_of_unadjusted_rows(block, parts, rows)
         names = self._series_names(days, rows)
 
@@ -108,7 +114,14 @@ class _Table:
             return grouped(encoded(names[span]), columns)
 
         least = 1 if names is None else 0  # a named series without rows is still a series
-        pieces = in_threads(piece, range(0, max(len(days), least), _PIECE_ROWS))
+        starts = range(0, max(len(days), least), _PIECE_ROWS)
+        pieces = in_threads(piece, starts)
+        if block.volume is not None and any(map(_repeats_a_day, pieces)):
+            self.body.columns |= self.sheet.load({block.volume: "number"}).columns
+            with suppress(InputError):  # a spoilt volume must not stop the prices
+                cells = self._cells(block.volume, rows)
+                parts["volume"] = read_numbers(cells, str, likely=self.body.decimal).values
+                pieces = in_threads(piece, starts)
         if self.series is not None and any("" in piece.names for piece in pieces):
             row = pc.index(as_text(names), "").as_py()
             place = self.place(self.series, rows, row)
@@ -138,6 +151,9 @@ class _Table:
             if i == block.parts.get("open") and value in numbers and cells.type == pa.string():
                 # Yahoo's web page has rows without a close, with `0.24 Dividend` for the open.
                 cells = pc.if_else(pc.is_valid(numbers[value]), cells, None)
+            if i == block.parts.get("splits") and is_text(cells.type):
+                numbers[i] = _ratios(cells)
+                continue
             read = read_numbers(
                 cells,
                 partial(self.place, i, rows),
@@ -238,6 +254,22 @@ class _Table:
             return False
         cells = as_text(self.body.columns[column][:20]).to_pylist()
         return any(_CLOCK.search(c.replace("00:00:00", "")) for c in cells)
+
+
+def _repeats_a_day(piece: Piece) -> bool:
+    same = piece.columns[DAY][1:] == piece.columns[DAY][:-1]
+    same[np.cumsum(piece.lengths[:-1]) - 1] = False
+    return bool(same.any())
+
+
+def _ratios(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """`2`, `2:1`, `2/1` and `2 for 1` are all two new shares for an old one."""
+    number = r"\d+(?:\.\d+)?"
+    pattern = rf"^(?P<new>{number})(?:[ -]*(?::|/|for)[ -]*(?P<old>{number}))?$"
+    pairs = pc.extract_regex(pc.replace_substring(as_text(cells), ",", "."), pattern)
+    new, old = (pc.struct_field(pairs, name) for name in ("new", "old"))
+    old = pc.if_else(pc.equal(old, ""), "1", old)
+    return pc.divide(new.cast(pa.float64()), old.cast(pa.float64()))
 
 
 def _array(values: pa.ChunkedArray) -> NDArray[Any]:

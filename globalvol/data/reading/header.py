@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from globalvol.data.reading.number_cells import is_currency
 from globalvol.data.reading.sheet import Header, clean_name
-from globalvol.data.reading.synonyms import VALUE_ROLES, identity, key, role
+from globalvol.data.reading.synonyms import OTHER_ROLES, VALUE_ROLES, identity, key, role
 
 Row = Sequence[str]
-_FIELD_ROLES = (*VALUE_ROLES, "open", "high", "low", "other")
+_FIELD_ROLES = (*VALUE_ROLES, "open", "high", "low", *OTHER_ROLES)
 _MAX_LEVELS = 8
 _SECURITY = re.compile(r"\S.* (Equity|Index|Curncy|Comdty|Govt|Corp)")  # as Bloomberg names one
 _UNIT_LABELS = ("unit", "units", "currency", "ccy")

@@ -41,7 +41,10 @@ def quote_columns(parts: dict[str, NDArray[Any]], hint: Hint) -> dict[str, NDArr
         if "divisor" in parts:
             value = value.astype(np.float64) / parts["divisor"]
         columns = {VALUE: value}
-        columns |= {k: parts[k.strip()] for k in _ADJUSTERS if k.strip() in parts}
+        if parts.keys().isdisjoint(("factor", "divisor")):
+            columns |= {k: parts[k.strip()] for k in _ADJUSTERS if k.strip() in parts}
+        if PREVIOUS in columns:
+            columns.pop(CHANGE, None)
         given = [name for name in RANGE if name in parts]
         if "close" in parts or not (hint.kind or "").endswith("returns"):
             for name in given:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 from globalvol.data.panel import RANGE
@@ -41,18 +42,22 @@ _NAMES = {
     "low": """low lowprice pricelow pxlow dlylow bidlo prcld low1 najnizszy tief plusbas minimo
         minima 最低 最低价 安値 저가 минимум 最低價 loprc""",
     "previous": "preclose prevclose previousclose 前收盘价 前收盘 昨收",
-    "factor": "adjfactor 复权因子",
+    "factor": """adjfactor adjustmentfactor adjustfactor cumadjfactor accumadjfactor
+        backadjustfactor hfqfactor excumfactor sdqadjfactor 复权因子 累计复权因子 後復權因子""",
     "divisor": "cfacpr dlycumfacpr ajexdi",
+    "splits": "stocksplits stocksplit splitcoefficient splitfactor splitratio splits",
+    "volume": """volume vol pxvolume dlyvol wolumen volumen tottrdqty ttltrdqnty noofshares 成交量
+        出来高 거래량""",
     "delisting": "dlret",
-    "other": """volume vol pxvolume dlyvol wolumen volumen umsatz amount turnover change chg
-        dividends stocksplits capitalgains openint openinterest shrout marketcap currency 成交量
-        成交额 振幅 涨跌额 换手率 出来高 거래량""",
+    "other": """umsatz amount turnover change chg dividends capitalgains openint openinterest
+        shrout marketcap currency 成交额 振幅 涨跌额 换手率""",
     "counter": "unnamed0 indexlevel0 rownumber row index year quarter month week weekday dayofweek",
 }
 _ROLES = {
     name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
 }
 VALUE_ROLES = ("total return", "adjusted", "close", "log return", "return", "simple return")
+OTHER_ROLES = ("volume", "splits", "other")  # a security's fields that are never its value
 # China's exchanges measure these from a previous close that allows for dividends and splits.
 EXCHANGE_CHANGES = ("涨跌幅", "pctchg")
 # Words that qualify any name in the table, before it, after it or in brackets.
@@ -79,6 +84,16 @@ def key(name: str) -> str:
     bare = re.sub(r"^\d\. ", "", bare)  # Alpha Vantage numbers its columns
     letters = "".join(c for c in unicodedata.normalize("NFKD", bare) if c.isalnum())
     return unicodedata.normalize("NFC", letters)
+
+
+def match_columns(headings: Sequence[str], vocabulary: Mapping[str, str]) -> dict[str, int]:
+    """The best column of each role found. A role's names are separated by spaces, best first."""
+    places = {key(heading): i for i, heading in reversed(list(enumerate(headings)))}
+    found = {
+        role: [places[name] for name in map(key, names.split()) if name in places]
+        for role, names in vocabulary.items()
+    }
+    return {role: columns[0] for role, columns in found.items() if columns}
 
 
 @lru_cache(maxsize=2**16)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from globalvol.data.reading.synonyms import match_columns
 from globalvol.errors import InputError
 from globalvol.intraday.clock import DAY, MINUTE
 from globalvol.orderbook.events import EVENT, Events, Hours, Ints
@@ -55,13 +56,12 @@ def is_snapshots(table: Table) -> bool:
 
 
 def columns(table: Table) -> dict[str, str]:
-    found = {"date": "mddate"} if "mddate" in table.names else {}
-    for word, spellings in (_ORDERS if part(table) == "order" else _TRADES).items():
-        present = [name for name in spellings.lower().split() if name in table.names]
-        if not present:
+    needed = _ORDERS if part(table) == "order" else _TRADES
+    found = match_columns(table.names, {"date": "MDDate", **needed})
+    for word, spellings in needed.items():
+        if word not in found:
             raise InputError(f"{table.path} has no column {spellings.replace(' ', ' or ')}.")
-        found[word] = present[0]
-    return found
+    return {word: table.names[column] for word, column in found.items()}
 
 
 def events(block: Block, _earlier: int) -> tuple[Ints, Events]:

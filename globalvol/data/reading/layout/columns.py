@@ -24,6 +24,7 @@ class Block:
     date: int | None
     parts: dict[str, int]  # by role, with `value` for the prices or returns
     channels: dict[str, int]  # kept as they are
+    volume: int | None = None  # read only if a series has two rows for a day
 
 
 class Columns:

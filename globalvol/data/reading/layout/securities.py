@@ -81,21 +81,21 @@ def _block(
         parts |= _range(columns, best, value)
     name = owner or (sheet.name if columns.roles[value] else columns.names[value])
     name = sheet.name if sheet.header.absent else name
-    return Block(name, date_for(columns, value, date), parts, channels)
+    return Block(name, date_for(columns, value, date), parts, channels, best.get("volume"))
 
 
 def _adjuster(
     columns: Columns, group: list[int], best: dict[str, int], value: int
 ) -> dict[str, int]:
-    """The column, if any, that corrects the value for splits, dividends or a delisting."""
+    """The columns that correct the value for splits, dividends or a delisting."""
     if columns.roles[value] != "close":
         delisted = columns.key(value) == "ret" and "delisting" in best
         return {"delisting": best["delisting"]} if delisted else {}
-    for role in ("factor", "divisor", "previous"):
-        if role in best:
-            return {role: best[role]}
+    found = {r: best[r] for r in ("factor", "divisor", "previous", "splits") if r in best}
+    if "Code" in columns.names and {"AdjustmentFactor", "AdjFactor"} & set(columns.names):
+        found["inverse splits"] = found.pop("factor")  # J-Quants' is not cumulative
     changes = [i for i in group if columns.key(i) in EXCHANGE_CHANGES]
-    return {"change": changes[0]} if changes and not columns.options.value_column else {}
+    return found | ({"change": changes[0]} if changes and not columns.options.value_column else {})
 
 
 def _range(columns: Columns, best: dict[str, int], value: int) -> dict[str, int]:

@@ -5,6 +5,7 @@ import re
 from globalvol.data.panel import RANGE
 from globalvol.data.reading.layout.columns import Block, Columns, may_be_ticker
 from globalvol.data.reading.layout.dates import date_for
+from globalvol.data.reading.synonyms import OTHER_ROLES
 from globalvol.errors import InputError, option
 
 _CODE = re.compile(r"[A-Z\d^][A-Z\d.=^/-]*")
@@ -43,7 +44,7 @@ def blocks(columns: Columns, rest: list[int], date: int | None, series: int | No
     if rivals or (quotes and not columns.asked) or 2 * len(fields) > len(values):
         columns.ask_for_value(values)
 
-    others = [i for i in fields if columns.roles[i] == "other"]
+    others = [i for i in fields if columns.roles[i] in OTHER_ROLES]
     skipped = [i for i in others if not may_be_ticker(columns.names[i])]
     values = [i for i in values if i not in skipped]
     if not nameless:
@@ -54,7 +55,7 @@ def blocks(columns: Columns, rest: list[int], date: int | None, series: int | No
 
 def _is_field(columns: Columns, column: int) -> bool:
     """A currency would be a word, so numbers under that heading are a series."""
-    if columns.roles[column] not in (*RANGE, "other"):
+    if columns.roles[column] not in (*RANGE, *OTHER_ROLES):
         return False
     return columns.key(column) != "currency" and columns.names[column] not in columns.asked
 
