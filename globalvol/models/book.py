@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from globalvol.data.dates import NO_DAY, DateLike, iso, to_day
+from globalvol.data.dates import MAX_DAYS, NO_DAY, DateLike, iso, to_day
 from globalvol.data.panel import RETURN, Rows
 from globalvol.data.positions import Positions, read_positions
 from globalvol.errors import InputError, nearest, warn
@@ -81,16 +81,19 @@ def forecast_book(
     """
     plan = Horizon(horizon, paths, seed)
     tables = Tables(tail_probabilities(levels), tail == "right", tail_sign(tail, loss_positive))
-    if not (isinstance(scenarios, Integral) and scenarios >= 100):
-        raise InputError(f"A book needs a window of at least 100 days, not {scenarios!r}.")
+    if not (isinstance(scenarios, Integral) and 100 <= scenarios <= MAX_DAYS):
+        raise InputError(
+            f"A book needs a window of at least 100 days and at most {MAX_DAYS:,}, "
+            f"not {scenarios!r}."
+        )
     check_dates(start, end)
     if stress is not None and not (isinstance(stress, tuple | list) and len(stress) == 2):
         raise InputError(f"Write stress=('2020-01-01', '2020-12-31'), not {stress!r}.")
     model = as_forecaster(model)
     if model.target != RETURN:
         raise InputError(f"A book needs a model of returns, and {model.name} is not one.")
-    held = read_positions(positions, proxies)
     given = as_panel(panel, market)
+    held = read_positions(positions, proxies, given.names)
     panel = model.usable(given).between(end=end)
     present = set(panel.names)
     wanted = dict.fromkeys([*held.names, *held.proxies.values()])
@@ -119,7 +122,7 @@ def forecast_book(
 
     days = history.calendar[[origin.at for origin in origins]]
     warnings = unused_inputs(model, given) + overlap(model, own, days + 1, horizon)
-    warnings += [*book.notes.values(), *tables.notes]
+    warnings += [*held.notes, *book.notes.values(), *tables.notes]
     for text in warnings:
         warn(text)
     fitted = history.forecast.parameters

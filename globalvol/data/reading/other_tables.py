@@ -22,20 +22,22 @@ from globalvol.errors import InputError, option, warn
 _TOTALS = ("total", "totals", "grand total", "sum")
 
 
-def read_table(source: Any, *, sheet: str | None = None, encoding: str | None = None) -> pa.Table:
-    """The table in a file or frame, without its titles and notes. Several files are stacked."""
+def read_table(
+    source: Any, *, sheet: str | None = None, encoding: str | None = None, keep_total: bool = False
+) -> pa.Table:
+    """The table in a file or frame, with its `title` as metadata. Several files are stacked."""
     options = ReadOptions(sheet=sheet, encoding=encoding)
     files = paths_of(source)
     tables = []
     for file in files or ["the table"]:
         with blamed_on(file):
             sheets = sheets_of_file(file, options) if files else sheets_in_memory(source, options)
-            tables += [_table(each) for each in sheets]
+            tables += [_table(each, keep_total) for each in sheets]
     with blamed_on(f"{source} as one table" if files else "the table"):
         return pa.concat_tables(tables, promote_options="permissive")
 
 
-def _table(sheet: Sheet) -> pa.Table:
+def _table(sheet: Sheet, keep_total: bool) -> pa.Table:
     names = sheet.header.headings
     body = sheet.load(dict.fromkeys(range(len(names)), "text"))
     columns = {}
@@ -49,8 +51,10 @@ def _table(sheet: Sheet) -> pa.Table:
             columns["date"] = column  # a frame's index
         elif not name and not sheet.in_memory and pc.any(pc.not_equal(as_text(column), "")).as_py():
             columns[f"column {i + 1}"] = column
-    table = pa.table(columns)
-    last = [str(column[-1]) for column in table.columns] if len(table) > 1 else []
+    table = pa.table(columns, metadata={"title": sheet.header.title})
+    last = (
+        [str(column[-1]) for column in table.columns] if len(table) > 1 and not keep_total else []
+    )
     if not sheet.in_memory and any(cell.lower().rstrip(":") in _TOTALS for cell in last[:1]):
         warn(f"{sheet.where}: skipped {body.place(len(table) - 1)}, which is a total.")
         return table[:-1]
