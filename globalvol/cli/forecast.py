@@ -35,7 +35,7 @@ def _parser() -> Parser:
         choices=tuple(DEFAULT_MODELS),
         help="returns, or the realized variance in --rv-column (default: what the model forecasts)",
     )
-    add("--window", type=int, metavar="N", help="use only the last N days")
+    add("--window", type=int, metavar="N", help="use only the last N days; for a book, N scenarios")
     add("--refit", type=int, metavar="N", help="refit a local model every N days (default 1)")
     add("--market", metavar="FILE", help="an index as context, or `mean` of FILE's own series")
 

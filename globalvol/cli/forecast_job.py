@@ -12,7 +12,7 @@ from globalvol.cli.forecast import DEFAULT_MODELS
 from globalvol.cli.messages import noted_warnings
 from globalvol.cli.outputs import STDOUT, announce, refuse_overwriting, suffix
 from globalvol.cli.parser import options_of
-from globalvol.cli.record import write_record
+from globalvol.cli.record import outdated_outputs, write_record
 from globalvol.data.options import ReadOptions
 from globalvol.data.panel import RETURN, RV, Panel
 from globalvol.data.read import read
@@ -60,13 +60,15 @@ def run(flags: Namespace) -> None:
         with progress("Writing"), together() as batch:
             _write(outlook, tables)
             write_record(record, flags, model, panel, market, inputs, dict(batch.drafts), outlook)
+            batch.outdated += outdated_outputs(record, [*files, *map(Path, inputs)])
         announce(files)
 
 
 def _load_model(flags: Namespace) -> Forecaster:
     """Whichever of the model and the target is given settles the other."""
     flags.model = flags.model or DEFAULT_MODELS[flags.target or RETURN]
-    model = registry.load(flags.model, window=flags.window, refit=flags.refit)
+    window = None if flags.positions else flags.window  # a book's counts its scenarios
+    model = registry.load(flags.model, window=window, refit=flags.refit)
     model = model.for_target(flags.target) if flags.target else model
     flags.target = model.target
     if model.target == RV:
@@ -130,7 +132,7 @@ def _book(model: Forecaster, panel: Panel, market: Panel | None, flags: Namespac
             levels=flags.level,
             stress=flags.stress and tuple(flags.stress.split(":")),
             proxies=dict(_split_proxy(pair, panel) for pair in flags.proxy),
-            scenarios=flags.window or DEFAULT_SCENARIOS,
+            scenarios=DEFAULT_SCENARIOS if flags.window is None else flags.window,
             **_signs(flags),
             **_plan(flags, market, days),
         )

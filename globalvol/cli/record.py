@@ -13,6 +13,7 @@ import safetensors.numpy
 
 from globalvol import __version__
 from globalvol.data.panel import Panel
+from globalvol.errors import warn
 from globalvol.models.forecaster import Forecaster
 from globalvol.output import write_json
 from globalvol.report.outlook import Outlook
@@ -61,6 +62,28 @@ def write_record(
     }
     # JSON has no NaN, which is what a series with no fit has for parameters.
     write_json(path, json.loads(json.dumps(record, default=_plain), parse_constant=lambda _: None))
+
+
+def outdated_outputs(path: Path, kept: Iterable[Path]) -> list[Path]:
+    """The files that the earlier record at `path` lists, if they are still as they were written.
+
+    They are looked for beside the record, since its paths begin at an earlier working folder.
+    """
+    try:
+        listed = json.loads(path.read_bytes())["outputs"]
+        earlier = {path.with_name(Path(each["path"]).name): each["sha256"] for each in listed}
+    except (OSError, ValueError, LookupError, TypeError):  # there is none, or it is not ours
+        return []
+    kept = [file for file in kept if file.exists()]
+    outdated = []
+    for file, digest in earlier.items():
+        if not file.is_file() or any(map(file.samefile, kept)):
+            continue
+        if _hashed(file, file)["sha256"] == digest:
+            outdated.append(file)
+        else:
+            warn(f"{file} is from an earlier forecast. It has been changed since, so it was kept.")
+    return outdated
 
 
 def _plain(value: Any) -> Any:

@@ -168,3 +168,34 @@ def test_the_command_writes_the_book_and_its_positions(returns, prices_file, tmp
 def test_a_bad_book_is_refused(returns, prices_file, tmp_path, refusal, rows, message):
     (tmp_path / "held.csv").write_text(rows)
     assert message in refusal(prices_file(returns), "--positions", tmp_path / "held.csv")
+
+
+def test_the_window_of_a_book_counts_scenarios_and_leaves_the_model_its_history(
+    returns, prices_file, tmp_path, forecast
+):
+    (tmp_path / "held.csv").write_text("series,value\nA,600\nB,-300\nC,100\n")
+    arguments = prices_file(returns), "--positions", tmp_path / "held.csv", "--window", 120
+    whole, cut = (forecast(*arguments, model=f"ewma:decay=0.995{w}") for w in ("", ":window=120"))
+    expected = risk(returns[1:], model="ewma:decay=0.995", scenarios=120).book
+    assert_allclose(whole[RISK], expected[RISK], 1e-4)
+    assert whole.n_obs[0] == cut.n_obs[0] == 120
+    assert cut.VaR_99[0] != pytest.approx(whole.VaR_99[0], 0.01)
+
+
+@pytest.mark.parametrize("ending", ["csv", "xlsx"])
+@pytest.mark.parametrize("change", ["none", "edited", "no record"])
+def test_a_plain_forecast_removes_only_the_positions_that_an_earlier_book_wrote(
+    returns, prices_file, tmp_path, monkeypatch, ending, change
+):
+    (tmp_path / "held.csv").write_text("series,value\nA,600\n")
+    plain = ["forecast", str(prices_file(returns)), "--model", "ewma", "--out"]
+    monkeypatch.chdir(tmp_path)
+    main([*plain, f"out/risk.{ending}", "--positions", "held.csv"])
+    monkeypatch.chdir("out")
+    positions = tmp_path / "out" / f"risk.positions.{ending}"
+    if change == "edited":
+        positions.write_text("mine")
+    elif change == "no record":
+        positions.with_name(f"risk.{ending}.json").write_text("[]")
+    main([*plain, f"risk.{ending}"])
+    assert positions.exists() == (change != "none")
