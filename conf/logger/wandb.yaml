@@ -1,4 +1,4 @@
 name: wandb
 project: globalvol
 group: null
-mode: null # online, offline or disabled; unset: WANDB_MODE, else online only if already logged in
+mode: null # online, offline or disabled; unset: wandb's own setting. Online needs a login

@@ -2,15 +2,17 @@
 
 import hashlib
 import logging
-import netrc
 import os
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
 from lightning.pytorch.loggers import CSVLogger, Logger, WandbLogger
 
-from globalvol.errors import warn
+from globalvol.errors import InputError, warn
 from globalvol.training.config import RunConfig
+
+Row = dict[str, float]
 
 
 def make_loggers(config: RunConfig, folder: Path) -> list[Logger]:
@@ -22,12 +24,7 @@ def make_loggers(config: RunConfig, folder: Path) -> list[Logger]:
 def _wandb(config: RunConfig, folder: Path) -> Logger:
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
     os.environ.setdefault("WANDB_SILENT", "true")
-    mode = config.logger.mode or os.getenv("WANDB_MODE") or "online"
-    if mode == "online" and not _logged_in():  # wandb would prompt
-        warn(
-            f"wandb is not logged in, so it logs offline. Upload {folder}/wandb with `wandb sync`."
-        )
-        mode = "offline"
+    mode = _wandb_mode(config.logger.mode, folder)
     stamp = f"{folder.resolve()} {(folder / 'run.json').read_text()}"
     logger = WandbLogger(
         name=folder.name,
@@ -45,14 +42,34 @@ def _wandb(config: RunConfig, folder: Path) -> Logger:
     return logger
 
 
-def _logged_in() -> bool:
-    if os.getenv("WANDB_API_KEY") or os.getenv("WANDB_IDENTITY_TOKEN_FILE"):
-        return True
-    host = os.getenv("WANDB_BASE_URL", "api.wandb.ai").split("://")[-1].rstrip("/")
+def _wandb_mode(asked: str | None, folder: Path) -> str:
+    """The mode asked for, or else wandb's own; and offline where wandb would prompt for a key."""
+    import wandb
+
+    mode = asked or wandb.setup().settings.mode
+    if mode not in ("online", "run", "shared"):
+        return mode
     try:
-        return host in netrc.netrc(os.getenv("NETRC")).hosts
-    except (OSError, netrc.NetrcParseError):
-        return False
+        wandb.setup(wandb.Settings(mode="online"))
+        if wandb.login(prompt=False, verify=False):
+            return "online"
+    except wandb.Error as error:
+        raise InputError(f"wandb cannot log in: {error}") from None
+    warn(f"wandb is not logged in, so it logs offline. Upload {folder}/wandb with `wandb sync`.")
+    return "offline"
+
+
+def log_history(loggers: Sequence[Logger], history: Sequence[Row], n_logged: int = 0) -> None:
+    """Give each logger the rows of `history` that it lacks.
+
+    A CSV file starts afresh in each process, which has written `n_logged` rows. An online wandb run
+    keeps what it had before a stop, which may be a row more or less than the checkpoint has.
+    """
+    for logger in loggers:
+        held = logger.experiment.step if isinstance(logger, WandbLogger) else n_logged
+        for row in history[held:]:
+            logger.log_metrics(row, step=int(row["epoch"]))
+        logger.save()
 
 
 def close(loggers: list[Logger], failed: bool) -> None:

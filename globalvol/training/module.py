@@ -14,6 +14,7 @@ from torch import Tensor, nn
 from globalvol.errors import DivergedError
 from globalvol.training import ranks
 from globalvol.training.config import Recipe
+from globalvol.training.loggers import log_history
 
 _LEAST_GAIN = 1e-4  # NLL is reported to four places, and a tiny rate gains a little for ever
 
@@ -59,6 +60,7 @@ class Training(LightningModule):
 
     def on_fit_start(self) -> None:
         self._clock = time.perf_counter() - self.progress.seconds
+        log_history(self.loggers, self.progress.history)
 
     def on_train_start(self) -> None:
         self._steps = self.trainer.estimated_stepping_batches
@@ -110,6 +112,9 @@ class Training(LightningModule):
         if "train" in self._sums:
             row["train.nll"], returns = self._mean("train")
             progress.epochs, progress.returns = self.current_epoch + 1, progress.returns + returns
+        elif progress.history:  # on resuming, Lightning validates the starting weights again
+            self._sums.clear()
+            return
         row["valid.nll"] = self._mean("valid")[0]
         progress.seconds = time.perf_counter() - self._clock
         row |= {"epoch": progress.epochs, "returns": progress.returns, "seconds": progress.seconds}
@@ -117,9 +122,7 @@ class Training(LightningModule):
         if row["valid.nll"] < progress.best_nll:
             progress.best_nll, progress.best_epoch = row["valid.nll"], progress.epochs
             progress.best_weights = copy.deepcopy(self.objective.state_dict())
-        for logger in self.loggers:
-            logger.log_metrics(row, step=progress.epochs)
-            logger.save()
+        log_history(self.loggers, progress.history, len(progress.history) - 1)
         self._stop_if_stalled()
 
     def _stop_if_stalled(self) -> None:

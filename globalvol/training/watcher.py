@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from lightning import Callback, Trainer
-from lightning.pytorch.loggers import CSVLogger
 
 from globalvol.output import atomic
 
@@ -38,11 +37,6 @@ class Watcher(Callback):
             return
         log.info("Continuing after epoch %d.", trainer.current_epoch)
         self._step(amount=trainer.current_epoch * module.recipe.steps_per_epoch)
-        for logger in trainer.loggers:
-            if isinstance(logger, CSVLogger):  # it starts its file afresh
-                for row in module.progress.history:
-                    logger.log_metrics(row, step=row["epoch"])
-                logger.save()
 
     def on_train_batch_end(self, *_: Any, **__: Any) -> None:
         self._step(note=self._note)

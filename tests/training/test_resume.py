@@ -10,6 +10,7 @@ import pytest
 
 from globalvol.cli.main import main
 from globalvol.training.module import Training
+from globalvol.training.watcher import Watcher
 
 LONG = ["data.n_series=24", "data.n_unseen=4", "trainer.max_epochs=30", "train.steps_per_epoch=5"]
 LONG += ["train.patience=30"]
@@ -67,6 +68,39 @@ def test_torchs_own_dropout_resumes_too(train, interrupted):
     interrupted("model=transformer")
     train("model=transformer", "resume=true")
     assert outcome("run") == outcome("unbroken")
+
+
+@pytest.mark.parametrize("keys", [[], ["train.lr=1e-9", "train.decay=plateau", "train.patience=1"]])
+def test_a_run_stopped_after_its_last_epoch_keeps_its_curve(train, monkeypatch, keys):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    keys = [*keys, "report=false", f"trainer.max_epochs={9 if keys else 2}"]
+    with monkeypatch.context() as patch:
+        patch.setattr("globalvol.cli.job._write_results", stop)
+        with pytest.raises(SystemExit, match="130"):
+            train(*keys)
+    curve = Path("run/logs/metrics.csv").read_text()
+
+    assert train(*keys, "resume=true")["train"]["epochs"] == 2
+    assert Path("run/logs/metrics.csv").read_text() == curve
+    assert list(pd.read_csv("run/logs/metrics.csv").epoch) == [1, 2]
+
+
+def test_an_epoch_that_was_logged_but_not_saved_is_logged_once(train, monkeypatch):
+    save = Watcher.on_train_epoch_end
+
+    def stop(self, trainer, module):
+        if trainer.current_epoch == 1:
+            raise KeyboardInterrupt
+        save(self, trainer, module)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Watcher, "on_train_epoch_end", stop)
+        with pytest.raises(SystemExit, match="130"):
+            train("init=paper-lstm", "report=false")
+    train("init=paper-lstm", "report=false", "resume=true")
+    assert list(pd.read_csv("run/logs/metrics.csv").epoch) == [0, 1, 2]
 
 
 def test_a_run_is_not_resumed_with_other_settings(train, interrupted, capsys):
