@@ -109,7 +109,7 @@ REFUSED = {
     "Symbol,Delta,Value|A,1,600|B,0.4,-6": "by 'Delta', the value of B",
     "Symbol,Security Type,Value|A,Equity,600|B,Option,6": "nonlinear .*: B",
     "Symbol,Strike,Value|A,,600|A,120,6": "nonlinear .*: A",
-    "Symbol,Qty,Value|A,6,600|B,1,1|A 06/21/2024 200.00 C,1,6": "nonlinear .*: A 06/21",
+    '"Symbol","Value"|"A","600"|"A 06/21/2024 200.00 C","6"': "nonlinear .*: A 06/21",
     "Symbol,Value,Proxy|A,600,|-A240621P200,6,A": "nonlinear .*: -A240621P200",
 }
 
