@@ -1,6 +1,7 @@
 """`globalvol COMMAND`: dispatch, and exit statuses."""
 
 import contextvars
+import io
 import os
 import signal
 import sys
@@ -34,6 +35,7 @@ _KEYED = ("train", "sweep", "evaluate", "study")  # these take key=value, and th
 def main(arguments: Sequence[str] | None = None) -> None:
     command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     signal.signal(signal.SIGTERM, _terminate)
+    _write_any_name()
     try:
         with _checked_stdout():
             contextvars.copy_context().run(_run, command, rest)  # settings end with the command
@@ -50,10 +52,19 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 def set_up(command: str) -> None:
     """Messages, and the user's classes. A sweep's job does this again in a process of its own."""
+    _write_any_name()
     messages.send_to_stderr()
     spelling.set("key" if command in _KEYED else "flag")
     for path in filter(None, os.getenv("GLOBALVOL_CLASSES", "").split(",")):
         import_module("globalvol.models.registry").register(import_named(path))
+
+
+def _write_any_name() -> None:
+    """A pipe or a file gets UTF-8. A terminal keeps its encoding, and escapes what it lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def _run(command: str, arguments: list[str]) -> None:

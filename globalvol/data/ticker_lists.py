@@ -4,12 +4,10 @@ import csv
 import re
 from pathlib import Path
 
-import pyarrow as pa
-
 from globalvol.data.read import parse_names, read_table
-from globalvol.data.reading.containers import blamed_on
-from globalvol.data.reading.encodings import encoding_of
+from globalvol.data.reading.encodings import decoded
 from globalvol.data.reading.number_cells import is_number
+from globalvol.data.reading.sources import blamed_on
 from globalvol.data.reading.synonyms import key
 from globalvol.errors import InputError, warn
 
@@ -22,7 +20,7 @@ def words(text: str) -> list[str]:
 
 
 def tickers_in_file(path: str) -> list[str]:
-    if Path(path).suffix.lower() not in (".xlsx", ".parquet"):
+    if Path(path).suffix.lower() not in (".xls", ".xlsx", ".parquet"):
         rows = _text_rows(path)
         if not any(key(cell) in _HEADINGS for row in rows[:10] for cell in row):
             return _without_header(rows, path)
@@ -35,8 +33,7 @@ def tickers_in_file(path: str) -> list[str]:
 def _text_rows(path: str) -> list[list[str]]:
     with blamed_on(path):
         raw = Path(path).read_bytes()
-    encoding = encoding_of(pa.py_buffer(raw), None, path) or "utf-8"
-    text = re.sub(r"#.*", "", raw.decode(encoding, "replace").removeprefix("\ufeff"))
+    text = re.sub(r"#.*", "", "".join(decoded([raw], None, path)))
     separator = next((mark for mark in "\t;|," if mark in text), " ")
     try:
         rows = list(csv.reader(text.splitlines(), delimiter=separator, skipinitialspace=True))

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from globalvol.data.dates import iso
+from globalvol.data.dates import MINUTE, hours_and_minutes, iso
 from globalvol.errors import InputError, nearest, option, warn
 from globalvol.intraday.cleaning import ALL_EXCHANGES, Cleaner, PricePath, usual_step
-from globalvol.intraday.clock import MINUTE, hours_and_minutes
 from globalvol.intraday.ingest import ingest
 from globalvol.intraday.options import RealizeOptions
 from globalvol.intraday.ticks import TickStore

@@ -10,22 +10,23 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from globalvol.data.reading.containers import blamed_on
+from globalvol.data.dates import DAY, MINUTE
+from globalvol.data.options import ReadOptions
 from globalvol.data.reading.number_cells import read_numbers
 from globalvol.data.reading.paths import paths_of
 from globalvol.data.reading.pipeline import warn_of_lookalikes
 from globalvol.data.reading.sheet import Body, Sheet, Use, coded_names
+from globalvol.data.reading.sources import StoredTable, TableReader, blamed_on
 from globalvol.errors import InputError, nearest, option, warn
-from globalvol.intraday.blocks import Table, tables_of
-from globalvol.intraday.clock import DAY, MINUTE
 from globalvol.intraday.columns import NUMBERS, Layout, find_layout
 from globalvol.intraday.options import RealizeOptions
 from globalvol.intraday.session import session_of
-from globalvol.intraday.stamps import StampReader, Stamps
+from globalvol.intraday.stamps import MarketTimes, StampReader
 from globalvol.intraday.store import Rows
 from globalvol.intraday.ticks import CORRECTED, IRREGULAR, ROW, Feed, TickStore
 from globalvol.progress import progress
 
+BLOCK_BYTES = 2**24
 # Regular, automatic, intermarket sweep and odd lot, as in the R package highfrequency.
 _REGULAR_SALE = re.compile(r"[@0]?(E|F?I?)")
 _FIELDS = {"price": "price", "bid": "price", "open": "other", "ask": "other", "size": "size"}
@@ -36,10 +37,11 @@ def ingest(source: Any, store: TickStore, options: RealizeOptions) -> str:
     paths = paths_of(source)
     name = "the data" if paths is None else f"{len(paths):,} files"
     seen: set[str] = set()
+    given = ReadOptions(decimal=options.decimal, encoding=options.encoding, sheet=options.sheet)
     with progress("Reading", len(paths or [source])) as step:
         for each in paths or [source]:
             with blamed_on(each if paths else name):
-                for table in tables_of(each, options):
+                for table in TableReader(given, BLOCK_BYTES).tables(each):
                     name = name if paths and len(paths) > 1 else table.where
                     for names in _add_table(table, store, options):
                         seen.update(names)
@@ -55,9 +57,11 @@ def ingest(source: Any, store: TickStore, options: RealizeOptions) -> str:
     return name
 
 
-def _add_table(table: Table, store: TickStore, options: RealizeOptions) -> Iterator[list[str]]:
+def _add_table(
+    table: StoredTable, store: TickStore, options: RealizeOptions
+) -> Iterator[list[str]]:
     """Yields the series that each block holds."""
-    blocks = table.blocks()
+    blocks = table.sheets()
     first = next((sheet for sheet in blocks if sheet.sample(0)), None)
     if first is None:
         warn(f"{table.where} has no rows.")
@@ -65,7 +69,7 @@ def _add_table(table: Table, store: TickStore, options: RealizeOptions) -> Itera
     layout = find_layout(first, options)
 
     def every_stamp() -> Iterator[pa.Array]:
-        return (_flat(s.load({layout.stamp: "text"}), layout.stamp) for s in table.blocks())
+        return (_flat(s.load({layout.stamp: "text"}), layout.stamp) for s in table.sheets())
 
     reader = StampReader(table.where, options, every_stamp)
     for sheet in chain([first], blocks):
@@ -92,7 +96,7 @@ def _add_block(
     sheet: Sheet,
     body: Body,
     layout: Layout,
-    stamps: Stamps,
+    stamps: MarketTimes,
     store: TickStore,
     options: RealizeOptions,
 ) -> Iterator[list[str]]:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.intraday.stamps import Times
+from globalvol.data.reading.time_cells import Times
 
 Values = NDArray[np.float64]
 _SUBSAMPLES = 10

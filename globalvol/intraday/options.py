@@ -5,9 +5,9 @@ import zoneinfo
 from dataclasses import dataclass, field
 from typing import Any
 
+from globalvol.data.dates import DAY, MINUTE, SECOND
 from globalvol.data.options import described, given_options
 from globalvol.errors import InputError, check_choice, nearest, option
-from globalvol.intraday.clock import DAY, MINUTE, SECOND
 
 _UNITS = {"": MINUTE, "m": MINUTE, "min": MINUTE, "s": SECOND, "sec": SECOND, "h": 60 * MINUTE}
 

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from globalvol.data.dates import to_dates
+from globalvol.data.dates import MINUTE, to_dates
 from globalvol.errors import InputError, option
 from globalvol.intraday import measures, noise
-from globalvol.intraday.clock import MINUTE
 from globalvol.intraday.days import Days
 from globalvol.intraday.options import intervals_of, realize_options
 from globalvol.intraday.session import session_of

@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 
 import globalvol as gv
 from globalvol.cli.main import main
-from globalvol.intraday import blocks, store
+from globalvol.intraday import ingest, store
 from globalvol.intraday.ticks import ROW
 
 TRADES = ticks(12, 100).assign(timestamp=lambda t: t.timestamp.dt.floor("s"))  # to 17 January
@@ -20,8 +20,7 @@ TRADES = ticks(12, 100).assign(timestamp=lambda t: t.timestamp.dt.floor("s"))  #
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(blocks, "BLOCK_BYTES", 4000)
-    monkeypatch.setattr(blocks, "BLOCK_ROWS", 300)
+    monkeypatch.setattr(ingest, "BLOCK_BYTES", 4000)
     monkeypatch.setattr(store, "IN_MEMORY", 1000)
 
 
@@ -34,6 +33,9 @@ def assert_same_days(path, **options):
     "columns",
     [
         {"DT": "%Y-%m-%dT%H:%M:%S+09:00"},
+        {"DT": "%Y-%m-%dT%H:%M:%S-05:00"},
+        {"DT": "%Y/%m/%d %H:%M:%S-05:00"},
+        {"DT": "%Y%m%d%H%M%S"},
         {"Datetime": "%d/%m/%Y %H:%M:%S"},  # only the last blocks settle the order
         {"Time": "%m/%d/%Y %I:%M:%S %p"},
         {"timestamp": "%Y%m%d %H%M%S"},
@@ -116,7 +118,7 @@ def test_tickers_side_by_side_and_bars_without_a_header(tmp_path):
 
 
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(blocks, "BLOCK_ROWS", 10_000)
+    monkeypatch.setattr(ingest, "BLOCK_BYTES", 640_000)
     monkeypatch.setattr(store, "IN_MEMORY", 1000)
     ticks(40, 10_000).to_parquet(tmp_path / "t.parquet")
     gv.realize(TRADES)  # imports

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from globalvol.errors import GlobalvolWarning, InputError
 from globalvol.intraday import store
 from globalvol.orderbook import read_days, trades_of
-from globalvol.orderbook.feeds import table
+from globalvol.orderbook.feeds import block
 from globalvol.orderbook.simulate import simulate_days
 
 TEXT = f"{HEADER}\n" + event_text(OPENING + "09:31:00.5,fill,sell,10.01,40,s1,t1")
@@ -21,7 +21,7 @@ TEXT = f"{HEADER}\n" + event_text(OPENING + "09:31:00.5,fill,sell,10.01,40,s1,t1
 
 @pytest.mark.parametrize("name", ["events.csv", "events.csv.gz", "events.parquet"])
 def test_interleaved_stocks_and_days_read_back_as_written(name, tmp_path, monkeypatch):
-    monkeypatch.setattr(table, "BLOCK_BYTES", 20_000)
+    monkeypatch.setattr(block, "BLOCK_BYTES", 20_000)
     days = list(simulate_days(2, 2, 60, 0.5))
     read = read_days(write_days(days, tmp_path / name))
     for ours, theirs in zip(map(trades_of, read), map(trades_of, days), strict=True):
@@ -31,7 +31,7 @@ def test_interleaved_stocks_and_days_read_back_as_written(name, tmp_path, monkey
 
 
 def test_memory_does_not_grow_with_the_days(tmp_path, monkeypatch):
-    monkeypatch.setattr(table, "BLOCK_BYTES", 100_000)
+    monkeypatch.setattr(block, "BLOCK_BYTES", 100_000)
     monkeypatch.setattr(store, "IN_MEMORY", 1)
     peaks = []
     for days in (3, 3, 18):  # the first loads the kernel
@@ -101,7 +101,7 @@ def test_every_stock_of_a_cut_off_file_is_told(name, tmp_path):
 
 @pytest.mark.parametrize("block_bytes", [1, 10_000])
 def test_a_date_that_runs_backwards_is_a_fault(block_bytes, tmp_path, monkeypatch):
-    monkeypatch.setattr(table, "BLOCK_BYTES", block_bytes * 60)
+    monkeypatch.setattr(block, "BLOCK_BYTES", block_bytes * 60)
     row = "09:32:00,add,buy,9.90,5,b4,"
     stray = "".join(event_text(row, name, "2024-02-29") for name in ("XYZ", "ABC"))
     (tmp_path / "events.csv").write_text(TEXT + stray + event_text(row))
@@ -111,10 +111,16 @@ def test_a_date_that_runs_backwards_is_a_fault(block_bytes, tmp_path, monkeypatc
     assert [trades_of(day).counts["Faults"] for day in sound] == [0, 0]
 
 
-def test_an_arrow_file_is_refused_as_one(tmp_path):
-    pd.read_csv(io.StringIO(TEXT)).to_feather(tmp_path / "events.arrow")
+def test_arrow_and_zip_files_are_read_and_a_workbook_is_refused(tmp_path):
+    events = pd.read_csv(io.StringIO(TEXT))
+    events.to_feather(tmp_path / "events.arrow")
+    events.to_csv(tmp_path / "events.zip", index=False)
+    events.to_excel(tmp_path / "events.xlsx", index=False)
+    for name in ("events.arrow", "events.zip"):
+        (trades,) = map(trades_of, read_days(tmp_path / name))
+        assert trades.size.tolist() == [40]
     with pytest.raises(InputError, match="Give CSV or Parquet"):
-        next(read_days(tmp_path))
+        next(read_days(tmp_path / "events.xlsx"))
 
 
 MESSAGES = """34200.1,1,7,100,1000100,-1

@@ -4,9 +4,11 @@ import datetime
 import re
 import unicodedata
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from globalvol.data.dates import NO_DAY, to_day
+import numpy as np
+
+from globalvol.data.dates import DAY, NO_DAY, to_day
 from globalvol.data.reading.synonyms import key
 
 _MONTHS = {
@@ -44,7 +46,7 @@ _TRAILER = re.compile(
 )
 WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.IGNORECASE)
 _NUMERIC = re.compile(r"(\d{1,4}) ?([-/._年년]) ?(\d{1,2}) ?(?:\2|[月월]) ?(\d{1,4})[.日일]?")
-_COMPACT = re.compile(r"((?:18|19|20|21)\d\d)(\d\d)(\d\d)(?:\.0+|[T ]?\d{6}Z?)?")
+_COMPACT = re.compile(r"((?:18|19|20|21)\d\d)(\d\d)(\d\d)(?:\.0+|[T ]?\d{4}(?:\d\d(?:\d{3})?)?Z?)?")
 _PARTS = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)")
 _NUMBER = re.compile(r"\d{4,19}(?:[.,]\d+)?")
 _PRICE = re.compile(r"-?\d{1,7}\.\d+")
@@ -95,13 +97,17 @@ def readings_of(cell: str) -> Readings:
 
 
 def _counted(number: float) -> Readings:
-    """A spreadsheet's serial from 1910 on, or seconds to nanoseconds since 1970 from 1979 on."""
+    """A spreadsheet's serial from 1910 on, or a Unix time."""
     if 3654 <= number < 80_000:
         return _certain(int(number) - SERIAL_OF_EPOCH, "serial numbers")
-    for per_second in (1, 10**3, 10**6, 10**9):
-        if 3e8 <= number / per_second < 5e9:
-            return _certain(int(number / per_second // 86_400), "Unix time numbers")
-    return _NO_DATE
+    unit = int(unix_unit(number))
+    return _certain(int(number * unit // DAY), "Unix time numbers") if unit else _NO_DATE
+
+
+def unix_unit(counts: Any) -> Any:
+    """The nanoseconds in a step of each Unix time from 1979 to 2128, and 0 for other numbers."""
+    unit = 1000 ** (3 - np.searchsorted([5e9, 5e12, 5e15], counts))
+    return unit * ((counts * unit >= 3e17) & (counts * unit < 5e18))
 
 
 def _certain(day: int, spelling: str) -> Readings:

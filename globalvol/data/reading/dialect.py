@@ -4,22 +4,18 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
 import pyarrow.csv
 
 from globalvol.data.reading import limits
-from globalvol.data.reading.grid import (
-    Numbered,
-    Start,
-    dated_column,
-    find_start,
-)
+from globalvol.data.reading.grid import Numbered, Start, dated_column, find_start
 from globalvol.data.reading.header import Row
 from globalvol.errors import InputError
 
+FindStart = Callable[[Sequence[Row], str], Start]
 _HEAD_LINES = (30, 300)  # the longer look is for a long preamble
 _SEPARATORS = "\t;|, "  # a comma may be a decimal mark, and a space anything, so they come last
 
@@ -36,14 +32,14 @@ class Dialect:
     longest_line: int
 
 
-def find_dialect(data: pa.Buffer, where: str) -> Dialect:
+def find_dialect(data: pa.Buffer, where: str, find: FindStart | None = None) -> Dialect:
     for count in _HEAD_LINES:
         lines = _first_lines(data, count, where)
         separator = find_separator(lines)
         numbered = list(numbered_rows(iter(lines), separator, where))
         head = [row for _, row in numbered]
-        start = find_start(head, where)
-        if start.date is not None and start.row < count // 3:
+        start = (find or find_start)(head, where)
+        if (find or start.date is not None) and start.row < count // 3:
             break
     above = numbered[start.row - 1][0] if start.row else 0
     size = sum(len(line.encode()) for line in lines[:above])
@@ -72,7 +68,10 @@ def _first_lines(data: pa.Buffer, count: int, where: str) -> list[str]:
 
 
 def find_separator(lines: list[str]) -> str:
-    """The first that parts a date from a number, else the one that most lines agree on."""
+    """The first that parts a date from a number, else the one that most lines agree on.
+
+    `csv.Sniffer` fails on notes above a table, and CleverCSV takes longer than reading a file.
+    """
     if lines and (declared := re.fullmatch(r'"?sep=([\t -~])"?\s*', lines[0])):
         return declared[1] if declared[1] != '"' else ","
     for separator in _SEPARATORS:

@@ -1,44 +1,36 @@
-"""A text file's encoding: by its mark, as UTF-8, or by the column names that it makes known."""
+"""Bytes to text. chardet names every encoding but UTF-8."""
 
 import codecs
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import islice
+from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
-import pyarrow.csv
 
-from globalvol.data.reading.synonyms import role
 from globalvol.errors import InputError, option
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_LEGACY = ("cp1252", "gb18030", "cp932", "cp949", "cp1250", "cp1251")
+# A few names are too little text to choose among all of chardet's encodings.
+_ENCODINGS = "utf-8 utf-16 utf-16-le utf-16-be utf-32 cp1252 cp1250 cp1251 cp932 cp949 gb18030"
 
 
-def encoding_of(data: pa.Buffer, given: str | None, where: str) -> str | None:
-    """Nothing for text that is UTF-8 as it stands."""
-    first = data[: min(4096, data.size)].to_pybytes()
-    encoding = given or next((e for mark, e in _MARKS.items() if first.startswith(mark)), None)
-    if encoding is None and 4 * first.count(0) > len(first):
-        encoding = "utf-16-le" if first[1::2].count(0) > first[::2].count(0) else "utf-16-be"
-    if encoding is None and re.search(rb"[\x00-\x08]", first[:256]):
-        raise InputError(f"{where} is not a table in any format that can be read.")
-    if encoding is None and not _is_utf8(data):
-        return _legacy_encoding(data.to_pybytes())
-    return encoding
+def as_utf8(data: pa.Buffer, encoding: str | None, where: str) -> pa.Buffer:
+    """The text without a byte-order mark, and without a copy if it is UTF-8 already."""
+    if encoding or not _is_utf8(data):
+        return pa.py_buffer("".join(decoded([data.to_pybytes()], encoding, where)).encode())
+    return data[3:] if memoryview(data)[:3].tobytes() == codecs.BOM_UTF8 else data
 
 
-@contextmanager
-def decoding(encoding: str, where: str) -> Iterator[None]:
+def decoded(
+    pieces: Iterable[bytes], encoding: str | None, where: str, errors: str = "strict"
+) -> Iterator[str]:
+    """The text of each piece, in the encoding that is given, or else in that of the first."""
+    decoder = None
     try:
-        "".encode(encoding)  # refuses a codec that is not for text, such as hex
-        yield
+        for piece in pieces:
+            if decoder is None:
+                encoding = encoding or _detected(piece[: piece.rfind(b"\n") + 1] or piece, where)
+                "".encode(encoding)  # refuses a codec that is not for text, such as hex
+                decoder = codecs.getincrementaldecoder(encoding)(errors)
+            yield decoder.decode(piece).removeprefix("\ufeff")
     except LookupError:
         raise InputError(f"{option('encoding', encoding)} is not a known encoding.") from None
     except UnicodeError:
@@ -46,13 +38,26 @@ def decoding(encoding: str, where: str) -> Iterator[None]:
         raise InputError(message) from None
 
 
-def as_utf8(data: pa.Buffer, encoding: str | None, where: str) -> pa.Buffer:
-    if data[: min(3, data.size)].to_pybytes() == codecs.BOM_UTF8:
-        data = data[3:]
-    if (encoding := encoding_of(data, encoding, where)) is None:
-        return data
-    with decoding(encoding, where):
-        return pa.py_buffer(data.to_pybytes().decode(encoding).removeprefix("\ufeff").encode())
+def _detected(raw: bytes, where: str) -> str:
+    if _is_utf8(pa.py_buffer(raw)):
+        return "utf-8"
+    import chardet
+
+    sample = raw[:4096]
+    if not _has_controls(sample) and (first := re.search(rb"[\x80-\xff]", raw)):
+        # Each word once: digits and repeated names would drown the evidence.
+        near = raw[max(0, first.start() - 99) : first.start() + 2**20]
+        words = dict.fromkeys(re.findall(rb"[@-\xff]+", near))
+        sample = b" ".join(word for word in words if not word.isascii())
+    found = chardet.detect(sample, include_encodings=_ENCODINGS.split(), compat_names=False)
+    if not found["encoding"]:
+        raise InputError(f"{where} is not a table in any format that can be read.")
+    return found["encoding"]
+
+
+def _has_controls(head: bytes) -> bool:
+    """As UTF-16 and binary files have."""
+    return re.search(rb"[\x00-\x08]", head[:256]) is not None
 
 
 def _is_utf8(data: pa.Buffer) -> bool:
@@ -61,17 +66,4 @@ def _is_utf8(data: pa.Buffer) -> bool:
         pa.Array.from_buffers(pa.large_string(), 1, [None, ends, data]).validate(full=True)
     except pa.ArrowInvalid:
         return False
-    return True
-
-
-def _legacy_encoding(raw: bytes) -> str:
-    """The encoding in which most column names are known, else GBK for runs of byte pairs."""
-    runs = [len(run) for run in islice(re.findall(rb"[\x80-\xff]+", raw[: 2**20]), 1000)]
-    paired = sum(n for n in runs if n % 2 == 0) > 0.8 * sum(runs) and max(runs) >= 4
-
-    def merit(encoding: str) -> tuple[int, bool]:
-        cells = re.split(r"[\t;|,\r\n]", raw[:2048].decode(encoding, "replace"))
-        known = sum(bool(role(c)) for c in cells if not c.isascii() and "\ufffd" not in c)
-        return known, paired and encoding == "gb18030"
-
-    return max(_LEGACY, key=merit)
+    return not _has_controls(memoryview(data)[:256].tobytes())

@@ -2,22 +2,19 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from globalvol.data.options import ReadOptions
-from globalvol.data.reading.containers import blamed_on
 from globalvol.data.reading.date_columns import DayOrMonthError
 from globalvol.data.reading.extract import Extract, extract
 from globalvol.data.reading.folders import name_for_folders
 from globalvol.data.reading.grid import EmptyError
 from globalvol.data.reading.hints import Hint
-from globalvol.data.reading.paths import series_name
 from globalvol.data.reading.pieces import Piece
-from globalvol.data.reading.sources import sheets_in_memory, sheets_of_file
+from globalvol.data.reading.sources import TableReader, blamed_on
 from globalvol.errors import warn
 from globalvol.progress import progress
 
@@ -26,55 +23,54 @@ def extracts_of(
     source: Any, files: list[str] | None, options: ReadOptions, where: str
 ) -> list[Extract]:
     """`files` are those that `source` names, or None if it is in memory."""
-    if files is None:
-        with blamed_on(where):
-            extracts = [extract(sheet, options) for sheet in sheets_in_memory(source, options)]
-    else:
-        extracts = _of_files(files, options)
-        name_for_folders(extracts, where)
+    extracts = _extracts(files or [source], options, where)
+    name_for_folders(extracts, where)
     _warn_of_doubts(extracts)
     return extracts
 
 
-def _of_files(files: list[str], options: ReadOptions) -> list[Extract]:
-    by_file: dict[str, list[Extract]] = {}
+def _extracts(sources: list[Any], options: ReadOptions, where: str) -> list[Extract]:
+    found: list[Any] = []
     empty, undecided = [], {}
-    with progress("Reading", len(files)) as step:
-        for file in files:
-            by_file[file] = []
-            try:
-                by_file[file] = _of_file(file, options)
-            except EmptyError:  # as a failed download leaves
-                empty.append(file)
-                if len(empty) == len(files):
-                    raise
-            except DayOrMonthError as error:  # as the few rows of a new listing leave open
-                undecided[file] = error
-            rows = sum(piece.lengths.sum() for each in by_file[file] for piece in each.pieces)
-            if len(files) > 1 and rows > 2**20:
+    with progress("Reading", len(sources)) as step:
+        for source in sources:
+            with blamed_on(source if isinstance(source, str) else where):
+                for table in TableReader(options).tables(source):
+                    try:
+                        for sheet in table.sheets():
+                            try:
+                                found.append(extract(sheet, options))
+                            except DayOrMonthError as error:  # as a new listing's few rows leave
+                                undecided[len(found)] = sheet, error
+                                found.append(None)
+                    except EmptyError as error:  # as a failed download leaves
+                        empty.append((table.where, table.name, error))
+            if len(sources) > 1 and _n_rows(found[-1:]) > 2**20:
                 pa.default_memory_pool().release_unused()
             step()
-    spellings = {each.detected["dates"] for some in by_file.values() for each in some}
-    for file, question in undecided.items():
+    if not found:
+        raise empty[0][2]
+    spellings = {each.detected["dates"] for each in found if each}
+    for i, (sheet, question) in undecided.items():
         if len(orders := spellings.intersection(question.formats)) != 1:
             raise question
         order = orders.pop()
-        by_file[file] = _of_file(file, replace(options, date_format=question.formats[order]))
-        by_file[file][0].detected["dates"] = order
-        by_file[file][0].doubts.append(f"dates were taken as {order}, like the other files'.")
-    extracts = [each for some in by_file.values() for each in some]
+        found[i] = extract(sheet, replace(options, date_format=question.formats[order]))
+        found[i].detected["dates"] = order
+        found[i].doubts.append(f"dates were taken as {order}, like the other files'.")
     if empty:
-        warn(f"{len(empty):,} of {len(files):,} files are empty, such as {empty[0]}.")
-    if "series" not in extracts[0].detected["columns"]:  # so each file stands for a series
-        for file in empty:
-            piece = Piece([series_name(Path(file))], np.zeros(1, np.int64), {})
-            extracts.append(Extract([piece], Hint(), {}, file, named_for_file=True))
-    return extracts
+        warn(
+            f"{len(empty):,} of {len(empty) + len(found):,} files are empty, such as {empty[0][0]}."
+        )
+    if "series" not in found[0].detected["columns"]:  # so each file stands for a series
+        for file, name, _ in (each for each in empty if each[0] in sources):
+            piece = Piece([name], np.zeros(1, np.int64), {})
+            found.append(Extract([piece], Hint(), {}, file, named_for_file=True))
+    return found
 
 
-def _of_file(file: str, options: ReadOptions) -> list[Extract]:
-    with blamed_on(file):
-        return [extract(sheet, options) for sheet in sheets_of_file(file, options)]
+def _n_rows(extracts: list[Extract]) -> int:
+    return sum(piece.lengths.sum() for each in extracts if each for piece in each.pieces)
 
 
 def _warn_of_doubts(extracts: list[Extract]) -> None:

@@ -1,7 +1,7 @@
 """Typed tables: Parquet and Arrow files, pandas and polars frames, NumPy arrays."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,31 @@ METADATA_KEY = b"globalvol"  # in a file that `prepare` wrote
 FORMAT_VERSION = 1
 
 
-def parquet_sheet(file: Callable[[], pa.NativeFile], where: str, name: str) -> Sheet:
+def typed_sheets(
+    open_: Callable[[], Any], magic: bytes, where: str, name: str, rows: int
+) -> Iterator[Sheet]:
+    """A Parquet or Arrow file as one sheet, or, unless `rows` is 0, about that many at a time."""
+    import pyarrow.parquet as pq
+
+    if (parquet := magic.startswith(b"PAR1")) and not rows:
+        yield _parquet_sheet(open_, where, name)
+        return
+    with open_() as file:
+        if parquet:  # buffered, so that one huge row group is not read whole
+            parts = pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False).iter_batches(rows)
+        elif magic == b"ARROW1":
+            reader = pa.ipc.open_file(file)
+            parts = map(reader.get_batch, range(reader.num_record_batches))
+        else:
+            parts = reader = pa.ipc.open_stream(file)
+        above = 0
+        for part in parts if rows else [reader.read_all()]:
+            part.validate(full=not parquet)
+            yield arrow_sheet(pa.table(part), where, name, above)
+            above += len(part)
+
+
+def _parquet_sheet(file: Callable[[], pa.NativeFile], where: str, name: str) -> Sheet:
     import pyarrow.parquet as pq
 
     parquet = pq.ParquetFile(file())
@@ -42,8 +66,8 @@ def parquet_sheet(file: Callable[[], pa.NativeFile], where: str, name: str) -> S
     return Sheet(where, name, header, sample, load, _floats(schema.types), _stated(schema, where))
 
 
-def arrow_sheet(table: pa.Table, where: str, name: str) -> Sheet:
-    sheet = _of_columns(table.columns, _header([table.column_names], where), where, name)
+def arrow_sheet(table: pa.Table, where: str, name: str, above: int = 0) -> Sheet:
+    sheet = _of_columns(table.columns, _header([table.column_names], where), where, name, above)
     sheet.stated = _stated(table.schema, where)
     return sheet
 
@@ -76,8 +100,10 @@ def _side_by_side(by_name: dict[Any, Any]) -> Any:
     """Frames or series by ticker, on their own dates, or else the columns of one table."""
     import pandas as pd
 
-    def local(each: Any) -> Any:  # joining would move every time zone to UTC
-        return each.tz_localize(None) if getattr(each.index, "tz", None) else each
+    zones = {str(getattr(each.index, "tz", None)) for each in by_name.values()}
+
+    def local(each: Any) -> Any:  # joining would move several time zones to UTC
+        return each.tz_localize(None) if len(zones) > 1 and hasattr(each.index, "tz") else each
 
     try:
         return pd.concat({name: local(each) for name, each in by_name.items()}, axis=1, sort=False)
@@ -145,8 +171,7 @@ def _arrow(values: Any) -> pa.ChunkedArray:
     except (pa.ArrowException, OverflowError):  # objects of several types
         array = pa.array([None if cell is None else str(cell) for cell in values], pa.string())
     if values.dtype == object and pa.types.is_timestamp(array.type) and array.type.tz:
-        # Arrow would move every stamp to the first one's time zone.
-        array = pa.array([cell.date() if hasattr(cell, "tzinfo") else None for cell in values])
+        array = pa.array(list(map(str, values)))  # Arrow would move all to the first one's zone
     return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
 
 
@@ -157,13 +182,15 @@ def _header(levels: Sequence[Row], where: str) -> Header:
     return Header([""] * width, [""] * width) if header.absent else header
 
 
-def _of_columns(columns: Sequence[pa.ChunkedArray], header: Header, where: str, name: str) -> Sheet:
+def _of_columns(
+    columns: Sequence[pa.ChunkedArray], header: Header, where: str, name: str, above: int = 0
+) -> Sheet:
     return Sheet(
         where,
         name,
         header,
         lambda column: _sample(columns[column][:SAMPLE_ROWS]),
-        lambda uses: Body({i: columns[i] for i in uses}),
+        lambda uses: Body({i: columns[i] for i in uses}, lambda row: f"row {above + row + 1}"),
         _floats([column.type for column in columns]),
     )
 

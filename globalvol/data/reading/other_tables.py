@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 
 from globalvol.data.dates import NO_DAY
 from globalvol.data.options import ReadOptions
-from globalvol.data.reading.containers import blamed_on
 from globalvol.data.reading.date_cells import is_date
 from globalvol.data.reading.date_columns import read_dates
 from globalvol.data.reading.number_cells import read_numbers
 from globalvol.data.reading.paths import paths_of
 from globalvol.data.reading.sheet import Sheet, as_text, coded_names, is_text
-from globalvol.data.reading.sources import sheets_in_memory, sheets_of_file
+from globalvol.data.reading.sources import TableReader, blamed_on
 from globalvol.data.reading.synonyms import is_missing
 from globalvol.errors import InputError, option, warn
 
@@ -26,13 +25,13 @@ def read_table(
     source: Any, *, sheet: str | None = None, encoding: str | None = None, keep_total: bool = False
 ) -> pa.Table:
     """The table in a file or frame, with its `title` as metadata. Several files are stacked."""
-    options = ReadOptions(sheet=sheet, encoding=encoding)
+    reader = TableReader(ReadOptions(sheet=sheet, encoding=encoding))
     files = paths_of(source)
     tables = []
-    for file in files or ["the table"]:
-        with blamed_on(file):
-            sheets = sheets_of_file(file, options) if files else sheets_in_memory(source, options)
-            tables += [_table(each, keep_total) for each in sheets]
+    for each in files or [source]:
+        with blamed_on(each if files else "the table"):
+            for stored in reader.tables(each):
+                tables += [_table(part, keep_total) for part in stored.sheets()]
     with blamed_on(f"{source} as one table" if files else "the table"):
         return pa.concat_tables(tables, promote_options="permissive")
 

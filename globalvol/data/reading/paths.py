@@ -60,7 +60,7 @@ def _files_in(folder: Path, name: str, any_format: bool) -> list[str]:
     if any_format:
         raise InputError(f"The folder {name} has no files.")
     raise InputError(
-        f"The folder {name} has no CSV, Parquet, Arrow or xlsx files. "
+        f"The folder {name} has no CSV, Parquet, Arrow or Excel files. "
         f"Name others with a pattern, such as {Path(name, '*.prn')}."
     )
 

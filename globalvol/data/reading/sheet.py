@@ -51,6 +51,7 @@ class Sheet:
     floats: frozenset[int] = frozenset()  # columns stored as floating point
     stated: Mapping[str, str] = field(default_factory=dict)  # the kind and unit, if stored
     in_memory: bool = False
+    separator: str = ""  # of delimited text
 
     def cells(self, column: int, count: int = 5) -> list[str]:
         """The first that are not missing."""

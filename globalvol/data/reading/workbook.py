@@ -1,21 +1,20 @@
 """Excel workbooks. Cells become the text that they show, and are then read as a CSV file's are."""
 
-import datetime
 import io
 import re
+import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from globalvol.data.reading import limits
 from globalvol.data.reading.grid import Start, find_start, sheet_of_rows
-from globalvol.data.reading.header import Row
 from globalvol.data.reading.sheet import Sheet
 from globalvol.data.reading.synonyms import VALUE_ROLES, role
 from globalvol.errors import InputError, nearest, option, silenced
 
 _HEAD_ROWS = 200
-_MERGED_DOWN = re.compile(rb'mergeCell ref="([AB])(\d+):\1(\d+)"')
+_PERCENT_OR_PADDED = rb'numFmtId="(9|10)"|formatCode="([^"]*%[^"]*|00+)"'
 
 
 def workbook_sheets(data: bytes, where: str, name: str, wanted: str | None) -> Iterator[Sheet]:
@@ -44,85 +43,76 @@ def _alike(starts: list[Start]) -> bool:
     return same and any(role(name) in VALUE_ROLES for name in fields)
 
 
-def _grids(data: bytes, where: str, wanted: str | None) -> dict[str, list[Row]]:
-    import openpyxl
+def _grids(data: bytes, where: str, wanted: str | None) -> dict[str, list[list[str]]]:
+    import python_calamine as calamine
 
     try:
-        with silenced("openpyxl"):  # it warns of styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            grids = {tab.title: _rows(tab, where) for tab in _tabs(book, wanted, where)}
+        book = calamine.load_workbook(io.BytesIO(data))
+        titles, shown = book.sheet_names, calamine.SheetVisibleEnum.Visible
+        if wanted is None:
+            titles = [tab.name for tab in book.sheets_metadata if tab.visible == shown]
+        elif wanted in titles:
+            titles = [wanted]
+        elif wanted.isdecimal() and 1 <= int(wanted) <= len(titles):
+            titles = [titles[int(wanted) - 1]]
+        else:
+            listed = ", ".join(map(repr, titles)) + "." + nearest(wanted, titles)
+            raise InputError(f"{where} has no sheet {wanted!r}, only {listed}")
+        tabs = (book.get_sheet_by_name(title, load_merged_cells=True) for title in titles)
+        grids = {tab.name: _rows(tab, where) for tab in tabs if tab.end}
+        for title, row, column, value, style in _styled_cells(data, list(grids)):
+            if isinstance(value, int | float) and "%" in re.sub(r'".*?"|[\\_*].', "", style):
+                grids[title][row][column] = _text(float(f"{100 * value:.15g}")) + "%"
+            elif isinstance(value, int | float) and re.fullmatch("0+", style):
+                grids[title][row][column] = _text(value).zfill(len(style))
     except InputError:
         raise
-    except Exception as error:  # openpyxl has no error class of its own for damaged XML
-        raise InputError(f"{where} is a damaged workbook: {error}.") from None
+    except Exception as error:  # three libraries, and openpyxl has no error class for damaged XML
+        raise InputError(f"{where} cannot be read as .xlsx or .xls: {error}.") from None
     return {title: rows for title, rows in grids.items() if any(map(any, rows[:_HEAD_ROWS]))}
 
 
-def _tabs(book: Any, wanted: str | None, where: str) -> list[Any]:
-    tabs = {tab.title: tab for tab in book.worksheets}
-    if wanted is None:
-        return [tab for tab in tabs.values() if tab.sheet_state == "visible"]
-    if wanted in tabs:
-        return [tabs[wanted]]
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(tabs):
-        return [book.worksheets[int(wanted) - 1]]
-    raise InputError(
-        f"{where} has no sheet {wanted!r}, only {', '.join(map(repr, tabs))}."
-        + nearest(wanted, tabs)
-    )
+def _rows(tab: Any, where: str) -> list[list[str]]:
+    cells = (tab.end[0] + 1) * (tab.end[1] + 1)
+    limits.refuse_above(limits.MAX_WORKBOOK_CELLS, cells, "cells", where)
+    grid = [list(map(_text, row)) for row in tab.to_python(skip_empty_area=False)]
+    # A date or a name merged down several rows, as pandas writes an index, is in each of them.
+    for (top, left), (bottom, right) in tab.merged_cell_ranges:
+        for row in grid[top + 1 : bottom + 1] if left == right < min(2, tab.end[1]) else ():
+            row[left] = grid[top][left]
+    return grid
 
 
-def _rows(tab: Any, where: str) -> list[Row]:
-    tab.reset_dimensions()  # some programs state them wrongly
-    rows: list[Row] = []
-    cells = 0
-    for row in tab.iter_rows():
-        cells += len(row) + 1
-        limits.refuse_above(limits.MAX_WORKBOOK_CELLS, cells, "cells", where)
-        texts = [_text(cell) for cell in row]
-        while texts and not texts[-1]:
-            texts.pop()
-        rows.append(texts)
-    # A sheet's rows have no length of their own: they end where the last value is.
-    width = max(map(len, rows[:_HEAD_ROWS]), default=0)
-    limits.refuse_above(limits.MAX_WORKBOOK_CELLS, width * len(rows), "cells", where)
-    grid = [[*row[:width], *[""] * (width - len(row))] for row in rows]
-    if width > 2 and any(row and not all(row[:2]) for row in rows):
-        _fill_merged(grid, tab, where)
-    return list(grid)
+def _styled_cells(data: bytes, titles: list[str]) -> Iterator[tuple[str, int, int, Any, str]]:
+    """Cells with their number formats, which calamine omits: 0.05 may show 5%, and 5930 005930."""
+    if not data.startswith(b"PK"):
+        import xlrd
+
+        book = xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=io.StringIO())
+        styles = [book.format_map[style.format_key].format_str for style in book.xf_list]
+        for tab in map(book.sheet_by_name, titles):
+            for i, row in enumerate(tab.get_rows()):
+                numbers = ((j, c) for j, c in enumerate(row) if c.ctype == xlrd.XL_CELL_NUMBER)
+                yield from ((tab.name, i, j, c.value, styles[c.xf_index]) for j, c in numbers)
+        return
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    parts = [archive.read(name) for name in archive.namelist() if "styles." in name]
+    if re.search(_PERCENT_OR_PADDED, b"".join(parts)) or "xl/workbook.bin" in archive.namelist():
+        import openpyxl  # ten times slower, so only where a format matters
+
+        with silenced("openpyxl"):  # it warns of styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            for title in titles:
+                book[title].reset_dimensions()  # some programs state them wrongly
+                for c in (cell for row in book[title].iter_rows() for cell in row):
+                    if c.value is not None:
+                        yield title, c.row - 1, c.column - 1, c.value, c.number_format or ""
 
 
-def _fill_merged(grid: list[list[str]], tab: Any, where: str) -> None:
-    """A date or a name merged down several rows, as pandas writes an index, is in each of them."""
-    with tab._get_source() as source:  # a read-only sheet does not list its merged cells
-        merged = _MERGED_DOWN.findall(source.read())
-    cells = 0
-    for letter, first, last in merged:
-        column, rows = b"AB".index(letter), grid[int(first) - 1 : int(last)]
-        cells += len(rows)
-        limits.refuse_above(limits.MAX_WORKBOOK_CELLS, cells, "merged cells", where)
-        for row in rows[1:]:
-            row[column] = rows[0][column]
-
-
-def _text(cell: Any) -> str:
-    value = cell.value
-    if value is None:
-        return ""
+def _text(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).upper()
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    if not isinstance(value, int | float):
-        return str(value).strip()
-    style = cell.number_format or ""
-    if style.endswith("%"):
-        return _unmistakable(f"{100 * value:.15g}") + "%"
-    if value == int(value):
-        return str(int(value)).zfill(len(style) if re.fullmatch("0+", style) else 0)
-    return _unmistakable(repr(value))
-
-
-def _unmistakable(number: str) -> str:
-    """1.2340 cannot be taken for a thousand and more."""
-    return number + "0" if re.search(r"\.\d{3}$", number) else number
+    if not isinstance(value, float):
+        return str(value).strip().removesuffix(" 00:00:00")
+    text = str(int(value)) if value.is_integer() else repr(value)
+    return text + "0" if text[-4:-3] == "." else text  # 1.2340 cannot be a thousand and more

@@ -4,12 +4,13 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from globalvol.data.reading.containers import blamed_on
 from globalvol.data.reading.paths import paths_of
+from globalvol.data.reading.sources import blamed_on
 from globalvol.errors import InputError, nearest, option
 from globalvol.intraday.store import Store
 from globalvol.orderbook.events import EVENT, Day
 from globalvol.orderbook.feeds import lobster
+from globalvol.orderbook.feeds.block import logs_in
 from globalvol.orderbook.feeds.mixed import MixedTables
 
 Source = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -28,7 +29,8 @@ def read_days(source: Source, series: str | Sequence[str] = ()) -> Iterator[Day]
         for path in paths:
             if not lobster.NAME.match(Path(path).name):
                 with blamed_on(path):
-                    tables.add(path)
+                    for log in logs_in(path):
+                        tables.add(log)
         store.seal()
         names = sorted({*store.series, *pairs})
         if not names:

@@ -1,9 +1,14 @@
-"""A run of a file's rows. Each way to read a column refuses a bad cell by its place."""
+"""A file's rows in blocks. Each way to read a column refuses a bad cell by its place.
 
-from bisect import bisect_left
-from collections.abc import Mapping
+The daily reader passes over rows that look like notes. Here every row counts, since one lost event
+spoils the book.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,14 +17,68 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from globalvol.data.dates import NO_DAY
+from globalvol.data.reading.date_columns import read_dates
+from globalvol.data.reading.grid import Start
+from globalvol.data.reading.header import Row
 from globalvol.data.reading.number_cells import read_numbers
-from globalvol.data.reading.sheet import as_text, coded_names
+from globalvol.data.reading.sheet import Header, as_text, coded_names
+from globalvol.data.reading.sources import StoredTable, TableReader
+from globalvol.data.reading.time_cells import NO_TIME, read_times
 from globalvol.errors import InputError
 from globalvol.models.distributions import Floats
 from globalvol.orderbook.events import PRICE_UNITS, Ints
 
 Needed = NDArray[np.bool_] | bool  # the rows in which a cell may not be empty
+BLOCK_BYTES = 2**22
 _LARGEST = 2**53
+
+
+def logs_in(path: str, *, header: bool = True) -> Iterator["Log"]:
+    return map(Log, TableReader(block=BLOCK_BYTES, records=partial(_start, header)).tables(path))
+
+
+def _start(header: bool, rows: Sequence[Row], where: str) -> Start:
+    """The header, or the first row, is the first line that is at least half as full as any."""
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    if not any(filled):
+        raise InputError(f"{where} is empty.")
+    first = next(i for i, count in enumerate(filled) if 2 * count >= max(filled))
+    names = [cell if header else str(i) for i, cell in enumerate(rows[first])]
+    return Start(first + header, None, Header(names, [""] * len(names)))
+
+
+class Log:
+    """A table of events. `names` are its columns' in lower case, or their numbers."""
+
+    def __init__(self, table: StoredTable) -> None:
+        self.path, self._sheets = table.where, table.sheets()
+        self.cut_at = 0  # the row at which the file ends too soon, once read
+        if (first := next(self._sheets, None)) is None:
+            raise InputError(f"{self.path} is empty.")
+        self._sheets = chain([first], self._sheets)
+        self.place = f"{self.path}, {'line' if first.separator else 'row'}"
+        self.names = [name.strip().lower() for name in first.header.headings]
+
+    def blocks(self, columns: Mapping[str, str]) -> Iterator["Block"]:
+        """`columns` maps the reader's word for each column to its name. Empty rows are left out."""
+        for name in columns.values():
+            if self.names.count(name) > 1:
+                raise InputError(f"{self.path} has two columns named {name!r}.")
+        places, last = [self.names.index(name) for name in columns.values()], 0
+        try:
+            for sheet in self._sheets:
+                body = sheet.load(dict.fromkeys(places, "text"))
+                table = pa.table([body.columns[i] for i in places], names=list(columns))
+                rows = int(body.place(0).split()[-1]) + np.arange(len(table))
+                if sheet.separator and pc.any(pc.equal(as_text(table[0]), "")).as_py():
+                    used = np.any([as_text(c).to_numpy() != "" for c in table.columns], axis=0)
+                    table, rows = table.filter(used), rows[used]
+                if len(table):
+                    yield Block(table, rows, self.path, self.place, body.decimal)
+                    last = int(rows[-1])
+        except EOFError:
+            self.cut_at = last + 1
 
 
 @dataclass(frozen=True)
@@ -36,16 +95,13 @@ class Block:
     def __contains__(self, column: str) -> bool:
         return column in self.table.column_names
 
-    def text(self, column: str) -> pa.ChunkedArray:
-        return as_text(self.table[column])
-
     def refuse(self, column: str, bad: Any, wanted: str) -> None:
         if np.any(bad):
-            raise self._error(column, int(np.argmax(bad)), wanted)
-
-    def _error(self, column: str, at: int, wanted: str) -> InputError:
-        cell = self.text(column)[at].as_py()[:60]
-        return InputError(f"{self.place} {self.rows[at]}: the {column} {cell!r} is not {wanted}.")
+            at = int(np.argmax(bad))
+            cell = as_text(self.table[column])[at].as_py()[:60]
+            raise InputError(
+                f"{self.place} {self.rows[at]}: the {column} {cell!r} is not {wanted}."
+            )
 
     def names(self, column: str) -> tuple[list[str], NDArray[np.int32]]:
         """The distinct cells, and which of them each row has."""
@@ -92,19 +148,13 @@ class Block:
         self.refuse(column, empty & needed, "an order's name")
         return np.where(empty, 0, pd.util.hash_array(np.asarray(text)).view(np.int64))
 
-    def stamps(self, column: str, text: pa.ChunkedArray, wanted: str) -> Ints:
-        """Nanoseconds since 1970, from `text`: the column's cells, rewritten in ISO 8601."""
-        if (stamps := _as_stamps(text)) is None:  # Arrow does not say which row it refused
-            first = bisect_left(range(len(text)), True, key=lambda n: not _as_stamps(text[: n + 1]))
-            raise self._error(column, first, wanted)
-        return stamps.cast(pa.int64()).to_numpy()
-
-
-def _as_stamps(text: pa.ChunkedArray) -> pa.ChunkedArray | None:
-    try:
-        return text.cast(pa.timestamp("ns"))
-    except pa.ArrowInvalid:
-        return None
+    def times(self, column: str, dated: bool) -> tuple[Ints, Ints]:
+        """Days since 1970 and nanoseconds since midnight. An offset from UTC is dropped."""
+        dates, time, *_ = read_times(self.table[column].combine_chunks(), dated=dated)
+        days = read_dates(pa.chunked_array([dates]), self.path, "%Y-%m-%d").days.astype(np.int64)
+        wanted = "a date and a time of day, as in 2024-01-31" if dated else "a time of day, as in"
+        self.refuse(column, (time == NO_TIME) | (days == NO_DAY), f"{wanted} 09:30:00.125")
+        return days, time
 
 
 def _code(cells: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -1,14 +1,11 @@
 """The generic table of order events, which docs/order-books.md defines."""
 
 import numpy as np
-import pyarrow.compute as pc
 
 from globalvol.errors import InputError
-from globalvol.intraday.clock import DAY
 from globalvol.orderbook import replay as codes
 from globalvol.orderbook.events import ALL_DAY, EVENT, Events, Ints
-from globalvol.orderbook.feeds.block import Block
-from globalvol.orderbook.feeds.table import Table
+from globalvol.orderbook.feeds.block import Block, Log
 
 HOURS = ALL_DAY
 _COLUMNS = ("series", "time", "event", "side", "price", "size", "order")
@@ -23,10 +20,9 @@ KINDS = {
     "resume": codes.RESUME,
 }
 SIDES = {"buy": codes.BID, "sell": codes.ASK}
-_STAMP = "a date and a time of day, as in 2024-01-31 09:30:00.125"
 
 
-def columns(table: Table) -> dict[str, str]:
+def columns(table: Log) -> dict[str, str]:
     if missing := [name for name in _COLUMNS if name not in table.names]:
         raise InputError(
             f"{table.path} is not named as LOBSTER's files are, nor laid out as Shanghai's. "
@@ -48,8 +44,5 @@ def events(block: Block, earlier: int) -> tuple[Ints, Events]:
     if "taker" in block:
         found["taker"] = block.identities("taker", needed=False)
     found["sequence"] = earlier + np.arange(len(block))
-    # The clock is the market's as written, so an offset from UTC is dropped.
-    text = pc.replace_substring_regex(block.text("time"), r"(:[\d.]+) ?(Z|[+-]\d\d:?\d\d)$", r"\1")
-    block.refuse("time", ~pc.match_substring(text, ":").to_numpy(), _STAMP)
-    days, found["time"] = np.divmod(block.stamps("time", text, _STAMP), DAY)
+    days, found["time"] = block.times("time", dated=True)
     return days, found

@@ -12,14 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.reading.containers import blamed_on
+from globalvol.data.dates import DAY, SECOND
+from globalvol.data.reading.sources import blamed_on
 from globalvol.errors import InputError
-from globalvol.intraday.clock import DAY, SECOND
 from globalvol.orderbook import replay as codes
 from globalvol.orderbook.events import EVENT, Day, Events, Ints
 from globalvol.orderbook.faults import CUT_OFF, Fault
-from globalvol.orderbook.feeds.block import Block
-from globalvol.orderbook.feeds.table import Table
+from globalvol.orderbook.feeds.block import Block, Log, logs_in
 
 NAME = re.compile(r"(.+)_(\d{4}-\d\d-\d\d)_\d+_\d+_(message|orderbook)_([1-9]\d*)\.")
 _MESSAGE = ("time", "type", "order", "size", "price", "direction")
@@ -86,12 +85,14 @@ def read_day(pair: Pair) -> Day:
 
 def _read(
     path: str, words: Sequence[str], parse: Callable[[Block], NDArray[Any]]
-) -> tuple[Table, NDArray[Any]]:
+) -> tuple[Log, NDArray[Any]]:
     with blamed_on(path):
-        table = Table(path, header=False)
+        table = next(tables := logs_in(path, header=False))
         if len(table.names) < len(words):
             raise InputError(f"{path} has {len(table.names)} columns, and needs {len(words)}.")
         parts = list(map(parse, table.blocks(dict(zip(words, table.names, strict=False)))))
+        if next(tables, None):
+            raise InputError(f"{path} holds several files. Unpack it first.")
     if not parts:
         raise InputError(f"{path} has no whole rows.")
     return table, np.concatenate(parts)

@@ -12,8 +12,7 @@ from globalvol.intraday.store import Store
 from globalvol.orderbook.events import Day, Hours, Ints
 from globalvol.orderbook.faults import BACKDATED, CUT_OFF, Fault
 from globalvol.orderbook.feeds import generic, shanghai
-from globalvol.orderbook.feeds.block import Block
-from globalvol.orderbook.feeds.table import Table
+from globalvol.orderbook.feeds.block import Block, Log
 
 StockDay = tuple[str, int]
 
@@ -28,8 +27,8 @@ class MixedTables:
         self.faults: dict[StockDay, list[Fault]] = defaultdict(list)
         self.parts: dict[int, dict[str, str]] = defaultdict(dict)  # Shanghai's two files, by day
 
-    def add(self, path: str) -> None:
-        table, store = Table(path), self.store
+    def add(self, table: Log) -> None:
+        path, store = table.path, self.store
         if shanghai.is_snapshots(table):
             return
         feed = shanghai if shanghai.is_feed(table) else generic

@@ -9,14 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
+from globalvol.data.dates import DAY, MINUTE, NO_DAY
+from globalvol.data.reading.date_columns import read_dates
 from globalvol.data.reading.synonyms import match_columns
 from globalvol.errors import InputError
-from globalvol.intraday.clock import DAY, MINUTE
 from globalvol.orderbook.events import EVENT, Events, Hours, Ints
-from globalvol.orderbook.feeds.block import Block
-from globalvol.orderbook.feeds.table import Table
+from globalvol.orderbook.feeds.block import Block, Log
 from globalvol.orderbook.replay import ADD, ASK, AUCTION, BID, CANCEL, FILL
 
 HOURS: Hours = ((570 * MINUTE, 690 * MINUTE), (780 * MINUTE, 897 * MINUTE))  # to 11:30 and 14:57
@@ -43,19 +42,19 @@ _NEITHER = -1
 _DATE = r"((?:19|20)\d\d)[-./]?(0[1-9]|1[0-2])[-./]?([0-3]\d)"
 
 
-def is_feed(table: Table) -> bool:
+def is_feed(table: Log) -> bool:
     return bool({"orderbsflag", "tradebsflag"} & set(table.names))
 
 
-def part(table: Table) -> str:
+def part(table: Log) -> str:
     return "order" if "orderbsflag" in table.names else "trade"
 
 
-def is_snapshots(table: Table) -> bool:
+def is_snapshots(table: Log) -> bool:
     return {"securityid", "bidprice1"} <= set(table.names)
 
 
-def columns(table: Table) -> dict[str, str]:
+def columns(table: Log) -> dict[str, str]:
     needed = _ORDERS if part(table) == "order" else _TRADES
     found = match_columns(table.names, {"date": "MDDate", **needed})
     for word, spellings in needed.items():
@@ -78,16 +77,15 @@ def events(block: Block, _earlier: int) -> tuple[Ints, Events]:
         found["taker"], found["order"] = np.where(bought, orders, orders[::-1])
     found["price"] = block.prices("price", found["kind"] != CANCEL)
     found["size"], found["sequence"] = block.whole("size"), block.whole("sequence number")
-    clock = pc.replace_substring_regex(block.text("time"), r"^(\d:)", r"0\1")
-    clock = pc.binary_join_element_wise("1970-01-01", clock, "T")
-    found["time"] = block.stamps("time", clock, "a time of day, as in 09:30:00.120")
+    _, found["time"] = block.times("time", dated=False)
     return _days(block), found
 
 
 def _days(block: Block) -> Ints:
     if "date" in block:
-        text = pc.replace_substring_regex(block.text("date"), f"^{_DATE}.*", r"\1-\2-\3")
-        return block.stamps("date", text, "a date, as in 2023.07.11") // DAY
+        days = read_dates(block.table["date"], block.path).days
+        block.refuse("date", days == NO_DAY, "a date, as in 2023.07.11")
+        return days.astype(np.int64)
     named = re.findall(rf"(?<!\d){_DATE}(?!\d)", str(Path(block.path).resolve()))
     date = pd.to_datetime("-".join(named[-1]), errors="coerce") if named else pd.NaT
     if date is pd.NaT:
