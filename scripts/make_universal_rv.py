@@ -59,7 +59,10 @@ def universal_rv(bench: Path, realized: Path, how: str, end: str) -> Recurrent:
 
 def validate(model: Recurrent, realized: Path) -> None:
     dow, models = seen(stocks(realized)), {"network": model, "har": RIVAL}
-    for inputs, panel in {"variance alone": dow.only([RV]), "all": as_panel(dow, "mean")}.items():
+    for inputs, panel in {
+        "variance alone": dow.only([RV]),
+        "all": as_panel(dow, "mean:same-close"),
+    }.items():
         means = gv.evaluate(models, panel, start="2019-01-01").summary()[["mse", "qlike"]]
         mse, qlike = means.loc["network"] / means.loc["har"] - 1
         print(f"Inputs: {inputs}. MSE {mse:+.1%}, QLIKE {qlike:+.1%}")

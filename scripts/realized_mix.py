@@ -15,7 +15,7 @@ import pandas as pd
 
 import globalvol as gv
 from globalvol.data.panel import RETURN, RV, Panel
-from globalvol.models.inputs import MARKET_RETURN, MARKET_RV, as_panel, mean_market
+from globalvol.models.inputs import MARKET_RETURN, MARKET_RV, as_panel, mean_market, same_close
 from globalvol.models.variance import market_channels, measured_rows
 
 LAST_DAY = "2021-12-31"
@@ -56,7 +56,7 @@ def seen(panel: Panel) -> Panel:
 
 
 def _with_market(panel: Panel, market: Panel | None = None) -> Panel:
-    joined = market_channels(as_panel(panel, market or mean_market(panel)))
+    joined = market_channels(as_panel(panel, same_close(market or mean_market(panel))))
     return replace(panel, channels={**panel.channels, **joined})
 
 

@@ -21,7 +21,7 @@ import globalvol as gv
 from globalvol.data.panel import RV, Panel
 from globalvol.evaluation.result import Evaluation
 from globalvol.models.har import Har
-from globalvol.models.inputs import as_panel, mean_market
+from globalvol.models.inputs import as_panel, mean_market, same_close
 from globalvol.models.pooled import Pooled
 from globalvol.models.refit import Refit
 
@@ -98,7 +98,7 @@ def main() -> None:
     flags = parser.parse_args()
     warnings.simplefilter("ignore")
     dow, world, sectors = (read(flags.realized) for read in (stocks, indices, funds))
-    world, market = world.only([RV]), mean_market(dow)
+    world, market = world.only([RV]), same_close(mean_market(dow))
     full = hars_with("return+market")
     unseen = {"role": "unseen"}
     cases: dict[str, Any] = {

@@ -10,4 +10,4 @@ cost: 1.0 # of trading, in basis points of each change in position
 
 # Give data.path and data.rv_column. Without them, four series are simulated.
 # data.train_end and data.valid_end divide the dates, 60/20/20 by default.
-# example: data.path=daily.csv data.rv_column=rv5 data.market=vix.csv
+# example: data.path=daily.csv data.rv_column=rv5 data.market=vix.csv:same-close

@@ -26,7 +26,7 @@ from globalvol.evaluation.evaluate import check_role, evaluate
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.table_options import TableOptions
 from globalvol.models.forecaster import TARGETS, Forecaster
-from globalvol.models.inputs import mean_market, read_market
+from globalvol.models.inputs import market_of
 from globalvol.models.options import split_options
 from globalvol.models.variance import own_columns
 from globalvol.output import claimed, together, write_text
@@ -139,9 +139,7 @@ def _load(data: DataOptions, target: str, models: list[Forecaster]) -> tuple[Pan
     panel = load_panel(data, _SIMULATED, realized=channels if RV in (target, *channels) else None)
     if data.market is None:
         return panel, None
-    if data.market == "mean":
-        return panel, mean_market(panel)
-    return panel, read_market(data.market, data.rv_column if target == RV else None)
+    return panel, market_of(data.market, panel, data.rv_column if target == RV else None)
 
 
 def _start(panel: Panel, config: EvaluateConfig, has_tables: bool) -> str | None:

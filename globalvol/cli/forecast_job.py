@@ -19,7 +19,7 @@ from globalvol.data.read import read
 from globalvol.errors import InputError, option, warn
 from globalvol.models import registry
 from globalvol.models.forecaster import Forecaster
-from globalvol.models.inputs import mean_market, read_market
+from globalvol.models.inputs import is_mean, market_of
 from globalvol.models.levels import DEFAULT_LEVELS
 from globalvol.models.paths import DEFAULT_PATHS, Horizon
 from globalvol.models.variance import own_columns
@@ -99,12 +99,13 @@ def _read(flags: Namespace, **changes: Any) -> Panel:
 def _read_market(panel: Panel, flags: Namespace) -> Panel | None:
     if flags.market is None:
         return None
-    if flags.market == "mean":  # of the whole file, whichever series were picked
-        return mean_market(_read(flags, series=None) if flags.series else panel)
+    if is_mean(flags.market) and flags.series:  # of the whole file, whichever series were picked
+        panel = _read(flags, series=None)
     try:
-        return read_market(flags.market, flags.rv_column if flags.target == RV else None)
+        return market_of(flags.market, panel, flags.rv_column if flags.target == RV else None)
     except InputError:  # the flags describe FILE, but may settle what the index leaves open
-        return read(flags.market, **{name: getattr(flags, name) for name in _FOR_THE_INDEX_TOO})
+        settled = {name: getattr(flags, name) for name in _FOR_THE_INDEX_TOO}
+        return market_of(flags.market, panel, **settled)
 
 
 def _series(model: Forecaster, panel: Panel, market: Panel | None, flags: Namespace) -> Outlook:

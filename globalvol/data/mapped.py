@@ -38,7 +38,8 @@ def mapped_panel(folder: Path, load: Callable[[], Panel]) -> Panel:
 
 def file_stamps(data: DataOptions) -> dict[str, list[Any]]:
     """For each source that `data` names, what changes when its files do."""
-    sources = [data.path, data.labels, None if data.market == "mean" else data.market]
+    market = data.market and data.market.removesuffix(":same-close")
+    sources = [data.path, data.labels, None if market == "mean" else market]
     stamps = {}
     for name in filter(None, sources):
         files = paths_of(name, any_format=bool(data.reader) and name == data.path)

@@ -40,7 +40,8 @@ class Har(Regression):
     """`lags` are the days in each average. `quarticity` and `downside` name columns.
 
     WLS weighs a day by one over its variance in levels, and over its volatility in logs. A pooled
-    fit takes every series' examples that are complete by the date of the fit.
+    fit takes every series' examples that are complete before the date of the fit, on which another
+    time zone's day may not have ended.
     """
 
     kind = name = "har"
@@ -140,7 +141,8 @@ class Har(Regression):
             begin = np.searchsorted(complete, calendar.take(first + self.horizon, mode="clip"))
         table = np.column_stack([*self.columns(pool).values(), self.outcomes(pool)])[rows]
         weights = self.weights(pool)[rows] if self.wls else np.empty(0)
-        fits = regress_windows(table, weights, begin, np.searchsorted(complete, dates, "right"))
+        end = np.searchsorted(complete, dates, "right" if pool.simulated else "left")
+        fits = regress_windows(table, weights, np.minimum(begin, end), end)
         return [values[place] for values in fits]
 
     def estimate(self, origins: Origins) -> tuple[Floats, Floats]:

@@ -1,8 +1,7 @@
 """The rows that models of realized variance read, with the market's joined on.
 
-A market's day is used from its own date on. Unlike a close-to-close return, a daytime session's
-variance does not span the night, and every stock exchange has closed on one date before any opens
-on the next. That does not hold for a measure that includes the night: see docs/realized.md.
+A row gets the market's last day before its own date, because a close of the same date may come
+hours later, in another time zone. A market that is declared to close with the series is not lagged.
 """
 
 from __future__ import annotations
@@ -16,7 +15,14 @@ from numpy.typing import ArrayLike, NDArray
 from globalvol.data.dates import DateLike, iso, to_day
 from globalvol.data.panel import RETURN, RV, Panel
 from globalvol.errors import InputError, option
-from globalvol.models.inputs import MARKET, MARKET_RETURN, MARKET_RV, POOL
+from globalvol.models.inputs import (
+    MARKET,
+    MARKET_RETURN,
+    MARKET_RV,
+    POOL,
+    closes_with_series,
+    is_mean,
+)
 
 if TYPE_CHECKING:
     from globalvol.models.forecaster import Forecaster
@@ -51,9 +57,9 @@ def variance_inputs(model: Forecaster, panel: Panel) -> Panel:
     panel = measured_rows(panel, model.name)
     channels, context = {**panel.channels, **market_channels(panel)}, panel.context
     market = context.get(MARKET)
-    if VIX in model.channels and VIX not in channels and market and market.names != ("mean",):
+    if VIX in model.channels and VIX not in channels and market and not is_mean(market.names[0]):
         level = np.exp(np.cumsum(market.returns, dtype=float) / 100)
-        channels[VIX] = _as_of(market.days, level, panel.days)[0]
+        channels[VIX] = _as_of(market, level, panel.days)[0]
     panel = replace(panel, channels=channels, context={}).only(model.channels)
     if POOL not in model.contexts:
         return panel
@@ -72,12 +78,14 @@ def market_doubts(model: Forecaster, panel: Panel, end: DateLike | None = None) 
     if model.target != RV or not (as_vix or as_index) or market is None or not market.n_rows:
         return []
     doubts, last = [], market.days[-1]
-    if last < panel.days.max(initial=last) and (end is None or last < to_day(end)):
+    latest = int(panel.days.max(initial=last))
+    latest = latest if end is None else min(latest, to_day(end))
+    if latest - last > _usual_age(market, latest):
         doubts.append(
             f"The market ends on {iso(last)}, before the series do. Its last level is used for "
             f"{_PATIENCE} calendar days, and then none."
         )
-    if MARKET in panel.context and market.n_rows >= _DAYS_TO_TELL and market.names != ("mean",):
+    if MARKET in panel.context and market.n_rows >= _DAYS_TO_TELL and not is_mean(market.names[0]):
         move = float(np.median(np.abs(market.returns)))
         typical = f"it moves by {move:.1f}% on a typical day"
         if as_vix and move < _CALMEST_VIX:
@@ -94,20 +102,27 @@ def market_channels(panel: Panel) -> dict[str, NDArray[np.float32]]:
     """The market at each row. On its own holidays it has no return, and its last variance."""
     channels = {}
     if (market := panel.context.get(MARKET)) is not None:
-        returns, age = _as_of(market.days, market.returns, panel.days)
-        channels[MARKET_RETURN] = returns * (age == 0)
+        returns, fresh = _as_of(market, market.returns, panel.days)
+        channels[MARKET_RETURN] = returns * fresh
     if (market := panel.context.get(MARKET_RV)) is not None:
-        channels[MARKET_RV] = _as_of(market.days, market.channels[RV], panel.days)[0]
+        channels[MARKET_RV] = _as_of(market, market.channels[RV], panel.days)[0]
     return channels
 
 
 def _as_of(
-    known: NDArray[np.int32], values: ArrayLike, days: NDArray[np.int32]
-) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
-    """The last value known on each day, unless it is too old, and its age in calendar days."""
-    row = np.searchsorted(known, days, "right")
-    age = days - np.append(0, known)[row]
-    return np.append(np.nan, values).astype(np.float32)[row * (age <= _PATIENCE)], age
+    market: Panel, values: ArrayLike, days: NDArray[np.int32]
+) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
+    """The last value known on each day, unless it is too old, and whether no holiday follows it."""
+    row = np.searchsorted(market.days, days, "right" if closes_with_series(market) else "left")
+    age = days - np.append(0, market.days)[row]
+    known = np.append(np.nan, values).astype(np.float32)[row * (age <= _PATIENCE)]
+    return known, age <= _usual_age(market, days)
+
+
+def _usual_age(market: Panel, days: ArrayLike) -> NDArray[np.int64]:
+    """Calendar days since the market's last usable row, if it has no holiday: 3 on a Monday."""
+    monday = np.add(days, 3) % 7 == 0
+    return np.where(monday, 3, 1) * (not closes_with_series(market))
 
 
 def own_columns(model: Forecaster) -> list[str]:

@@ -2,7 +2,7 @@
 
 rv          its averages and surprises, the calendar, and peaks whole quarters and years ago
 rv-returns  the series' own returns (optional)
-rv-market   a market's returns, its realized variance, or both, up to the origin's date (optional)
+rv-market   a market's returns, its realized variance, or both, as known at the origin (optional)
 """
 
 from dataclasses import dataclass

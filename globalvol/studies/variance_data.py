@@ -11,7 +11,7 @@ from globalvol.data.panel import RV, Panel
 from globalvol.data.source import load_panel, require_rv_column
 from globalvol.data.splits import DataOptions
 from globalvol.errors import InputError, check_range, warn
-from globalvol.models.inputs import as_panel, read_market
+from globalvol.models.inputs import as_panel
 from globalvol.models.variance import measured_rows
 
 SPLIT_KEYS = ("train_end", "valid_end")
@@ -37,8 +37,7 @@ def load_variances(
         raise InputError(f"{panel.source} has no realized variance in the dates asked for.")
     if skipped := panel.n_rows - measured.n_rows:
         warn(f"{skipped:,} days without a positive realized variance were skipped.")
-    market = data.market
-    return as_panel(measured, market if market in (None, "mean") else read_market(market, None))
+    return as_panel(measured, data.market)
 
 
 def annual_volatility(variance: Any) -> Any:

@@ -17,7 +17,7 @@ from globalvol.data.splits import DataOptions, Split, make_split, require_return
 from globalvol.errors import InputError
 from globalvol.models.features import Features
 from globalvol.models.forecaster import Forecaster
-from globalvol.models.inputs import MARKET, as_panel, mean_market, read_market
+from globalvol.models.inputs import MARKET, as_panel, market_of
 from globalvol.models.pooled import Pooled
 from globalvol.models.readout import READOUTS, cross_products, fit_readouts
 from globalvol.models.recurrent import Recurrent
@@ -70,10 +70,9 @@ def prepare_run(config: RunConfig, panels: Path | None = None) -> Run:
         raise InputError(f"{panel.source} has no returns, so leave rv-returns out of model.inputs.")
     split = make_split(panel, dated)
     require_returns(panel, split.supervised, "test", "test_end")
-    if data.market == "mean":  # unseen series must not reach training through it
-        panel = as_panel(panel, mean_market(panel.take(split.train.series)))
-    elif data.market is not None:
-        index = read_market(data.market, data.rv_column) if features.target == RV else data.market
+    if data.market is not None:  # unseen series must not reach training through the mean
+        rv_column = data.rv_column if features.target == RV else None
+        index = market_of(data.market, panel.take(split.train.series), rv_column)
         panel = as_panel(panel, index)
     trainee = tuned or new_trainee(config.model, data.features, panel, split.train)
     return Run(config, trainee.forecaster().usable(panel), split, trainee, init)

@@ -86,7 +86,7 @@ def test_a_volatility_is_noticed_by_its_name_beside_few_returns(frame, forecast)
         ("har-x", "index", 500, None),
         ("har-vix", "index", 500, "takes the market for the VIX"),
         ("har-x", "vix", 500, "takes the market for a stock index"),
-        ("har-x", "index", 499, "The market ends on"),
+        ("har-x", "index", 498, "The market ends on"),
     ],
 )
 def test_a_market_of_the_wrong_kind_or_dates_is_noticed(market, model, given, days, said):
@@ -149,7 +149,7 @@ def test_the_vix_may_be_a_column_or_a_file(frame, forecast, tmp_path):
     )
     options = ("--rv-column", "rv", "--model", "har-vix", "--window", "300")
     column, _ = forecast(frame, *options, "--features", "vix")
-    file, _ = forecast(frame, *options, "--market", str(tmp_path / "vix.csv"))
+    file, _ = forecast(frame, *options, "--market", f"{tmp_path / 'vix.csv'}:same-close")
     assert_allclose(file.rv, column.rv, rtol=1e-4)
     assert "needs the VIX" in forecast(frame, *options, "--market", "mean")[1]
 
