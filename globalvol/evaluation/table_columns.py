@@ -60,7 +60,7 @@ def is_loss_column(header: str) -> bool:
 
 
 def contradicted_names(found: Mapping[str, str], options: TableOptions) -> list[str]:
-    """A warning for each VaR or ES column that is read otherwise than its name says."""
+    """A warning for each VaR or ES column that the options read otherwise than its name says."""
     cautions = []
     for role, header in found.items():
         if not role.startswith(("VaR_", "ES_")):
@@ -71,10 +71,12 @@ def contradicted_names(found: Mapping[str, str], options: TableOptions) -> list[
             )
         days, horizon = _days_in_name(header), options.horizon or 1
         if "horizon" not in found and days not in (None, horizon):
-            cautions.append(
-                f"{header!r} is read as a {horizon}-day forecast, though its name says {days}. "
-                f"If the name is right, give {table_option('horizon', days)}."
-            )
+            if not options.horizon:
+                raise InputError(
+                    f"{header!r} is named as a {days}-day forecast. If the name is right, give "
+                    f"{table_option('horizon', days)}, and otherwise {table_option('horizon', 1)}."
+                )
+            cautions.append(f"{header!r} is read at horizon {horizon}, though it says {days}.")
     return cautions
 
 

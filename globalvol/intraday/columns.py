@@ -5,10 +5,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import pandas as pd
+
 from globalvol.data.reading.date_cells import is_date
-from globalvol.data.reading.number_cells import is_number
-from globalvol.data.reading.sheet import Sheet
-from globalvol.data.reading.synonyms import key, ranked_role, role
+from globalvol.data.reading.number_cells import is_number, read_numbers
+from globalvol.data.reading.sheet import Sheet, coded_names
+from globalvol.data.reading.synonyms import SUFFIXES, key, match_columns, ranked_role, role
 from globalvol.errors import InputError, option
 from globalvol.intraday.options import RealizeOptions
 
@@ -29,7 +31,6 @@ _NAMES = {
     "open": "o",
     "close": "c",
 }
-_RANKS = {n: (part, i) for part, names in _NAMES.items() for i, n in enumerate(names.split())}
 Group = tuple[str, dict[str, int]]  # a security's kind, and its columns by part
 NUMBERS = ("price", "open", "bid", "ask", "size", "correction")
 _TIME_OF_DAY = re.compile(r"\d{1,2}(?:[:h]\d\d|(?:\.\d\d)?\s?[AaPp]\.?[Mm]\b)")
@@ -41,6 +42,7 @@ class Layout:
     stamp: int
     time: int | None  # the time of day, where `stamp` has only the date
     series: int | None
+    qualifiers: list[int]  # columns that complete the series' names
     groups: dict[str, dict[str, int]]  # each series' columns by part; one group in a long table
     taq: bool  # columns that only US consolidated data has
 
@@ -60,7 +62,7 @@ def find_layout(sheet: Sheet, options: RealizeOptions) -> Layout:
     kind, parts = next(iter(found.values()))
     taq = "condition" in parts or "ofr" in map(key, columns.names)
     groups = {name: parts for name, (own, parts) in found.items() if own == kind}
-    return Layout(kind, stamp, time, series, groups, taq)
+    return Layout(kind, stamp, time, series, columns.qualifiers(series, parts, taq), groups, taq)
 
 
 class _Columns:
@@ -71,14 +73,35 @@ class _Columns:
         return "".join(self.sheet.cells(column, 1))
 
     def first(self, part: str, among: Sequence[int]) -> int | None:
-        ranks = {}
-        for i in among:
-            own, rank = _RANKS.get(key(self.names[i]), ("", 0))
-            daily, daily_rank = ranked_role(self.names[i])
-            # A trade's `id` names no series.
-            if part in (own, daily) and key(self.names[i]) != "id":
-                ranks[i] = rank if own == part else 100 + daily_rank
-        return min(ranks, key=ranks.__getitem__, default=None)
+        own = match_columns([self.names[i] for i in among], {part: _NAMES.get(part, "")})
+        # A trade's `id` names no series.
+        daily = [i for i in among if role(self.names[i]) == part and key(self.names[i]) != "id"]
+        best = min(daily, key=lambda i: ranked_role(self.names[i]), default=None)
+        return among[own[part]] if own else best
+
+    def qualifiers(self, series: int | None, parts: dict[str, int], taq: bool) -> list[int]:
+        """A share class, and the exchange if a ticker stands for other securities elsewhere."""
+        if series is None:
+            return []
+        found = [*match_columns(self.names, {"class": f"{SUFFIXES} shareclass shrcls"}).values()]
+        price, venue = parts.get("price", parts.get("bid")), parts.get("exchange")
+        if taq or venue is None or price is None or self.options.exchange:
+            return found
+        return [*found, venue] if self._priced_apart(series, venue, price) else found
+
+    def _priced_apart(self, series: int, venue: int, price: int) -> bool:
+        """Whether a ticker's prices on one exchange never come near those on its busiest."""
+        body = self.sheet.load({series: "name", venue: "name", price: "number"})
+        try:
+            cells, decimal = body.columns[price], self.options.decimal
+            prices = read_numbers(cells, str, decimal=decimal, likely=body.decimal).values
+        except InputError:  # it is reported with its place, when the rows are read
+            return False
+        keys = [coded_names(body.columns[i])[1] for i in (series, venue)]
+        spans = pd.Series(prices.to_numpy()).groupby(keys).agg(["count", "min", "max"])
+        spans = spans[spans["count"] > 5].sort_values("count")
+        busiest = spans.groupby(level=0).transform("last")
+        return any((spans["min"] > 1.05 * busiest["max"]) | (1.05 * spans["max"] < busiest["min"]))
 
     def chosen(self, setting: str, among: Sequence[int] | None = None) -> int | None:
         name = getattr(self.options, setting)
@@ -144,7 +167,8 @@ class _Columns:
         values = [i for i in rest if self.names[i] and role(self.names[i]) != "counter"]
         values = [i for i in values if is_number(self.cell(i) or "0")]
         # Tickers such as P and EX aside, a known name is not that of a series.
-        fields = [i for i in values if role(self.names[i]) or key(self.names[i]) in _RANKS]
+        known = " ".join(_NAMES.values()).split()
+        fields = [i for i in values if role(self.names[i]) or key(self.names[i]) in known]
         unnamed = series is not None or self.sheet.header.absent
         if 2 * len(fields) >= len(values) or (unnamed and len(values) > 1):
             raise InputError(

@@ -15,7 +15,7 @@ from globalvol.data.options import ReadOptions
 from globalvol.data.reading.number_cells import read_numbers
 from globalvol.data.reading.paths import paths_of
 from globalvol.data.reading.pipeline import warn_of_lookalikes
-from globalvol.data.reading.sheet import Body, Sheet, Use, coded_names
+from globalvol.data.reading.sheet import Body, Sheet, Use, coded_names, qualified
 from globalvol.data.reading.sources import StoredTable, TableReader, blamed_on
 from globalvol.errors import InputError, nearest, option, warn
 from globalvol.intraday.columns import NUMBERS, Layout, find_layout
@@ -82,6 +82,7 @@ def _add_table(
 
 def _uses(layout: Layout) -> dict[int, Use]:
     uses: dict[int | None, Use] = {layout.stamp: "text", layout.time: "text", layout.series: "name"}
+    uses |= dict.fromkeys(layout.qualifiers, "name")
     for parts in layout.groups.values():
         uses |= {i: "number" if part in NUMBERS else "name" for part, i in parts.items()}
     return {i: use for i, use in uses.items() if i is not None}
@@ -123,6 +124,8 @@ def _add_block(
         names, codes = [group], np.zeros(len(rows), np.int32)
         if layout.series is not None:
             names, codes = coded_names(body.columns[layout.series])
+        for column in layout.qualifiers:
+            names, codes = qualified((names, codes), coded_names(body.columns[column]))
         priced = ~np.isnan(rows["price"])  # an empty cell is no observation
         if "" in names and (nameless := priced & (codes == names.index(""))).any():
             place = body.place(int(nameless.argmax()))

@@ -29,7 +29,7 @@ def rolling_quantile(table, lag):
         (lambda t: t.assign(realized=t.realized * 6), {}, "6 times too small"),
         (lambda t: t.assign(VaR_99=t.VaR_99.where(t.realized > t.VaR_99)), {}, "are missing on"),
         (lambda t: t.assign(Loss=-t.realized), {"realized_column": "Loss"}, "realized_is_loss"),
-        (lambda t: t.rename(columns={"VaR_99": "VaR_99_10d"}), {}, "horizon=10"),
+        (lambda t: t.rename(columns={"VaR_99": "VaR_99_10d"}), {"horizon": 1}, "it says 10"),
         (
             lambda t: t.assign(VaR_95=t.VaR_99),
             {"var_column": "VaR_95", "level": 99},
@@ -42,6 +42,11 @@ def test_a_doubtful_table_is_warned_of_and_never_green(one, change, options, mes
         result = gv.backtest(change(one), **options)
 
     assert verdict(result)[2] != "good"
+
+
+def test_a_horizon_in_a_name_is_not_overruled_by_default(one):
+    with pytest.raises(gv.InputError, match="horizon=10"):
+        gv.backtest(one.rename(columns={"VaR_99": "VaR_99_10d"}))
 
 
 def test_honest_tables_raise_no_doubt(truth, panel):

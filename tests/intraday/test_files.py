@@ -174,3 +174,21 @@ def test_bad_input_names_its_cause(
 
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("ticker", "heading", "marks", "names"),
+    [
+        ("SYM_ROOT", "SYM_SUFFIX", ["", "B"], ["LEN", "LEN.B"]),
+        ("symbol", "exchange", ["LSE", "ASX"], ["LEN.LSE", "LEN.ASX"]),
+    ],
+)
+def test_two_columns_name_a_series(tmp_path, ticker, heading, marks, names):
+    both = [ticks(2, 100), ticks(2, 100, seed=1).assign(price=lambda t: 0.8 * t.price)]
+    rows = pd.concat(
+        t.assign(**{ticker: "LEN", heading: m}) for t, m in zip(both, marks, strict=True)
+    )
+    rows.sort_values("timestamp").to_csv(tmp_path / "trades.csv", index=False)
+    days = gv.realize(tmp_path / "trades.csv")
+    for name, trades in zip(names, both, strict=True):
+        assert_allclose(days.rv5[days.series == name], gv.realize(trades).rv5)

@@ -36,7 +36,7 @@ def test_a_ticker_named_like_a_field(ticker, write):
 
     few = closes(["MSFT", ticker])
     path = write(few.to_csv())
-    with pytest.warns(gv.GlobalvolWarning, match="only series, without 'MSFT'.*series="):
+    with pytest.raises(gv.InputError, match=r"ticker, like 'MSFT'.*series=.*value_column="):
         gv.read(path)
     assert_holds(gv.read(path, series=list(few)), few)
     assert_holds(gv.read(path, value_column=ticker), few[[ticker]].set_axis(["AAA"], axis=1))
@@ -73,11 +73,11 @@ def test_currencies_alone_are_series_and_unknown_units_are_a_doubt(prices, write
     assert_holds(panel, prices)
 
 
-@pytest.mark.parametrize("shape", ["short", "narrow", "equal"])
-def test_an_array_that_may_be_bars_is_questioned(shape, prices):
-    close = {"short": prices.AAA[:6], "narrow": 100 + prices.AAA / 50}.get(shape, prices.AAA)
-    array = np.tile(close, (4, 1)).T if shape == "equal" else bars(close).to_numpy()
-    with pytest.warns(gv.GlobalvolWarning, match="4 series, but .* high and low.*value_column="):
+@pytest.mark.parametrize("days", [6, 40])
+def test_an_array_that_may_be_bars_is_questioned(days, prices):
+    close = prices.AAA[:days]
+    array = bars(close).to_numpy()
+    with pytest.raises(gv.InputError, match=r"high and low.*value_column=.*series="):
         gv.read(array)
     assert_allclose(gv.read(array, value_column=3).returns, 100 * np.diff(np.log(close)), atol=1e-4)
     assert len(gv.read(array, series=[0, 1, 2, 3])) == 4

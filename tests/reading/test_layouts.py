@@ -159,15 +159,6 @@ def test_an_array_on_its_side_is_questioned(prices):
         gv.read(prices.pct_change().dropna().to_numpy().T)
 
 
-def test_bars_under_unknown_headings_are_not_four_series():
-    prices = closes(days=80)
-    frame = bars(prices.AAA).assign(Open=prices.AAA.shift().bfill())
-    frame["High"], frame["Low"] = frame.max(axis=1), frame.min(axis=1)
-    frame.columns = ["Pembukaan", "Tertinggi", "Terendah", "Terakhir"]
-    with pytest.raises(gv.InputError, match=r"'Tertinggi' and 'Terendah'.*value_column="):
-        gv.read(frame)
-    assert_holds(
-        gv.read(frame, value_column="Terakhir"), prices[["AAA"]].set_axis(["Terakhir"], axis=1)
-    )
+def test_prices_in_tiers_are_not_bars():
     tiers = closes(["A", "B", "C", "D"], level=np.array([100, 104, 106, 112]))
     assert_holds(gv.read(tiers), tiers)

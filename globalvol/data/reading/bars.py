@@ -1,38 +1,42 @@
-"""Open, high, low and close under unknown headings would pass for four series."""
+"""Open, high, low and close, known by their behaviour where no heading tells."""
 
-from itertools import combinations, pairwise, permutations
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.errors import InputError, option
-
-_DAYS = 250
-_WIDEST_RANGE = 1.15  # of a typical day's high over its low
+_WIDEST_RANGE = 1.4  # of a typical day's high over its low
 
 
-def doubt_of_bars(series: dict[str, NDArray[Any]], where: str) -> list[str]:
-    """Refuse what can only be bars, and describe what may be."""
-    columns = {name: values[:_DAYS] for name, values in series.items()}
-    if len({len(values) for values in columns.values()}) > 1:
-        return []
-    advice = f"Name its close with {option('value_column')}, or else give {option('series')}."
-    doubts = []
-    for (top, high), (bottom, low) in permutations(columns.items(), 2):
-        days = (low > 0) & (high > 0)
-        if days.sum() < max(3, len(days) / 2) or np.median(high[days] / low[days]) > _WIDEST_RANGE:
+def find_bars(prices: NDArray[Any]) -> tuple[list[int], bool] | None:
+    """The rows that may be open, high, low and close, and whether they can only be those."""
+    given = (prices > 0)[:, None] & (prices > 0)
+    above = (given & (prices[:, None] >= prices)).sum(axis=2) >= (0.95 * given.sum(axis=2)).clip(3)
+    np.fill_diagonal(above, False)
+    between = above.astype(int) @ above
+    for high, low in sorted(np.argwhere(between >= 2).tolist(), key=lambda k: between[k[0], k[1]]):
+        pairs = combinations(np.flatnonzero(above[high] & above[:, low]).tolist(), 2)
+        # An average price lies between the bounds too, but nearer to both the open and the close.
+        a, b = max(pairs, key=lambda pair: np.nansum(abs(prices[pair[0]] - prices[pair[1]])))
+        bars = prices[[a, high, low, b]]
+        logs = np.log(bars[:, (bars > 0).all(axis=0)])
+        spans, bodies = logs[1] - logs[2], logs[3] - logs[0]
+        if len(spans) < 3 or np.median(spans) > np.log(_WIDEST_RANGE):
             continue
-        inside = [
-            v[days] for v in columns.values() if ((v >= low) & (v <= high))[days].mean() > 0.95
-        ]
-        apart = high[days].min() > low[days].max()  # as four series may well stay
-        if len(inside) < 4 or (apart and (top, bottom) not in pairwise(columns)):
-            continue
-        # Unlike two yields or share classes, an open and a close change places every other day.
-        swaps = max(np.diff(a > b).sum() for a, b in combinations(inside, 2))
-        pair = f"{top!r} and {bottom!r}"
-        if swaps > max(14, 0.3 * days.sum()) and not apart:
-            raise InputError(f"{where}: {pair} look like the high and low of one series. {advice}")
-        doubts.append(f"read as {len(columns)} series, but {pair} may be the high and low of one.")
-    return [f"{doubt} {advice}" for doubt in doubts[:1]]
+        # Bars are a few days' moves wide, and unlike two yields or share classes, an open and a
+        # close change places every other day.
+        if 0 < spans.sum() < 10 * abs(np.diff(logs[3])).sum():
+            swaps = np.diff(bodies[bodies != 0] > 0)
+            sure = len(swaps) >= 20 and swaps.mean() > 0.25
+            if (sure := sure and abs(bodies).sum() > 0.3 * spans.sum()) or low == high + 1:
+                return [a, high, low, b], bool(sure)
+    return None
+
+
+def are_swapped(opens: NDArray[Any], closes: NDArray[Any], days: Any, series: Any) -> bool:
+    """A day opens near the last close, and closes far from the last open."""
+    order = np.lexsort((days, series))
+    opens, closes, same = opens[order], closes[order], np.diff(series[order]) == 0
+    gaps = [np.nansum(abs(b[1:] - a[:-1])[same]) for a, b in ((opens, closes), (closes, opens))]
+    return bool(1.2 * gaps[0] < gaps[1])

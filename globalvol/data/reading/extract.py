@@ -1,7 +1,6 @@
 """One table's cells to pieces of quotes."""
 
 import re
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,26 +13,22 @@ from numpy.typing import NDArray
 
 from globalvol.data.dates import NO_DAY
 from globalvol.data.options import ReadOptions
-from globalvol.data.reading.bars import doubt_of_bars
+from globalvol.data.reading.bars import are_swapped
 from globalvol.data.reading.date_columns import read_dates
-from globalvol.data.reading.hints import Hint
-from globalvol.data.reading.layout import Layout, find_layout
-from globalvol.data.reading.layout.columns import Block
+from globalvol.data.reading.hints import Hint, hint_of
+from globalvol.data.reading.layout import dates, find_layout, series
+from globalvol.data.reading.layout.columns import Block, Layout
 from globalvol.data.reading.number_cells import is_number, read_numbers
-from globalvol.data.reading.pieces import (
-    DAY,
-    VALUE,
-    Piece,
-    grouped,
-    quote_columns,
-)
+from globalvol.data.reading.pieces import DAY, Piece, grouped, quote_columns
 from globalvol.data.reading.quotes import in_threads
-from globalvol.data.reading.sheet import Body, Sheet, Use, as_text, encoded, is_text
+from globalvol.data.reading.sheet import Names, Sheet, Use, as_text, coded_names, encoded, is_text
 from globalvol.errors import InputError, option, warn
 
 _CLOCK = re.compile(r"(?i)\d[:h]\d\d|\d ?[ap]\.?m\b|\d{10}|\d\.\d{3}")
+_RATIO = r"^(?P<new>\d+\.?\d*)(?:[ -]*(?::|/|for)[ -]*(?P<old>\d+\.?\d*))?$"
 _PIECE_ROWS = 2**20  # Arrow's usual row group, so that most slices need no copy
 _FIRST_MADE_UP_DAY = np.datetime64("2000-01-03")
+Rows = NDArray[np.int64] | None  # some of a table's rows, or all
 
 
 @dataclass
@@ -49,211 +44,204 @@ class Extract:
 
 def extract(sheet: Sheet, options: ReadOptions) -> Extract:
     layout = find_layout(sheet, options)
-    table = _Table(sheet, layout, options)
+    table = _Table(layout)
     pieces = [piece for block in layout.blocks for piece in table.pieces(block)]
-    if layout.wide and not options.series and 4 <= len(layout.blocks) <= 8:
-        firsts = pieces[:: len(pieces) // len(layout.blocks) or 1]
-        layout.doubts += doubt_of_bars({p.names[0]: p.columns[VALUE] for p in firsts}, sheet.where)
-    hint = layout.hint
+    hint, first = table.hint, layout.blocks[0]
     if table.percent and hint.kind != "prices":
         hint = replace(hint, kind=hint.kind or "returns", unit="percent")
-    unnamed = table.series is None and [block.name for block in layout.blocks] == [sheet.name]
-    detected = table.described()
+    used = {"date": first.date, "series": layout.series, **first.parts, **first.channels}
+    if layout.wide and len(layout.blocks) > 1:
+        del used["value"]
+    detected = {
+        "columns": {use: layout.names[i] for use, i in used.items() if i is not None},
+        "dates": table.spelling,
+        "decimal": options.decimal or table.body.decimal or ".",
+    }
+    unnamed = layout.series is None and [block.name for block in layout.blocks] == [sheet.name]
     return Extract(pieces, hint, detected, sheet.where, layout.doubts, unnamed, table.has_times())
 
 
 class _Table:
-    def __init__(self, sheet: Sheet, layout: Layout, options: ReadOptions) -> None:
-        self.sheet, self.layout, self.options = sheet, layout, options
-        self.names, self.series = sheet.header.fields, layout.series
-        uses: dict[int, Use] = {}
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.sheet, self.options = layout, layout.sheet, layout.options
+        self.year_month = dates.year_month(layout)
+        uses: dict[int | None, Use] = dict.fromkeys(self.year_month, "number")
         for block in layout.blocks:
             uses |= dict.fromkeys([*block.parts.values(), *block.channels.values()], "number")
-            if block.date is not None:
-                uses[block.date] = "date"
-        uses |= dict.fromkeys(layout.year_month, "number")
-        uses |= dict.fromkeys(layout.texts if layout.series is None else [layout.series], "name")
-        self.body: Body = sheet.load(uses)
-        self.n_rows = len(self.body.columns[next(iter(uses))])
-        self.percent, self.spelling = False, ""
-        self._dated: dict[int | None, tuple[NDArray[np.int32], pa.Array | None]] = {}
+            uses[block.date] = "date"
+        uses |= dict.fromkeys([layout.series, *layout.qualifiers], "name")
+        self.body = self.sheet.load({i: use for i, use in uses.items() if i is not None})
+        self.hint, self.percent, self.spelling = self._hint(), False, "made up"
+        self._dated: dict[int | None, tuple[NDArray[np.int32], Rows]] = {}
 
-    def place(self, column: int, rows: pa.Array | None, row: int) -> str:
-        row = row if rows is None else rows[row].as_py()
-        heading = f", column {self.names[column]!r}" if self.names[column] else ""
-        return f"{self.sheet.where}, {self.body.place(row)}{heading}"
+    def _hint(self) -> Hint:
+        """From a value's heading: not an adjusted one's, if any series has only its raw close."""
+        layout = self.layout
+        values = [block.parts["value"] for block in layout.blocks if block.parts]
+        if not values or (layout.wide and len(values) > 1):
+            return hint_of("", self.sheet)
+        value = min(values, key=lambda i: layout.roles[i] == "adjusted")
+        hint = hint_of(layout.names[value], self.sheet)
+        return replace(hint, kind="prices") if layout.roles[value] == "close" else hint
 
-    def _cells(self, column: int, rows: pa.Array | None) -> pa.ChunkedArray:
-        whole = self.body.columns[column]
-        return whole if rows is None else whole.take(rows)
+    def place(self, column: int, rows: Rows, row: int) -> str:
+        name = self.layout.names[column]
+        place = self.body.place(row if rows is None else int(rows[row]))
+        return f"{self.sheet.where}, {place}" + (f", column {name!r}" if name else "")
+
+    def _cells(self, column: int, rows: Rows) -> pa.ChunkedArray:
+        if column not in self.body.columns:
+            self.body.columns |= self.sheet.load({column: "text"}).columns
+        return self.body.columns[column] if rows is None else self.body.columns[column].take(rows)
 
     def pieces(self, block: Block) -> list[Piece]:
-        days, rows = self._days(block.date)
-        numbers = self._numbers(block, rows)
-        parts = {name: numbers[i] for name, i in block.parts.items()}
-        if "close" in parts and self.layout.hint.kind == "prices" and _is_empty(parts["value"]):
-            block.parts["value"], parts["value"] = block.parts["close"], parts["close"]
-        if "inverse splits" in parts:
-            parts["splits"] = pc.divide(1, parts.pop("inverse splits"))
-        if "splits" in parts:  # Yahoo writes 0 for none
-            parts["splits"] = pc.if_else(pc.greater(parts["splits"], 0), parts["splits"], 1)
-            parts["splits"] = parts["splits"].fill_null(1)
-        self._warn_of_unadjusted_rows(block, parts, rows)
-        names = self._series_names(days, rows)
+        days, rows, names = self._named_rows(block)
+        numbers, parts = self._numbers(block, rows), block.parts
+        if self.layout.may_swap:
+            both = (numbers[parts[name]].to_numpy() for name in ("open", "close"))
+            if are_swapped(*both, days, _coded(names, days)[1]):
+                swap = {parts["open"]: parts["close"], parts["close"]: parts["open"]}
+                parts |= {name: swap.get(i, i) for name, i in parts.items()}
+        if "close" in parts and self.hint.kind == "prices" and _is_empty(numbers[parts["value"]]):
+            parts["value"] = parts["close"]
+            self.hint = self._hint()
+        prices = {name.removeprefix("inverse "): numbers[i] for name, i in parts.items()}
+        self._warn_of_unadjusted_rows(block, prices, rows)
 
         def piece(start: int) -> Piece:
             span = slice(start, start + _PIECE_ROWS)
             columns = {DAY: days[span]}
-            if parts:
-                prices = {name: _array(values[span]) for name, values in parts.items()}
-                columns |= quote_columns(prices, self.layout.hint)
-            for name, i in block.channels.items():
-                columns[name] = _array(numbers[i][span])
+            if prices:
+                columns |= quote_columns({k: _array(v[span]) for k, v in prices.items()}, self.hint)
+            columns |= {name: _array(numbers[i][span]) for name, i in block.channels.items()}
             if names is None:
                 return Piece([block.name], np.array([len(columns[DAY])]), columns)
             return grouped(encoded(names[span]), columns)
 
-        least = 1 if names is None else 0  # a named series without rows is still a series
-        starts = range(0, max(len(days), least), _PIECE_ROWS)
+        starts = range(0, max(len(days), names is None), _PIECE_ROWS)  # a series may have no rows
         pieces = in_threads(piece, starts)
         if block.volume is not None and any(map(_repeats_a_day, pieces)):
-            self.body.columns |= self.sheet.load({block.volume: "number"}).columns
             with suppress(InputError):  # a spoilt volume must not stop the prices
                 cells = self._cells(block.volume, rows)
-                parts["volume"] = read_numbers(cells, str, likely=self.body.decimal).values
+                prices["volume"] = read_numbers(cells, str, likely=self.body.decimal).values
                 pieces = in_threads(piece, starts)
-        if self.series is not None and any("" in piece.names for piece in pieces):
-            row = pc.index(as_text(names), "").as_py()
-            place = self.place(self.series, rows, row)
+        if self.layout.series is not None and any("" in piece.names for piece in pieces):
+            place = self.place(self.layout.series, rows, pc.index(as_text(names), "").as_py())
             raise InputError(f"{place}: the row has no series name.")
         return pieces
 
-    def _warn_of_unadjusted_rows(
-        self, block: Block, parts: dict[str, pa.ChunkedArray], rows: pa.Array | None
-    ) -> None:
+    def _named_rows(self, block: Block) -> tuple[NDArray[np.int32], Rows, Any]:
+        """The days of the rows to read, those rows, and their series' names in a long table."""
+        layout = self.layout
+        if block.date not in self._dated:
+            self._dated[block.date] = self._days(block.date)
+        days, rows = self._dated[block.date]
+        if layout.series is None and len(layout.blocks) == 1:
+            # Where dates repeat, a column of text that tells their rows apart names the series.
+            texts = [i for i in layout.having("", "other", "counter") if layout.holds(i) == "text"]
+            texts += range(block.date or 0) if self.sheet.header.absent else []
+            if texts and 1.2 * len(np.unique(days)) < len(days):
+                apart = (i for i in texts[:8] if series.tells_apart(self._names(i, rows), days))
+                layout.series = next(apart, None)
+        names = None if layout.series is None else self._cells(layout.series, rows)
+        for column in layout.qualifiers:
+            heading, marks = layout.key(column), self._names(column, rows)
+            labels, codes = _coded(names, days, block.name)
+            if not (kept := series.on_main_board(heading, (labels, codes), marks, days)).all():
+                layout.doubts.append(f"only main boards were read, by {layout.names[column]!r}.")
+                days, rows = days[kept], np.flatnonzero(kept) if rows is None else rows[kept]
+                codes, marks = codes[kept], (marks[0], marks[1][kept])
+            labels, codes = series.full_names(heading, (labels, codes), marks, days)
+            names = pa.DictionaryArray.from_arrays(codes, pa.array(labels, pa.string()))
+        return days, rows, names
+
+    def _names(self, column: int, rows: Rows) -> Names:
+        return coded_names(self._cells(column, rows))
+
+    def _warn_of_unadjusted_rows(self, block: Block, parts: dict[str, Any], rows: Rows) -> None:
         """Mixing in the raw close would make up a jump, so such a row is an absent day."""
         for needed, raw in (("value", "close"), ("factor", "value"), ("divisor", "value")):
-            if self.layout.hint.kind != "prices" or needed not in parts or raw not in parts:
-                continue
-            if parts[needed].null_count > parts[raw].null_count:
+            both = self.hint.kind == "prices" and needed in parts and raw in parts
+            if both and parts[needed].null_count > parts[raw].null_count:
                 lost = pc.and_(pc.is_null(parts[needed]), pc.is_valid(parts[raw]))
-                place = self.place(block.parts[needed], rows, pc.index(lost, True).as_py())
                 warn(
-                    f"{place}: empty beside a price in {self.names[block.parts[raw]]!r}. Rows like "
-                    f"it ({pc.sum(lost).as_py():,}) were left out."
+                    f"{self.place(block.parts[needed], rows, pc.index(lost, True).as_py())}: empty "
+                    f"beside a price in {self.layout.names[block.parts[raw]]!r}. Rows like it "
+                    f"({pc.sum(lost).as_py():,}) were left out."
                 )
 
-    def _numbers(self, block: Block, rows: pa.Array | None) -> dict[int, pa.ChunkedArray]:
+    def _numbers(self, block: Block, rows: Rows) -> dict[int, pa.ChunkedArray]:
         numbers: dict[int, pa.ChunkedArray] = {}
         value = block.parts.get("value")
         for i in dict.fromkeys([*block.parts.values(), *block.channels.values()]):
-            cells = self._cells(i, rows)
+            cells, place = self._cells(i, rows), partial(self.place, i, rows)
+            if i in (block.parts.get("splits"), inverse := block.parts.get("inverse splits")):
+                numbers[i] = pc.power(_ratios(cells), -1 if i == inverse else 1)
+                continue
             if i == block.parts.get("open") and value in numbers and cells.type == pa.string():
                 # Yahoo's web page has rows without a close, with `0.24 Dividend` for the open.
                 cells = pc.if_else(pc.is_valid(numbers[value]), cells, None)
-            if i == block.parts.get("splits") and is_text(cells.type):
-                numbers[i] = _ratios(cells)
-                continue
-            read = read_numbers(
-                cells,
-                partial(self.place, i, rows),
-                decimal=self.options.decimal,
-                likely=self.body.decimal,
-                letter_codes=self.layout.hint.coded,
-            )
+            marks = {"decimal": self.options.decimal, "likely": self.body.decimal}
+            read = read_numbers(cells, place, **marks, letter_codes=self.hint.coded)
             numbers[i] = read.values
             self.percent |= i == value and read.percent
         return numbers
 
-    def _days(self, column: int | None) -> tuple[NDArray[np.int32], pa.Array | None]:
+    def _days(self, column: int | None) -> tuple[NDArray[np.int32], Rows]:
         """The days, and the rows that have one if some do not."""
-        if column in self._dated:
-            return self._dated[column]
-        rows = None
         if column is None:
-            days = np.busday_offset(_FIRST_MADE_UP_DAY, np.arange(self.n_rows)).astype(np.int32)
-        else:
-            where = f"{self.sheet.where}, column {self.names[column] or column + 1!r}"
-            cells = self.body.columns[column]
-            if self.layout.year_month:
-                units = [as_text(self.body.columns[i]) for i in (*self.layout.year_month, column)]
-                cells = pc.binary_join_element_wise(*units, "-")
-            days, self.spelling = read_dates(cells, where, self.options.date_format)
-            if days.min(initial=0) == NO_DAY:
-                dated = np.flatnonzero(days != NO_DAY)
-                self._excuse(np.flatnonzero(days == NO_DAY), dated, column)
-                days, rows = days[dated], pa.array(dated)
-        self._dated[column] = days, rows
-        return days, rows
+            rows = np.arange(len(next(iter(self.body.columns.values()))))
+            return np.busday_offset(_FIRST_MADE_UP_DAY, rows).astype(np.int32), None
+        where = f"{self.sheet.where}, column {self.layout.names[column] or column + 1!r}"
+        cells = self.body.columns[column]
+        if self.year_month:
+            units = [as_text(self.body.columns[i]) for i in (*self.year_month, column)]
+            cells = pc.binary_join_element_wise(*units, "-")
+        days, self.spelling = read_dates(cells, where, self.options.date_format)
+        if days.min(initial=0) != NO_DAY:
+            return days, None
+        dated = np.flatnonzero(days != NO_DAY)
+        self._excuse(np.flatnonzero(days == NO_DAY), dated, column)
+        return days[dated], dated
 
     def _excuse(self, undated: NDArray[np.int64], dated: NDArray[np.int64], column: int) -> None:
         """A row without a date may be a note or a total, but not a day whose date is spoilt."""
         blocks = [block for block in self.layout.blocks if block.date == column]
         values = [i for b in blocks for i in (*b.parts.values(), *b.channels.values())]
+        texts = (as_text(self._cells(i, undated)) for i in (column, *values))
         totals = []
-        for row, date, cells in self._undated_rows(undated, column, values):
-            if not any(map(is_number, cells)):
+        for row, date, *cells in zip(undated.tolist(), *texts, strict=True):
+            if not any(is_number(cell.as_py()) for cell in cells):
                 continue
-            outside = len(dated) and not dated[0] < row < dated[-1]
+            date, outside = date.as_py(), len(dated) and not dated[0] < row < dated[-1]
             label = re.search(r"[^\W\d]{3}", date) and not re.search(r"\d.*\b\d", date)
-            if not len(dated) or not (label or (outside and not date)):
-                problem = self._date_problem(date, others_dated=len(dated) > 0)
-                raise InputError(f"{self.place(column, None, row)}: {problem}.")
-            totals.append(self.body.place(row) + (f" ({date[:20]!r})" if date else ""))
+            if len(dated) and (label or (outside and not date)):
+                totals.append(self.body.place(row) + (f" ({date[:20]!r})" if date else ""))
+                continue
+            problem = f"{date[:40]!r} is not a date" if date else "the row has no date"
+            if self.options.date_format:
+                problem += f" in the format {self.options.date_format}"
+            elif date and len(dated):
+                problem += f" like the others ({self.spelling})"
+            elif date:
+                problem += f". Describe the dates, as in {option('date_format', '%d%m%Y')}"
+            raise InputError(f"{self.place(column, None, row)}: {problem}.")
         if totals:
             more = f" and {len(totals) - 3:,} more" if len(totals) > 3 else ""
             warn(f"{self.sheet.where}: skipped {', '.join(totals[:3])}{more}, for want of a date.")
 
-    def _date_problem(self, cell: str, others_dated: bool) -> str:
-        problem = f"{cell[:40]!r} is not a date" if cell else "the row has no date"
-        if self.options.date_format:
-            return f"{problem} in the format {self.options.date_format}"
-        if not cell:
-            return problem
-        if others_dated:
-            return f"{problem} like the others ({self.spelling})"
-        return f"{problem}. Describe the dates, as in {option('date_format', '%d%m%Y')}"
-
-    def _undated_rows(
-        self, rows: NDArray[np.int64], date: int, values: list[int]
-    ) -> Iterator[tuple[int, str, list[str]]]:
-        for start in range(0, len(rows), 1000):
-            some = rows[start : start + 1000]
-            texts = [as_text(self.body.columns[i].take(some)).to_pylist() for i in (date, *values)]
-            for row, (cell, *cells) in zip(some.tolist(), zip(*texts, strict=True), strict=True):
-                yield row, cell, cells
-
-    def _series_names(
-        self, days: NDArray[np.int32], rows: pa.Array | None
-    ) -> pa.ChunkedArray | None:
-        """Where dates repeat, a column of text that tells their rows apart names the series."""
-        if self.series is None and self.layout.texts and 1.2 * len(np.unique(days)) < len(days):
-            for column in self.layout.texts:
-                codes = encoded(self._cells(column, rows)).indices.to_numpy().astype(np.int64)
-                if len(np.unique(codes << 32 | days.view(np.uint32))) == len(days):
-                    self.series = column
-                    break
-        return None if self.series is None else self._cells(self.series, rows)
-
-    def described(self) -> dict[str, Any]:
-        block = self.layout.blocks[0]
-        used = {"date": block.date, "series": self.series, **block.parts, **block.channels}
-        if self.layout.wide and len(self.layout.blocks) > 1:
-            del used["value"]
-        return {
-            "columns": {use: self.names[i] for use, i in used.items() if i is not None},
-            "dates": "made up" if block.date is None else self.spelling,
-            "decimal": self.options.decimal or self.body.decimal or ".",
-        }
-
     def has_times(self) -> bool:
-        if any(name.lower() == "time" for name in self.names):
+        layout, column = self.layout, self.layout.blocks[0].date
+        if "time" in map(str.lower, layout.names) or column is None:
+            return column is not None
+        if self.sheet.header.absent and "times" in map(layout.holds, layout.having("")):
             return True
-        column = self.layout.blocks[0].date
-        if column is None or pa.types.is_date(self.body.columns[column].type):
-            return False
         cells = as_text(self.body.columns[column][:20]).to_pylist()
-        return any(_CLOCK.search(c.replace("00:00:00", "")) for c in cells)
+        return any(_CLOCK.search(cell.replace("00:00:00", "")) for cell in cells)
+
+
+def _coded(names: Any, days: NDArray[np.int32], only: str = "") -> Names:
+    return ([only], np.zeros(len(days), np.int32)) if names is None else coded_names(names)
 
 
 def _repeats_a_day(piece: Piece) -> bool:
@@ -263,21 +251,18 @@ def _repeats_a_day(piece: Piece) -> bool:
 
 
 def _ratios(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    """`2`, `2:1`, `2/1` and `2 for 1` are all two new shares for an old one."""
-    number = r"\d+(?:\.\d+)?"
-    pattern = rf"^(?P<new>{number})(?:[ -]*(?::|/|for)[ -]*(?P<old>{number}))?$"
-    pairs = pc.extract_regex(pc.replace_substring(as_text(cells), ",", "."), pattern)
-    new, old = (pc.struct_field(pairs, name) for name in ("new", "old"))
-    old = pc.if_else(pc.equal(old, ""), "1", old)
-    return pc.divide(new.cast(pa.float64()), old.cast(pa.float64()))
+    """`2`, `2:1`, `2/1` and `2 for 1` are two new shares for an old one. 0 or nothing is 1."""
+    if is_text(cells.type):
+        pairs = pc.extract_regex(pc.replace_substring(as_text(cells), ",", "."), _RATIO)
+        new, old = (pc.struct_field(pairs, name) for name in ("new", "old"))
+        cells = pc.divide(new.cast("f8"), pc.if_else(pc.equal(old, ""), "1", old).cast("f8"))
+    return pc.if_else(pc.greater(cells := cells.cast("f8"), 0), cells, 1).fill_null(1)
 
 
 def _array(values: pa.ChunkedArray) -> NDArray[Any]:
     """Without a copy, where there is one chunk."""
-    one = values.chunk(0) if values.num_chunks == 1 else values
-    return one.to_numpy(zero_copy_only=False)
+    return (values.chunk(0) if values.num_chunks == 1 else values).to_numpy(zero_copy_only=False)
 
 
 def _is_empty(values: pa.ChunkedArray) -> bool:
-    usable = (pc.any(pc.is_finite(part)).as_py() for part in (values[:100], values))
-    return not any(usable)
+    return not any(pc.any(pc.is_finite(part)).as_py() for part in (values[:100], values))

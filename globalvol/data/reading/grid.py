@@ -1,5 +1,6 @@
 """Rows of text cells, as in a CSV file or a sheet: where the data starts, and what is a note."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -16,6 +17,7 @@ from globalvol.errors import InputError, option, warn
 
 Numbered = tuple[int, Row]  # a row and its line in the file, from 1
 _BATCH_CELLS = 1_000_000
+UNIX_TIME = re.compile(r"[12]\d{9}(\d{3}){0,3}(\.0)?")
 
 
 class EmptyError(InputError):
@@ -123,7 +125,8 @@ def _below_widest(rows: Sequence[Row], filled: list[int]) -> int:
     keyed = [i for i in wide if any(role(cell) in ("series", "date") for cell in rows[i])]
     words = [i for i in keyed if not any(is_number(cell) or is_date(cell) for cell in rows[i])]
     top = (words or wide)[0]
-    return top if all(is_number(cell) for cell in rows[top] if cell.strip()) else top + 1
+    numbers = all(is_number(cell) for cell in rows[top] if cell.strip())
+    return top if numbers or any(map(UNIX_TIME.fullmatch, rows[top][:2])) else top + 1
 
 
 def sheet_of_rows(

@@ -9,7 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from globalvol.data.reading.sheet import as_text, clean_name
-from globalvol.data.reading.synonyms import ranked_role, role
+from globalvol.data.reading.synonyms import NAMES, match_columns
 from globalvol.errors import InputError, warn
 
 
@@ -21,10 +21,9 @@ class Labels:
 
     @classmethod
     def of_table(cls, table: pa.Table, where: str) -> "Labels":
-        keys = [name for name in table.column_names if role(name) == "series"]
-        if not keys:
+        found = match_columns(table.column_names, {"series": f"series {NAMES['series']}"})
+        if not found:
             raise InputError(f"{where} needs a column `series`, and has {table.column_names}.")
-        key = min(keys, key=lambda name: (name.lower() != "series", ranked_role(name)))
         columns = {
             "role" if name.lower() == "role" else name: as_text(table[name]).to_pylist()
             for name in table.column_names
@@ -32,7 +31,9 @@ class Labels:
         if "role" in columns:
             columns["role"] = [cell.lower() for cell in columns["role"]]
         rows: dict[str, int] = {}
-        for row, name in enumerate(map(clean_name, columns.pop(key))):
+        for row, name in enumerate(
+            map(clean_name, columns.pop(table.column_names[found["series"]]))
+        ):
             first = rows.setdefault(name, row) if name else row
             if first != row and any(cells[first] != cells[row] for cells in columns.values()):
                 raise InputError(f"{where} lists {name} twice, with different labels.")

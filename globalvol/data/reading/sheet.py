@@ -16,6 +16,7 @@ from globalvol.data.reading.synonyms import is_missing, key
 from globalvol.errors import NoColumnError, nearest, option
 
 Use = Literal["date", "name", "number", "text"]
+Names = tuple[list[str], NDArray[np.int32]]  # distinct names, and which of them each row has
 SAMPLE_ROWS = 100
 
 
@@ -98,11 +99,18 @@ def encoded(column: pa.ChunkedArray | pa.Array) -> pa.DictionaryArray:
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
-def coded_names(column: pa.ChunkedArray | pa.Array) -> tuple[list[str], NDArray[np.int32]]:
-    """A column's distinct names, and which of them each row has."""
+def coded_names(column: pa.ChunkedArray | pa.Array) -> Names:
     coded = encoded(column)
     names = list(map(clean_name, as_text(coded.dictionary).to_pylist()))
     return names, coded.indices.to_numpy()
+
+
+def qualified(names: Names, marks: Names) -> Names:
+    """`LEN.B` for `LEN` beside `B`, and `LEN` beside nothing."""
+    suffixes = ["" if mark in ("", ".") else f".{mark}" for mark in marks[0]]
+    pairs = pc.dictionary_encode(pa.array(names[1].astype(np.int64) * len(suffixes) + marks[1]))
+    both = (divmod(pair, len(suffixes)) for pair in pairs.dictionary.to_pylist())
+    return [names[0][i] and names[0][i] + suffixes[k] for i, k in both], pairs.indices.to_numpy()
 
 
 @lru_cache(maxsize=2**16)

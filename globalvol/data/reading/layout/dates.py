@@ -1,51 +1,54 @@
 """The column of dates, of which a sheet may have one for each security."""
 
 import re
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 
 from globalvol.data.reading.date_cells import is_date
-from globalvol.data.reading.layout.columns import Block, Columns
+from globalvol.data.reading.grid import UNIX_TIME
+from globalvol.data.reading.layout.columns import Layout
 from globalvol.errors import InputError, option
 
 _DATE_ATTEMPT = re.compile(r"^\d{5,8}(\.0)?$|^\d{10,}$|\d[-/.]\w+[-/.]\d")
 _MONTH = re.compile(r"(19|20)\d\d[-/]?(0\d|1[012])")
 
 
-def date_column(columns: Columns) -> int | None:
-    sheet, options = columns.sheet, columns.options
+def date_column(layout: Layout) -> int | None:
+    sheet, options = layout.sheet, layout.options
     if options.date_column:
         return sheet.column(options.date_column, "date_column")
-    named = columns.ranked("date", columns.date_columns)
-    if named and columns.key(named[0]) == "date":
+    named, others = layout.ranked(layout.having("date")), layout.having("", "counter")
+    if named and layout.key(named[0]) == "date":
         return named[0]
-    others = [i for i, role in enumerate(columns.roles) if role in ("", "counter")]
     for i in [*named, 0, *others[:8], *others[-2:]]:
-        if columns.holds(i) == "dates":
+        if layout.holds(i) == "dates":
             return i
     # Serial numbers, or a spelling that is not known, need a heading or the first place.
+    named.sort(key=lambda i: layout.holds(i) == "text")
     if options.date_format:
         named += others[:1]
-    elif not columns.names[0]:
+    elif not layout.names[0]:
         named += [i for i in others[:1] if any(map(_DATE_ATTEMPT.search, sheet.cells(i)))]
-    return next((i for i in named if columns.holds(i) != "times"), None)
+    if len(layout.names) > 1:
+        named += [i for i in others[:2] if all(map(UNIX_TIME.fullmatch, sheet.cells(i) or [""]))]
+    return next((i for i in named if layout.holds(i) != "times"), None)
 
 
-def year_month(columns: Columns, date: int | None) -> tuple[int, ...]:
-    """The columns of years and months, if `date` has only days of the month."""
-    if date is None or columns.key(date) != "day" or columns.holds(date) != "numbers":
-        return ()
-    counters = {columns.key(i): i for i, role in enumerate(columns.roles) if role == "counter"}
-    return (counters["year"], counters["month"]) if {"year", "month"} <= set(counters) else ()
+def year_month(layout: Layout) -> list[int]:
+    """The columns of years and months, if the dates are only days of the month."""
+    date, counters = layout.date, {layout.key(i): i for i in layout.having("counter")}
+    days = date is not None and layout.key(date) == "day" and layout.holds(date) == "numbers"
+    found = [counters[name] for name in ("year", "month") if name in counters]
+    return found if days and len(found) == 2 else []
 
 
-def require_plain_numbers(columns: Columns, rest: list[int], series: int | None) -> None:
+def require_plain_numbers(layout: Layout, rest: list[int]) -> None:
     """Without dates, only an array or a file of one column leaves no doubt."""
-    sheet = columns.sheet
-    plain = series is None and all(columns.holds(i) in ("numbers", "nothing") for i in rest)
+    sheet = layout.sheet
+    plain = layout.series is None and all(layout.holds(i) in ("numbers", "nothing") for i in rest)
     if plain and (sheet.in_memory or len(rest) == 1):
         return
     advice = f"If one holds dates, name it with {option('date_column')}"
-    if 2 * sum(map(is_date, columns.names)) > len(columns.names):
+    if 2 * sum(map(is_date, layout.names)) > len(layout.names):
         advice = "The dates run across the top: transpose the table"
     elif any(map(_MONTH.fullmatch, sheet.cells(0))):
         advice = "The rows look monthly, and daily data is needed"
@@ -55,29 +58,16 @@ def require_plain_numbers(columns: Columns, rest: list[int], series: int | None)
     )
 
 
-def date_for(columns: Columns, value: int, date: int | None) -> int | None:
-    """A terminal's sheet repeats the dates to the left of each security."""
-    if date is None:
-        return None
-    heading = columns.names[date].casefold()
-    alike = (i for i in columns.date_columns if columns.names[i].casefold() == heading)
-    return max((i for i in alike if i < value), default=date)
-
-
-def give_own_dates(columns: Columns, blocks: list[Block], date: int | None) -> None:
+def give_dates(layout: Layout) -> None:
     """Tables pasted side by side have their own dates, under any heading or none."""
-    unnamed = [i for i, role in enumerate(columns.roles) if role in ("", "date") and i != date]
-    dated = [i for i in unnamed if columns.holds(i) == "dates"]
-    if date is None or not dated:
+    if (date := layout.date) is None:
         return
-    blocks = [block for block in blocks if block.parts]
-    values = sorted(block.parts["value"] for block in blocks)
+    values = sorted(block.parts["value"] for block in layout.blocks if block.parts)
+    dated = [i for i in layout.having("", "date") if len(values) > 1 and layout.holds(i) == "dates"]
+    alike = [i for i in layout.having("date") if layout.key(i) == layout.key(date)]
     # By the number of series to their left. Of several dates with none between them, one counts.
-    starts = {bisect_left(values, i): i for i in [*reversed(dated), date]}
-    on_the_right = 0 not in starts and len(values) in starts
-    for block in blocks:
-        place = bisect_left(values, block.parts["value"])
-        if on_the_right:
-            block.date = starts[min(k for k in starts if k > place)]
-        elif block.date == date:
-            block.date = starts[max((k for k in starts if k <= place), default=min(starts))]
+    starts = {bisect_left(values, i): i for i in [*reversed(dated), date, *alike]}
+    places, on_the_right = sorted(starts), 0 not in starts and len(values) in starts
+    for block in layout.blocks:
+        after = bisect_right(places, bisect_left(values, block.parts.get("value", 0)))
+        block.date = starts[places[after if on_the_right else max(after - 1, 0)]]

@@ -1,56 +1,83 @@
-"""The column that names the series in a long table."""
+"""The columns that name the series in a long table: a ticker, and its board, class or exchange."""
 
 import re
+from typing import Any
 
-from globalvol.data.reading.layout.columns import Columns, is_whole, may_be_ticker
+import numpy as np
+from numpy.typing import NDArray
+
+from globalvol.data.reading.layout.columns import Layout, is_whole, may_be_ticker
 from globalvol.data.reading.number_cells import is_number
-from globalvol.data.reading.sheet import SAMPLE_ROWS
-from globalvol.data.reading.synonyms import key
+from globalvol.data.reading.sheet import SAMPLE_ROWS, Names, qualified
+from globalvol.data.reading.synonyms import BOARDS, MAIN_BOARDS, QUALIFIERS, SUFFIXES, match_columns
 
 _FRACTION = re.compile(r"-?\d+[.,]\d*[1-9]\d*")
 
 
-def series_column(columns: Columns, date: int | None) -> int | None:
-    sheet = columns.sheet
-    if columns.options.series_column:
-        return sheet.column(columns.options.series_column, "series_column")
-    found = [i for i in columns.ranked("series", range(len(columns.names))) if i != date]
-    indian = not {"symbol", "ltp"}.isdisjoint(map(key, columns.names[:20]))
-    for i in found:
-        if columns.key(i) == "series" and indian and {*map(len, sheet.cells(i))} == {2}:
-            continue  # India's exchanges mean a class of security, such as EQ
-        if columns.key(i) == "id" and _is_row_id(columns, i, date, alone=len(found) == 1):
-            continue
-        if _could_be_names(columns, i):
-            return i
-    return None
+def naming_columns(layout: Layout) -> tuple[int | None, list[int]]:
+    """The column of names, and those that qualify them."""
+    sheet, chosen = layout.sheet, layout.options.series_column
+    found = [i for i in layout.ranked(layout.having("series")) if i != layout.date]
+    if not found and not chosen:
+        return None, []
+    # India's exchanges mean a board, such as EQ, by `series`.
+    known = match_columns(layout.names[:40], {"india": "symbol ltp", "series": "series"})
+    indian = len(known) == 2 and {*map(len, sheet.cells(known["series"]))} == {2}
+    found = [i for i in found if not (indian and i == known["series"])]
+    named = (i for i in found if _holds_names(layout, i, alone=len(found) == 1))
+    series = sheet.column(chosen, "series_column") if chosen else next(named, None)
+    headings = ["" if i == series else name for i, name in enumerate(layout.names[:200])]
+    wanted = "series" if indian else "" if series is None else f"{SUFFIXES} {BOARDS} {QUALIFIERS}"
+    marks = match_columns(headings, {name: name for name in wanted.split()})
+    return series, [i for name, i in marks.items() if name == "iid" or layout.holds(i) != "numbers"]
 
 
-def name_candidates(columns: Columns, rest: list[int]) -> list[int]:
-    """Columns of text under other headings, of which one may prove to tell series apart."""
-    unused = [i for i in rest if columns.roles[i] in ("", "other", "counter")]
-    return [i for i in unused if columns.holds(i) == "text"][:8]
-
-
-def _is_row_id(columns: Columns, column: int, date: int | None, alone: bool) -> bool:
-    """The first day's rows may well be of series 1, 2, 3 and so on."""
-    cells = columns.sheet.cells(column, SAMPLE_ROWS)
-    if date is None or len(set(cells)) < len(cells) or not all(map(is_whole, cells)):
-        return False
-    in_order = sorted(cells, key=float) in (cells, cells[::-1])
-    return in_order and (not alone or len(set(columns.sheet.cells(date, SAMPLE_ROWS))) > 2)
-
-
-def _could_be_names(columns: Columns, column: int) -> bool:
-    """In a wide table, ID and COIN are tickers, with prices under them."""
-    has_room = len(columns.names) > 2  # for dates, names and values
-    plain_heading = has_room and not may_be_ticker(columns.names[column])
-    if plain_heading and columns.key(column) in ("series", "permno", "ticker", "symbol"):
-        return True
-    cells = columns.sheet.cells(column)
+def _holds_names(layout: Layout, column: int, alone: bool) -> bool:
+    """In a wide table, ID and COIN are tickers. In a long one, `id` may number the rows."""
+    sheet, cells = layout.sheet, layout.sheet.cells(column, SAMPLE_ROWS)
+    if layout.key(column) == "id" and layout.date is not None and len(set(cells)) == len(cells):
+        counted = all(map(is_whole, cells)) and sorted(cells, key=float) in (cells, cells[::-1])
+        # The first day's rows may well be of series 1, 2, 3 and so on.
+        if counted and (not alone or len(set(sheet.cells(layout.date, SAMPLE_ROWS))) > 2):
+            return False
+    has_room, cells = len(layout.names) > 2, cells[:5]  # for dates, names and values
     if not all(map(is_number, cells)):
         return True
-    if plain_heading:
-        return not any(map(_FRACTION.fullmatch, cells))
-    whole = bool(cells) and all(map(is_whole, cells))
-    return has_room and whole and column not in columns.sheet.floats
+    if has_room and not may_be_ticker(layout.names[column]):
+        plain = layout.key(column) in ("series", "permno", "ticker", "symbol")
+        return plain or not any(map(_FRACTION.fullmatch, cells))
+    return has_room and all(map(is_whole, cells or [""])) and column not in sheet.floats
+
+
+def on_main_board(heading: str, names: Names, boards: Names, days: Any) -> NDArray[np.bool_]:
+    """The rows of each security's main board. A share may move from one to another."""
+    other = len(MAIN_BOARDS)
+    known = [MAIN_BOARDS.get(board.upper(), other) for board in boards[0]]
+    if heading not in ("series", *BOARDS.split()) or len(set(known)) < 2:
+        return np.ones(len(days), bool)
+    ranks = np.array(known)[boards[1]]
+    # India lists a company's bonds under its symbol, also on days when its shares do not trade.
+    listed = heading in ("series", "sctysrs") or np.isin(names[1], names[1][ranks < other])
+    cases, case = np.unique(_cases(names, days), return_inverse=True)
+    np.minimum.at(best := np.full(len(cases), other), case, ranks)
+    return (ranks == best[case]) & ~(listed & (ranks == other))
+
+
+def full_names(heading: str, names: Names, marks: Names, days: Any) -> Names:
+    """`LEN.B` for a suffix, and `RIO.LSE` where a ticker has rows for two exchanges on one day."""
+    shared = np.ones(len(names[0]), bool)
+    if heading not in SUFFIXES.split():
+        (last := np.zeros(len(shared), np.int32))[names[1]] = marks[1]
+        rows = np.flatnonzero(np.isin(names[1], names[1][last[names[1]] != marks[1]]))
+        rows = rows[np.argsort(cases := _cases(names, days)[rows])]
+        clashes = (np.diff(np.sort(cases)) == 0) & (np.diff(marks[1][rows]) != 0)
+        shared = np.isin(range(len(shared)), names[1][rows[1:][clashes]])
+    return qualified(names, (["", *marks[0]], (marks[1] + 1) * shared[names[1]]))
+
+
+def tells_apart(names: Names, days: NDArray[np.int32]) -> bool:
+    return len(np.unique(_cases(names, days))) == len(days)
+
+
+def _cases(names: Names, days: NDArray[np.int32]) -> NDArray[np.int64]:
+    return names[1].astype(np.int64) << 32 | days.view(np.uint32)
