@@ -5,8 +5,7 @@ model:
   width: 21
   dropout: 0.05 # the thesis has 0.2, as does experiment=paper
 
-# tanh is odd, so large recurrent weights give the usual state a stable mirror image, whose sigma is
-# near zero. An extreme return can flip a series into it. Decay prevents that; a lower rate does not.
+# It forecasts better with more decay than the gated cells need.
 train:
   lr: ${unless:${init},0.02}
   weight_decay: 3.0e-3

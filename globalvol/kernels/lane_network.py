@@ -21,6 +21,7 @@ class LaneNetwork:
 
     def __init__(self, cell: str, inputs: int, width: int, depth: int, outputs: int) -> None:
         self.cell, self.width, self.depth, self.outputs = CELLS[cell], width, depth, outputs
+        self.inputs = inputs
         gates = {RNN: 1, GRU: 3, LSTM: 4}[self.cell] * width
         self.shapes: dict[str, tuple[int, ...]] = {}
         for level in range(depth):

@@ -10,13 +10,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from copy import copy as shallow_copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.panel import Panel, Rows, offsets_of, span_rows
+from globalvol.data.panel import RETURN, Panel, Rows, offsets_of, span_rows
 from globalvol.errors import InputError
 from globalvol.kernels.lane_network import LaneNetwork
 from globalvol.kernels.lanes import LANES32
@@ -27,7 +28,9 @@ from globalvol.models.forecaster import Forecaster
 from globalvol.models.heads import HEADS, head_distribution
 from globalvol.models.pooled import Pooled
 from globalvol.models.readout import READOUTS, readout_for
+from globalvol.models.stability import least_sigma
 from globalvol.models.state import State
+from globalvol.models.status import Status
 from globalvol.models.storage import Saved
 
 _NEVER = 2**40
@@ -100,10 +103,25 @@ class Recurrent(Pooled):
 
         each(run_task, -(-len(days) // size))
         if self._readout is None:
-            return State(arrays), head_distribution(self.head, raw, scale)
+            return State(arrays), self._flagged(head_distribution(self.head, raw, scale), scale)
         slope, constant, correction = self._readout[-3:]
         logs = linear + slope * raw[:, 0] + constant + np.log(self._days * scale, dtype=float)
         return State(arrays), LogNormal(np.exp(logs + correction), logs)
+
+    def _flagged(self, forecast: Distribution, scale: NDArray[Any]) -> Distribution:
+        """Mark the rows that come from a collapsed state, so that they get no figure."""
+        if not self._least_sigma:
+            return forecast
+        collapsed = forecast.sigma() < self._least_sigma * scale
+        status = np.where(collapsed, Status.IMPLAUSIBLE, Status.OK).astype(np.uint8)
+        return replace(forecast, status=status) if collapsed.any() else forecast
+
+    @cached_property
+    def _least_sigma(self) -> float:
+        """Zero where a sound network may go far lower, as below a scale that a jump has raised."""
+        if self.target != RETURN or (self.cell != "rnn" and "scale-free" in self.features.groups):
+            return 0.0
+        return least_sigma(self._lanes, self._lanes.flatten(self.weights), self.head)
 
     def direct(self, days: int) -> Forecaster:
         if days == 1 or READOUTS not in self.weights:
@@ -139,7 +157,9 @@ class Recurrent(Pooled):
         """Simulated days have no optional inputs, and continue the origin's run."""
         features = self.features.required()
         weights = {**self.weights, _FIRST_LAYER: self.weights[_FIRST_LAYER][:, : features.width]}
-        return Recurrent(self.cell, features, self.head, weights)
+        simulator = Recurrent(self.cell, features, self.head, weights)
+        simulator._least_sigma = 0.0  # only the first day's flag is read
+        return simulator
 
     def branch(self, state: State) -> tuple[Forecaster, State]:
         count = state.arrays["count"]

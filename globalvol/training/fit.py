@@ -23,7 +23,9 @@ from globalvol.training import ranks
 from globalvol.training.config import Recipe, RunConfig
 from globalvol.training.datamodule import PanelDataModule
 from globalvol.training.module import Progress, Training
+from globalvol.training.networks import RecurrentNetwork
 from globalvol.training.sampling import Schedule
+from globalvol.training.stabilizer import Stabilizer
 from globalvol.training.trainee import Trainee
 from globalvol.training.watcher import Watcher
 
@@ -60,7 +62,10 @@ def fit(
     with _quiet_lightning(), progress("Training", total) as step:
         shown = config.trainer.get("enable_progress_bar", True)
         watcher = Watcher(checkpoint, step if shown else lambda **_: None)
-        trainer = _trainer(config.trainer, bool(config.init), watcher, list(loggers))
+        callbacks: list[Callback] = [watcher]
+        if isinstance(trainee.network, RecurrentNetwork) and trainee.network.cell == "rnn":
+            callbacks.append(Stabilizer(trainee.network, trainee.head))
+        trainer = _trainer(config.trainer, bool(config.init), callbacks, list(loggers))
         on_cpu = trainer.strategy.root_device.type == "cpu"
         objective = trainee.objective(config.model.backend, on_cpu)
         module = Training(objective, recipe, config.seed)
@@ -81,7 +86,7 @@ def fit_objective(
     settings = {"accelerator": "cpu", "devices": 1, "max_epochs": epochs, "gradient_clip_val": 1.0}
     module, watcher = Training(objective, recipe, seed), Watcher(None, lambda **_: None)
     with _quiet_lightning(), _tuned_torch(one_thread=False), watcher.interrupts():
-        _trainer(settings, True, watcher, []).fit(module, datamodule=data)
+        _trainer(settings, True, [watcher], []).fit(module, datamodule=data)
     return module.progress
 
 
@@ -93,7 +98,7 @@ def _to_resume(checkpoint: Path | None) -> Path | None:
 
 
 def _trainer(
-    settings: dict[str, Any], validate_first: bool, watcher: Callback, loggers: list[Logger]
+    settings: dict[str, Any], validate_first: bool, callbacks: list[Callback], loggers: list[Logger]
 ) -> Trainer:
     allowed = [name for name in inspect.signature(Trainer).parameters if name not in _OURS]
     for key in settings:
@@ -105,7 +110,7 @@ def _trainer(
         "enable_model_summary": False,
     }
     ours: dict[str, Any] = {
-        "callbacks": [watcher],
+        "callbacks": callbacks,
         "logger": loggers or False,
         "enable_checkpointing": False,
         "enable_progress_bar": False,
