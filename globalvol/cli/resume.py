@@ -11,6 +11,7 @@ from globalvol.errors import InputError
 from globalvol.models.registry import class_path, register
 from globalvol.training.config import RunConfig
 from globalvol.training.folder import RunFolder, is_within, key_of
+from globalvol.training.limits import check_limits
 from globalvol.user_code import import_named
 
 
@@ -34,6 +35,7 @@ def settle(config: RunConfig, keys: Sequence[str], in_sweep: bool) -> tuple[RunC
     if folder.holds_a_run and (in_sweep or _is_requeued(config, folder)):
         return _resumed(config, folder, tuple(vars(config))), folder
     folder.require_free()
+    check_limits(config)
     return config, folder
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from globalvol.data.panel import RANGE, RETURN, Panel, offsets_of
 from globalvol.kernels.market import gjr_shocks
+from globalvol.progress import progress
 
 SOURCE = "the simulated market"
 COUNTRIES = ("Northland", "Eastland", "Southland", "Westland", "Midland")
@@ -41,10 +42,12 @@ def simulate_market(
     offsets = offsets_of([len(own) for own in days])
     wanted = (RETURN,) if close_only else (RETURN, *RANGE)
     channels = {name: np.empty(offsets[-1], np.float32) for name in wanted}
-    for i, rng in enumerate(rngs):
-        common = countries[country[i]].common[sector[i], listed[i] :]
-        for name, values in zip(wanted, _series(rng, days[i], common), strict=False):
-            channels[name][offsets[i] : offsets[i + 1]] = values
+    with progress("Simulating", len(rngs)) as step:
+        for i, rng in enumerate(rngs):
+            common = countries[country[i]].common[sector[i], listed[i] :]
+            for name, values in zip(wanted, _series(rng, days[i], common), strict=False):
+                channels[name][offsets[i] : offsets[i + 1]] = values
+            step()
     return Panel(
         names,
         offsets,

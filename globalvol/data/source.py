@@ -6,10 +6,11 @@ from dataclasses import fields
 from globalvol.data.options import ReadOptions
 from globalvol.data.panel import Panel
 from globalvol.data.read import read
-from globalvol.data.simulate import simulate_market
+from globalvol.data.simulate import DAYS, simulate_market
 from globalvol.data.simulate_realized import simulate_realized
-from globalvol.data.splits import DataOptions
+from globalvol.data.splits import DataOptions, check_sizes
 from globalvol.errors import InputError
+from globalvol.memory import require_memory
 
 TRAINING_MARKET = (1024, 1531)  # the training and unseen series of a run that names no file
 REALIZED_MARKET = (48, 16)  # likewise, of realized variances
@@ -26,6 +27,7 @@ def load_panel(
 
     Unless `realized` is None, they have realized variances, and the further columns that it names.
     """
+    check_sizes(data)
     options = {item.name: getattr(data, item.name) for item in fields(ReadOptions)}
     options["close_only"] = close_only = close_only or data.close_only
     if data.path is not None:
@@ -34,6 +36,12 @@ def load_panel(
         if name not in _WITHOUT_A_FILE and value != getattr(ReadOptions(), name):
             raise InputError(f"data.{name} describes a file, and data.path names none.")
     (n_series, n_unseen), seed = market_size(data, simulated), data.split_seed
+    row_bytes = 64 if realized is not None else 10 if close_only else 22
+    require_memory(
+        (n_series + n_unseen) * len(DAYS) * row_bytes,
+        f"Simulating {n_series + n_unseen:,} series",
+        "Lower data.n_series or data.n_unseen.",
+    )
     if realized is None:
         market = simulate_market(n_series, seed, n_unseen=n_unseen, close_only=close_only)
     else:

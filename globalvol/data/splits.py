@@ -12,6 +12,7 @@ from globalvol.data.panel import Panel
 from globalvol.errors import InputError, check_range, nearest, option
 
 UNSEEN_SHARE = 0.13  # as in Liu's thesis: 1,531 of 11,771
+MAX_SERIES = 1_000_000
 MIXED = "mixed"  # as a group: series of any kind, drawn at random
 _DATES = ("start", "train_end", "valid_end", "test_end")
 Positions = NDArray[np.int64]
@@ -32,6 +33,14 @@ class DataOptions(ReadOptions):
     train_end: str | None = None
     valid_end: str | None = None
     test_end: str | None = None
+
+
+def check_sizes(options: DataOptions) -> None:
+    """Refuse counts of series, and a seed, beyond their limits."""
+    for key, least in {"n_series": 1, "n_unseen": 0, "n_valid": 0}.items():
+        check_range(option(key), getattr(options, key), least, MAX_SERIES)
+    if options.path is None:  # it then seeds the simulated market too
+        check_range(option("split_seed"), options.split_seed, 0)
 
 
 @dataclass(frozen=True)
@@ -89,8 +98,7 @@ def require_returns(panel: Panel, part: Part, name: str, key: str) -> None:
 def split_series(panel: Panel, options: DataOptions) -> tuple[Positions, Positions, Positions]:
     """Training sets are nested: a smaller one is the start of a larger one."""
     wanted, n_unseen, n_valid = options.n_series, options.n_unseen, options.n_valid
-    for key, least in {"n_series": 1, "n_unseen": 0, "n_valid": 0}.items():
-        check_range(option(key), getattr(options, key), least)
+    check_sizes(options)
     if "role" in panel.labels:
         pool, unseen = _by_role(panel)
     else:

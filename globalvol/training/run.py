@@ -27,6 +27,7 @@ from globalvol.training import ranks
 from globalvol.training.config import RunConfig, Walk, check
 from globalvol.training.fit import fit
 from globalvol.training.folder import RunFolder
+from globalvol.training.limits import require_room
 from globalvol.training.loggers import close, make_loggers
 from globalvol.training.module import Progress
 from globalvol.training.sampling import Schedule
@@ -74,6 +75,9 @@ def prepare_run(config: RunConfig, panels: Path | None = None) -> Run:
         rv_column = data.rv_column if features.target == RV else None
         index = market_of(data.market, panel.take(split.train.series), rv_column)
         panel = as_panel(panel, index)
+    model = config.model if tuned is None else tuned.architecture()
+    _, lengths = split.train.rows(panel)
+    require_room(config, model, features.width, len(lengths), int(lengths.max()))
     trainee = tuned or new_trainee(config.model, data.features, panel, split.train)
     return Run(config, trainee.forecaster().usable(panel), split, trainee, init)
 

@@ -49,6 +49,13 @@ class Trainee:
             )
         return objective
 
+    def architecture(self) -> ModelConfig:
+        """The `model.*` keys that set the network's size."""
+        if isinstance(network := self.network, RecurrentNetwork):
+            depth = len(network.layers)
+            return ModelConfig(network.cell, width=network.width, depth=depth, memory=self.memory)
+        return ModelConfig(type(network).__name__.lower(), options=self.arguments)
+
     def forecaster(self) -> Pooled:
         network = copy.deepcopy(self.network).cpu()
         if isinstance(network, RecurrentNetwork):
@@ -111,7 +118,7 @@ def _build(network_class: type, arguments: dict[str, Any]) -> nn.Module:
         raise InputError(f"model._target_ must be a torch.nn.Module, not {network_class.__name__}.")
     try:
         return network_class(**arguments)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, RuntimeError, MemoryError) as error:
         raise InputError(
             f"Cannot build {network_class.__name__} from {arguments}: {error}"
         ) from None

@@ -21,6 +21,13 @@ from globalvol.models.regressors import WEEKDAY, require
 
 FIRST_EXAMPLES = 250  # the first fit waits for this many
 
+_LIMITS = (
+    dict.fromkeys(["width", "widths", "widest", "ensemble"], 1024)
+    | dict.fromkeys(["units", "transitions"], 100)
+    | dict.fromkeys(["bags", "trials", "lags", "returns", "order"], 10_000)
+    | dict.fromkeys(["epochs", "trial_epochs", "steps", "batch"], 1_000_000)
+)
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -67,6 +74,8 @@ class Learner(LagModel):
             if not (0 < number < math.inf or (zero and number == 0)):
                 bound = "at least 0" if zero else "above 0"
                 raise InputError(f"{self.kind}: {name} must be {bound}, not {spell(value)}.")
+            if number > (most := _LIMITS.get(name, math.inf)):
+                raise InputError(f"{self.kind}: {name} must be at most {most}, not {spell(value)}.")
 
     def held_out(self, n_examples: int) -> int:
         """How many of the last examples validate, and so have no part in the scaling."""
