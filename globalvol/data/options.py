@@ -28,6 +28,7 @@ class ReadOptions:
     series_column: str | None = described("the column of series names in a long table")
     value_column: str | None = described("the column of prices or returns")
     date_format: str | None = described("a strptime pattern, such as %d/%m/%Y", "FORMAT")
+    stamps: str | None = described("what unclear UTC stamps mark: close or midnight", "WHEN")
     decimal: str | None = described("the decimal mark, . or ,", "MARK")
     encoding: str | None = described("the text encoding, such as cp1250")
     sheet: str | None = described(
@@ -65,6 +66,7 @@ def read_options(given: Mapping[str, Any]) -> ReadOptions:
     options = given_options(ReadOptions, given, "The reader")
     options.features = [name.strip() for each in options.features for name in each.split(",")]
     choices = {"kind": KINDS, "unit": UNITS, "rv_unit": UNITS, "decimal": (".", ",")}
+    choices["stamps"] = ("close", "midnight")
     for name, allowed in choices.items():
         check_choice(option(name), getattr(options, name), allowed)
     for name in {"return", "open", "high", "low", "rv", "date", "series"} & set(options.features):

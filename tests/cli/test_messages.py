@@ -50,3 +50,14 @@ def test_a_pipe_gets_only_our_own_lines_even_on_a_first_run(folder):
     assert [line for line in said.splitlines() if not line.startswith(OURS)] == []
     assert "\x1b" not in printed + said
     assert "wandb" not in printed
+
+
+def test_a_narrow_standard_output_gets_the_right_names(folder):
+    returns = folder / "returns.csv"
+    name = returns.read_text().splitlines()[1].split(",")[0]
+    returns.write_text(returns.read_text().replace(name, "星川電機"), encoding="utf-8")
+    lines = [f"forecast returns.csv --model ewma {out}" for out in ("", "--out -")]
+    process = python(lines, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+
+    assert process.communicate()[0].decode().count("星川電機") == 2
+    assert process.returncode == 0

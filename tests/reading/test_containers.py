@@ -2,6 +2,7 @@ import gzip
 import io
 import json
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -175,3 +176,16 @@ def test_limits_refuse_before_the_work_is_done(write, monkeypatch):
     for data, cause in cases.items():
         with pytest.raises(gv.InputError, match=f"{cause}, which is the reader's limit"):
             gv.read(write(data))
+
+
+def test_an_old_workbook_shows_its_formats_merges_and_only_its_visible_sheet():
+    panel = gv.read(Path(__file__).with_name("formats.xls"))
+
+    assert panel.names == ("005930",)
+    assert panel.to_frame().date[0] == pd.Timestamp("2023-03-13")
+    assert_allclose(panel.returns, [0.05, -0.07, 0.06], rtol=1e-3)
+
+
+def test_an_index_that_pandas_merged_is_in_every_row(prices, tmp_path):
+    long(prices).set_index(["series", "date"]).sort_index().to_excel(tmp_path / "merged.xlsx")
+    assert_holds(gv.read(tmp_path / "merged.xlsx"), prices)

@@ -171,3 +171,50 @@ def test_other_tables_keep_names_and_lose_notes(write):
     assert parse_names(table["Series"]).tolist() == ["005930", "NA"]
     assert parse_numbers(table["Value"]).tolist() == [1234.5, -3]
     assert parse_dates(table["Date"])[0] == np.datetime64("2024-01-31").astype(int)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ('series,value\nA,5\nB,"1,200"\nC,8', [5, 1200, 8]),
+        ("series,value\nA,900\nB,1.200", [900, 1.2]),
+        ("series;value;price\nA;10.000;9,5\nB;2.500;7", [10_000, 2500]),
+        ("series;value;price\nA;10,000;9,5\nB;2,500;7", [10, 2.5]),
+        ("series;value\nA;10.000\nB;2.500", None),
+        ("series\tvalue\nA\t10,000\nB\t2,500", None),
+    ],
+)
+def test_three_digits_after_a_mark_are_settled_by_the_table_or_refused(text, expected):
+    if expected:
+        assert parse_numbers(read_table(io.StringIO(text))["value"]).tolist() == expected
+    else:
+        with pytest.raises(gv.InputError, match="thousands or for decimals"):
+            parse_numbers(read_table(io.StringIO(text))["value"])
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp1251", ["Зорька", "Ветрогон"]),
+        ("cp949", ["삼성전자", "카카오"]),
+        ("cp932", ["任天堂"]),
+        ("gbk", ["万科A"]),
+        ("cp1250", ["Żywiec", "Łódź"]),
+        ("cp1252", ["Ørsted", "Nestlé"]),
+        ("utf-16-be", ["任天堂", "Зорька"]),
+    ],
+)
+def test_names_in_legacy_encodings(encoding, names, write):
+    prices = closes(names)
+    assert_holds(gv.read(write(long(prices).to_csv(index=False).encode(encoding))), prices)
+
+
+@pytest.mark.parametrize("last", ["2023-03-01,19", "2023-03-01,195.3,1"])
+def test_a_last_line_that_is_cut_short_is_refused(last, write):
+    prices = closes(level=190)
+    text = (prices.AAA.rename("Close") if last.count(",") == 1 else prices).to_csv()
+    assert gv.read(write(text.rstrip())).n_rows
+    with pytest.raises(gv.InputError, match=f"last line, '{last}', is cut short"):
+        gv.read(write(text + last))
+    with pytest.raises(gv.InputError, match="is cut short"):
+        gv.read(write(prices.to_csv() + "2023-03-01,195.3"))

@@ -50,7 +50,9 @@ def _detected(raw: bytes, where: str) -> str:
         words = dict.fromkeys(re.findall(rb"[@-\xff]+", near))
         sample = b" ".join(word for word in words if not word.isascii())
     found = chardet.detect(sample, include_encodings=_ENCODINGS.split(), compat_names=False)
-    if not found["encoding"]:
+    if not found["encoding"] or _has_controls(
+        raw[:256].decode(found["encoding"], "ignore").encode()
+    ):
         raise InputError(f"{where} is not a table in any format that can be read.")
     return found["encoding"]
 

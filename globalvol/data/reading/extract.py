@@ -22,6 +22,7 @@ from globalvol.data.reading.number_cells import is_number, read_numbers
 from globalvol.data.reading.pieces import DAY, Piece, grouped, quote_columns
 from globalvol.data.reading.quotes import in_threads
 from globalvol.data.reading.sheet import Names, Sheet, Use, as_text, coded_names, encoded, is_text
+from globalvol.data.reading.trading_dates import LATE, late_minutes
 from globalvol.errors import InputError, option, warn
 
 _CLOCK = re.compile(r"(?i)\d[:h]\d\d|\d ?[ap]\.?m\b|\d{10}|\d\.\d{3}")
@@ -72,6 +73,7 @@ class _Table:
         uses |= dict.fromkeys([layout.series, *layout.qualifiers], "name")
         self.body = self.sheet.load({i: use for i, use in uses.items() if i is not None})
         self.hint, self.percent, self.spelling = self._hint(), False, "made up"
+        self._late: dict[int | None, NDArray[np.int16] | None] = {}
         self._dated: dict[int | None, tuple[NDArray[np.int32], Rows]] = {}
 
     def _hint(self) -> Hint:
@@ -96,6 +98,7 @@ class _Table:
 
     def pieces(self, block: Block) -> list[Piece]:
         days, rows, names = self._named_rows(block)
+        late = self._late.get(block.date)
         numbers, parts = self._numbers(block, rows), block.parts
         if self.layout.may_swap:
             both = (numbers[parts[name]].to_numpy() for name in ("open", "close"))
@@ -111,6 +114,8 @@ class _Table:
         def piece(start: int) -> Piece:
             span = slice(start, start + _PIECE_ROWS)
             columns = {DAY: days[span]}
+            if late is not None:
+                columns[LATE] = (late if rows is None else late[rows])[span]
             if prices:
                 columns |= quote_columns({k: _array(v[span]) for k, v in prices.items()}, self.hint)
             columns |= {name: _array(numbers[i][span]) for name, i in block.channels.items()}
@@ -198,6 +203,7 @@ class _Table:
             units = [as_text(self.body.columns[i]) for i in (*self.year_month, column)]
             cells = pc.binary_join_element_wise(*units, "-")
         days, self.spelling = read_dates(cells, where, self.options.date_format)
+        self._late[column] = late_minutes(cells)
         if days.min(initial=0) != NO_DAY:
             return days, None
         dated = np.flatnonzero(days != NO_DAY)

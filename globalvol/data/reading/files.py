@@ -15,6 +15,7 @@ from globalvol.data.reading.grid import EmptyError
 from globalvol.data.reading.hints import Hint
 from globalvol.data.reading.pieces import Piece
 from globalvol.data.reading.sources import TableReader, blamed_on
+from globalvol.data.reading.trading_dates import move_midnights
 from globalvol.errors import warn
 from globalvol.progress import progress
 
@@ -25,6 +26,12 @@ def extracts_of(
     """`files` are those that `source` names, or None if it is in memory."""
     extracts = _extracts(files or [source], options, where)
     name_for_folders(extracts, where)
+    if moved := move_midnights(
+        [p for each in extracts for p in each.pieces], options.stamps, where
+    ):
+        extracts[0].detected["dates"] = (
+            f"moved from UTC to the next, local day for {moved:,} series"
+        )
     _warn_of_doubts(extracts)
     return extracts
 

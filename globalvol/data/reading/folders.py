@@ -31,14 +31,14 @@ def name_for_folders(extracts: list[Extract], where: str) -> None:
     folders = _without_periods([path.parent.relative_to(root).parts for path in paths])
     if not parts and len(set(folders)) == 1:
         return
-    if parts or all(map(_is_ticker, folders)) or _overlap(files):
+    if parts or all(map(_is_ticker, folders)) or not _follow_on(files):
         for each, folder in zip(files, folders, strict=True):
             for piece in each.pieces:
                 piece.names = [folder or root.name]
     else:
         warn(
-            f"{where}: the files named {stems[0]!r} share no dates, and were joined as one series. "
-            "If each is a series, give each its own name."
+            f"{where}: the files named {stems[0]!r} follow each other in time, and were joined as "
+            "one series. If each is a series, give each its own name."
         )
 
 
@@ -65,6 +65,7 @@ def _is_part(stem: str, file: Extract) -> bool:
     return not len(days) or iso(np.median(days).astype(int))[:4] == stem[:4]
 
 
-def _overlap(files: list[Extract]) -> bool:
+def _follow_on(files: list[Extract]) -> bool:
+    """Whether each file starts within two weeks of another's end, as parts of one series do."""
     spans = sorted((days.min(), days.max()) for days in map(_days, files) if len(days))
-    return any(later[0] < earlier[1] for earlier, later in pairwise(spans))
+    return all(0 <= later[0] - earlier[1] <= 14 for earlier, later in pairwise(spans))

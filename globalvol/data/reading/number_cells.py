@@ -41,7 +41,7 @@ _PROOFS = {mark: re.compile(_proof(mark)) for mark in ".,"}
 class Numbers(NamedTuple):
     values: pa.ChunkedArray  # floating point, null or NaN where missing
     percent: bool = False  # the cells had percent signs, which leave the values as they are
-    guessed: str = ""  # a cell whose comma was taken for a thousands mark without evidence
+    guessed: str = ""  # a cell such as 1,002, read with a decimal point for want of evidence
 
 
 def is_number(cell: str) -> bool:
@@ -87,7 +87,7 @@ def read_numbers(
             pass
 
     bare = _undecorated(cells)
-    mark, guessed = (decimal, "") if decimal else _mark_of_column(bare, likely)
+    mark, guessed = (decimal, "") if decimal else mark_of_column(bare, likely)
     group = f"[{_other(mark)} ']"
     whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}})"
     valid = rf"(?i)^[-+]?(({whole}([{mark}]\d*)?|[{mark}]\d+)(e[-+]?\d+)?|inf|infinity)$"
@@ -126,7 +126,8 @@ def _undecorated(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     return cells
 
 
-def _mark_of_column(bare: pa.ChunkedArray, likely: str | None) -> tuple[str, str]:
+def mark_of_column(bare: pa.ChunkedArray, likely: str | None) -> tuple[str, str]:
+    """The decimal mark, and a doubtful cell if nothing settles it."""
     proofs = {
         mark: pc.sum(pc.match_substring_regex(bare, proof.pattern), min_count=0).as_py()
         for mark, proof in _PROOFS.items()
@@ -136,11 +137,14 @@ def _mark_of_column(bare: pa.ChunkedArray, likely: str | None) -> tuple[str, str
     # Every mark has three digits after it, as in 1,002. Beside 987 that is a thousand and two.
     marked = pc.match_substring_regex(bare, "[.,]")
     examples, whole = (bare.filter(rows)[:1000].to_pylist() for rows in (marked, pc.invert(marked)))
-    if not examples:
-        return ".", ""
+    if likely or not examples:
+        return likely or ".", ""
     seen = "," if "," in examples[0] else "."
-    digits = [len(cell.lstrip("+-")) for cell in whole if cell.strip("+-0")]
-    if likely or not digits:
-        return likely or ".", examples[0] if seen == "," and not likely else ""
-    before_mark = np.median([len(cell.lstrip("+-")) - 4 for cell in examples])
-    return _other(seen) if np.median(digits) >= before_mark + 1.5 else seen, ""
+    large, plain = (
+        np.median([float(n) for cell in cells if (n := re.sub(r"\D", "", cell)).strip("0")] or [0])
+        for cells in (examples, whole)
+    )
+    for mark, size in ((_other(seen), large), (seen, large / 1000)):
+        if plain / 3 < size < 3 * plain:
+            return mark, ""
+    return ".", examples[0]

@@ -1,5 +1,6 @@
 """Tables that are not prices, such as forecasts, positions and labels, in any dialect."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,15 @@ from globalvol.data.dates import NO_DAY
 from globalvol.data.options import ReadOptions
 from globalvol.data.reading.date_cells import is_date
 from globalvol.data.reading.date_columns import read_dates
-from globalvol.data.reading.number_cells import read_numbers
+from globalvol.data.reading.number_cells import is_number, mark_of_column, read_numbers
 from globalvol.data.reading.paths import paths_of
 from globalvol.data.reading.sheet import Sheet, as_text, coded_names, is_text
 from globalvol.data.reading.sources import TableReader, blamed_on
 from globalvol.data.reading.synonyms import is_missing
+from globalvol.data.reading.trading_dates import day_early, doubt_of, late_minutes
 from globalvol.errors import InputError, option, warn
 
+_THREE_DIGITS = re.compile(r"\D*[1-9]\d{0,2}[.,]\d{3}\D*")
 _TOTALS = ("total", "totals", "grand total", "sum")
 
 
@@ -42,6 +45,8 @@ def _table(sheet: Sheet, keep_total: bool) -> pa.Table:
     columns = {}
     for i, name in enumerate(names):
         column = as_text(body.columns[i]) if is_text(body.columns[i].type) else body.columns[i]
+        if column.type == pa.string():
+            column = _by_table_mark(column, body.decimal, sheet, name)
         if name in columns:
             raise InputError(f"{sheet.where} has two columns named {name!r}.")
         if name and not name.startswith("__index_level_"):
@@ -58,6 +63,23 @@ def _table(sheet: Sheet, keep_total: bool) -> pa.Table:
         warn(f"{sheet.where}: skipped {body.place(len(table) - 1)}, which is a total.")
         return table[:-1]
     return table
+
+
+def _by_table_mark(
+    cells: pa.ChunkedArray, mark: str | None, sheet: Sheet, name: str
+) -> pa.ChunkedArray:
+    """A column of numbers like 1,200 or 1.200, rewritten so that its table's mark is clear."""
+    marked = [cell for cell in cells[:1000].to_pylist() if "," in cell or "." in cell]
+    if not marked or not all(is_number(cell) and _THREE_DIGITS.fullmatch(cell) for cell in marked):
+        return cells
+    if mark := mark or ("." if sheet.separator == "," else None):
+        other = "," if mark == "." else "."
+        grouped = pc.replace_substring_regex(cells, rf"(\d)[{other}](\d{{3}})", r"\1\2")
+        return pc.replace_substring_regex(grouped, rf"[{mark}]\d{{3}}\b", r"\00")
+    # Semicolons go with decimal commas, so there a point needs evidence too.
+    if sheet.separator == ";" and "." in marked[0] and mark_of_column(cells, None)[1]:
+        raise _unclear(f"{sheet.where}, column {name!r}", marked[0])
+    return cells
 
 
 def _holds_dates(column: pa.ChunkedArray) -> bool:
@@ -78,7 +100,13 @@ def parse_dates(
                     f"{where}, row {row + 1}: {cell[:40]!r} is not a date like the others. "
                     f"Correct it, or give {option('date_format')}."
                 )
-    return days
+        if (late := late_minutes(column)) is None:
+            return days
+    early, unsure = day_early(late, days, late)  # each time of day stands for a market
+    if unsure[row := unsure.argmax()]:
+        doubt = doubt_of(days[row], late[row])
+        raise InputError(f"{where}, row {row + 1}: {doubt} Write the trading dates without times.")
+    return days + early
 
 
 def parse_numbers(
@@ -88,9 +116,16 @@ def parse_numbers(
     column = pa.chunked_array([column]) if isinstance(column, pa.Array) else column
     with blamed_on(where):
         numbers = read_numbers(column, lambda row: f"{where}, row {row + 1}", decimal=decimal)
-    if numbers.guessed:
-        warn(f"{where}: the comma in {numbers.guessed!r} was taken to mark thousands.")
+    if "," in numbers.guessed:
+        raise _unclear(where, numbers.guessed)
     return np.array(numbers.values.to_numpy(), np.float64)
+
+
+def _unclear(where: str, cell: str) -> InputError:
+    return InputError(
+        f"{where}: the mark in {cell!r} may stand for thousands or for decimals, and no other "
+        "number settles it. Write a number of the column with one or two decimals, or with four."
+    )
 
 
 def parse_names(column: Any) -> NDArray[np.object_]:

@@ -8,10 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from globalvol.data import checks
-from globalvol.data.dates import iso, weekday
+from globalvol.data.dates import iso
 from globalvol.data.findings import Finding, merged
 from globalvol.data.options import ReadOptions
 from globalvol.data.panel import RANGE, Panel
@@ -65,8 +63,6 @@ def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Pane
     findings = merged(findings)
     if not panel.n_rows:
         raise InputError(f"{where} {_why_empty(findings)}")
-    if timed:
-        _warn_of_shifted_days(panel, where)
     known = [meaning for meaning in meanings if meaning]
     provenance = {
         "format_version": FORMAT_VERSION,
@@ -104,16 +100,6 @@ def warn_of_lookalikes(names: Sequence[str], where: str) -> None:
         if first != name:
             warn(f"{where} has both {first!r} and {name!r}, which were read as two series.")
             return
-
-
-def _warn_of_shifted_days(panel: Panel, where: str) -> None:
-    """Midnight in Tokyo or Paris is the day before in UTC."""
-    weekdays = np.bincount(weekday(panel.days[:5000]), minlength=7)
-    if weekdays[6] > 3 and not weekdays[4:6].any():
-        warn(
-            f"{where} has Sundays and no Fridays. Unless that is its market's week, its time "
-            "stamps were moved to another time zone, and every date is a day early."
-        )
 
 
 def _same_file(first: str, second: Any) -> bool:

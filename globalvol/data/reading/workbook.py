@@ -58,7 +58,7 @@ def _grids(data: bytes, where: str, wanted: str | None) -> dict[str, list[list[s
         else:
             listed = ", ".join(map(repr, titles)) + "." + nearest(wanted, titles)
             raise InputError(f"{where} has no sheet {wanted!r}, only {listed}")
-        tabs = (book.get_sheet_by_name(title, load_merged_cells=True) for title in titles)
+        tabs = [book.get_sheet_by_name(title, load_merged_cells=True) for title in titles]
         grids = {tab.name: _rows(tab, where) for tab in tabs if tab.end}
         for title, row, column, value, style in _styled_cells(data, list(grids)):
             if isinstance(value, int | float) and "%" in re.sub(r'".*?"|[\\_*].', "", style):
@@ -69,18 +69,19 @@ def _grids(data: bytes, where: str, wanted: str | None) -> dict[str, list[list[s
         raise
     except Exception as error:  # three libraries, and openpyxl has no error class for damaged XML
         raise InputError(f"{where} cannot be read as .xlsx or .xls: {error}.") from None
+    for tab in (tab for tab in tabs if tab.end):
+        # A date or a name merged down several rows, as pandas writes an index, is in each of them.
+        for (top, left), (bottom, right) in tab.merged_cell_ranges:
+            if left == right < min(2, tab.end[1]):
+                for cells in grids[tab.name][top + 1 : bottom + 1]:
+                    cells[left] = grids[tab.name][top][left]
     return {title: rows for title, rows in grids.items() if any(map(any, rows[:_HEAD_ROWS]))}
 
 
 def _rows(tab: Any, where: str) -> list[list[str]]:
     cells = (tab.end[0] + 1) * (tab.end[1] + 1)
     limits.refuse_above(limits.MAX_WORKBOOK_CELLS, cells, "cells", where)
-    grid = [list(map(_text, row)) for row in tab.to_python(skip_empty_area=False)]
-    # A date or a name merged down several rows, as pandas writes an index, is in each of them.
-    for (top, left), (bottom, right) in tab.merged_cell_ranges:
-        for row in grid[top + 1 : bottom + 1] if left == right < min(2, tab.end[1]) else ():
-            row[left] = grid[top][left]
-    return grid
+    return [list(map(_text, row)) for row in tab.to_python(skip_empty_area=False)]
 
 
 def _styled_cells(data: bytes, titles: list[str]) -> Iterator[tuple[str, int, int, Any, str]]:
