@@ -21,6 +21,8 @@ Prices = NDArray[np.float64]
 ALL_EXCHANGES = -1
 _WIDEST_SPREAD = 50  # times the day's median
 _NEIGHBOURS, _FURTHEST = 50, 10  # mean absolute deviations from the neighbours' median
+_LEAST_LONE, _LONE = 2.0, 20  # a lone price is this many percent out, and this many usual moves
+_USUAL_MOVE = 1.0  # percent, on a day with too few moves to tell
 _SLACK = 1e-9  # relative, so that rounding does not decide a price on a bound
 
 
@@ -61,11 +63,13 @@ class Cleaner:
             rows = self.keep(rows, _near_quotes(rows, quotes), "far outside the quotes")  # T4
         else:
             rows = self.keep(rows, _near_neighbours(rows["price"]), "far from their neighbours")
-        return _path(rows)
+        return _path(self._without_lone_prices(rows))
 
     def quotes(self, rows: Rows, spans: Spans) -> PricePath:
         rows = self.quote_rows(rows, spans)
-        return PricePath(rows["time"], _mid(rows))
+        rows["price"] = _mid(rows)
+        rows = self._without_lone_prices(rows)
+        return PricePath(rows["time"], rows["price"])
 
     def quote_rows(self, rows: Rows, spans: Spans) -> Rows:
         rows = self.keep(rows, _possible(rows["other"]), "without a positive price")
@@ -82,7 +86,8 @@ class Cleaner:
 
     def prices(self, rows: Rows, spans: Spans) -> PricePath:
         rows = self._merged(self._one_exchange(self._in_hours(rows, spans)), ["price"])
-        return _path(rows)
+        kept = self._without_lone_prices(rows)
+        return PricePath(kept["time"], kept["price"], _path(rows).bar)
 
     def bars(self, rows: Rows, spans: Spans, stamped_at_end: bool) -> PricePath:
         """The first bar's open at its start, then each close at its bar's end."""
@@ -100,10 +105,22 @@ class Cleaner:
             traded = (rows["size"] > 0) | (np.diff(rows["price"], prepend=np.nan) != 0)
             in_session = np.arange(len(rows)) <= np.flatnonzero(traded)[-1]
             rows = self.keep(rows, in_session, "filler after the close")
-        if not len(rows) or not _possible(rows["other"][0]):
-            return PricePath(rows["time"], rows["price"], length)
-        times = np.append(max(rows["time"][0] - length, 0), rows["time"])
-        return PricePath(times, np.append(rows["other"][0], rows["price"]), length)
+        times, prices = rows["time"], rows["price"]
+        if len(rows) and _possible(rows["other"][0]):
+            times = np.append(max(times[0] - length, 0), times)
+            prices = np.append(rows["other"][0], prices)
+        good = self._not_lone(prices)
+        return PricePath(times[good], prices[good], length)
+
+    def _without_lone_prices(self, rows: Rows) -> Rows:
+        return rows.compress(self._not_lone(rows["price"]))
+
+    def _not_lone(self, prices: Prices) -> NDArray[np.bool_]:
+        """Mark the prices to keep, and count the others. This rule needs few neighbours."""
+        lone = _is_lone(prices) if self.strict else np.zeros(len(prices), bool)
+        if lone.any():
+            self.dropped["far out and straight back"] += int(lone.sum())
+        return ~lone
 
     def _in_hours(self, rows: Rows, spans: Spans, before: int = 0) -> Rows:
         """P1 and P2, and the rows in order on the trading clock."""
@@ -168,6 +185,19 @@ def _near_quotes(trades: Rows, quotes: Rows) -> NDArray[np.bool_]:
     bid, ask = quotes["price"][latest], quotes["other"][latest]
     room = ask - bid + _SLACK * ask
     return (latest < 0) | ((trades["price"] >= bid - room) & (trades["price"] <= ask + room))
+
+
+def _is_lone(prices: Prices) -> NDArray[np.bool_]:
+    """One price far from the two beside it, which agree, on a day whose other moves are small."""
+    moves, lone = 100 * np.diff(np.log(prices)), np.zeros(len(prices), bool)
+    sizes = np.abs(moves)
+    if len(prices) < 3 or sizes.max() < _LEAST_LONE:
+        return lone
+    out = np.minimum(sizes[:-1], sizes[1:])
+    undone = np.abs(moves[:-1] + moves[1:]) < 0.2 * out
+    usual = np.median(sizes[sizes > 0]) if np.count_nonzero(sizes) > 4 else _USUAL_MOVE
+    lone[1:-1] = undone & (out > max(_LEAST_LONE, _LONE * usual))
+    return lone
 
 
 def _near_neighbours(prices: Prices) -> NDArray[np.bool_]:

@@ -18,6 +18,8 @@ from globalvol.intraday.ticks import TickStore
 from globalvol.progress import progress
 
 _SAMPLED_DAYS = 20
+_HOUR = 60 * MINUTE
+_LONGEST_BREAK = 6 * _HOUR
 _UNQUOTED = "no quotes, so trades checked against their neighbours"
 log = logging.getLogger("globalvol")
 
@@ -35,6 +37,9 @@ class Days:
         if options.quotes is not None:
             self._read_quotes()
         self.edges = {name: self._usual_edges(name) for name in store.series}
+        if options.hours is None:
+            for name in store.series:
+                self._require_hours(name)
 
     def paths(self) -> Iterator[tuple[str, int, PricePath]]:
         days = {name: self.store.days(name) for name in sorted(self.store.series)}
@@ -89,11 +94,37 @@ class Days:
         first, last, step = np.sort(edges or [(0, 0, 0)], axis=0)[len(edges) // 2].tolist()
         return first, last, step
 
+    def _require_hours(self, name: str) -> None:
+        """Refuse to guess the session where the stamps show that the guess may be wrong."""
+        first, last, _ = self.edges[name]
+        session, length = self.store.feeds[name].session, (last - first) / _HOUR
+        runs = f"{self.where}: days of {name} run from {hours_and_minutes(first)} to "
+        runs += hours_and_minutes(last)
+        choice = f"Give the session with {option('hours')}, or {option('hours', 'all')}"
+        if session.whole_day and length > 20 and self._usual_pause(name) > _LONGEST_BREAK:
+            raise InputError(
+                f"{runs} with a long pause, so midnight seems to cut a session in two. Give the "
+                f"market's {option('timezone')}, and {option('stamp_timezone')} for plain stamps "
+                f"in another. {choice} for calendar days."
+            )
+        if 10 < length < 20 if session.whole_day else length > 20:
+            doubt = "a regular session" if session.whole_day else f"New York's {session}"
+            raise InputError(f"{runs}, which is more than {doubt}. {choice} to measure it all.")
+
+    def _usual_pause(self, name: str) -> float:
+        """The longest gap between stamps on a typical early day, if that has many."""
+        days = islice(self.store.days(name), _SAMPLED_DAYS)
+        times = (np.sort(self.store.rows(name, day)["time"]) for day in days)
+        return float(np.median([np.diff(t).max() if len(t) > 5 else 0 for t in times]))
+
     def _bar_stamp(self, name: str) -> str:
-        """Bars from 09:31 to 16:00 are stamped at their end; any others at their start."""
+        """Bars from 09:31, or one bar after the open, to the close are stamped at their end."""
         first, last, step = self.edges[name]
         off = [time % (30 * MINUTE) for time in (first, first - step, last)]
-        return self.options.bar_stamp or ("end" if off[0] and not any(off[1:]) else "start")
+        spans = self.store.feeds[name].session.spans
+        fills_session = (first - step, last) == (spans[0][0], spans[-1][1])
+        at_end = fills_session or (off[0] and not any(off[1:]))
+        return self.options.bar_stamp or ("end" if at_end else "start")
 
     def report(self, n_days: int) -> None:
         kinds = dict.fromkeys(map(self._described, self.store.series))
@@ -109,15 +140,6 @@ class Days:
         for what, cases in self.noticed.items():
             listed = ", ".join(cases[:3]) + (", ..." if len(cases) > 3 else "")
             warn(f"{len(cases):,} day{'s have' if cases[1:] else ' has'} {what}: {listed}.")
-        for name, (first, last, _) in self.edges.items():
-            unbounded = self.options.hours is None and self.store.feeds[name].session.whole_day
-            if unbounded and 10 * 60 < (last - first) // MINUTE < 20 * 60:
-                span = f"from {hours_and_minutes(first)} to {hours_and_minutes(last)}"
-                warn(
-                    f"Days of {name} run {span}, and all of that was measured. "
-                    f"{option('hours', '09:30-16:00')} would keep a regular session."
-                )
-                break
 
     def _described(self, name: str) -> str:
         feed = self.store.feeds[name]

@@ -19,7 +19,8 @@ _FEW = "fewer than two prices, so no row"
 _SPARSE = "bars longer than the interval, so empty measures"
 _NEGATIVE = "a negative tsrv or rk_th2, left as it is (rk_parzen never is)"
 _FLAT = "a price that never moves, so measures of zero"
-_SPIKE = f"a move of over {_LARGE_MOVE:.0f}% from one price to the next, left as it is"
+_JUMP = f"a lasting move of over {_LARGE_MOVE:.0f}% from one price to the next, which is measured"
+_HUNDREDFOLD = 400.0  # percent log return: pence for pounds is 461
 
 
 def realize(source: Any, **options: Any) -> pd.DataFrame:
@@ -70,6 +71,13 @@ def _measured(days: Days, intervals: dict[str, int]) -> Iterator[list[Any]]:
             days.notice(_FEW, name, day)
             continue
         logs = 100 * np.log(prices / prices[0])
+        moves = np.abs(np.diff(logs))
+        # Nothing confirms a day's first or last price.
+        doubtful = moves[[0, -1]].max() > _LARGE_MOVE or moves.max() > _HUNDREDFOLD
+        if doubtful and days.cleaner.strict:
+            remedy = f"so no row ({option('no_clean', True)} takes it as real)"
+            days.notice(f"a leap in price that may be a wrong price or unit, {remedy}", name, day)
+            continue
         values: list[float] = []
         for interval in intervals.values():
             empty = [np.nan] * len(measures.NAMES)
@@ -79,7 +87,7 @@ def _measured(days: Days, intervals: dict[str, int]) -> Iterator[list[Any]]:
             _SPARSE: bar > min(intervals.values()),
             _NEGATIVE: min(robust) < 0,
             _FLAT: not logs.any(),
-            _SPIKE: np.abs(np.diff(logs)).max() > _LARGE_MOVE,
+            _JUMP: moves.max() > _LARGE_MOVE,
         }
         for what, found in problems.items():
             if found:

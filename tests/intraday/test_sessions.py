@@ -33,16 +33,34 @@ def test_stamps_in_any_zone_give_the_markets_days_across_summer_time():
 class TestHours:
     def test_new_york_has_regular_hours_and_half_days(self):
         prices = every("5min", "2024-11-27 04:00", "2024-12-02 20:00", NEW_YORK)
-        days = gv.realize(prices, early_close="2024-12-02=12:00").set_index("date")
+        with pytest.raises(InputError, match="more than New York's 09:30-16:00"):
+            gv.realize(prices)  # a currency, perhaps
+        stock = prices[prices.timestamp.dt.hour.between(4, 19)]
+        days = gv.realize(stock, early_close="2024-12-02=12:00").set_index("date")
 
         assert list(days.minutes[["2024-11-27", "2024-11-29", "2024-12-02"]]) == [390, 210, 150]
         assert days.rv5["2024-11-29"] == pytest.approx(42 * 0.01)
         assert gv.realize(prices, hours="all").minutes[2] == 1435
 
-    def test_long_days_without_hours_are_measured_whole_with_a_warning(self):
-        with pytest.warns(GlobalvolWarning, match="04:00 to 20:00"):
-            day = gv.realize(every("5min", "2024-01-02 04:00", "2024-01-02 20:00"))
-        assert day.minutes[0] == 960
+    def test_long_days_need_their_hours(self):
+        prices = every("5min", "2024-01-02 04:00", "2024-01-02 20:00")
+        with pytest.raises(InputError, match=r"04:00 to 20:00.*hours="):
+            gv.realize(prices)
+        assert gv.realize(prices, hours="all").minutes[0] == 960
+
+    def test_a_session_that_midnight_cuts_needs_its_zone(self):
+        prices = every("5min", "2024-01-08 10:00", "2024-01-12 16:00", "Australia/Sydney")
+        prices = prices[prices.timestamp.dt.hour.between(10, 15)]
+        prices = prices.assign(timestamp=prices.timestamp.dt.tz_convert("UTC"))
+        with pytest.raises(InputError, match=r"cut a session in two.*timezone="):
+            gv.realize(prices)
+        assert list(gv.realize(prices, timezone="Australia/Sydney").minutes) == [355] * 5
+
+    def test_half_hour_bars_that_end_with_the_session_are_stamped_at_their_end(self):
+        starts = bars(ticks(1), "30min")
+        ends = starts.assign(timestamp=starts.timestamp + pd.Timedelta("30min"))
+        days = [gv.realize(each, timezone=NEW_YORK, interval=30) for each in (starts, ends)]
+        assert_frame_equal(*days)
 
     def test_the_clock_stops_for_lunch(self):
         prices = every("5min", "2024-01-02 09:00", "2024-01-02 15:30")
@@ -134,3 +152,20 @@ def test_trades_with_one_stamp_become_their_median():
     tripled = pd.concat([trades.assign(price=trades.price + d) for d in (0.5, 0, -0.1)])
 
     assert_frame_equal(gv.realize(tripled.reset_index(drop=True)), gv.realize(trades))
+
+
+@pytest.mark.filterwarnings("ignore:.*negative tsrv")
+@pytest.mark.parametrize("columns", [["timestamp", "open", "close"], ["timestamp", "close"]])
+def test_a_wrong_close_among_bars_is_not_measured_and_a_lasting_fall_is(columns):
+    clean = bars(ticks(2), "5min")[columns]
+
+    def times(factor, rows):
+        return clean.assign(close=clean.close * np.where(clean.index.isin(rows), factor, 1))
+
+    right = gv.realize(clean).rv5
+    assert gv.realize(times(1.05, [30])).rv5[0] == pytest.approx(right[0], rel=0.1)
+    assert gv.realize(times(1.05, [30]), no_clean=True).rv5[0] > 40
+    assert gv.realize(times(0.9, range(30, 78))).rv5[0] > 100
+    for wrong in times(10, [len(clean) - 1]), times(100, range(100, 999)):
+        with pytest.warns(GlobalvolWarning, match="wrong price or unit.*no_clean.*2024-01-03"):
+            assert list(gv.realize(wrong).rv5) == [right[0]]
