@@ -36,17 +36,19 @@ def load_panel(
         if name not in _WITHOUT_A_FILE and value != getattr(ReadOptions(), name):
             raise InputError(f"data.{name} describes a file, and data.path names none.")
     (n_series, n_unseen), seed = market_size(data, simulated), data.split_seed
-    row_bytes = 64 if realized is not None else 10 if close_only else 22
-    require_memory(
-        (n_series + n_unseen) * len(DAYS) * row_bytes,
-        f"Simulating {n_series + n_unseen:,} series",
-        "Lower data.n_series or data.n_unseen.",
-    )
+    require_market_room(n_series + n_unseen, close_only, realized is not None)
     if realized is None:
         market = simulate_market(n_series, seed, n_unseen=n_unseen, close_only=close_only)
     else:
         market = simulate_realized(n_series, seed, n_unseen=n_unseen, columns=realized)
     return read(market, **options)
+
+
+def require_market_room(n_series: int, close_only: bool = True, realized: bool = False) -> None:
+    """Refuse a simulated market that cannot fit in memory."""
+    needed = n_series * len(DAYS) * (64 if realized else 10 if close_only else 22)
+    remedy = "Lower data.n_series or data.n_unseen."
+    require_memory(needed, f"Simulating {n_series:,} series", remedy)
 
 
 def require_rv_column(data: DataOptions) -> None:

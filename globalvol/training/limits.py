@@ -2,6 +2,7 @@
 
 from operator import attrgetter
 
+from globalvol.data.source import market_size, require_market_room
 from globalvol.data.splits import check_sizes
 from globalvol.errors import InputError, check_range
 from globalvol.kernels.threads import thread_count
@@ -46,6 +47,11 @@ def check_limits(config: RunConfig) -> None:
     for key, high in _TRAINER_LIMITS.items():
         if isinstance(value := config.trainer.get(key), int | float) and value > high:
             raise InputError(f"trainer.{key} must be at most {high}, not {value}.")
+    # What is sure to be needed can be refused before torch is loaded.
+    if config.data.path is None:
+        require_market_room(sum(market_size(config.data, (1, 0))))
+    if config.init is None:
+        require_room(config, config.model, inputs=1, series=1, days=1)
     if isinstance(devices := config.trainer.get("devices"), int) and devices > 1:
         remedy = "Lower trainer.devices."
         require_memory(devices * _PROCESS_BYTES, f"Starting {devices} processes", remedy)
@@ -81,8 +87,7 @@ def require_room(
         needed += max(90 * batch * hidden, 40 * validated * width * on_cpu)
     require_memory(
         needed,
-        f"Training {model.name} of width {width} and depth {depth} on {batch:,} series of "
-        f"{days:,} days a step",
+        f"Training {model.name} of width {width} and depth {depth}",
         "Lower model.width, model.depth, train.batch_size or train.chunk"
         + (", or model.options.span." if model.name == "transformer" else "."),
     )
