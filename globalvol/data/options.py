@@ -7,6 +7,7 @@ from typing import Any, TypeVar, get_type_hints
 
 from globalvol.errors import InputError, check_choice, nearest, option
 
+RV_KINDS = ("variance", "volatility", "annual-variance", "annual-volatility")
 KINDS = ("prices", "log-returns", "simple-returns")
 UNITS = ("percent", "fraction")
 Options = TypeVar("Options")
@@ -41,6 +42,7 @@ class ReadOptions:
     )
     rv_column: str | None = described("the column of daily realized variance")
     rv_unit: str | None = described("percent or fraction, squared in a realized variance", "UNIT")
+    rv_kind: str | None = described(f"what that column is: {', '.join(RV_KINDS)}", "KIND")
     labels: str | None = described("a table with `series` and any group columns", "FILE")
 
 
@@ -66,7 +68,7 @@ def read_options(given: Mapping[str, Any]) -> ReadOptions:
     options = given_options(ReadOptions, given, "The reader")
     options.features = [name.strip() for each in options.features for name in each.split(",")]
     choices = {"kind": KINDS, "unit": UNITS, "rv_unit": UNITS, "decimal": (".", ",")}
-    choices["stamps"] = ("close", "midnight")
+    choices |= {"stamps": ("close", "midnight"), "rv_kind": RV_KINDS}
     for name, allowed in choices.items():
         check_choice(option(name), getattr(options, name), allowed)
     for name in {"return", "open", "high", "low", "rv", "date", "series"} & set(options.features):

@@ -138,9 +138,26 @@ def test_a_flat_or_broken_series_is_flagged_and_spares_the_rest(frame, forecast)
 @pytest.mark.parametrize(("name", "others"), [("x", ["return"]), ("daily_vol", [])])
 def test_a_volatility_given_as_a_variance_is_noticed(frame, forecast, name, others):
     options, table = ("--rv-column", name, "--model", "har-ols"), frame[["series", "date", *others]]
-    assert "like a volatility" in forecast(table.assign(**{name: frame.rv**0.5}), *options)[1]
+    made, said = forecast(table.assign(**{name: frame.rv**0.5}), *options)
+    assert made is None
+    assert re.search("like a volatility.*--rv-kind", said)
     if others:
         assert "warning" not in forecast(table.assign(**{name: frame.rv}), *options)[1]
+
+
+@pytest.mark.parametrize(
+    ("kind", "days", "power", "scale"),
+    [
+        ("volatility", 1, 0.5, 1),
+        ("annual-variance", 252, 1, 1),
+        ("annual-volatility", 252, 0.5, 0.01),
+    ],
+)
+def test_a_measure_of_a_stated_kind_becomes_the_daily_variance(frame, kind, days, power, scale):
+    table = frame[["series", "date", "return"]].assign(x=scale * (days * frame.rv) ** power)
+    with pytest.raises(gv.InputError, match="rv_kind"):
+        gv.read(table, rv_column="x")
+    assert_allclose(gv.read(table, rv_column="x", rv_kind=kind).channels["rv"], frame.rv, rtol=1e-5)
 
 
 def test_the_vix_may_be_a_column_or_a_file(frame, forecast, tmp_path):

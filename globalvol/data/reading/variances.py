@@ -1,4 +1,4 @@
-"""A realized variance's unit, and signs that the column is something else."""
+"""A realized measure to a daily variance in percent squared, or a refusal if it is in doubt."""
 
 import re
 
@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from globalvol.data.dates import TRADING_YEAR
 from globalvol.data.findings import Finding
-from globalvol.data.options import ReadOptions
+from globalvol.data.options import RV_KINDS, ReadOptions
 from globalvol.data.panel import RETURN, RV, Panel
 from globalvol.errors import InputError, option, warn
 
@@ -15,10 +15,6 @@ _UNIT_BOUNDS = (0.004, 0.04)  # a median daily variance between these could have
 _VOLATILITY = re.compile(r"vol(?!ume)|sigma|std|sqrt", re.IGNORECASE)
 _MONTH, _LEAST_MONTHS, _SURE_MONTHS = 22, 9, 24
 _HIGHEST_POWER = 1.65  # by chance, two years of a true variance pass 1.5 one time in 25
-_ADVICE = (
-    "It is used as it stands, so sums over days and QLIKE are not those of a variance. Square a "
-    f"volatility, and divide an annual variance by {TRADING_YEAR}."
-)
 
 
 def scale_variance(
@@ -28,25 +24,35 @@ def scale_variance(
     if RV not in panel.channels:
         return None
     rv = panel.channels[RV]
+    kind, column = options.rv_kind or "", f"{where}: {options.rv_column}"
     negative = sum(len(each.days) for each in findings if each.check == "negative-rv")
+    if not kind and negative > max(0.1 * panel.n_rows, 3):
+        raise InputError(
+            f"{column} is negative on {negative:,} days. If it is a log, give its exponential. "
+            f"If it is a daily variance, {option('rv_kind', 'variance')} skips those days."
+        )
+    rv **= 2 if kind.endswith("volatility") else 1
+    rv /= TRADING_YEAR if kind.startswith("annual") else 1
     unit = options.rv_unit or _detected_unit(rv, where)
     rv *= 1e4 if unit == "fraction" else 1
-    column, power, ratio = f"{where}: {options.rv_column}", _power(panel), _ratio(panel)
-    if negative > max(0.1 * panel.n_rows, 3):
-        warn(f"{column} is negative on {negative:,} days. If it is a log, give its exponential.")
-    elif power is not None and power > _HIGHEST_POWER:
-        warn(
+    power, ratio = _power(panel), _ratio(panel)
+    if not kind and power is not None and power > _HIGHEST_POWER:
+        raise InputError(
             f"{column} looks like a volatility, not a variance: squared returns grow with its "
-            f"power {power:.1f}. {_ADVICE}"
+            f"power {power:.1f}. {_ask_kind()}"
         )
-    elif ratio is not None and not 0.2 < ratio < 5:
-        warn(
-            f"{column} is about {ratio:.2g} times the returns' variance. "
-            f"Is it a daily variance, not a volatility? {option('rv_unit')} sets its unit."
-        )
-    elif power is None and _VOLATILITY.search(options.rv_column or ""):
-        warn(f"{column} is named like a volatility, not a variance. {_ADVICE}")
+    if ratio is not None and not 0.2 < ratio < 5:
+        sign = f"{column} is about {ratio:.2g} times the returns' variance."
+        if not (kind or options.rv_unit):
+            raise InputError(f"{sign} {_ask_kind()} {option('rv_unit')} sets its unit.")
+        warn(f"{sign} Check {option('rv_kind')} and {option('rv_unit')}.")
+    if not kind and power is None and _VOLATILITY.search(options.rv_column or ""):
+        raise InputError(f"{column} is named like a volatility, not a variance. {_ask_kind()}")
     return unit
+
+
+def _ask_kind() -> str:
+    return f"Say what it is with {option('rv_kind')}: {', '.join(RV_KINDS)}."
 
 
 def _detected_unit(variances: NDArray[np.float32], where: str) -> str:
@@ -55,8 +61,8 @@ def _detected_unit(variances: NDArray[np.float32], where: str) -> str:
     if _UNIT_BOUNDS[0] <= size <= _UNIT_BOUNDS[1]:
         raise InputError(
             f"{where}: a typical realized variance is {size:.2g}, which could be either unit, or "
-            "annualized, or a volatility. Square a volatility, and divide an annual variance by "
-            f"{TRADING_YEAR}. For daily variances give {option('rv_unit', 'percent')} or "
+            f"annualized, or a volatility. {_ask_kind()} If it is a daily variance, give "
+            f"{option('rv_unit', 'percent')} or "
             f"{option('rv_unit', 'fraction')}."
         )
     return "percent" if size > _UNIT_BOUNDS[1] else "fraction"
