@@ -24,7 +24,7 @@ def _parser() -> Parser:
     add("tickers", nargs="+", metavar="TICKER", help="Yahoo's symbols, or files that list them")
     add("--out", default="prices.csv", metavar="FILE", help="a table, or - (default: prices.csv)")
     add("--start", metavar="DATE", help="the first day (default: the earliest)")
-    add("--end", metavar="DATE", help="the last day (default: yesterday; today may be unfinished)")
+    add("--end", metavar="DATE", help="the last day (default: yesterday); today counts once closed")
     add("--pause", type=float, default=1.0, metavar="SECONDS", help="between requests (1)")
     add("--cache", type=Path, metavar="FOLDER", help="default: ~/.cache/globalvol/yahoo")
     add("--refresh", action="store_true", help="fetch cached tickers again")

@@ -24,7 +24,7 @@ class TickerMissingError(Exception):
 
 @pytest.fixture
 def yahoo(monkeypatch, tmp_path):
-    service = SimpleNamespace(asked=[], slept=[], refusals={}, prices=PRICES)
+    service = SimpleNamespace(asked=[], slept=[], refusals={}, prices=PRICES, about={})
 
     def ticker(name):
         def history(auto_adjust, actions, period=None, start=None, end=None):
@@ -37,7 +37,7 @@ def yahoo(monkeypatch, tmp_path):
             frame = bars(service.prices[name]).assign(Volume=1)[start:]
             return frame[frame.index < (end or "2200")].tz_localize("Asia/Tokyo")
 
-        return SimpleNamespace(history=history)
+        return SimpleNamespace(history=history, history_metadata=service.about)
 
     errors = SimpleNamespace(
         YFRateLimitError=RateLimitError, YFTickerMissingError=TickerMissingError
@@ -69,6 +69,36 @@ def test_an_unfinished_day_is_left_out(yahoo):
     yahoo.prices = PRICES.set_axis(pd.date_range(end=today, periods=len(PRICES)))
     main(["download", "AAPL"])
     assert_holds(gv.read("prices.csv"), yahoo.prices[["AAPL"]][:-1])
+
+
+@pytest.mark.parametrize("hours_known", [True, False])
+def test_a_midday_bar_is_never_served_after_the_close(yahoo, monkeypatch, hours_known):
+    today, final = PRICES.index[-1], PRICES[["AAPL"]]
+    close = today.tz_localize("Asia/Tokyo") + pd.Timedelta(hours=15)
+    if hours_known:
+        yahoo.about["currentTradingPeriod"] = {"regular": {"end": close}}
+
+    def download(hours):
+        now = close + pd.Timedelta(hours=hours)
+        monkeypatch.setattr(pd.Timestamp, "now", now.tz_convert)
+        main(["download", "AAPL", "--end", str(today.date())])
+        return gv.read("prices.csv")
+
+    yahoo.prices = pd.concat([final[:-1], 1.02 * final[-1:]])
+    assert_holds(download(-3), final[:-1] if hours_known else yahoo.prices)
+    yahoo.prices = final
+    assert_holds(download(1), final)
+    download(2)
+    assert len(yahoo.asked) == (2 if hours_known else 3)
+
+
+def test_an_outage_that_looks_like_a_delisting_is_named(yahoo, capsys):
+    yahoo.prices = {}
+    with pytest.raises(SystemExit, match="1"):
+        main(["download", "AAPL", "MSFT"])
+    said = capsys.readouterr().err
+    assert "has an outage" in said
+    assert "delisted" not in said
 
 
 def test_failed_tickers_are_named_and_the_rest_written(yahoo, capsys):
@@ -163,3 +193,27 @@ def test_yfinance_itself_with_its_requests_replaced(span, monkeypatch, tmp_path,
     assert 30 in slept
     assert_holds(gv.read("prices.csv"), PRICES[["7203.T"]])
     assert_has_bars(gv.read("prices.csv"))
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        {"chart": {"result": None, "error": {"description": "Internal Server Error"}}},
+        {"finance": {"result": None, "error": {"code": "Unauthorized"}}},
+        {"status_code": 503},
+    ],
+)
+def test_yfinance_itself_with_an_outage_in_json(body, monkeypatch, tmp_path, capsys):
+    yfinance = pytest.importorskip("yfinance", reason="needs the `download` extra")
+    answer = SimpleNamespace(text="", json=lambda: body, raise_for_status=lambda: None)
+    for method in ("get", "cache_get", "post"):
+        monkeypatch.setattr(yfinance.data.YfData, method, lambda *_, **__: answer)
+    monkeypatch.chdir(tmp_path)
+    yfinance.set_tz_cache_location(str(tmp_path))
+
+    with pytest.raises(SystemExit, match="1"):
+        main(["download", "AAPL", "MSFT", "--cache", "cache", "--pause", "0"])
+
+    said = capsys.readouterr().err
+    assert "has an outage" in said
+    assert "delisted" not in said
