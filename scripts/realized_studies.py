@@ -22,7 +22,7 @@ SPLIT = (
 )
 RUNS = {
     "har-windows": f"har-windows {DOW} data.valid_end=2015-12-31 data.test_end=2021-12-31",
-    "har-vs-ml": f"har-vs-ml {DOW} {SPLIT} data.market={{data}}/other/vix.parquet",
+    "har-vs-ml": f"har-vs-ml {DOW} {SPLIT} data.market={{data}}/other/vix.parquet:same-close",
     "bic-memory-spy": f"bic-memory {FUNDS} data.series=SPY",
     "bic-memory-funds": f"bic-memory {FUNDS} models=[har-bic]",
     "bic-memory-sectors": f"bic-memory {FUNDS} data.series=XLE,XLF criteria=bic "

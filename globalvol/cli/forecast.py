@@ -49,7 +49,7 @@ def _parser() -> Parser:
         metavar="N",
         help="the sum of the next N returns, up to 250 (default 1); repeatable",
     )
-    add("--paths", type=int, metavar="N", help="paths simulated beyond one day (default 4000)")
+    add("--paths", type=count, metavar="N", help="simulated beyond one day (4000), up to 1e6")
     add("--seed", type=int, default=0, metavar="N", help="seed of those paths (default 0)")
 
     add = parser.add_argument_group("book of positions").add_argument
@@ -77,6 +77,13 @@ def _parser() -> Parser:
     add("--out", metavar="FILE", help=".csv, .parquet, .xlsx, .html, or - for CSV on stdout")
     parser.add_read_options()
     return parser
+
+
+def count(text: str) -> int:
+    """A whole number, which may be written as 1e5."""
+    if not float(text).is_integer():
+        raise ValueError(text)
+    return int(float(text))
 
 
 def main(arguments: Sequence[str]) -> None:

@@ -13,10 +13,11 @@ from globalvol.cli.messages import noted_warnings
 from globalvol.cli.outputs import STDOUT, announce, refuse_overwriting, suffix
 from globalvol.cli.parser import options_of
 from globalvol.cli.record import outdated_outputs, write_record
+from globalvol.data.dates import MAX_DAYS
 from globalvol.data.options import ReadOptions
 from globalvol.data.panel import RETURN, RV, Panel
 from globalvol.data.read import read
-from globalvol.errors import InputError, option, warn
+from globalvol.errors import InputError, check_range, option, warn
 from globalvol.models import registry
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.inputs import is_mean, market_of
@@ -89,6 +90,8 @@ def _fill_defaults(flags: Namespace) -> None:
     flags.paths = DEFAULT_PATHS if flags.paths is None else flags.paths
     for days in flags.horizon:
         Horizon(days, flags.paths, flags.seed)  # refuses what is out of range
+    if flags.positions:
+        check_range("A book's window", flags.window, 100, MAX_DAYS)
 
 
 def _read(flags: Namespace, **changes: Any) -> Panel:

@@ -11,7 +11,7 @@ from globalvol.errors import InputError
 DateLike = str | int | datetime.date | np.datetime64
 NO_DAY = np.iinfo(np.int32).min
 TRADING_YEAR = 252  # days
-MAX_DAYS = 100_000  # in a window or between refits: longer than any series
+MAX_DAYS = 1_000_000  # in a window or between refits: longer than any series
 SECOND = 10**9
 MINUTE = 60 * SECOND
 DAY = 1440 * MINUTE

@@ -220,10 +220,12 @@ class _Book:
             )
         rows = history.last_rows(at, columns)
         residuals = history.residuals(window, columns)
+        returns: Callable[[Rows], Floats]
         if horizon.days == 1:
-            returns = rescaled(residuals, history.mean[rows], history.sigma[rows])
+            count = len(residuals)
+            returns = rescaled(residuals, history.mean[rows], history.sigma[rows]).__getitem__
         else:
-            returns = history.simulate(at, columns, residuals, horizon)
+            count, returns = horizon.paths, history.simulate(at, columns, residuals, horizon)
         status = np.maximum(history.status[rows], Status.SPIKE * history.has_spike(window, columns))
         date, realized = NO_DAY, np.full(len(columns), np.nan)
         if outcome and len(later := origin.days[origin.days > at]) >= horizon.days:
@@ -242,6 +244,7 @@ class _Book:
             used=[history.panel.names[column] for column in columns],
             values=origin.values,
             status=status,
+            count=count,
             returns=returns,
             realized=realized,
         )
@@ -279,6 +282,7 @@ class _Book:
             used=[history.panel.names[column] for column in columns],
             values=origin.values,
             status=Status.SPIKE * history.has_spike(days, columns),
-            returns=level[horizon.days :] - level[: -horizon.days],
+            count=len(level) - horizon.days,
+            returns=lambda rows: level[rows + horizon.days] - level[rows],
             realized=np.full(len(columns), np.nan),
         )

@@ -1,5 +1,7 @@
 """From a book's scenarios to its two tables."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +10,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from globalvol.data.dates import to_dates
+from globalvol.data.panel import Rows
 from globalvol.models.distributions import Floats
 from globalvol.models.levels import level_label
+from globalvol.models.paths import blocks
 from globalvol.models.status import Status, labels
+from globalvol.progress import progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +33,8 @@ class Scenarios:
     used: list[str]  # the series itself, or its proxy
     values: Floats
     status: NDArray[Any]
-    returns: Floats  # a row per scenario
+    count: int
+    returns: Callable[[Rows], Floats]  # a row for each of some scenarios, made on demand
     realized: Floats
 
 
@@ -44,19 +50,16 @@ class Tables:
     def add(self, scenarios: Scenarios) -> None:
         values = scenarios.values
         gross = np.abs(values).sum()
-        parts = values * np.expm1(scenarios.returns / 100)
-        profit = parts.sum(axis=1)
+        profit, shortfalls = self._sorted_profit(scenarios)
         realized = (values * np.expm1(scenarios.realized / 100)).sum()
-        order = np.argsort(self._side * profit, kind="stable")
         ranks = np.arange(len(profit))
         risk: dict[str, float] = {}
         shares = {}
-        for p in self._tails:
+        for p, shortfall in zip(self._tails, shortfalls, strict=True):
             label = level_label(p)
             # A new day falls below the k-th worst of n with probability k / (n + 1).
-            var = np.interp(p * (len(profit) + 1) - 1, ranks, profit[order])
-            weights = np.clip(p * len(profit) - ranks, 0, 1)
-            shares[f"ES_{label}"] = self._sign * (weights / weights.sum()) @ parts[order]
+            var = np.interp(p * (len(profit) + 1) - 1, ranks, profit)
+            shares[f"ES_{label}"] = self._sign * shortfall
             risk |= {f"VaR_{label}": self._sign * var, f"ES_{label}": shares[f"ES_{label}"].sum()}
             if p * len(profit) < 1:
                 note = f"The {scenarios.book} row has too few scenarios for the {100 - 100 * p:g}%"
@@ -100,6 +103,28 @@ class Tables:
                 "status": labels(scenarios.status),
             }
         )
+
+    def _sorted_profit(self, scenarios: Scenarios) -> tuple[Floats, Floats]:
+        """Each scenario's profit, the worst first, and each position's mean in each tail.
+
+        Many paths are made a block at a time, and those in the tails are then made again.
+        """
+        count, every = scenarios.count, np.arange(scenarios.count)
+        in_tails = math.ceil(max(self._tails) * count)
+
+        def parts_of(rows: Rows) -> Floats:
+            parts = scenarios.values * np.expm1(scenarios.returns(rows) / 100)
+            step(len(rows))
+            return parts
+
+        with progress("Valuing the scenarios", count + in_tails) as step:
+            parts = parts_of(every).__getitem__ if len(blocks(count)) == 1 else parts_of
+            profit = np.concatenate([parts(every[block]).sum(axis=1) for block in blocks(count)])
+            order = np.argsort(self._side * profit, kind="stable")
+            weights = np.clip(np.multiply(self._tails, count)[:, None] - every[:in_tails], 0, 1)
+            weights /= weights.sum(axis=1, keepdims=True)
+            means = [weights[:, block] @ parts(order[block]) for block in blocks(in_tails)]
+        return profit[order], np.sum(means, axis=0)
 
     def frames(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         book = pd.DataFrame(self._books).sort_values("series", kind="stable", ignore_index=True)

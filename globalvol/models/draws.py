@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from globalvol.models.distributions import Floats
@@ -33,10 +34,15 @@ class Design:
         weights = np.tile(np.exp(-0.5 * self._ends**2 * (1 - SPREAD**-2)), 2)
         self.weights = weights / weights.sum()
 
-    def uniforms(self, generators: Sequence[np.random.Generator]) -> Iterator[Floats]:
-        """For each day, what `Distribution.sample` takes: shape (3, generators x paths)."""
-        rows, pairs = len(generators), self.paths // 2
-        to_go = np.tile(self._ends * math.sqrt(self.days), (rows, 1))
+    def paths_of(self, block: slice) -> NDArray[np.int64]:
+        """The places, among all paths, of a block of pairs."""
+        first = np.arange(block.start, block.stop)
+        return np.concatenate([first, first + self.paths // 2])
+
+    def uniforms(self, generators: Sequence[np.random.Generator], block: slice) -> Iterator[Floats]:
+        """For each day, what `Distribution.sample` takes: (3, generators x the block's paths)."""
+        rows, pairs = len(generators), block.stop - block.start
+        to_go = np.tile(self._ends[block] * math.sqrt(self.days), (rows, 1))
         noise, others = np.empty((rows, pairs)), np.empty((rows, 2, pairs))
         for left in range(self.days, 0, -1):
             for row, random in enumerate(generators):

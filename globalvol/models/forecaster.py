@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.dates import DateLike, iso, to_day
+from globalvol.data.dates import MAX_DAYS, DateLike, iso, to_day
 from globalvol.data.panel import RETURN, RV, Panel, span_rows
 from globalvol.errors import InputError, check_range, option, warn
 from globalvol.models.distributions import Distribution
@@ -218,8 +218,8 @@ class Forecaster(ABC):
 
 def whole_days(window: int | None, refit: int | None) -> tuple[int | None, int | None]:
     """Checked, and as Python's own integers, which a saved model can hold."""
-    check_range("window", window, 1, whole=True)
-    check_range("refit", refit, 1, whole=True)
+    check_range("window", window, 1, MAX_DAYS, whole=True)
+    check_range("refit", refit, 1, MAX_DAYS, whole=True)
     return window and int(window), refit and int(refit)
 
 

@@ -22,6 +22,7 @@ from globalvol.kernels.garch_likelihood import EGARCH, GARCH, GJR
 from globalvol.models.distributions import Floats
 from globalvol.models.schedule import Timeline
 from globalvol.models.state import State
+from globalvol.progress import progress
 
 PEAKS = 2  # followed between anchors
 ANCHOR_DAYS = 32  # at most; a short window changes faster, and has its anchors closer together
@@ -100,8 +101,11 @@ class Search:
             fits = fits[offsets_of(these["fits"])[run] + link[rows]]
             best[rows] = fits[np.arange(len(rows)), _rank(fits).argmin(axis=1)]
             scale[rows], peaks[rows] = these["scale"][run], fits["theta"][..., : peaks.shape[2]]
+            step(lengths[mine].sum())
 
-        threads.each(task, -(-len(runs) // _RUNS_PER_TASK))
+        lengths = runs["end"] - runs["begin"]
+        with progress("Fitting", lengths.sum()) as step:
+            threads.each(task, -(-len(runs) // _RUNS_PER_TASK))
         return best, scale, peaks
 
     def _explore(self, timeline: Timeline, runs: NDArray[Any]) -> tuple[Floats, Floats]:

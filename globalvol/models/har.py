@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.data.panel import RV, Panel, Rows
-from globalvol.errors import InputError, check_choice
+from globalvol.errors import InputError, check_choice, check_range
 from globalvol.kernels.regression import regress_windows
 from globalvol.models.distributions import Floats
 from globalvol.models.inputs import POOL
-from globalvol.models.lags import LEAST_EXAMPLES, Regression
+from globalvol.models.lags import LEAST_EXAMPLES, MAX_LAGS, Regression
 from globalvol.models.refit import Origins
 from globalvol.models.regressors import SPANS, regressor_columns, require, trailing_mean
 from globalvol.models.variance import input_unit
@@ -60,6 +60,7 @@ class Har(Regression):
         check_choice("transform", transform, TRANSFORMS)
         if not lags or min(lags) < 1 or len(set(lags)) < len(lags):
             raise InputError(f"The lags are different numbers of days, as in 1+5+22, not {lags}.")
+        check_range("lags", max(lags), 1, MAX_LAGS)
         super().__init__(max(lags), transform != "levels", regressors)
         self.transform, self.lags, self.wls, self.pooled = transform, tuple(lags), wls, pooled
         self.quarticity, self.downside = quarticity, downside

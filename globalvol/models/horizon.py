@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,9 +12,9 @@ from numpy.typing import NDArray
 from globalvol.data.panel import Panel
 from globalvol.errors import InputError
 from globalvol.kernels.threads import each, thread_count
-from globalvol.models.distributions import Floats
+from globalvol.models.distributions import Distribution, Floats
 from globalvol.models.draws import Design, generator
-from globalvol.models.paths import Horizon, Launch, Walk, launches, walk
+from globalvol.models.paths import PATHS_IN_A_BLOCK, Horizon, Launch, Walk, blocks, launches, walk
 from globalvol.models.simulated import Simulated, summarize
 from globalvol.models.state import State
 from globalvol.models.status import Status
@@ -32,7 +33,7 @@ def simulate_sums(
     origins: NDArray[np.int64],
     outcomes: Floats,
     horizon: Horizon,
-    step: Callable[[int], object],
+    step: Callable[[float], object],
 ) -> tuple[State, Simulated]:
     """As `advance`, for sums. `state` has already seen the first `fed` rows of each series."""
     design = Design(horizon.days, horizon.paths)
@@ -44,8 +45,7 @@ def simulate_sums(
 
     def run(task: int) -> None:
         rows, launch = waiting[task]
-        done.append((rows, _simulate(launch, design, horizon.seed, outcomes[rows])))
-        step(len(rows))
+        done.append((rows, _simulate(launch, design, horizon.seed, outcomes[rows], step)))
 
     for turn in range(counts.max()):  # each series' first origin, then each one's second, ...
         series = np.flatnonzero(counts > turn)
@@ -67,21 +67,34 @@ def simulate_sums(
     return state, Simulated.concat([part for _, part in done]).take(order)
 
 
-def _simulate(launch: Launch, design: Design, seed: int, outcomes: Floats) -> Simulated:
+def _simulate(
+    launch: Launch, design: Design, seed: int, outcomes: Floats, step: Callable[[float], object]
+) -> Simulated:
+    """Walk the paths a block at a time, and keep only each one's sum and density."""
     keys = zip(launch.recent.names, launch.origins.tolist(), strict=True)
-    uniforms = design.uniforms([generator(seed, name, origin) for name, origin in keys])
+    generators = [generator(seed, name, origin) for name, origin in keys]
+    sums, bounded = np.empty((len(outcomes), design.paths)), np.zeros(len(outcomes))
+    densities = None
     with np.errstate(all="ignore"):  # flat series have no scale, and are flagged
-        paths = walk(launch, design.days, design.paths, lambda day: day.sample(next(uniforms)))
-        densities = None
-        if paths.last_day.offers("log_density"):
-            densities = _last_day_densities(paths, outcomes)
-        exploded = (paths.bounded * design.weights).sum(axis=1) > EXPLODED_SHARE
-        status = np.where(exploded, Status.EXPLODED, Status.OK).astype(np.uint8)
+        for block in blocks(design.paths // 2, PATHS_IN_A_BLOCK // 2):
+            places, uniforms = design.paths_of(block), design.uniforms(generators, block)
+            paths = walk(launch, design.days, len(places), partial(_draw, uniforms))
+            sums[:, places] = paths.sums
+            bounded += (paths.bounded * design.weights[places]).sum(axis=1)
+            if paths.last_day.offers("log_density"):
+                densities = np.empty_like(sums) if densities is None else densities
+                densities[:, places] = _last_day_densities(paths, outcomes)
+            step(len(outcomes) * len(places) / design.paths)
+        status = np.where(bounded > EXPLODED_SHARE, Status.EXPLODED, Status.OK).astype(np.uint8)
         if launch.first_day.status is not None:
             status = np.maximum(status, launch.first_day.status)
         # A model that has no first day must not be given numbers by the bound.
-        paths.sums[~np.isfinite(launch.first_day.quantile(0.25))] = np.nan
-        return summarize(paths.sums, design.weights, outcomes, densities, status)
+        sums[~np.isfinite(launch.first_day.quantile(0.25))] = np.nan
+        return summarize(sums, design.weights, outcomes, densities, status)
+
+
+def _draw(uniforms: Iterator[Floats], day: Distribution) -> Floats:
+    return day.sample(next(uniforms))
 
 
 def _last_day_densities(paths: Walk, outcomes: Floats) -> Floats:

@@ -32,7 +32,7 @@ def issue(
     *,
     fed: NDArray[np.int64] | None = None,
     forgotten: NDArray[np.int64] | None = None,
-    step: Callable[[int], object] = lambda rows: None,
+    step: Callable[[float], object] = lambda rows: None,
 ) -> tuple[State, Forecast]:
     """The state after `panel`, and forecasts from the rows `origins`.
 

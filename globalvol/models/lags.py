@@ -41,6 +41,7 @@ from globalvol.progress import progress
 
 LEAST_EXAMPLES = 20
 FALLBACK_DAYS = 22
+MAX_LAGS = 2000  # days
 
 
 class Predictor(Protocol):
@@ -124,7 +125,7 @@ class LagModel(Regression):
         self, lags: int = 22, transform: str = "logs", regressors: Sequence[str] = ()
     ) -> None:
         check_choice("transform", transform, ("logs", "levels"))
-        check_range("lags", lags, 1, whole=True)
+        check_range("lags", lags, 1, MAX_LAGS, whole=True)
         super().__init__(lags, transform == "logs", regressors)
         self.lags, self.transform = lags, transform
 

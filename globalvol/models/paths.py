@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from globalvol.models.forecaster import Forecaster
 
 MAX_HORIZON = 250
-DEFAULT_PATHS = 4000
+DEFAULT_PATHS, MAX_PATHS = 4000, 1_000_000
+PATHS_IN_A_BLOCK = 8000  # of one series, which are walked together
 BOUND = 25.0  # no simulated return exceeds this many daily sigmas, as they stood at the origin
 DRIFT_DAYS = 21  # a mean learned from survivors would, over a year, hide most of the risk
 _PATHS_AT_ONCE = 32_000  # few enough to stay in the cache
@@ -37,7 +38,7 @@ class Horizon:
         if None in (self.days, self.paths, self.seed):
             raise InputError("The horizon, the paths and the seed are whole numbers, not None.")
         check_range("horizon", self.days, 1, MAX_HORIZON, whole=True)
-        check_range("paths", self.paths, 100, 1_000_000, whole=True)
+        check_range("paths", self.paths, 100, MAX_PATHS, whole=True)
         check_range("seed", self.seed, 0, 2**63 - 1, whole=True)
 
 
@@ -88,6 +89,11 @@ def launches(
             recent = panel.spans(series[rows], np.maximum(ends[rows] - LOOKBACK, 0), ends[rows])
             recent = Panel(recent.names, recent.offsets, recent.days, recent.channels, {}, context)
             yield rows, Launch(fixed, state.take(series[rows]), first_day.take(rows), recent)
+
+
+def blocks(count: int, size: int = PATHS_IN_A_BLOCK) -> list[slice]:
+    """Runs of at most `size` that cover `count` items."""
+    return [slice(first, min(first + size, count)) for first in range(0, count, size)]
 
 
 def _size(state: State) -> int:

@@ -11,6 +11,7 @@ from globalvol.models.forecaster import Forecaster
 from globalvol.models.registry import find_class
 from globalvol.models.state import State
 from globalvol.models.storage import Saved
+from globalvol.progress import progress
 
 _ROWS_AT_ONCE = 2_000_000
 
@@ -38,11 +39,13 @@ class Rolling(Forecaster):
         series = days.series_at(origins)
         begin, end = (each - past.offsets[series] for each in rows)
         parts, step = [], max(_ROWS_AT_ONCE // self.window, 1)
-        for first in range(0, max(len(origins), 1), step):
-            own = slice(first, first + step)
-            windows = past.spans(series[own], begin[own], end[own])
-            fresh = self.model.start(len(windows))
-            parts.append(self.model.advance(fresh, windows, windows.offsets[1:] - 1)[1])
+        with progress("Rolling the window", len(origins)) as done:
+            for first in range(0, max(len(origins), 1), step):
+                own = slice(first, first + step)
+                windows = past.spans(series[own], begin[own], end[own])
+                fresh = self.model.start(len(windows))
+                parts.append(self.model.advance(fresh, windows, windows.offsets[1:] - 1)[1])
+                done(len(windows))
         count = state.arrays["count"] + days.lengths
         return State({"count": count}, past.tail(self.window)), type(parts[0]).concat(parts)
 

@@ -7,6 +7,8 @@ Scenarios fall on *book days*, when QUORUM of the gross value traded. What a ser
 in between is added to the next book day, so that both legs of a hedge span the same interval.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,9 +19,10 @@ from globalvol.models.distributions import Distribution, Floats
 from globalvol.models.draws import generator
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.issue import issue
-from globalvol.models.paths import BOUND, Horizon, Launch, launches, walk
+from globalvol.models.paths import BOUND, PATHS_IN_A_BLOCK, Horizon, Launch, launches, walk
 from globalvol.models.screen import LATE_DAYS, SPIKE_SIZE
 from globalvol.models.status import Status
+from globalvol.progress import progress
 
 QUORUM = 0.9
 MIN_SCENARIOS = 250
@@ -126,10 +129,12 @@ class History:
         residuals /= np.sqrt(np.maximum(traded.sum(axis=0), 1) / len(traded))
         return residuals - residuals.mean(axis=0)
 
-    def simulate(self, at: int, columns: Rows, residuals: Floats, horizon: Horizon) -> Floats:
-        """(paths, columns): summed returns, with every series fed the same past days' residuals.
+    def simulate(
+        self, at: int, columns: Rows, residuals: Floats, horizon: Horizon
+    ) -> Callable[[Rows], Floats]:
+        """A function from some paths to their summed returns, as (paths, columns).
 
-        Calls must come in date order.
+        Every series is fed the same past days' residuals. Calls must come in date order.
         """
         from globalvol.kernels.threads import each
 
@@ -140,22 +145,31 @@ class History:
 
         random = generator(horizon.seed, "book", int(self.calendar[at]))
         # Each day starts a block equally often, so that no crash is over- or under-drawn.
-        evenly = np.arange(horizon.paths) + random.integers(len(residuals))
+        evenly = (np.arange(horizon.paths) + random.integers(len(residuals))) % len(residuals)
+        evenly = evenly.astype(np.min_scalar_type(len(residuals) + BLOCK))
         starts = [random.permutation(evenly) for _ in range(0, horizon.days, BLOCK)]
-        drawn = [(starts[d // BLOCK] + d % BLOCK) % len(residuals) for d in range(horizon.days)]
 
         distinct, first, copies = np.unique(columns, return_index=True, return_inverse=True)
         origins = self.last_rows(at, distinct)
         first_day = self.forecast.distribution.take(np.searchsorted(self._origins, origins))
-        tasks = list(launches(self.model, self._state, first_day, panel, origins, horizon.paths))
-        sums = np.empty((len(distinct), horizon.paths))
+        at_once = min(horizon.paths, PATHS_IN_A_BLOCK)
+        tasks = list(launches(self.model, self._state, first_day, panel, origins, at_once))
 
-        def run(task: int) -> None:
-            rows, launch = tasks[task]
-            sums[rows] = _replay(launch, residuals[:, first[rows]].T, drawn)
+        def returns(paths: Rows) -> Floats:
+            days = range(horizon.days)
+            drawn = [(starts[d // BLOCK][paths] + d % BLOCK) % len(residuals) for d in days]
+            sums = np.empty((len(distinct), len(paths)))
 
-        each(run, len(tasks))
-        return sums[copies].T
+            def run(task: int) -> None:
+                rows, launch = tasks[task]
+                sums[rows] = _replay(launch, residuals[:, first[rows]].T, drawn)
+                step(len(rows))
+
+            with progress("Simulating the positions", len(distinct)) as step:
+                each(run, len(tasks))
+            return sums[copies].T
+
+        return returns
 
 
 def rescaled(residuals: Floats, mean: Floats, sigma: Floats) -> Floats:

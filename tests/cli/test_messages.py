@@ -12,6 +12,10 @@ BRIEF += " trainer.max_epochs=1"
 OURS = ("Read ", "Training on ", "Wrote ", "[1/", "[2/", "1 of ", "2 of ", "warning: ")
 
 
+def ours(line):
+    return line.startswith(OURS) or "% done, about " in line
+
+
 def python(lines, **more):
     script = f"from globalvol.cli.main import main\nfor line in {lines}: main(line.split())"
     return subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, **more)
@@ -47,7 +51,7 @@ def test_a_pipe_gets_only_our_own_lines_even_on_a_first_run(folder):
     printed, said = process.communicate()
 
     assert process.returncode == 0, said
-    assert [line for line in said.splitlines() if not line.startswith(OURS)] == []
+    assert [line for line in said.splitlines() if not ours(line)] == []
     assert "\x1b" not in printed + said
     assert "wandb" not in printed
 

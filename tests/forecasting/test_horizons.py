@@ -1,3 +1,6 @@
+import itertools
+import re
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -158,3 +161,63 @@ def test_paths_that_explode_are_bounded_and_flagged():
 def test_a_senseless_simulation_is_refused(returns, options):
     with pytest.raises(gv.InputError, match=next(iter(options))):
         Constant().forecast(as_panel(returns), **options)
+
+
+def peak_bytes(run):
+    tracemalloc.start()
+    try:
+        return run(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_many_paths_are_exact_and_hold_only_a_few_numbers_each(returns):
+    panel, model = as_panel(returns[["A"]]), Constant()
+    _, one_block = peak_bytes(lambda: model.forecast(panel, horizon=9, paths=8000))
+    made, peak = peak_bytes(lambda: model.forecast(panel, horizon=9, paths=200_001))
+    assert_allclose(made.distribution.quantile(0.01), stats.norm(scale=3).ppf(0.01), rtol=0.001)
+    assert peak - one_block < 100 * 200_000
+
+
+def test_a_book_in_blocks_equals_one_made_at_once_in_less_memory(returns, monkeypatch):
+    panel = as_panel(pd.concat([returns.add_suffix(str(k)).shift(k) for k in range(8)], axis=1))
+    held = {name: (-1) ** k * k for k, name in enumerate(panel.names, 1)}
+
+    def run():
+        return gv.forecast_book(panel, held, "ewma", horizon=2, paths=80_000).positions.ES_975
+
+    run()  # compiles
+    in_blocks, small = peak_bytes(run)
+    monkeypatch.setattr("globalvol.models.book_tables.blocks", lambda count: [slice(count)])
+    at_once, large = peak_bytes(run)
+    assert_allclose(in_blocks, at_once)
+    assert small < large / 3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        ("--paths 1e9", "paths must be from 100 to 1000000,"),
+        ("--paths 1000000000", "paths must be from 100 to 1000000,"),
+        (f"--window {10**20}", "window must be from 1 to"),
+        (f"--model garch --refit {10**20}", "refit must be from 1 to"),
+        ("--model har-ols:lags=1+1000000000", "lags must be from 1 to 2000"),
+        ("--model lstm-bic:width=100000", "width must be at most 1024"),
+        ("--positions none.csv --window 0", "window must be from 100 to"),
+    ],
+)
+def test_a_number_beyond_real_use_is_refused_before_any_file_is_read(refusal, arguments, said):
+    assert said in refusal("none.csv", *arguments.split())
+
+
+@pytest.mark.parametrize("book", [False, True])
+def test_a_long_simulation_logs_the_time_left(
+    returns, prices_file, tmp_path, forecast, monkeypatch, book
+):
+    (tmp_path / "held.csv").write_text("series,value\nA,600\n")
+    arguments = [prices_file(returns[["A"]]), "--horizon", 2, "--paths", "8e4"]
+    arguments += ["--positions", tmp_path / "held.csv"] * book
+    monkeypatch.setattr("globalvol.progress.monotonic", lambda: 0)
+    assert " left." not in forecast(*arguments).attrs["said"]
+    monkeypatch.setattr("globalvol.progress.monotonic", itertools.count(0, 10).__next__)
+    assert re.search(r"\d0% done, about 0:\d\d:\d\d left", forecast(*arguments).attrs["said"])

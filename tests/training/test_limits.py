@@ -1,4 +1,3 @@
-import itertools
 import logging
 
 import psutil
@@ -24,13 +23,14 @@ def test_a_learner_has_limits_too():
 
 @pytest.mark.parametrize(("seconds_a_step", "lines"), [(10, 2), (1, 0)])
 def test_long_work_logs_the_time_left(monkeypatch, seconds_a_step, lines):
-    said, clock = [], itertools.count(0, seconds_a_step)
+    said, clock = [], [0]
     log = logging.getLogger("globalvol")
     monkeypatch.setattr(log, "info", lambda text, *values: said.append(text % values))
-    monkeypatch.setattr(progress, "monotonic", lambda: next(clock))
+    monkeypatch.setattr(progress, "monotonic", lambda: clock[0])
     token = progress.enabled.set(True)
     with progress.progress("Training", 10) as step:
         for _ in range(10):
+            clock[0] += seconds_a_step
             step()
     progress.enabled.reset(token)
     expected = [

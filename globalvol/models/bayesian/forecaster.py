@@ -37,6 +37,7 @@ from globalvol.models.state import State
 from globalvol.models.status import Status
 from globalvol.models.storage import Saved
 from globalvol.models.variance import require_variance
+from globalvol.progress import progress
 
 NEVER = 1_000_000  # days: more than any series has
 
@@ -128,15 +129,17 @@ class Bayesian(Forecaster):
         status = np.zeros(len(origins), np.uint8)
         arrays = {name: values.copy() for name, values in state.arrays.items()}
         first_origin = np.searchsorted(origins, days.offsets)
-        for i in np.flatnonzero(days.lengths).tolist():
-            self._check_unit(past.take([i]), days.lengths[i])
-            tracker = self._tracker(State(arrays, past), i, seen[i])
-            for row in range(first_origin[i], first_origin[i + 1]):
-                if posterior := tracker.move_to(counts[row]):
-                    components[:, row] = posterior.next_day()
-                status[row] = tracker.status
-            tracker.move_to(seen[i])
-            tracker.store(arrays, i)
+        with progress(f"Fitting {self.name}", len(origins)) as step:
+            for i in np.flatnonzero(days.lengths).tolist():
+                self._check_unit(past.take([i]), days.lengths[i])
+                tracker = self._tracker(State(arrays, past), i, seen[i])
+                for row in range(first_origin[i], first_origin[i + 1]):
+                    if posterior := tracker.move_to(counts[row]):
+                        components[:, row] = posterior.next_day()
+                    status[row] = tracker.status
+                    step()
+                tracker.move_to(seen[i])
+                tracker.store(arrays, i)
         return State(arrays, self.schedule.still_needed(past)), Mixture(*components, status=status)
 
     def _tracker(self, state: State, series: int, seen: int) -> Tracker:

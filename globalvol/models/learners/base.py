@@ -15,7 +15,7 @@ from globalvol.data.dates import TRADING_YEAR
 from globalvol.data.panel import RETURN, Panel
 from globalvol.errors import InputError
 from globalvol.models.distributions import Floats
-from globalvol.models.lags import LagModel
+from globalvol.models.lags import MAX_LAGS, LagModel
 from globalvol.models.options import spell
 from globalvol.models.regressors import WEEKDAY, require
 
@@ -24,7 +24,10 @@ FIRST_EXAMPLES = 250  # the first fit waits for this many
 _LIMITS = (
     dict.fromkeys(["width", "widths", "widest", "ensemble"], 1024)
     | dict.fromkeys(["units", "transitions"], 100)
-    | dict.fromkeys(["bags", "trials", "lags", "returns", "order"], 10_000)
+    | dict.fromkeys(["lags", "returns", "order"], MAX_LAGS)
+    | dict.fromkeys(["bags", "trials", "trees", "depth"], 10_000)
+    | dict.fromkeys(["penalties", "block", "leaf", "valid"], 100_000)
+    | {"seed": 2**32 - 1}
     | dict.fromkeys(["epochs", "trial_epochs", "steps", "batch"], 1_000_000)
 )
 
