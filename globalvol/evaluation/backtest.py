@@ -3,7 +3,7 @@
 gv.backtest("nightly/", realized="prices.csv").results
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from globalvol.data.dates import NO_DAY, to_dates
 from globalvol.errors import InputError, option, warn
 from globalvol.evaluation import coverage
 from globalvol.evaluation.comparisons import SIGNIFICANCE
-from globalvol.evaluation.doubts import doubts
+from globalvol.evaluation.doubts import doubts, skipped_losses
 from globalvol.evaluation.issued import GROUP, Issued, read_issued
 from globalvol.evaluation.outcomes import (
     Outcomes,
@@ -25,17 +25,22 @@ from globalvol.evaluation.outcomes import (
     read_profits,
     read_returns,
 )
+from globalvol.evaluation.return_kinds import differ, simple_outcomes, unsettled, with_known_returns
 from globalvol.evaluation.scores import joint_loss, quantile_loss
 from globalvol.evaluation.table_columns import is_loss_column
 from globalvol.evaluation.table_options import TableOptions, table_option, table_options
+from globalvol.evaluation.verdict import fault_p_values
 from globalvol.evaluation.windows import non_overlapping
 from globalvol.models.distributions import Floats
 from globalvol.models.levels import level_label
 from globalvol.models.status import Status
 
-PASS = "pass"
+PASS, NO_VERDICT = "pass", "none"
+_SKIPS_LOSSES = "missing on bad days"
 _FEW_OUTCOMES = 100  # fewer, and not one exceedance of 99% VaR is expected
 TESTS = ("kupiec_p", "independence_p", "conditional_p", "dq_p", "es_p")
+_KEYS = [*GROUP, "level"]
+_WORDS = ["zone", "desk_limit"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +49,7 @@ class Backtest:
 
     Attributes:
         results: A row per model, series, horizon and level: counts, p-values, zone and verdict.
+            Where the verdict is 'none' there are no figures, and `message` says why.
         exceedances: A row per outcome beyond VaR.
         rows: The forecasts tested. A right tail is mirrored onto the left.
         source: Where they came from.
@@ -65,11 +71,11 @@ class Backtest:
 
     def summary(self) -> pd.DataFrame:
         """Across series: how many are in each zone, and the share that each test rejects at 5%."""
-        results = self.results
+        results = self.results[self.results["verdict"] != NO_VERDICT]
         zones = {zone: results["zone"] == zone for zone in ("green", "amber", "red")}
         rejected = {
             f"{test[:-2]}_rejects": (results[test] < SIGNIFICANCE).where(results[test].notna())
-            for test in TESTS
+            for test in (*TESTS, "verdict_p")
         }
         table = results.assign(n_series=1, **zones, **rejected)
         groups = table.astype(dict.fromkeys(rejected, float)).groupby(
@@ -104,24 +110,36 @@ def backtest(
     if not issued.tails:
         raise InputError(f"{issued.source} has no VaR. Name it with {table_option('var_column')}.")
     joined = _with_outcomes(issued, realized, pnl, chosen)
-    issued, cautions = _testable(joined), doubts(joined)
     if is_loss_column(chosen.realized_column or "") and not chosen.realized_is_loss:
-        cautions.append(
-            f"A positive {chosen.realized_column!r} was read as a gain. If it is a loss, add "
+        joined.rows["doubt"] = (
+            f"A positive {chosen.realized_column!r} may be a loss or a gain. If it is a loss, add "
             f"{table_option('realized_is_loss', True)}."
         )
-    for days, longest in issued.rows.groupby(GROUP).size().groupby("horizon").max().items():
+    found = list(doubts(joined, chosen.as_written))
+    issued = _marked(joined)
+    results = _results(issued)
+    results["message"] = ""
+    if "simple" in issued.rows:
+        results["message"] = _depends_on_returns(issued, results).map(
+            {True: unsettled(issued.source), False: ""}
+        )
+    for doubt in (doubt for doubt in reversed(found) if doubt.misread):
+        own = (results["model"] == doubt.model) & (results["horizon"] == doubt.horizon)
+        results.loc[own, "message"] = doubt.text
+
+    rows = issued.rows[issued.rows["tested"]].reset_index(drop=True)
+    cautions = [*issued.warnings, *(doubt.text for doubt in found), *results["message"]]
+    for days, longest in rows.groupby(GROUP).size().groupby("horizon").max().items():
         if longest < _FEW_OUTCOMES:
             span = f" of {days} days" if days != 1 else ""
             cautions.append(f"No series has over {longest} outcomes{span}, so passing says little.")
-    for text in cautions:
+    for text in (cautions := list(dict.fromkeys(filter(None, cautions)))):
         warn(text)
-    rows = issued.rows.assign(series=issued.rows["series"].mask(issued.rows["series"] == "", "all"))
-    rows["date"] = to_dates(rows["date"].where(rows["date"] != NO_DAY, rows["origin"]))
+    exceedances = _exceedances(rows, issued.tails, -1 if issued.right_tail else 1)
     return Backtest(
-        results=pd.DataFrame(_results(rows, issued.tails)),
-        exceedances=_exceedances(rows, issued.tails, -1 if issued.right_tail else 1),
-        rows=rows,
+        results=_without_doubtful_figures(results),
+        exceedances=exceedances.merge(results.loc[results["message"] == "", _KEYS]),
+        rows=rows[[*GROUP, "origin", "date", "realized", "status", *issued.forecast_columns]],
         source=issued.source,
         right_tail=issued.right_tail,
         notes=issued.notes,
@@ -145,31 +163,53 @@ def _with_outcomes(issued: Issued, realized: Any, pnl: bool, options: TableOptio
         else:
             returns = read_returns(realized, options.realized_column, options.date_format)
             outcomes = Outcomes.of_panel(returns)
-            issued = in_percent(join_outcomes(issued, outcomes), options.unit)
+            issued = _like_with_like(in_percent(join_outcomes(issued, outcomes), options.unit))
         advice = f"{outcomes.source} has none of the days forecast."
     if issued.rows["realized"].isna().all():
         raise InputError(f"No forecast in {issued.source} has an outcome. {advice}")
     return issued
 
 
-def _testable(issued: Issued) -> Issued:
-    """Rows with a VaR and an outcome, on windows that do not overlap."""
-    rows = issued.rows
+def _like_with_like(issued: Issued) -> Issued:
+    """Forecasts joined to log returns. `simple` is the outcome if an unknown kind is simple."""
+    issued, simple = with_known_returns(issued), simple_outcomes(issued)
+    rows, notes = issued.rows, list(issued.notes)
+    if (given := rows["returns"] == "simple").any():
+        notes.append(f"{issued.source} forecasts simple returns, and is tested against those.")
+    rows = rows.assign(realized=rows["realized"].mask(given, simple), closed=simple.isna())
+    if (rows["returns"] == "").any():
+        rows["simple"] = simple.where(rows["returns"] == "", rows["realized"])
+    return replace(issued, rows=rows, notes=notes)
+
+
+def _marked(issued: Issued) -> Issued:
+    """Mark the rows to be `tested`, and those that are `due` in the zone's count.
+
+    The first have a VaR and an outcome, on windows that do not overlap. The second add the trading
+    days on which a one-day forecast lacks either, up to the last outcome.
+    """
+    rows = issued.rows.reset_index(drop=True)
     has_var = rows[[f"VaR_{level_label(p)}" for p in issued.tails]].notna().any(axis=1)
     known = rows["realized"].notna()
-    usable = rows[has_var & known].reset_index(drop=True)
+    usable = rows[has_var & known]
     if usable.empty:
         raise InputError(f"No row of {issued.source} has both a VaR and an outcome.")
-    group = usable.groupby(GROUP, sort=False).ngroup()
-    tested = usable.iloc[non_overlapping(group, *_windows(usable))]
+    group = rows.groupby(GROUP, sort=False).ngroup()
+    tested = rows.index.isin(usable.index[non_overlapping(group[usable.index], *_windows(usable))])
+    dates = to_dates(rows["date"].where(rows["date"] != NO_DAY, rows["origin"]))
+    weekday = (rows["date"] != NO_DAY) & np.is_busday(np.asarray(dates, "datetime64[D]"))
+    trading = known | (~rows["closed"] if "closed" in rows else weekday)
+    due = tested | ((rows["horizon"] == 1) & trading & known[::-1].groupby(group).cummax()[::-1])
     counts = {
-        "Forecasts left out for want of an outcome": (~known).sum(),
-        "Outcomes left out for want of a VaR": (known & ~has_var).sum(),
-        "Rows left out so that multi-day windows do not overlap": len(usable) - len(tested),
-        "Flagged rows, tested as issued": (tested["status"] != Status.OK).sum(),
+        "Forecasts left out of the tests for want of an outcome": (~known).sum(),
+        "Outcomes left out of the tests for want of a VaR": (known & ~has_var).sum(),
+        "Rows left out so that multi-day windows do not overlap": len(usable) - tested.sum(),
+        "Flagged rows, tested as issued": (rows["status"][tested] != Status.OK).sum(),
     }
     notes = [*issued.notes, *(f"{what}: {n:,}." for what, n in counts.items() if n)]
-    return replace(issued, rows=tested.reset_index(drop=True), notes=notes)
+    series = rows["series"].mask(rows["series"] == "", "all")
+    rows = rows.assign(tested=tested, due=due, date=dates, series=series)
+    return replace(issued, rows=rows, notes=notes)
 
 
 def _windows(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
@@ -187,41 +227,70 @@ def _windows(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return np.where(whole, origin, count), np.where(whole, date, count + horizon)
 
 
-def _results(rows: pd.DataFrame, tails: Sequence[float]) -> Iterator[dict[str, Any]]:
-    arrays = {name: rows[name].to_numpy() for name in rows}
-    for key, group in rows.groupby(GROUP, sort=False).indices.items():
-        for p in tails:
-            var = arrays[f"VaR_{level_label(p)}"]
-            if not len(own := group[np.isfinite(var[group])]):
-                continue
-            es = arrays.get(f"ES_{level_label(p)}")
-            yield {
-                **dict(zip(GROUP, key, strict=True)),
-                "level": round(100 * (1 - p), 8),
-                "first_date": arrays["date"][own[0]],
-                "last_date": arrays["date"][own[-1]],
-                **_tests(
-                    arrays["realized"][own],
-                    var[own],
-                    var[own] * np.nan if es is None else es[own],
-                    p,
-                ),
-            }
+def _results(issued: Issued) -> pd.DataFrame:
+    rows = issued.rows[issued.rows["due"]]
+    skipping = {key for key, own in rows.groupby(["model", "horizon"]) if skipped_losses(own)}
+    arrays = {
+        name: rows[name].to_numpy() for name in ("date", "realized", *issued.forecast_columns)
+    }
+    results = []
+    for (model, series, horizon), group in rows.groupby(GROUP, sort=False).indices.items():
+        own = {name: values[group] for name, values in arrays.items()}
+        key = {"model": model, "series": series, "horizon": horizon}
+        results += [
+            key | each for each in _levels(own, issued.tails, horizon, (model, horizon) in skipping)
+        ]
+    return pd.DataFrame(results)
+
+
+def _levels(
+    rows: Mapping[str, Any], tails: Sequence[float], horizon: int, skips_losses: bool
+) -> Iterator[dict[str, Any]]:
+    """One series' result at each level that it has."""
+    realized, limits = rows["realized"], {}
+    for p in tails:
+        var, es = (
+            rows.get(f"{kind}_{level_label(p)}", realized * np.nan) for kind in ("VaR", "ES")
+        )
+        if (both := np.isfinite(var + realized)).any():
+            limits[p] = var, es, both
+    levels = {p: bool(np.isfinite(es).any()) for p, (_, es, _) in limits.items()}
+    for p, (var, es, both) in limits.items():
+        level, hits = round(100 * (1 - p), 8), realized < var
+        # MAR32.5: a day with no VaR or no outcome is an exception.
+        year = np.arange(both.argmax(), len(both))[-coverage.BASEL_DAYS :]
+        missing = int((~both[year]).sum())
+        count = int(hits[year].sum()) + missing
+        tests = _tests(realized[both], var[both], es[both], p)
+        faults = fault_p_values(hits[both], var[both], tests["es_p"], p, levels)
+        words = [fault for fault, p_value in faults.items() if p_value < SIGNIFICANCE]
+        words += [_SKIPS_LOSSES] * (skips_losses and not both[both.argmax() :].all())
+        yield {
+            "level": level,
+            "first_date": rows["date"][both][0],
+            "last_date": rows["date"][both][-1],
+            **{name: tests.pop(name) for name in ("n_days", "exceedances", "expected", "hit_rate")},
+            "zone": coverage.traffic_light(count, len(year), p),
+            "zone_exceedances": count,
+            **tests,
+            "verdict": ", ".join(words) or PASS,
+            "verdict_p": min(faults.values()),
+            "zone_missing": missing,
+            "desk_limit": coverage.desk_limit(count, len(year), level) if horizon == 1 else "",
+        }
 
 
 @np.errstate(all="ignore")
 def _tests(realized: Floats, var: Floats, es: Floats, p: float) -> dict[str, Any]:
     hits = realized < var
-    n, count, recent = len(hits), int(hits.sum()), hits[-coverage.BASEL_DAYS :]
+    n, count = len(hits), int(hits.sum())
     independence, conditional = coverage.christoffersen(hits, p)
     ratios = (realized / es)[hits & (es < 0)]
-    found = {
+    return {
         "n_days": n,
         "exceedances": count,
         "expected": n * p,
         "hit_rate": count / n,
-        "zone": coverage.traffic_light(int(recent.sum()), len(recent), p),
-        "zone_exceedances": int(recent.sum()),
         "kupiec_p": float(coverage.kupiec(count, n, p)),
         "independence_p": independence,
         "conditional_p": conditional,
@@ -231,16 +300,22 @@ def _tests(realized: Floats, var: Floats, es: Floats, p: float) -> dict[str, Any
         "quantile_loss": quantile_loss(realized, var, p).mean(),
         "joint_loss": joint_loss(realized, var, es, p).mean(),
     }
-    rejected = {test for test in TESTS if found[test] < SIGNIFICANCE}
-    faults = {
-        "too many" if count > n * p else "too few": "kupiec_p" in rejected,
-        "clustered": "independence_p" in rejected,
-        # These two also reject for either fault above, and then add nothing.
-        "predictable": bool(rejected & {"dq_p", "conditional_p"})
-        and not rejected & {"kupiec_p", "independence_p"},
-        "ES too mild": "es_p" in rejected,
-    }
-    return {**found, "verdict": ", ".join(name for name, holds in faults.items() if holds) or PASS}
+
+
+def _depends_on_returns(issued: Issued, results: pd.DataFrame) -> pd.Series:
+    """Whether each result would be another, were its forecasts of simple returns."""
+    other = _results(replace(issued, rows=issued.rows.assign(realized=issued.rows["simple"])))
+    counts = list(map(differ, results["exceedances"], other["exceedances"]))
+    flips = (results["verdict"] == PASS) != (other["verdict"] == PASS)
+    return (results[_WORDS] != other[_WORDS]).any(axis=1) | flips | np.array(counts)
+
+
+def _without_doubtful_figures(results: pd.DataFrame) -> pd.DataFrame:
+    doubtful = results["message"] != ""
+    kept = [*_KEYS, "first_date", "last_date", "n_days", "expected", "message"]
+    blank = dict.fromkeys(results.columns.drop(kept), np.nan) | dict.fromkeys(_WORDS, "")
+    blank["verdict"] = NO_VERDICT
+    return results.assign(**{k: results[k].mask(doubtful, v) for k, v in blank.items()})
 
 
 def _exceedances(rows: pd.DataFrame, tails: Sequence[float], sign: int) -> pd.DataFrame:

@@ -13,8 +13,9 @@ from globalvol.models.distributions import Floats
 
 Hits = NDArray[np.bool_]
 BASEL_DAYS = 250
+DESK_LIMITS = {99.0: 12, 97.5: 30}  # the most exceptions that MAR32.19 allows, by level
 _QUANTILE_LAGS = 4
-_MIN_EXCEEDANCES = 5  # for the ES test
+MIN_EXCEEDANCES = 5  # for the ES test
 
 
 def _log_likelihood(count: ArrayLike, n: ArrayLike, p: ArrayLike | None = None) -> Floats:
@@ -61,7 +62,7 @@ def shortfall_test(ratios: Floats) -> float:
 
     `ratios` is the outcome over ES on the days with a hit. The bootstrap is of its t statistic.
     """
-    if len(ratios) < _MIN_EXCEEDANCES or not np.isfinite(ratios).all():
+    if len(ratios) < MIN_EXCEEDANCES or not np.isfinite(ratios).all():
         return np.nan
     centred = ratios - ratios.mean()
     if np.ptp(ratios) == 0:
@@ -77,3 +78,10 @@ def traffic_light(count: int, n: int, p: float) -> str:
     if count == 0 or confidence < 0.95:
         return "green"
     return "amber" if confidence < 0.9999 else "red"
+
+
+def desk_limit(count: int, n: int, level: float) -> str:
+    """'breached' or 'met'. Nothing at a level with no limit, or before a whole year."""
+    if count > DESK_LIMITS.get(level, np.inf):
+        return "breached"
+    return "met" if level in DESK_LIMITS and n >= BASEL_DAYS else ""

@@ -16,6 +16,7 @@ from globalvol.evaluation.cache import Columns, cached, model_digest
 from globalvol.evaluation.doubts import doubts
 from globalvol.evaluation.issued import Issued, read_issued
 from globalvol.evaluation.outcomes import Outcomes, in_percent, join_outcomes, series_positions
+from globalvol.evaluation.return_kinds import in_log_returns, with_known_returns
 from globalvol.evaluation.scores import tabulate
 from globalvol.evaluation.table_options import TableOptions
 from globalvol.evaluation.tally import Targets
@@ -98,8 +99,13 @@ def read_tables(
         known = own.rows["realized"].notna()
         if not known.any():
             raise InputError(f"No forecast in {issued.source} has an outcome in {outcomes.source}.")
+        found = list(doubts(own, options.as_written))
+        if misread := [doubt.text for doubt in found if doubt.misread]:
+            raise InputError(misread[0])
+        own = in_log_returns(with_known_returns(own))
         series = series_positions(own, outcomes.names, outcomes.source)
         order = np.flatnonzero(known)[np.argsort(row_keys(series, own.rows["date"])[known])]
         own = replace(own, rows=own.rows.iloc[order])
-        tables[str(name)] = Table(own, pd.Index(outcomes.names), series[order], doubts(own))
+        cautions = [*own.warnings, *(doubt.text for doubt in found)]
+        tables[str(name)] = Table(own, pd.Index(outcomes.names), series[order], cautions)
     return tables

@@ -3,6 +3,7 @@
 import glob
 import json
 import os
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -15,9 +16,14 @@ import pyarrow as pa
 
 from globalvol.data.dates import NO_DAY, iso
 from globalvol.data.read import parse_dates, parse_names, parse_numbers, read_table
-from globalvol.errors import InputError
-from globalvol.evaluation.table_columns import contradicted_names, find_columns, tail_of_label
-from globalvol.evaluation.table_options import TableOptions, table_option
+from globalvol.errors import InputError, check_range
+from globalvol.evaluation.table_columns import (
+    contradicted_names,
+    find_columns,
+    named_horizon,
+    tail_of_label,
+)
+from globalvol.evaluation.table_options import MOST_DAYS, MOST_LEVELS, TableOptions, table_option
 from globalvol.models.forecast import Forecast
 from globalvol.models.levels import DEFAULT_LEVELS
 from globalvol.models.status import Status
@@ -26,6 +32,8 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".arrow", 
 GROUP = ["model", "series", "horizon"]
 _STRESSED = "book-stressed"  # a what-if beside a book's forecast, with no outcome
 _TEXT = ("model", "series", "status")
+_OUR_COLUMNS = {"series", "origin", "n_obs", "status"}
+_RETURN_WORDS = {"log": {"log", "ln", "logret", "logreturn"}, "simple": {"simple", "arithmetic"}}
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,8 @@ class Issued:
 
     It also has `origin` and `date` (day numbers, one of which may be NO_DAY), `realized`,
     `status`, and any of `sigma`, `nll`, `VaR_99` and `ES_99`. A right tail is mirrored.
+    `returns` is 'log' or 'simple' where it is known which the forecasts are of, `ours` marks
+    globalvol's own, and `doubt` says why a row may have been misread.
     """
 
     rows: pd.DataFrame
@@ -78,7 +88,9 @@ def read_issued(source: Any, options: TableOptions, *, in_money: bool = False) -
     if rows.empty:
         raise InputError(f"{name} has no forecasts.")
     empty = [column for column in _forecast_columns(rows) if rows[column].isna().all()]
-    return Issued(rows.drop(columns=empty), name, sides.pop(), notes, list(dict.fromkeys(cautions)))
+    found = Issued(rows.drop(columns=empty), name, sides.pop(), notes, [*dict.fromkeys(cautions)])
+    check_range(f"The number of levels in {name}", len(found.tails), 0, MOST_LEVELS)
+    return found
 
 
 def table_files(source: str | os.PathLike[str]) -> Sequence[Path | str]:
@@ -121,7 +133,18 @@ def _read_one(source: Any, options: TableOptions, in_money: bool) -> tuple[pd.Da
     if in_money and not options.var_column:
         money = {role: f"money_{header}" for role, header in headers.items()}
         headers |= {role: header for role, header in money.items() if header in table.column_names}
+    doubt = ""
+    if not options.horizon and "horizon" not in headers and (days := named_horizon(headers)) > 1:
+        options = replace(options, horizon=days)
+        if "realized" in headers and options.dated_by != "origin":
+            doubt = (
+                f"{where} names a {days}-day VaR, and {headers['realized']!r} may be one day's "
+                f"outcome. If it covers {days} days, give {table_option('horizon', days)}."
+            )
     columns: dict[str, Any] = {
+        "returns": options.returns or _kind_of_returns(table.column_names, headers),
+        "ours": _OUR_COLUMNS.issubset(table.column_names),
+        "doubt": doubt,
         "model": "",
         "series": "",
         "horizon": options.horizon or 1,
@@ -152,6 +175,18 @@ def _read_one(source: Any, options: TableOptions, in_money: bool) -> tuple[pd.Da
     return _with_our_signs(rows, headers, options, where), contradicted_names(headers, options)
 
 
+def _kind_of_returns(names: Sequence[str], headers: dict[str, str]) -> str:
+    """'log' or 'simple' if the headings say: the forecasts' own, or failing that the outcomes'."""
+    if _OUR_COLUMNS.issubset(names):
+        return "simple" if "gross" in names else "log"  # a book has no log return
+    limits = [header for role, header in headers.items() if role.startswith(("VaR_", "ES_"))]
+    for said in (limits, [name for name in names if "ret" in name.lower()]):
+        words = set(re.findall("[a-z]+", " ".join(said).lower()))
+        if len(kinds := [kind for kind, own in _RETURN_WORDS.items() if words & own]) == 1:
+            return kinds[0]
+    return ""
+
+
 def _as_recorded(source: Any, options: TableOptions) -> tuple[TableOptions, list[str]]:
     """The tail and sign that `globalvol forecast` noted beside its output, and any overlap."""
     warned = list(source.warnings) if isinstance(source, Forecast) else []
@@ -178,8 +213,8 @@ def parse_column(table: pa.Table, role: str, header: str, options: TableOptions,
 
 
 def _check_rows(rows: pd.DataFrame, options: TableOptions, where: str) -> None:
-    if not ((rows["horizon"] >= 1) & (rows["horizon"] % 1 == 0)).all():
-        raise InputError(f"{where}: the horizon column must hold whole numbers of days.")
+    if not (rows["horizon"].between(1, MOST_DAYS) & (rows["horizon"] % 1 == 0)).all():
+        raise InputError(f"{where}: a horizon is in whole numbers of days, from 1 to {MOST_DAYS}.")
     late = rows[(rows["date"] != NO_DAY) & (rows["origin"] >= rows["date"])]
     if len(late):
         raise InputError(

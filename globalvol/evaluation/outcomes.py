@@ -125,7 +125,7 @@ def join_outcomes(issued: Issued, outcomes: Outcomes) -> Issued:
     """Set each row's `realized`, and its missing date, from the series' own trading days.
 
     A row with no such days keeps an empty outcome. A day that one-day forecasts skip gains a row
-    with an outcome alone, so that it is counted.
+    with an outcome alone, so that it is counted. The table's own outcomes are kept as `stated`.
     """
     rows, n = issued.rows.reset_index(drop=True), len(outcomes.days)
     if not n:
@@ -152,17 +152,18 @@ def join_outcomes(issued: Issued, outcomes: Outcomes) -> Issued:
     for days in np.unique(horizon[found]):
         these = found & (horizon == days)
         realized[these] = sum(values[first[these] + d].astype(float) for d in range(days))
-    notes, cautions = [*issued.notes], [*issued.warnings]
+    notes = [*issued.notes]
     if len(outcomes.names) == 1 and rows["series"].nunique() == 1:
         ours, theirs = rows["series"].iloc[0], outcomes.names[0]
         if ours and theirs and ours != theirs:
             notes.append(f"The forecasts of {ours} are joined to the outcomes of {theirs}.")
     if _disagree(rows["realized"], realized):
-        cautions.append(
+        rows["doubt"] = (
             f"The outcomes in {issued.source} are not those of {outcomes.source} on the same "
             "dates. Check that it is the right file, and what the dates mean."
         )
     rows = rows.assign(
+        stated=rows["realized"],
         realized=realized,
         date=np.where(found, outcomes.days[last], date),
         origin=np.where(found & (origin == NO_DAY), before, origin),
@@ -180,11 +181,12 @@ def join_outcomes(issued: Issued, outcomes: Outcomes) -> Issued:
         origin=outcomes.days[skipped - 1],
         date=outcomes.days[skipped],
         realized=values[skipped].astype(float),
+        stated=np.nan,
         status=np.uint8(Status.OK),
         **dict.fromkeys(issued.forecast_columns, np.nan),
     )
     rows = pd.concat([rows[~superseded], blank]).sort_index(kind="stable", ignore_index=True)
-    return replace(issued, rows=rows, notes=notes, warnings=cautions)
+    return replace(issued, rows=rows, notes=notes)
 
 
 @np.errstate(all="ignore")

@@ -11,7 +11,10 @@ _CHOICES = {
     "dated_by": ("target", "origin"),
     "tail": ("left", "right"),
     "unit": ("percent", "fraction"),
+    "returns": ("log", "simple"),
 }
+MOST_DAYS = 2520  # of a horizon: ten years
+MOST_LEVELS = 20
 
 
 def _switch(help: str) -> Any:
@@ -42,6 +45,8 @@ class TableOptions:
     realized_is_loss: bool = _switch("so are the outcomes")
     tail: str | None = described("left (default), or right for the VaR of a short", "SIDE")
     unit: str | None = described("of forecasts compared with prices: percent or fraction", "UNIT")
+    returns: str | None = described("what those forecasts are of: log or simple returns", "KIND")
+    as_written: bool = _switch("test a table that looks misread, such as a far too large VaR")
 
 
 def table_option(name: str, value: object = None) -> str:
@@ -52,5 +57,6 @@ def table_options(given: Mapping[str, Any]) -> TableOptions:
     options = given_options(TableOptions, given, "A table of forecasts")
     for name, allowed in _CHOICES.items():
         check_choice(table_option(name).removesuffix("="), getattr(options, name), allowed)
-    check_range(table_option("horizon").removesuffix("="), options.horizon, 1, whole=True)
+    horizon = table_option("horizon").removesuffix("=")
+    check_range(horizon, options.horizon, 1, MOST_DAYS, whole=True)
     return options

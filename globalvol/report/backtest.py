@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from globalvol.evaluation.backtest import PASS, TESTS, Backtest
-from globalvol.evaluation.comparisons import SIGNIFICANCE
+from globalvol.evaluation.backtest import NO_VERDICT, PASS, TESTS, Backtest
 from globalvol.evaluation.coverage import BASEL_DAYS
 from globalvol.evaluation.issued import GROUP
 from globalvol.exhibits import P_VALUE, Table, Track
@@ -18,20 +17,30 @@ _MANY_SERIES = 10  # beyond this, a summary across series comes first
 _DRAWN = 4
 _ZONE_TONES: dict[str, Tone] = {"green": "good", "amber": "warn", "red": "bad"}
 _TEST_TITLES = dict(zip(TESTS, ("Kupiec", "Indep.", "Cond.", "DQ", "ES"), strict=True))
-_REJECT_TITLES = {f"{test[:-2]}_rejects": title for test, title in _TEST_TITLES.items()}
+_REJECT_TITLES = {"verdict_rejects": "Fail"} | {
+    f"{test[:-2]}_rejects": title for test, title in _TEST_TITLES.items()
+}
 _TITLES = {
     "n_days": "Tested",
     "exceedances": "Exceeded",
     "n_series": "Series",
+    "verdict_p": "p",
+    "desk_limit": "Desk",
     "VaR": "VaR",
     "ES": "ES",
     **_TEST_TITLES,
     **_REJECT_TITLES,
 }
-_FALSE_ALARMS = "Correct forecasts fail at least one test in about one backtest in six."
+_FALSE_ALARMS = "Right forecasts fail for one series in twenty."
 _METHOD = (
-    f"The zone is the Basel traffic light for the last {BASEL_DAYS} outcomes. At 99% it is green "
-    "up to 4 exceedances, amber up to 9, and then red.",
+    f"The zone is the Basel traffic light for the last {BASEL_DAYS} days. At 99% it is green "
+    "up to 4 exceptions, amber up to 9, and then red. An exception is an exceedance, or a day "
+    "with no VaR or no outcome (MAR32.5).",
+    "The desk limit is breached by more than 12 exceptions at 99%, or more than 30 at 97.5%, "
+    "in those days (MAR32.19).",
+    "The verdict is one test of all a series' levels: for too many or too few exceedances, for "
+    "clusters of them, for exceedances that the size of VaR predicts, and for too mild an ES. "
+    f"{_FALSE_ALARMS} A pass on few days is weak evidence.",
     "Kupiec tests whether exceedances come at the promised rate: too many, or too few.",
     "Indep. is Christoffersen's test of whether one exceedance brings another (clustered). "
     "Cond. tests that and the rate together.",
@@ -39,7 +48,7 @@ _METHOD = (
     "With only a few expected, it rejects correct models too often.",
     "ES is McNeil and Frey's test of whether losses beyond VaR are deeper than ES said. "
     "It needs five exceedances.",
-    f"Each test rejects at 5%. {_FALSE_ALARMS} A pass on few days is weak evidence.",
+    "Those five are shown for reference. One of them is often below 0.05 by chance.",
 )
 
 
@@ -48,7 +57,7 @@ def backtest_page(result: Backtest) -> Page:
     page.conclusion(verdict(result))
     page.warnings(result.warnings)
     page.heading("Tests")
-    if _has_many(result):
+    if _has_many(result) and len(result.summary()):
         page.add(_summary_table(result))
         page.subheading("Worst series first")
     page.add(results_table(result), max_rows=40)
@@ -70,7 +79,7 @@ def print_backtest(result: Backtest) -> None:
 
     say(_subtitle(result), "aside")
     print_conclusion(verdict(result))
-    if _has_many(result):
+    if _has_many(result) and len(result.summary()):
         show(_summary_table(result), 40)
         show(results_table(result), 15, "Worst series first. ")
     else:
@@ -80,27 +89,36 @@ def print_backtest(result: Backtest) -> None:
 
 
 def verdict(result: Backtest) -> Conclusion:
-    results = result.results
+    unjudged = result.results["verdict"] == NO_VERDICT
+    results, causes = result.results[~unjudged], list(result.results["message"][unjudged].unique())
+    if results.empty:
+        return Conclusion("There is no verdict.", causes, "warn")
     zones, failed = results["zone"].value_counts(), (results["verdict"] != PASS).sum()
     worst = next(zone for zone in ("red", "amber", "green") if zone in zones)
-    if len(results) == 1:
-        tests = (
-            f"Tests reject it: {results['verdict'].iloc[0]}." if failed else "No test rejects it."
+    breached = (results["desk_limit"] == "breached").sum()
+    if len(unjudged) == 1:
+        test = (
+            f"It fails the test: {results['verdict'].iloc[0]}." if failed else "It passes the test."
         )
-        headline = f"VaR is in the {worst} zone. {tests}"
+        headline = f"VaR is in the {worst} zone{', and beyond the desk limit' * breached}. {test}"
     else:
-        spread = ", ".join(f"{zones[zone]:,} {zone}" for zone in _ZONE_TONES if zone in zones)
-        headline = f"Of {len(results):,} backtests: {spread}. " + (
-            f"{failed:,} {'fails' if failed == 1 else 'fail'} at least one test."
-            if failed
-            else "None fails a test."
-        )
+        spread = [f"{zones[zone]:,} {zone}" for zone in _ZONE_TONES if zone in zones]
+        spread += [f"{unjudged.sum():,} with no verdict"] * bool(causes)
+        headline = f"Of {len(unjudged):,} backtests: {', '.join(spread)}. "
+        headline += f"{failed or 'None'} {'fail' if failed > 1 else 'fails'} the test"
+        if breached:
+            headline += (
+                f", and {breached:,} {'are' if breached > 1 else 'is'} beyond the desk limit"
+            )
+        headline += "."
     reasons = [
         f"{row.model}, {row.level:g}% VaR{f' over {row.horizon} days' if row.horizon > 1 else ''}: "
-        f"exceeded {row.exceedances:,} times in {row.n_days:,} ({row.hit_rate:.2%}), "
+        f"exceeded {row.exceedances:,.0f} times in {row.n_days:,} ({row.hit_rate:.2%}), "
         f"where {row.expected:,.1f} were expected."
         for row in result.summary().head(8).itertuples()
     ]
+    if missing := results.groupby(GROUP)["zone_missing"].max().sum():
+        reasons.append(f"Days with no VaR or no outcome count as exceptions: {missing:,.0f}.")
     reasons = [READ_WARNINGS] * bool(result.warnings) + reasons
     if _has_many(result):  # chance alone puts some in every zone
         return Conclusion(headline, [*reasons, _FALSE_ALARMS])
@@ -109,21 +127,26 @@ def verdict(result: Backtest) -> Conclusion:
 
 
 def results_table(result: Backtest) -> Table:
-    rows = _worst_first(result)
-    counts = ["n_days", "exceedances", "expected"]
-    rows = rows.assign(tone=rows["zone"].map(_ZONE_TONES))
-    rows["zone"] += " (" + rows["zone_exceedances"].astype(str) + ")"
+    rows = _worst_first(result).copy()
     tones = {
-        title: ["bad" if p < SIGNIFICANCE else "" for p in rows[test]]
-        for test, title in _TEST_TITLES.items()
+        "Zone": [_ZONE_TONES.get(zone, "") for zone in rows["zone"]],
+        "Desk": ["bad" if word == "breached" else "" for word in rows["desk_limit"]],
+        "Verdict": [{PASS: "", NO_VERDICT: "warn"}.get(word, "bad") for word in rows["verdict"]],
     }
+    rows["zone"] = [
+        zone and f"{zone} ({count - missing:.0f}{f'+{missing:.0f}' if missing else ''})"
+        for zone, count, missing in rows[["zone", "zone_exceedances", "zone_missing"]].to_numpy()
+    ]
+    shown = ["zone", "desk_limit", "verdict", "verdict_p", "n_days", "exceedances", "expected"]
+    p_values = dict.fromkeys(["p", *_TEST_TITLES.values()], P_VALUE)
     return Table(
         "tests",
-        _titled(rows[[*_keys(result), "zone", "verdict", *counts, *TESTS]]),
-        f"Beside the zone are the exceedances among the last {BASEL_DAYS} outcomes. "
-        "The last five columns are p-values, which reject the forecasts below 0.05.",
-        {"Level": "g", "Expected": ",.1f", **dict.fromkeys(tones, P_VALUE)},
-        tones={"Zone": list(rows["tone"]), **tones},
+        _titled(rows[[*_keys(result), *shown, *TESTS]]),
+        f"Beside the zone are the exceedances in the last {BASEL_DAYS} days"
+        f"{', plus the days with no VaR or no outcome' * bool(rows['zone_missing'].sum())}. "
+        "The verdict fails where its p is below 0.05. The last five are single tests' p-values.",
+        {"Level": "g", "Exceeded": ",.0f", "Expected": ",.1f", **p_values},
+        tones=tones,
     )
 
 
@@ -132,8 +155,8 @@ def _summary_table(result: Backtest) -> Table:
     return Table(
         "summary",
         _titled(result.summary()[[*keys, "n_series", "hit_rate", *_ZONE_TONES, *_REJECT_TITLES]]),
-        "The series in each zone, and the share that each test rejects. "
-        "Chance alone gives about 5%, and more for DQ.",
+        "The series in each zone, and the share that fail, and that each single test rejects. "
+        "By chance, 5% fail at one level or another.",
         {"Level": "g", "Hit rate": ".2%", **dict.fromkeys(_REJECT_TITLES.values(), ".1%")},
     )
 
