@@ -3,9 +3,9 @@
 import os
 import shutil
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Self
 
@@ -18,23 +18,61 @@ from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
 from omegaconf import DictConfig
 
-from globalvol import __version__
 from globalvol.cli import train
 from globalvol.cli.main import set_up
 from globalvol.cli.messages import log
-from globalvol.cli.overrides import CONF, as_overrides, compose_node, quoted, search_path, to_object
+from globalvol.cli.overrides import (
+    CONF,
+    MOST_JOBS,
+    as_overrides,
+    compose_node,
+    quoted,
+    search_path,
+    to_object,
+)
 from globalvol.cli.processes import ReportedError
 from globalvol.cli.resume import register_network
+from globalvol.data.code_digests import code_digests
 from globalvol.data.digest import digest
 from globalvol.data.mapped import file_stamps
-from globalvol.errors import InputError, RunError, extra, warn
+from globalvol.errors import InputError, RunError, check_range, extra, warn
+from globalvol.models.registry import load
 from globalvol.output import atomic, claimed
 from globalvol.training.config import RunConfig
 from globalvol.training.folder import RunFolder, is_within, key_of
 from globalvol.training.sweep_folder import Job, SweepFolder, deciding, job_name
+from globalvol.user_code import import_named
 
 _PLUGINS = {"joblib": "hydra_joblib_launcher", "submitit": "hydra_submitit_launcher"}
 _REQUEUES = 20  # after Slurm's time limit; the plugin's own default is none
+
+
+@dataclass
+class _Sources:
+    """Digests of what jobs read: `files` of data and weights, and `code` by module."""
+
+    files: dict[str, str] = field(default_factory=dict)
+    code: dict[str, str] = field(default_factory=dict)
+    _seen: set[str] = field(default_factory=set)
+
+    def add(self, jobs: Sequence[Job], overrides: Callable[[Job], list[str]]) -> None:
+        """It also refuses a misspelt value, before any job starts."""
+        for job in jobs:
+            values = {"", *(f"{key}={value}" for key, value in job.items())}
+            if values <= self._seen:
+                continue
+            self._seen |= values
+            config = to_object(compose_node("train", RunConfig, overrides(job)))
+            data, network, init = config.data, config.model._target_, config.init
+            if (read := repr([data.path, data.labels, data.market, data.reader])) not in self._seen:
+                self._seen.add(read)
+                self.files |= file_stamps(data)
+            register_network(config)
+            named = [import_named(name) for name in (network, data.reader) if name]
+            if init:
+                self.files[init] = digest(model := load(init))
+                named.append(model)
+            self.code |= code_digests(named)
 
 
 class Sweep:
@@ -49,7 +87,7 @@ class Sweep:
         self._launcher_keys = [key for key in shared if _is_hydras(key)]
         self._shared = [key for key in shared if not _is_hydras(key)]
         self._panels, self._logs = self.folder.path / ".panels", self.folder.path / "launcher"
-        self._checked: set[str] = set()
+        self._sources = _Sources()
         self._all_ended = True
 
     @classmethod
@@ -67,7 +105,9 @@ class Sweep:
 
     def run(self, jobs: Sequence[Job]) -> pd.DataFrame:
         """Finish what earlier runs have not. Gives `SweepFolder.table` of `jobs`."""
-        self.folder.add(self._shared, jobs, self._check(jobs))
+        self._sources.add(jobs, lambda job: self._overrides(job) + self._hydra_keys())
+        files, code = self._sources.files, self._sources.code
+        self.folder.add(self._shared, jobs, files, code, self._check_data)
         for job in jobs:
             self._check_recipe(job)
         waiting = list({job_name(j): j for j in jobs if not self.folder.is_finished(j)}.values())
@@ -86,20 +126,23 @@ class Sweep:
             )
 
     def _overrides(self, job: Job) -> list[str]:
-        own = as_overrides(RunConfig, [f"{key}={value}" for key, value in job.items()])
-        return [*self._shared, *own, f"out={quoted(str(self.folder.folder_of(job)))}"]
+        return [
+            *self._shared,
+            *_own_overrides(job),
+            f"out={quoted(str(self.folder.folder_of(job)))}",
+        ]
 
-    def _check(self, jobs: Sequence[Job]) -> dict[str, str]:
-        """Refuse a misspelt value before any job starts. Gives a digest of each source of data."""
-        files: dict[str, str] = {}
-        hydras = self._hydra_keys()
-        for job in jobs:
-            values = {"", *(f"{key}={value}" for key, value in job.items())}
-            if not values <= self._checked:
-                config = to_object(compose_node("train", RunConfig, self._overrides(job) + hydras))
-                files |= {name: digest(stamps) for name, stamps in file_stamps(config.data).items()}
-                self._checked |= values
-        return files
+    def _check_data(self) -> None:
+        """Refuse data that is not what the sweep's runs record, by one run on each source."""
+        from globalvol.training.run import prepare_run
+
+        started = [
+            job for job in self.folder.jobs if RunFolder(self.folder.folder_of(job)).holds_a_run
+        ]
+        for job in {(job.get("data"), job.get("data.path")): job for job in started}.values():
+            config = to_object(compose_node("train", RunConfig, self._overrides(job)))
+            register_network(config)
+            RunFolder(self.folder.folder_of(job)).require_data(prepare_run(config, None).panel)
 
     def _check_recipe(self, job: Job) -> None:
         """A model's or an experiment's config file may have been edited since `job` last ran."""
@@ -161,10 +204,12 @@ class Sweep:
 
 
 def sweep_for_study(cache: Path, keys: Sequence[str], jobs: Sequence[Job]) -> pd.DataFrame:
-    """The finished jobs' rows. Other keys, defaults or data make another sweep in `cache`."""
+    """Finished jobs' rows. Other keys, defaults, data or code make another sweep in `cache`."""
+    check_range("The number of jobs", len(jobs), 0, MOST_JOBS)
     shared = as_overrides(RunConfig, keys)
     base = to_object(compose_node("train", RunConfig, fixed := deciding(shared)))
-    name = digest(__version__, fixed, asdict(base), file_stamps(base.data))[:12]
+    (sources := _Sources()).add(jobs, lambda job: shared + _own_overrides(job))
+    name = digest(fixed, asdict(base), sources.files, sources.code)[:12]
     with Sweep.opened(cache / f"sweep-{name}", shared, is_cache=True) as sweep:
         table = sweep.run(jobs)
     finished = table[table.status == "finished"].reset_index(drop=True)
@@ -203,6 +248,10 @@ class _Task:
                 log.exception("error: %s", name)
                 return RunError(f"{type(error).__name__}: {error}")
         return None
+
+
+def _own_overrides(job: Job) -> list[str]:
+    return as_overrides(RunConfig, [f"{key}={value}" for key, value in job.items()])
 
 
 def _is_hydras(override: str) -> bool:

@@ -1,5 +1,6 @@
 """`globalvol train -m`: turn the keys into jobs, run them, and report."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import product
@@ -12,10 +13,10 @@ from hydra.errors import HydraException
 from globalvol.cli.launch import Sweep
 from globalvol.cli.messages import log
 from globalvol.cli.outputs import continued_by, default_out
-from globalvol.cli.overrides import as_overrides, compose_node, swept_values
+from globalvol.cli.overrides import MOST_JOBS, as_overrides, compose_node, swept_values
 from globalvol.cli.sweep import report
 from globalvol.cli.tune import Tuning, search
-from globalvol.errors import InputError
+from globalvol.errors import InputError, check_range
 from globalvol.models.registry import load
 from globalvol.models.walk_forward import WalkForward
 from globalvol.training.config import RunConfig
@@ -63,6 +64,7 @@ def _parse(keys: Sequence[str]) -> tuple[list[str], dict[str, Override]]:
 
 def _grid(swept: Mapping[str, Override]) -> list[Job]:
     choices = {key: swept_values(override) for key, override in swept.items()}
+    check_range("The number of jobs", math.prod(map(len, choices.values())), 1, MOST_JOBS)
     return [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
 
 

@@ -5,6 +5,7 @@ import re
 import typing
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -22,6 +23,7 @@ from globalvol.resources import shipped_folder
 
 CONF = shipped_folder("conf")
 _OWN_CONF = Path("conf")  # in the working folder: further members of the shipped groups
+MOST_JOBS = 10_000  # of a sweep
 Config = TypeVar("Config")
 
 # ${unless:${KEY},VALUE} in a config is VALUE, or unset where KEY is set.
@@ -85,7 +87,9 @@ def swept_values(override: Override) -> list[str]:
             "another key than seed, add tune.trials=N."
         )
     with _clear_errors():
-        values = list(override.sweep_string_iterator())
+        values = list(islice(override.sweep_string_iterator(), MOST_JOBS + 1))
+    if len(values) > MOST_JOBS:
+        raise InputError(f"{override.input_line} gives over {MOST_JOBS:,} values.")
     if not values:
         raise InputError(f"{override.input_line} gives no values.")
     return values

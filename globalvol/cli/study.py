@@ -4,10 +4,11 @@ A study is known by its config, whose first line is a comment that says what it 
 conf/study goes with globalvol/studies/NAME.py, and a user's own with the .py file beside it.
 """
 
+import os
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, is_dataclass
 from importlib import import_module, util
 from pathlib import Path
 from types import ModuleType
@@ -60,13 +61,17 @@ def _run(study: ModuleType, config: Path, keys: Sequence[str]) -> None:
 
     from globalvol.report.study import print_study, write_study
     from globalvol.studies.lab import Lab
+    from globalvol.studies.limits import check_limits
 
     settings = _settings(study, config, keys)
+    own = not study.__name__.startswith("globalvol.")
+    check_limits(settings, shipped=not own)
     out = Path(settings.out or f"runs/{config.stem}").expanduser()
     with continued_by("the same command", out / "cache"), claimed(out):
         _refuse_other_files(out, config.stem)
         with noted_warnings() as notes:
-            findings = study.run(settings, Lab(out, _launch))
+            lab = Lab(out, _launch, [study.run, _named_files(settings)] if own else None)
+            findings = study.run(settings, lab)
         resolved = yaml.safe_dump({"study": config.stem} | asdict(settings), sort_keys=False)
         with progress("Writing the report"):
             write_study(findings, out, resolved, notes)
@@ -93,6 +98,28 @@ def _settings(study: ModuleType, config: Path, keys: Sequence[str]) -> Any:
     settings = compose_file(config, study.Settings, [key for key in keys if key not in for_jobs])
     settings.overrides += for_jobs
     return settings
+
+
+def _named_files(value: Any) -> list[Any]:
+    """What settings name: data, a reader, files and models. A user's key may hold only a name."""
+    from globalvol.data.mapped import file_digest, file_stamps
+    from globalvol.data.splits import DataOptions
+    from globalvol.models.storage import CONFIG
+    from globalvol.user_code import import_named
+
+    if isinstance(value, DataOptions):
+        return [file_stamps(value), value.reader and import_named(value.reader)]
+    if is_dataclass(value):
+        value = {name: each for name, each in vars(value).items() if name != "out"}
+    if isinstance(value, dict | list | tuple):
+        held = value.values() if isinstance(value, dict) else value
+        return list(filter(None, map(_named_files, held)))
+    if not isinstance(value, str | Path):
+        return []
+    path = Path(value).expanduser()
+    # A model's config has the checksum of its weights.
+    files = (path, path / CONFIG, path / "model" / CONFIG)
+    return [file_digest(file) for file in files if os.path.isfile(file)]  # noqa: PTH113
 
 
 def _launch(cache: Path, keys: Sequence[str], jobs: Sequence[Mapping[str, str]]) -> Any:

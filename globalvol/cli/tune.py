@@ -11,8 +11,8 @@ from hydra.core.override_parser.types import IntervalSweep, Override
 
 from globalvol.cli.launch import Sweep
 from globalvol.cli.messages import log
-from globalvol.cli.overrides import as_overrides, swept_values
-from globalvol.errors import InputError, extra
+from globalvol.cli.overrides import MOST_JOBS, as_overrides, swept_values
+from globalvol.errors import InputError, check_range, extra
 from globalvol.training.sweep_folder import changes_validation_data
 
 _FAILED = float("inf")  # told as the worst score, so that the search moves away
@@ -30,9 +30,11 @@ class Tuning:
         as_overrides(_Keys, keys)  # names a misspelt key
         given = dict(key.removeprefix("tune.").split("=", 1) for key in keys)
         for name, value in given.items():
-            least = int(name != "seed")
-            if not (value.isdecimal() and least <= int(value) < 2**32):
-                raise InputError(f"tune.{name} is a whole number from {least}, not {value!r}.")
+            least, most = (0, 2**32 - 1) if name == "seed" else (1, MOST_JOBS)
+            if not (value.isdecimal() and least <= float(value) <= most):
+                raise InputError(
+                    f"tune.{name} is a whole number from {least} to {most:,}, not {value!r}."
+                )
         return cls(**{name: int(value) for name, value in given.items()}) if keys else None
 
 
@@ -49,6 +51,7 @@ def search(sweep: Sweep, swept: Mapping[str, Override], tuning: Tuning) -> None:
     if not space:
         raise InputError("There is nothing to tune. Try 'train.lr=tag(log,interval(0.001,0.1))'.")
     seeds = [{}] if "seed" not in swept else [{"seed": s} for s in swept_values(swept["seed"])]
+    check_range("tune.trials times the number of seeds", tuning.trials * len(seeds), 1, MOST_JOBS)
     sampler = optuna.samplers.TPESampler(seed=tuning.seed, constant_liar=True)
     study = optuna.create_study(sampler=sampler, direction="minimize")
     for done in range(0, tuning.trials, tuning.batch):

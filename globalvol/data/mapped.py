@@ -1,5 +1,6 @@
 """One copy of a panel on disk, which many processes map into memory and so share."""
 
+import hashlib
 import json
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 from filelock import FileLock
 from numpy.typing import NDArray
 
+from globalvol.data.digest import digest
 from globalvol.data.panel import Panel
 from globalvol.data.reading.paths import paths_of
 from globalvol.data.splits import DataOptions
@@ -36,22 +38,22 @@ def mapped_panel(folder: Path, load: Callable[[], Panel]) -> Panel:
     )
 
 
-def file_stamps(data: DataOptions) -> dict[str, list[Any]]:
-    """For each source that `data` names, what changes when its files do."""
+def file_stamps(data: DataOptions) -> dict[str, str]:
+    """For each source that `data` names, a digest of its files' names and contents."""
     market = data.market and data.market.removesuffix(":same-close")
     sources = [data.path, data.labels, None if market == "mean" else market]
     stamps = {}
     for name in filter(None, sources):
         files = paths_of(name, any_format=bool(data.reader) and name == data.path)
-        stamps[name] = list(map(_stamp, files or ()))
+        stamps[name] = digest([[file, file_digest(file)] for file in files or ()])
     return stamps
 
 
-def _stamp(file: str) -> list[Any]:
+def file_digest(file: str | Path) -> str:
     if not Path(file).is_file():
         raise InputError(f"A sweep needs its data in files, and {file} is not one.")
-    facts = Path(file).stat()
-    return [file, facts.st_size, facts.st_mtime_ns]
+    with Path(file).open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()
 
 
 def _write(panel: Panel, folder: Path) -> None:

@@ -13,6 +13,8 @@ from globalvol.data.panel import RETURN, Panel
 from globalvol.errors import InputError, check_range
 
 SMALLEST, LARGEST = 10, 50
+MOST_PORTFOLIOS = 100_000
+_MOST_ROWS = 250_000_000  # of all portfolios: 4 GB while they are joined
 _IDLE_DATES = 20  # a member with no return on this many of the panel's dates has stopped trading
 
 
@@ -34,9 +36,11 @@ def random_portfolios(panel: Panel, count: int = 10_000, seed: int = 0) -> Panel
             f"A random portfolio needs the returns of at least {SMALLEST} series, "
             f"and {panel.source} has {with_returns}."
         )
-    check_range("The number of portfolios", count, 1, whole=True)
-    check_range("The portfolios' seed", seed, 0, whole=True)
+    check_range("The number of portfolios", count, 1, MOST_PORTFOLIOS, whole=True)
+    check_range("The portfolios' seed", seed, 0, 2**63 - 1, whole=True)
     calendar, simple, traded, held = _on_one_calendar(panel)
+    most = _MOST_ROWS // max(len(calendar), 1)
+    check_range(f"The number of portfolios, on {len(calendar):,} dates,", count, 1, most)
     days, returns, sizes = [], [], []
     for number in range(count):
         members, weights = draw_portfolio(len(panel), number, seed)

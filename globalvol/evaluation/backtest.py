@@ -195,7 +195,9 @@ def _marked(issued: Issued) -> Issued:
     if usable.empty:
         raise InputError(f"No row of {issued.source} has both a VaR and an outcome.")
     group = rows.groupby(GROUP, sort=False).ngroup()
-    tested = rows.index.isin(usable.index[non_overlapping(group[usable.index], *_windows(usable))])
+    tested = rows.index.isin(
+        usable.index[non_overlapping(group[usable.index], *_windows(usable.reset_index()))]
+    )
     dates = to_dates(rows["date"].where(rows["date"] != NO_DAY, rows["origin"]))
     weekday = (rows["date"] != NO_DAY) & np.is_busday(np.asarray(dates, "datetime64[D]"))
     trading = known | (~rows["closed"] if "closed" in rows else weekday)

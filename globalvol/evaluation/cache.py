@@ -1,51 +1,47 @@
-"""Finished forecasts on disk, so that a stopped or extended run repeats no work.
+"""Finished work on disk, so that a stopped or extended run repeats none.
 
-An entry is one model on one chunk of series. Its name is a hash of everything it depends on.
+An entry is named by a fingerprint of the code, settings and data that it came from. So an entry
+is never out of date: after a change, it is no longer asked for.
 """
 
-import inspect
-import os
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import safetensors.numpy
-from numpy.typing import NDArray
+import pandas as pd
+import pyarrow as pa
 
-from globalvol import __version__
+from globalvol.data.code_digests import UNKNOWN, code_digests
 from globalvol.data.digest import digest
-from globalvol.models.forecaster import Forecaster
-from globalvol.models.refit import Refit
-from globalvol.models.registry import class_path
-from globalvol.models.rolling import Rolling
+from globalvol.errors import held_warnings, warn
 from globalvol.output import atomic
 
-FORMAT = 1
-Columns = dict[str, NDArray[Any]]
+
+def fingerprint(*parts: Any) -> str | None:
+    """Of all that `digest` takes, and of the code within. None if some code has no source."""
+    code = code_digests(parts)
+    return None if UNKNOWN in code.values() else digest(code, parts)
 
 
-def model_digest(model: Forecaster) -> str:
-    """Of its class, settings and weights, but not its name."""
-    saved, cls = model.to_saved(), type(model)
-    own = type(model.model) if isinstance(model, Refit | Rolling) else cls
-    code = __version__ if own.__module__.startswith("globalvol.") else _source(own)
-    return digest(FORMAT, class_path(cls), code, saved.settings, saved.weights)
+def cached(folder: Path, key: Any, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    """`compute()`, without its index, unless `folder` has it. Either way, its warnings are given.
 
-
-def _source(cls: type) -> str:
-    """A user's class changes without a new version."""
+    `key` holds all that the result depends on.
+    """
+    if (name := fingerprint(key)) is None:
+        return compute().reset_index(drop=True)
+    entry = folder / f"{name}.arrow"
     try:
-        return inspect.getsource(cls)
-    except (OSError, TypeError):
-        return os.urandom(16).hex()  # unknown code, so never reused
-
-
-def cached(entry: Path, compute: Callable[[], Columns]) -> Columns:
-    try:
-        return safetensors.numpy.load_file(entry)
-    except (OSError, safetensors.SafetensorError):  # absent or damaged
-        columns = {name: np.ascontiguousarray(values) for name, values in compute().items()}
-    with atomic(entry) as draft:
-        draft.write_bytes(safetensors.numpy.save(columns, {"format": str(FORMAT)}))
-    return columns
+        table = pa.ipc.open_file(pa.py_buffer(entry.read_bytes())).read_all()
+    except (OSError, pa.ArrowException):  # absent or damaged
+        with held_warnings() as texts:
+            table = pa.Table.from_pandas(compute(), preserve_index=False)
+        table = table.replace_schema_metadata(
+            {**table.schema.metadata, b"warnings": json.dumps(texts)}
+        )
+        with atomic(entry) as draft, pa.ipc.new_file(str(draft), table.schema) as file:
+            file.write_table(table)
+    for text in json.loads(table.schema.metadata[b"warnings"]):
+        warn(text)
+    return table.to_pandas().copy()  # Arrow's own arrays are read-only

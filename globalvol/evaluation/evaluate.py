@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from globalvol.data.dates import DateLike, iso, to_day
 from globalvol.data.panel import RANGE, RETURN, RV, Panel
 from globalvol.data.splits import DataOptions, split_dates
-from globalvol.errors import InputError, check_choice, option, warn
+from globalvol.errors import InputError, check_choice, check_range, option, warn
 from globalvol.evaluation.comparisons import MIN_DAYS
 from globalvol.evaluation.entrants import (
     Entrant,
@@ -33,7 +33,7 @@ from globalvol.evaluation.entrants import (
 from globalvol.evaluation.forecast_columns import Table, model_columns
 from globalvol.evaluation.outcomes import Outcomes
 from globalvol.evaluation.result import Evaluation
-from globalvol.evaluation.table_options import table_options
+from globalvol.evaluation.table_options import MOST_LEVELS, table_options
 from globalvol.evaluation.tally import Tally, Targets
 from globalvol.evaluation.windows import non_overlapping
 from globalvol.models.forecaster import TARGETS, Forecaster, find_origins
@@ -45,6 +45,7 @@ from globalvol.models.variance import market_doubts, measured_rows
 from globalvol.progress import progress
 
 CHUNK_ROWS = 1_000_000
+_MOST_MODELS = 200
 
 
 def evaluate(
@@ -88,6 +89,7 @@ def evaluate(
     plan, tails = Horizon(horizon, paths, seed), tail_probabilities(levels)
     if not tails:
         raise InputError("At least one level is needed.")
+    check_range("The number of levels", len(tails), 1, MOST_LEVELS)
     check_dates(start, end)
     folder = Path(cache).expanduser() if cache else None
     if folder and folder.is_file():
@@ -98,6 +100,7 @@ def evaluate(
     outcomes = functools.cache(functools.partial(Outcomes.of_panel, panel))
     shared = {"window": window, "refit": refit}
     entrants, notes = gather(models, outcomes, horizon, shared, table_options(table or {}))
+    check_range("The number of models", len(entrants), 1, _MOST_MODELS)
     _check_entrants(entrants, tails)
     notes += _unequal_inputs(entrants, panel)
     tables = [entrant for entrant in entrants.values() if isinstance(entrant, Table)]
@@ -156,6 +159,7 @@ def evaluate(
         findings=list(panel.provenance.get("notes", {}).values()),
         warnings=cautions,
         target=target,
+        withheld=tally.withheld(),
     )
 
 

@@ -9,17 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from globalvol.data.digest import digest
 from globalvol.data.panel import RV, Panel
 from globalvol.errors import InputError, option
-from globalvol.evaluation.cache import Columns, cached, model_digest
+from globalvol.evaluation.cache import cached
 from globalvol.evaluation.doubts import doubts
 from globalvol.evaluation.issued import Issued, read_issued
 from globalvol.evaluation.outcomes import Outcomes, in_percent, join_outcomes, series_positions
 from globalvol.evaluation.return_kinds import in_log_returns, with_known_returns
 from globalvol.evaluation.scores import tabulate
 from globalvol.evaluation.table_options import TableOptions
-from globalvol.evaluation.tally import Targets
+from globalvol.evaluation.tally import Columns, Targets
 from globalvol.evaluation.windows import row_keys
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.paths import Horizon
@@ -46,8 +45,9 @@ def model_columns(
     if cache is None:
         return compute()
     simulation = horizon if horizon.days > 1 else None
-    key = digest(model_digest(model), panel, targets.origins, sorted(tails), simulation)
-    return cached(cache / f"{key}.safetensors", compute)
+    key = [model, panel, targets.origins, sorted(tails), simulation]
+    frame = cached(cache, key, lambda: pd.DataFrame(compute(), copy=False))
+    return {name: frame[name].to_numpy() for name in frame}
 
 
 @dataclass(frozen=True)

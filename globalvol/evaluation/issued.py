@@ -32,7 +32,7 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".arrow", 
 GROUP = ["model", "series", "horizon"]
 _STRESSED = "book-stressed"  # a what-if beside a book's forecast, with no outcome
 _TEXT = ("model", "series", "status")
-_OUR_COLUMNS = {"series", "origin", "n_obs", "status"}
+_OUR_COLUMNS = {"series", "n_obs", "status"}
 _RETURN_WORDS = {"log": {"log", "ln", "logret", "logreturn"}, "simple": {"simple", "arithmetic"}}
 
 

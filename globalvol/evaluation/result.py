@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
 
@@ -59,6 +59,8 @@ class Evaluation:
         warnings: Those raised while evaluating.
         target: 'return' or 'rv'.
         findings: Of the reader's checks on the data.
+        withheld: For each model, the share of its rivals' rows that it gave no figure for, or of
+            their squared outcomes if that is larger. Rows before its first figure do not count.
     """
 
     scores: pd.DataFrame
@@ -82,6 +84,7 @@ class Evaluation:
     warnings: Sequence[str]
     target: str = RETURN
     findings: Sequence[str] = ()
+    withheld: Mapping[str, float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         n_series = self.scores["series"].nunique()

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from globalvol.data.dates import to_dates
 from globalvol.data.panel import RV, Panel, offsets_of
-from globalvol.evaluation.cache import Columns
 from globalvol.evaluation.comparisons import (
     MIN_DAYS,
     confidence_set,
@@ -23,6 +22,7 @@ from globalvol.evaluation.scores import UNSCORED, all_finite, is_loss, score_nam
 from globalvol.models.distributions import Floats
 from globalvol.models.status import Status
 
+Columns = dict[str, NDArray[Any]]
 PIT_BINS = 1000
 _EXAMPLES = 3  # series whose every row is kept, to be drawn
 _BATCH_ROWS = 32_000  # tested at once
@@ -59,12 +59,14 @@ class Tally:
         self._period_sums = np.zeros((len(self._scores), len(groups), len(periods)))
         self._period_rows = np.zeros(len(periods), np.int64)
         self.counts: dict[str, Counter[str]] = {run: Counter() for run in self._runs}
+        # Rows, and their squared outcomes: that any run forecasts, and that each withholds.
+        self._offered, self._withheld = np.zeros(2), {run: np.zeros(2) for run in self._runs}
         self.pit_counts: dict[str, NDArray[np.int64]] = {}
 
     def add(self, targets: Targets, issued: Mapping[str, Columns]) -> None:
         """`issued` holds each run's columns, with one entry per target."""
         scores = {run: score_rows(issued[run], targets.realized, self._levels) for run in issued}
-        keep = self._common_rows(issued, scores)
+        keep = self._common_rows(targets, issued, scores)
         if not keep.any():
             return
         by_run = np.full((len(self._scores), len(self._runs), keep.sum()), np.nan)
@@ -100,8 +102,32 @@ class Tally:
         means = self._period_sums[..., seen] / rows
         return _long(keys, {"model": self._models}, dict(zip(self._scores, means, strict=True)))
 
+    def withheld(self) -> dict[str, float]:
+        """See `Evaluation.withheld`."""
+        offered = np.maximum(self._offered, np.finfo(float).tiny)
+        return {
+            model: max(float((self._withheld[run] / offered).max()) for run in runs)
+            for model, runs in self._groups.items()
+        }
+
+    def _add_withheld(
+        self, targets: Targets, issued: Mapping[str, Columns], usable: Sequence[NDArray[np.bool_]]
+    ) -> None:
+        """A model may need a warm-up, and a table may cover part of the dates: neither counts."""
+        offered = np.logical_or.reduce(usable)
+        weights = np.stack([offered, offered * targets.realized**2])
+        self._offered += weights.sum(axis=1)
+        if all(own.all() for own in usable):
+            return
+        first, end = (np.searchsorted(targets.series, targets.series, s) for s in ("left", "right"))
+        for (run, columns), own in zip(issued.items(), usable, strict=True):
+            before = offsets_of(own)
+            within = (before[:-1] > before[first]) & (before[1:] < before[end])
+            withheld = ~own & (within | (columns["status"] > Status.SHORT))
+            self._withheld[run] += weights[:, withheld].sum(axis=1)
+
     def _common_rows(
-        self, issued: Mapping[str, Columns], scores: Mapping[str, Columns]
+        self, targets: Targets, issued: Mapping[str, Columns], scores: Mapping[str, Columns]
     ) -> NDArray[np.bool_]:
         """The rows that every run can be scored on. Counts the others, and the flags."""
         usable = []
@@ -113,6 +139,7 @@ class Tally:
             self._count(run, status[unscored])
             self.counts[run]["missing"] += int((~finite & ~unscored).sum())
         keep = np.logical_and.reduce(usable)
+        self._add_withheld(targets, issued, usable)
         for run, columns in issued.items():
             self._count(run, columns["status"][keep])
             self.counts[run].update(scored=int(keep.sum()), dropped=int((~keep).sum()))

@@ -10,6 +10,9 @@ from globalvol.models.levels import level_label
 from globalvol.report.evaluation_tables import from_the_side_of, is_significant
 from globalvol.report.wording import READ_WARNINGS, Conclusion, Tone, joined
 
+# The shares of `Evaluation.withheld` beyond which no winner is named.
+_LEADER_WITHHOLDS, _RIVAL_WITHHOLDS = 0.01, 0.1
+
 
 class Ranking:
     """`models`, best first, by `loss`. `losses` adds the second that a report dwells on."""
@@ -39,6 +42,13 @@ class Ranking:
         rivals = from_the_side_of(best, self.comparisons).query("loss == @self.loss")
         if len(self.models) == 1:
             return f"{best} was scored with no rival.", ""
+        for model, share in self._result.withheld.items():
+            if share > (_LEADER_WITHHOLDS if model == best else _RIVAL_WITHHOLDS):
+                return (
+                    f"No winner is named: {model} has no figure on days that hold {share:.0%} of "
+                    "the rows or of the variance, so no model is scored on them. "
+                    "Leave it out, or choose dates and series that it covers."
+                ), "warn"
         if len(tied := self._result.leaders(self.loss)) > 1:
             return f"{joined(tied)} tie for the lowest {what}.", ""
         lead = f"{best} has the lowest {what}"

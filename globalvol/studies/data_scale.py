@@ -13,7 +13,6 @@ import yaml
 
 from globalvol.data.panel import RETURN, Panel
 from globalvol.errors import InputError, warn
-from globalvol.evaluation.cache import model_digest
 from globalvol.evaluation.scores import score_series
 from globalvol.exhibits import Plot, Table
 from globalvol.models.forecaster import Forecaster
@@ -120,7 +119,7 @@ def _test_nll(model: Forecaster, panel: Panel, data: PanelData, lab: Lab) -> pd.
     def score() -> pd.DataFrame:
         return score_series(model.forecast(panel, start=data.test_start), ())[["series", "nll"]]
 
-    key = [model_digest(model), panel, data.test_start]
+    key = [model, panel, data.test_start]
     return lab.once(key, score).set_index("series")["nll"]
 
 

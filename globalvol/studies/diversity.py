@@ -13,7 +13,6 @@ import pandas as pd
 from globalvol.data.source import TRAINING_MARKET
 from globalvol.data.splits import MIXED, Part
 from globalvol.errors import InputError, nearest
-from globalvol.evaluation.cache import model_digest
 from globalvol.evaluation.run_scores import score_part
 from globalvol.exhibits import Plot, Table
 from globalvol.models.registry import load
@@ -115,7 +114,7 @@ def _score_group(lab: Lab, data: PanelData, group: _Group, runs: pd.DataFrame) -
     for kind, job in group.jobs().items():
         for _, run in runs[(runs[list(job)] == list(job.values())).all(axis=1)].iterrows():
             model = load(run["folder"])
-            key = [model_digest(model), panel, test.first, test.last]
+            key = [model, panel, test.first, test.last]
             scores = lab.once(key, partial(score_part, model, model.usable(panel), part, levels=()))
             nll = {
                 "all": scores["nll"].mean(),

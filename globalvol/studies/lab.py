@@ -8,10 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from globalvol import __version__
-from globalvol.data.digest import digest
-from globalvol.errors import held_warnings, warn
-from globalvol.tables import write_table
+from globalvol.evaluation.cache import cached
 
 Launcher = Callable[[Path, Sequence[str], Sequence[Mapping[str, str]]], pd.DataFrame]
 
@@ -26,6 +23,7 @@ class StudySettings:
 class Lab:
     out: Path
     launcher: Launcher | None = None  # the command line's, since only it knows Hydra
+    sources: Any = None  # a user's study, and the files that it names: part of every key
 
     @property
     def cache(self) -> Path:
@@ -34,21 +32,11 @@ class Lab:
     def once(self, key: Any, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
         """`compute()`, without its index, unless an earlier run finished it.
 
-        `key` holds all that the result depends on: JSON values, arrays and panels, nested.
+        `key` holds the settings and data that the result depends on: JSON values, arrays, frames,
+        panels and models, nested. The code of `compute` and of those models is added to it.
         The warnings of `compute` are kept with it, and given again whenever it is reused.
         """
-        entry = self.cache / f"{digest(__version__, key)}.parquet"
-        try:
-            frame = pd.read_parquet(entry)
-        except (OSError, ValueError):  # absent or damaged
-            with held_warnings() as texts:
-                frame = compute().copy(deep=False)
-            frame.attrs = {"warnings": texts}
-            write_table(frame, entry)
-            frame = pd.read_parquet(entry)
-        for text in frame.attrs.pop("warnings", ()):
-            warn(text)
-        return frame
+        return cached(self.cache, [key, getattr(compute, "func", compute), self.sources], compute)
 
     def sweep(self, jobs: Sequence[Mapping[str, Any]], shared: Sequence[str] = ()) -> pd.DataFrame:
         """Train each job, as `globalvol train -m` would, unless an earlier run finished it.

@@ -10,7 +10,6 @@ import pandas as pd
 from globalvol.data.panel import RETURN, Panel
 from globalvol.data.splits import Positions
 from globalvol.errors import InputError, check_range, warn
-from globalvol.evaluation.cache import model_digest
 from globalvol.evaluation.entrants import label_of
 from globalvol.evaluation.evaluate import CHUNK_ROWS, check_role
 from globalvol.evaluation.scores import UNSCORED
@@ -73,7 +72,7 @@ class Trial:
                     warn(text)
                 for chunk in usable.chunks(CHUNK_ROWS):
                     step(0, note=name)
-                    entry = [key, model_digest(model), chunk, self.data.test_start]
+                    entry = [key, model, chunk, self.data.test_start]
                     tables.append(self.lab.once(entry, partial(compute, model, chunk)))
                     tables[-1].insert(0, "model", name)
                     step(len(chunk), note=name)

@@ -84,7 +84,7 @@ def fitted_once(lab: Lab, model: Regression, series: Panel, known: int) -> pd.Da
         table = issued(once, rows, np.arange(known - 1, rows.n_rows - 1))
         return table.assign(chosen=json.dumps(getattr(once.model, "chosen", {})))
 
-    return lab.once([model.kind, model.settings(), known, rows], compute)
+    return lab.once([type(model), model.settings(), known, rows], compute)
 
 
 def choices(table: pd.DataFrame) -> pd.DataFrame:

@@ -76,6 +76,10 @@ class RunFolder:
         with reading(self.path, self._record.name, "run", FORMAT) as record:
             return record
 
+    def require_data(self, panel: Panel) -> None:
+        if self._read_record().get("data") != _fingerprint(panel):
+            raise InputError(f"{panel.source} has changed since {self.path} was started.")
+
     @contextmanager
     def claim(self, config: RunConfig, panel: Panel) -> Iterator[None]:
         """Hold the folder for one process. A new run that is refused or diverges leaves nothing."""

@@ -1,26 +1,27 @@
 """A sweep's folder.
 
 sweep.json   the format version, the keys that all jobs share, and each job's own
+code.json    a digest of the code that its jobs run
 KEY=VALUE+KEY=VALUE/   a job's run
 """
 
 import hashlib
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import yaml
 
-from globalvol.errors import InputError
+from globalvol.errors import InputError, warn
 from globalvol.models.storage import reading
-from globalvol.output import contents, write_json
+from globalvol.output import contents, together, write_json
 from globalvol.training.folder import is_within, key_of
 
 FORMAT = 1
-RECORD = "sweep.json"
+RECORD, CODE = "sweep.json", "code.json"
 Job = Mapping[str, str]  # its own keys, with values as on a command line
 
 _LONGEST_NAME = 160
@@ -72,17 +73,39 @@ class SweepFolder:
     def is_finished(self, job: Job) -> bool:
         return (self.folder_of(job) / "metrics.json").exists()
 
-    def add(self, shared: Sequence[str], jobs: Sequence[Job], files: Mapping[str, str]) -> None:
-        """Record jobs before they start. `files` has a digest for each source of data."""
-        fixed = deciding(shared)
+    def add(
+        self,
+        shared: Sequence[str],
+        jobs: Sequence[Job],
+        files: Mapping[str, str],
+        code: Mapping[str, str],
+        check_data: Callable[[], None],
+    ) -> None:
+        """Record jobs before they start, unless their results could not stand beside the others'.
+
+        `files` has a digest for each source of data or weights, and `code` for each module.
+        `check_data` compares the data with the runs' own records, for a sweep that has no CODE.
+        """
+        fixed, earlier = deciding(shared), {}
         if self._shared is None:
             self._require_free()
-        elif any(self.folder_of(job).exists() for job in self.jobs):
-            self._require_same(fixed, files)
-        else:  # every job was refused, so the keys may be mended
-            self._jobs = {}
+        elif not any(self.folder_of(job).exists() for job in self.jobs):
+            self._jobs, self._files = {}, {}  # every job was refused, so anything may be mended
+        elif (self.path / CODE).exists():
+            self._require_same_keys(fixed)
+            earlier = self._require_same_sources(files, code)
+        else:
+            self._require_same_keys(fixed)
+            check_data()
+            self._files = {}
+            warn(
+                f"{self.path} has no record of the code that its jobs ran, and is continued. "
+                "If a network or globalvol has changed since, choose another out."
+            )
         self._shared, self._files = fixed, self._files | dict(files)
-        self.record_errors(jobs, [None] * len(jobs))
+        with together():
+            self.record_errors(jobs, [None] * len(jobs))
+            write_json(self.path / CODE, {"format": FORMAT, "digests": earlier | dict(code)})
 
     def record_errors(self, jobs: Sequence[Job], errors: Sequence[str | None]) -> None:
         for job, error in zip(jobs, errors, strict=True):
@@ -94,18 +117,31 @@ class SweepFolder:
         if contents(self.path):
             raise InputError(f"{self.path} is neither empty nor a sweep. Choose another out.")
 
-    def _require_same(self, fixed: Sequence[str], files: Mapping[str, str]) -> None:
+    def _require_same_keys(self, fixed: Sequence[str]) -> None:
         if changed := sorted(set(fixed) ^ set(self._shared or ())):
             raise InputError(
                 f"{self.path} holds a sweep that differs from this one in "
                 f"{', '.join(key.lstrip('+') for key in changed)}. Choose another out."
             )
+
+    def _require_same_sources(
+        self, files: Mapping[str, str], code: Mapping[str, str]
+    ) -> dict[str, str]:
+        """Gives the digests of the code so far."""
         for source, stamp in files.items():
             if self._files.get(source, stamp) != stamp:
                 raise InputError(
-                    f"{source} has been written to since {self.path} was started. "
-                    "Choose another out."
+                    f"{source} has changed since {self.path} was started. Choose another out."
                 )
+        with reading(self.path, CODE, "sweep", FORMAT) as record:
+            earlier = dict(record["digests"])
+        if changed := [name for name, own in code.items() if earlier.get(name, own) != own]:
+            raise InputError(
+                f"The code of {', '.join(sorted(changed))} has changed since {self.path} was "
+                "started, so new jobs could not be compared with its own. Choose another out. "
+                f"Only if the change cannot alter a result, delete {self.path / CODE} to continue."
+            )
+        return earlier
 
     def table(self, jobs: Sequence[Job] | None = None) -> pd.DataFrame:
         """A row per job: its keys, `status`, `error`, `folder` and metrics such as `valid.nll`."""

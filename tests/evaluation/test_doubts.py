@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import globalvol as gv
-from globalvol.report.backtest import results_table, verdict
+from globalvol.report.backtest import backtest_page, results_table, verdict
 from globalvol.report.evaluation import EvaluationReport
 
 
@@ -37,11 +37,20 @@ def rolling_quantile(table, lag):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore::globalvol.GlobalvolWarning")
 def test_a_doubtful_table_is_warned_of_and_never_green(one, change, options, message):
     with pytest.warns(gv.GlobalvolWarning, match=message):
         result = gv.backtest(change(one), **options)
 
     assert verdict(result)[2] != "good"
+    stops = message not in ("6 times too small", "are missing on", "says another level")
+    assert (result.results.verdict.item() == "none") == stops
+    if stops:
+        assert message in result.results.message.item()
+        assert result.results[["exceedances", "kupiec_p"]].isna().all(axis=None)
+        assert result.exceedances.empty
+        assert "There is no verdict" in backtest_page(result).html()
+        assert gv.backtest(change(one), **options, as_written=True).results.zone.item()
 
 
 def test_a_horizon_in_a_name_is_not_overruled_by_default(one):
@@ -91,19 +100,19 @@ def test_the_horizon_picks_among_columns_that_name_their_days(one):
 
 
 def test_nights_without_a_file_are_counted_and_a_skipped_crash_is_noticed(truth, panel):
-    forecasts = truth.drop(columns="realized")
     holiday = truth.date.between("2020-08-03", "2020-08-07")
     crash = truth.realized < truth.VaR_99
 
-    honest = gv.backtest(forecasts[~holiday], panel)
+    honest = gv.backtest(truth[~holiday], panel)
     with pytest.warns(gv.GlobalvolWarning, match="are missing on"):
-        gv.backtest(forecasts[~crash], panel)
+        flattered = gv.backtest(truth[~crash], panel)
     with pytest.warns(gv.GlobalvolWarning, match="are missing on"):
-        result = gv.evaluate(["ewma", forecasts[~crash]], panel, start="2020-01-01")
+        result = gv.evaluate(["ewma", truth[~crash]], panel, start="2020-01-01")
 
     assert f"want of a VaR: {holiday.sum()}." in honest.notes[0]
     assert_allclose(honest.rows.realized, truth.realized[~holiday])
     assert not honest.warnings
+    assert flattered.results.query("level == 99").verdict.str.contains("missing on bad days").all()
     assert EvaluationReport(result).verdict()[2] == "warn"
 
 

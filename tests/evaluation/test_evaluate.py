@@ -10,11 +10,9 @@ from scipy import stats
 
 import globalvol as gv
 from globalvol.evaluation import evaluate as evaluate_module
-from globalvol.evaluation.cache import model_digest
 from globalvol.evaluation.comparisons import confidence_set, diebold_mariano
 from globalvol.evaluation.scores import score_series
 from globalvol.models.distributions import Normal
-from globalvol.models.rolling import Rolling
 from globalvol.models.state import State
 from globalvol.models.status import Status
 from globalvol.models.storage import Saved
@@ -156,9 +154,10 @@ def test_a_table_dated_by_origin_is_noticed_and_can_be_read(panel, truth, result
     early = truth.assign(VaR_99=truth.groupby("series").VaR_99.shift(-1))
     early = early[["series", "date", "VaR_99"]]
 
-    with pytest.warns(gv.GlobalvolWarning, match="dated.by.+origin"):
+    with pytest.raises(gv.InputError, match=r"dated.by.+origin"):
         gv.evaluate([early], panel, start=START)
-    read = gv.evaluate([early], panel, start=START, table={"dated_by": "origin"}).summary()
+    table = {"dated_by": "origin", "returns": "log"}
+    read = gv.evaluate([early], panel, start=START, table=table).summary()
 
     assert read.quantile_99.item() == pytest.approx(result.summary().quantile_99["truth"])
     assert "nll" not in read
@@ -246,12 +245,20 @@ def test_the_cache_serves_only_the_same_model_on_the_same_data(panel, tmp_path, 
     assert run([Constant()], start="2020-08-01")[0] == run([Constant()], levels=95)[0] == 2
 
 
-@pytest.mark.parametrize("wrap", [lambda model: model, lambda model: Rolling(model, 30)])
-def test_editing_your_own_class_empties_its_cache(wrap, monkeypatch):
-    before = model_digest(wrap(Constant()))
-    assert model_digest(wrap(Constant())) == before
-    monkeypatch.setattr("inspect.getsource", lambda _: "edited")
-    assert model_digest(wrap(Constant())) != before
+def test_a_model_cannot_win_by_withholding_its_bad_rows(panel, truth):
+    def headline(table):
+        result = gv.evaluate({"theirs": table, "ewma": "ewma"}, panel, start=START, levels=99)
+        assert result.leaders("joint_99") == ["theirs"]
+        return EvaluationReport(result).verdict()[0]
+
+    bad = truth.realized < truth.VaR_99
+    flagged = truth.assign(status=np.where(bad, "short", "ok"))
+
+    assert headline(truth).startswith("theirs has the lowest")
+    assert headline(truth[truth.date.between("2020-09-01", "2021-07-01")]).startswith("theirs has")
+    assert headline(flagged).startswith("No winner is named: theirs")
+    with pytest.warns(gv.GlobalvolWarning, match="are missing on"):
+        assert headline(truth[~bad]).startswith("No winner is named: theirs")
 
 
 def test_seeds_are_grouped_with_their_spread(panel):

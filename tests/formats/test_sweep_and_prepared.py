@@ -24,6 +24,25 @@ def test_a_sweep_of_format_1_is_reported_with_its_jobs_scores(tmp_path):
         assert reported[width] == pytest.approx(metrics["valid"]["nll"])
 
 
+def test_a_sweep_of_format_1_continues_on_its_own_data_only(tmp_path, monkeypatch, capsys):
+    sweep = shutil.copytree(HERE / "sweep-format-1", tmp_path / "sweep")
+    finished = (sweep / "model.width=2" / "metrics.json").read_text()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("globalvol.report.plots.render", lambda *_: b"")  # drawing takes seconds
+    keys = "data.path=simulated.csv data.n_unseen=1 trainer.max_epochs=1 train.steps_per_epoch=5"
+    command = ["train", "-m", *keys.split(), "report=false", "model.width=2,3,4", "out=sweep"]
+
+    pd.read_csv(HERE / "simulated.csv")[1:].to_csv("simulated.csv", index=False)
+    with pytest.raises(SystemExit, match="2"):
+        main(command)
+    assert "simulated.csv has changed" in capsys.readouterr().err
+    shutil.copy(HERE / "simulated.csv", tmp_path)
+    main(command)
+
+    assert pd.read_csv(sweep / "jobs.csv").status.tolist() == ["finished"] * 3
+    assert (sweep / "model.width=2" / "metrics.json").read_text() == finished
+
+
 def test_a_prepared_file_of_format_1_gives_the_returns_of_its_prices():
     prices = pd.read_csv(HERE / "simulated.csv", index_col="date", parse_dates=True)
     rows = gv.read(HERE / "prepared-format-1.parquet").to_frame()

@@ -83,6 +83,37 @@ def test_finished_work_is_reused_with_its_warnings_only_for_the_same_settings(tm
         assert f"It stops at {top}." in (tmp_path / "runs/squares/report.html").read_text()
 
 
+def test_finished_work_follows_the_studys_code_and_the_files_that_it_names(tmp_path):
+    def calls():
+        main(["study", "squares.py", "top=1", "model=named.txt"])
+        return len((tmp_path / "calls").read_text())
+
+    (tmp_path / "named.txt").write_text("a")
+    assert (calls(), calls()) == (1, 1)
+    (tmp_path / "named.txt").write_text("b")
+    assert calls() == 2
+    (tmp_path / "squares.py").write_text(STUDY.replace("sizes**2", "sizes * sizes"))
+    assert calls() == 3
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        "width seeds=1000000000",
+        "width widths=[2,100000]",
+        "local portfolios=1000000000",
+        "realrech particles=1000000000",
+        "memory windows=[21,1000000000]",
+        "price-discovery simulated.trades=1000000000",
+        "squares.py seed=-1",
+    ],
+)
+def test_a_value_beyond_its_limit_is_refused_by_name(keys, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["study", *keys.split()])
+    assert f"{keys.split()[1].partition('=')[0]} must be" in capsys.readouterr().err
+
+
 def test_the_help_has_the_summary_if_any_and_an_example_that_runs(tmp_path, capsys):
     main(["study", "squares.py", "--help"])
     assert "How squares grow" in capsys.readouterr().out

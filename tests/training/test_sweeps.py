@@ -1,5 +1,8 @@
 import json
+import os
+import re
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -97,6 +100,84 @@ def test_an_edited_recipe_is_refused_by_a_sweep_and_trained_again_by_a_study(swe
     with pytest.raises(SystemExit, match="2"):
         sweep("model=mine,rnn")
     assert "model.width=2, and its config now has 10. Choose" in capsys.readouterr().err
+
+
+NETWORK = """
+from torch import nn
+
+SCALE = {}
+
+class Net(nn.Linear):
+    def __init__(self, inputs, outputs):
+        super().__init__(inputs, outputs)
+
+    def forward(self, x):
+        return SCALE * super().forward(x)
+"""
+
+
+def test_an_edited_network_is_refused_by_a_sweep_and_trained_again_by_a_study(
+    sweep, capsys, monkeypatch
+):
+    def write(scale):
+        Path("edited.py").write_text(NETWORK.format(scale))
+        sys.modules.pop("edited", None)
+
+    def in_a_study():
+        keys = ["data.n_series=4", "data.n_unseen=1", "trainer.max_epochs=0", "report=false"]
+        return sweep_for_study(Path("cache"), [*keys, network], [{"seed": "0"}]).iloc[0]
+
+    network = "model._target_=edited.Net"
+    monkeypatch.syspath_prepend(Path.cwd())
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    write(1)
+    sweep(network, "seed=0,1")
+    before = in_a_study()
+    write(2)
+
+    with pytest.raises(SystemExit, match="2"):
+        sweep(network, "seed=0,1,2")
+    assert "The code of edited, edited.Net has changed" in capsys.readouterr().err
+    assert in_a_study()["valid.nll"] != before["valid.nll"]
+    assert Path(before.folder, "metrics.json").exists()
+    write(1)
+    sweep(network, "seed=0,1,2")
+    assert in_a_study().folder == before.folder
+
+
+def test_a_sweep_knows_its_files_and_its_first_weights_by_their_contents(sweep, capsys):
+    def refused():
+        with pytest.raises(SystemExit, match="2"):
+            sweep(*keys)
+        return capsys.readouterr().err
+
+    returns = simulate_market(24, close_only=True).to_frame()
+    returns.to_parquet("r.parquet")
+    (start := gv.load("paper-lstm")).save("start")
+    keys = "data.path=r.parquet", "data.unit=percent", "data.kind=log-returns", "init=start"
+    sweep(*keys, "seed=0,1")
+    os.utime("r.parquet", (0, 0))
+    sweep(*keys, "seed=0,1")
+
+    start.weights = {name: values * 0.9 for name, values in start.weights.items()}
+    start.save("start")
+    assert "start has changed since run was started" in refused()
+    returns.iloc[1:].to_parquet("r.parquet")
+    assert "r.parquet has changed since run was started" in refused()
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        ["seed=range(1000000000)"],
+        ["seed=range(1000)", "model.width=range(1,100)"],
+        ["model.width=2,3", "tune.trials=1000000000"],
+    ],
+)
+def test_too_many_jobs_are_refused(sweep, capsys, keys):
+    with pytest.raises(SystemExit, match="2"):
+        sweep(*keys)
+    assert re.search("10,?000", capsys.readouterr().err)
 
 
 def test_the_ranking_ignores_test_scores(sweep):

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import pandas as pd
 
 from globalvol.data.dates import iso
-from globalvol.evaluation.cache import model_digest
 from globalvol.evaluation.scores import tabulate
 from globalvol.models.bayesian.forecaster import NEVER, Bayesian
 from globalvol.models.bayesian.tracker import warn_of_disagreement
@@ -69,7 +68,7 @@ def _fit(index: Index, model: Bayesian, joint: bool, lab: Lab) -> pd.DataFrame:
         rows = pd.concat([draws, posterior.stages().assign(part="stage")])
         return rows.assign(evidence=posterior.log_marginal_likelihood)
 
-    return lab.once(["posterior", model_digest(model), training, joint], compute)
+    return lab.once(["posterior", model, training, joint], compute)
 
 
 def forecasts(index: Index, model: Forecaster, lab: Lab) -> pd.DataFrame:
@@ -82,4 +81,4 @@ def forecasts(index: Index, model: Forecaster, lab: Lab) -> pd.DataFrame:
         forecast = model.forecast(panel, start=iso(panel.days[index.n_train]))
         return pd.DataFrame(tabulate(forecast, TAILS))
 
-    return lab.once(["forecasts", model_digest(model), panel, index.n_train], compute)
+    return lab.once(["forecasts", model, panel, index.n_train], compute)

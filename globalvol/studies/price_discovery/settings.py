@@ -65,6 +65,8 @@ def check(settings: Settings, parts: Sequence[str]) -> None:
         for value in given if isinstance(given, list) else [given]:
             if not isinstance(value, str):
                 check_range(key, value, *ranges.get(key, (1, math.inf)))
+    trades = settings.simulated.stocks * settings.simulated.days * settings.simulated.trades
+    check_range("simulated.stocks times days times trades", trades, 1, 10_000_000)
     if settings.data.train + settings.data.valid >= 1:
         raise InputError("data.train and data.valid must sum to less than 1, to leave a test span.")
     if any(width % HEADS for width in settings.tuning.widths):
