@@ -154,7 +154,7 @@ def test_a_sweep_knows_its_files_and_its_first_weights_by_their_contents(sweep, 
     returns = simulate_market(24, close_only=True).to_frame()
     returns.to_parquet("r.parquet")
     (start := gv.load("paper-lstm")).save("start")
-    keys = "data.path=r.parquet", "data.unit=percent", "data.kind=log-returns", "init=start"
+    keys = "data.path=r.parquet", "data.unit=percent", "data.n_series=20", "init=start"
     sweep(*keys, "seed=0,1")
     os.utime("r.parquet", (0, 0))
     sweep(*keys, "seed=0,1")
