@@ -18,6 +18,7 @@ from globalvol.models.distributions import Floats
 
 # How the 5% is shared. Understating risk matters most.
 WEIGHTS = {"too many": 8, "too few": 3, "clustered": 5, "predictable": 2, "ES too mild": 3}
+_MEMORY = 20  # days: about how long a burst of volatility lasts
 _DRAWS = 5000
 _MOST_DAYS = 5000  # simulated: by then, the statistic's distribution has settled
 
@@ -44,15 +45,18 @@ def fault_p_values(
 def _signs(days: NDArray[np.int64], hit: Hits, ranks: Floats, n: int) -> Floats:
     """How clustered and how predictable the hits are: (sample, candidate day) to (2, sample).
 
-    The first is Moran's statistic of the gaps between hits, which grows as they get uneven. The
-    second is Wilcoxon's, of the rank of each hit's VaR among all days', from 0 to 1.
+    The first sums exp(-gap / 20 days) over all pairs of hits, less what their number would give
+    by chance. The second is Wilcoxon's, of the rank of each hit's VaR among all days', from 0 to 1.
     """
-    count = hit.sum(axis=1)
-    latest = np.maximum.accumulate(days * hit, axis=1)
-    gaps = np.diff(latest, axis=1, prepend=0, append=n + 1)
-    logs = np.log(np.maximum(gaps, 1)).sum(axis=1)
-    moran = (count + 1) * (np.log((n + 1) / (count + 1)) - np.euler_gamma) - logs
-    return np.stack([moran, np.abs(((ranks - 0.5) * hit).sum(axis=1))]) / np.sqrt(count + 1)
+    count, pairs, recent = hit.sum(axis=1), np.zeros(len(hit)), np.zeros(len(hit))
+    for decay, own in zip(np.exp(-np.diff(days, prepend=0) / _MEMORY).T, hit.T, strict=True):
+        recent *= decay
+        pairs += recent * own
+        recent += own
+    gaps = np.arange(1, n)
+    chance = count * (count - 1) * ((n - gaps) @ np.exp(-gaps / _MEMORY)) / max(n * (n - 1), 1)
+    tilt = np.abs(((ranks - 0.5) * hit).sum(axis=1))
+    return np.stack([(pairs - chance) / (count + 1), tilt / np.sqrt(count + 1)])
 
 
 def _weighted(
