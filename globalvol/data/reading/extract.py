@@ -47,7 +47,10 @@ def extract(sheet: Sheet, options: ReadOptions) -> Extract:
     layout = find_layout(sheet, options)
     table = _Table(layout)
     pieces = [piece for block in layout.blocks for piece in table.pieces(block)]
-    hint, first = table.hint, layout.blocks[0]
+    # If one series has only its raw close, the table does not count as adjusted.
+    adjusted = {*layout.having("adjusted", "factor", "divisor", "splits")}
+    first = min(layout.blocks, key=lambda block: not adjusted.isdisjoint(block.parts.values()))
+    hint = table.hint
     if table.percent and hint.kind != "prices":
         hint = replace(hint, kind=hint.kind or "returns", unit="percent")
     used = {"date": first.date, "series": layout.series, **first.parts, **first.channels}
@@ -72,19 +75,14 @@ class _Table:
             uses[block.date] = "date"
         uses |= dict.fromkeys([layout.series, *layout.qualifiers], "name")
         self.body = self.sheet.load({i: use for i, use in uses.items() if i is not None})
-        self.hint, self.percent, self.spelling = self._hint(), False, "made up"
+        value = layout.blocks[0].parts.get("value")
+        value = None if layout.wide and len(layout.blocks) > 1 else value
+        self.hint = hint_of("" if value is None else layout.names[value], self.sheet)
+        if value is not None and layout.roles[value] == "close":  # under any heading
+            self.hint = replace(self.hint, kind="prices")
+        self.percent, self.spelling = False, "made up"
         self._late: dict[int | None, NDArray[np.int16] | None] = {}
         self._dated: dict[int | None, tuple[NDArray[np.int32], Rows]] = {}
-
-    def _hint(self) -> Hint:
-        """From a value's heading: not an adjusted one's, if any series has only its raw close."""
-        layout = self.layout
-        values = [block.parts["value"] for block in layout.blocks if block.parts]
-        if not values or (layout.wide and len(values) > 1):
-            return hint_of("", self.sheet)
-        value = min(values, key=lambda i: layout.roles[i] == "adjusted")
-        hint = hint_of(layout.names[value], self.sheet)
-        return replace(hint, kind="prices") if layout.roles[value] == "close" else hint
 
     def place(self, column: int, rows: Rows, row: int) -> str:
         name = self.layout.names[column]
@@ -105,9 +103,10 @@ class _Table:
             if are_swapped(*both, days, _coded(names, days)[1]):
                 swap = {parts["open"]: parts["close"], parts["close"]: parts["open"]}
                 parts |= {name: swap.get(i, i) for name, i in parts.items()}
-        if "close" in parts and self.hint.kind == "prices" and _is_empty(numbers[parts["value"]]):
-            parts["value"] = parts["close"]
-            self.hint = self._hint()
+        if "close" in parts and self.hint.kind == "prices":
+            value = numbers[parts["value"]]
+            if not any(pc.any(pc.is_finite(some)).as_py() for some in (value[:100], value)):
+                parts["value"] = parts["close"]  # the adjusted close is empty
         prices = {name.removeprefix("inverse "): numbers[i] for name, i in parts.items()}
         self._warn_of_unadjusted_rows(block, prices, rows)
 
@@ -117,8 +116,9 @@ class _Table:
             if late is not None:
                 columns[LATE] = (late if rows is None else late[rows])[span]
             if prices:
-                columns |= quote_columns({k: _array(v[span]) for k, v in prices.items()}, self.hint)
-            columns |= {name: _array(numbers[i][span]) for name, i in block.channels.items()}
+                arrays = {name: values[span].to_numpy() for name, values in prices.items()}
+                columns |= quote_columns(arrays, self.hint)
+            columns |= {name: numbers[i][span].to_numpy() for name, i in block.channels.items()}
             if names is None:
                 return Piece([block.name], np.array([len(columns[DAY])]), columns)
             return grouped(encoded(names[span]), columns)
@@ -263,12 +263,3 @@ def _ratios(cells: pa.ChunkedArray) -> pa.ChunkedArray:
         new, old = (pc.struct_field(pairs, name) for name in ("new", "old"))
         cells = pc.divide(new.cast("f8"), pc.if_else(pc.equal(old, ""), "1", old).cast("f8"))
     return pc.if_else(pc.greater(cells := cells.cast("f8"), 0), cells, 1).fill_null(1)
-
-
-def _array(values: pa.ChunkedArray) -> NDArray[Any]:
-    """Without a copy, where there is one chunk."""
-    return (values.chunk(0) if values.num_chunks == 1 else values).to_numpy(zero_copy_only=False)
-
-
-def _is_empty(values: pa.ChunkedArray) -> bool:
-    return not any(pc.any(pc.is_finite(part)).as_py() for part in (values[:100], values))

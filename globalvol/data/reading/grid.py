@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
+from operator import eq
 
 import pyarrow as pa
 
@@ -133,24 +134,23 @@ def sheet_of_rows(
     rows: Iterable[Numbered], start: Start, table: int, where: str, unit: str
 ) -> Sheet:
     """Table number `table` of the rows from `start` on, without the notes between them."""
-    tables = _Tables(start, where, unit)
-    wanted = (numbered for numbered in tables.data_rows(rows) if tables.count == table)
+    headers = [start.header]
+    found = _data_rows(rows, headers, start.date, f"{where}, {unit}")
+    wanted = (numbered for numbered in found if len(headers) == table)
     lines: list[int] = []
     head: list[Row] = []
     batches = []
-    header = start.header
     while batch := list(islice(wanted, max(1, _BATCH_CELLS // start.width))):
-        header = tables.headers[table - 1]
         head = head or [row for _, row in batch[:SAMPLE_ROWS]]
         lines += (line for line, _ in batch)
-        limits.refuse_above(limits.MAX_CELLS, len(lines) * len(header.fields), "cells", where)
+        limits.refuse_above(limits.MAX_CELLS, len(lines) * len(head[0]), "cells", where)
         columns = zip(*(row for _, row in batch), strict=True)
         batches.append([pa.array(cells, pa.string()) for cells in columns])
-    if table > tables.count:
-        raise InputError(f"{where} has no table {table}: it has {tables.count}.")
-    if table == 1 < tables.count:
+    if table > len(headers):
+        raise InputError(f"{where} has no table {table}: it has {len(headers)}.")
+    if table == 1 < len(headers):
         warn(
-            f"{where} holds {tables.count} tables, and only the first was read. "
+            f"{where} holds {len(headers)} tables, and only the first was read. "
             f"{option('sheet', '2')} reads the second."
         )
 
@@ -158,80 +158,64 @@ def sheet_of_rows(
         columns = {i: pa.chunked_array([b[i] for b in batches], pa.string()) for i in uses}
         return Body(columns, lambda row: f"{unit} {lines[row]}", mark_of_rows(head))
 
-    return Sheet(where, "", header, lambda column: [row[column] for row in head], load)
+    return Sheet(where, "", headers[table - 1], lambda column: [row[column] for row in head], load)
 
 
 def mark_of_rows(rows: Sequence[Row]) -> str | None:
     return decimal_mark(cell for row in rows[:20] for cell in row[:40])
 
 
-class _Tables:
-    """Counts the tables in a run of rows. A repeated header alone does not start a new one."""
+def _data_rows(
+    rows: Iterable[Numbered], headers: list[Header], column: int | None, place: str
+) -> Iterator[Numbered]:
+    """The rows that are not notes, dated by `column`. A new table's header joins `headers`."""
+    seen: set[str] = set()
+    notes: list[Row] = []
+    short: list[int] = []
+    for line, row in rows:
+        date = _cell(row, column)
+        dated = date in seen or is_date(date)
+        if not dated and _is_note(row, column, headers[-1].fields):
+            notes += [row] if _filled(row) else []
+            continue
+        if notes and dated and _starts_table(notes, column, headers[-1], date in seen, len(row)):
+            headers.append(replace(read_header(notes, len(row)), title=headers[0].title))
+            seen.clear()
+        notes.clear()
+        if dated:
+            seen.add(date)
+        if len(row) != (width := len(headers[-1].fields)):
+            if (dated or column is None) and _filled(row[width:]):
+                raise InputError(
+                    f"{place} {line}: {len(row)} cells under {width} column names. "
+                    "Is there a separator inside a number or a name, without quotes?"
+                )
+            if dated and any(headers[-1].fields[len(row) :]) and place.endswith("line"):
+                short.append(line)
+            row = [*row[:width], *[""] * (width - len(row))]
+        yield line, row
+    if short:
+        warn(
+            f"{place} {short[0]}: fewer cells than column names (lines like it: {len(short):,}). "
+            "The last columns were taken as empty. Is the file whole?"
+        )
 
-    def __init__(self, start: Start, where: str, unit: str) -> None:
-        self.headers, self.date = [start.header], start.date
-        self.where, self.unit = where, unit
 
-    @property
-    def count(self) -> int:
-        return len(self.headers)
+def _is_note(row: Row, date: int | None, fields: Row) -> bool:
+    if date is None:
+        lone = len(row) == 1 < len(fields) and (" " in row[0].strip() or row[0][:1] in "#`")
+        note = lone or not _filled(row)
+    else:
+        note = not any(is_number(cell) for i, cell in enumerate(row) if i != date)
+    return note or (len(row) == len(fields) and all(map(eq, map(key, row), map(key, fields))))
 
-    def data_rows(self, rows: Iterable[Numbered]) -> Iterator[Numbered]:
-        seen: set[str] = set()
-        notes: list[Row] = []
-        short: list[int] = []
-        for line, row in rows:
-            date = _cell(row, self.date)
-            dated = date in seen or is_date(date)
-            if not dated and self._is_note(row):
-                if _filled(row):
-                    notes.append(row)
-                continue
-            if notes and dated and self._starts_table(notes, date in seen, len(row)):
-                header = read_header(notes, len(row))
-                self.headers.append(replace(header, title=self.headers[0].title))
-                seen.clear()
-            notes.clear()
-            if dated:
-                seen.add(date)
-            width = len(self.headers[-1].fields)
-            if len(row) != width:
-                if (dated or self.date is None) and _filled(row[width:]):
-                    raise InputError(
-                        f"{self.where}, {self.unit} {line}: {len(row)} cells under {width} column "
-                        "names. Is there a separator inside a number or a name, without quotes?"
-                    )
-                if dated and any(self.headers[-1].fields[len(row) :]) and self.unit == "line":
-                    short.append(line)
-                row = [*row[:width], *[""] * (width - len(row))]
-            yield line, row
-        if short:
-            warn(
-                f"{self.where}, line {short[0]}: fewer cells than column names (lines like it: "
-                f"{len(short):,}). The last columns were taken as empty. Is the file whole?"
-            )
 
-    def _is_note(self, row: Row) -> bool:
-        if self.date is not None:
-            cells = (cell for i, cell in enumerate(row) if i != self.date)
-            return not any(map(is_number, cells)) or (self._is_heading(row) and self._repeats(row))
-        lone = len(row) == 1 < len(self.headers[0].fields)
-        remark = lone and (" " in row[0].strip() or row[0].startswith(("#", "`")))
-        return remark or not _filled(row) or self._repeats(row)
-
-    def _repeats(self, row: Row) -> bool:
-        return list(map(key, row)) == list(map(key, self.headers[-1].fields))
-
-    def _is_heading(self, row: Row) -> bool:
-        date = _cell(row, self.date).strip()
-        return role(date) == "date" or (not date and _filled(row) == len(row) - 1 > 0)
-
-    def _starts_table(self, notes: list[Row], date_seen: bool, width: int) -> bool:
-        headings = [row for row in notes if len(row) == width and self._is_heading(row)]
-        if not headings:
-            return False
-        last, new = self.headers[-1], read_header(notes, width)
-        if (new.fields, new.owners) != (last.fields, last.owners) and any(new.fields[1:]):
-            return True
-        titled = len(notes) > len(headings) and not any(last.owners)
-        return titled and date_seen and not any(role(name) == "series" for name in last.fields)
+def _starts_table(notes: list[Row], date: int | None, last: Header, seen: bool, width: int) -> bool:
+    """A repeated header does so only under a title of its own, and with dates that were `seen`."""
+    cells = ((_cell(row, date).strip(), _filled(row)) for row in notes if len(row) == width)
+    headings = sum(role(cell) == "date" or (not cell and n == width - 1 > 0) for cell, n in cells)
+    new = read_header(notes, width) if headings else last
+    if (new.fields, new.owners) != (last.fields, last.owners) and any(new.fields[1:]):
+        return True
+    titled = len(notes) > headings > 0 and not any(last.owners)
+    return titled and seen and "series" not in map(role, last.fields)

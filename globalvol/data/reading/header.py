@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import accumulate
 
 from globalvol.data.reading.number_cells import is_currency
 from globalvol.data.reading.sheet import Header, clean_name
@@ -34,9 +35,11 @@ def read_header(above: Sequence[Row], width: int) -> Header:
     written, fields = list(fields), _unnumbered(fields)
     owners = _owners(fields, others)
     values = [name for name in fields if role(name) in VALUE_ROLES]
+    best = min(map(role, values), key=VALUE_ROLES.index, default="")
+    rivals = {name for name in values if role(name) == best}
     if not any(owners) and not values:
         fields, owners = _split_names(fields)
-    elif not any(owners) and len(values) > 1 and _rival_names(values):
+    elif not any(owners) and len(set(map(identity, rivals))) < len(rivals):
         fields, owners = _split_brackets(fields)
     return Header(list(fields), owners, title, written=written, rival=rival)
 
@@ -101,10 +104,7 @@ def _owners(fields: Row, others: Sequence[Row]) -> list[str]:
 
 def _filled_rightwards(row: Row) -> list[str]:
     """A merged cell has its text in its first column."""
-    filled = list(row)
-    for i in range(1, len(filled)):
-        filled[i] = filled[i] or filled[i - 1]
-    return filled
+    return list(accumulate(row, lambda left, own: own or left))
 
 
 def _split_names(names: Row) -> tuple[list[str], list[str]]:
@@ -115,13 +115,6 @@ def _split_names(names: Row) -> tuple[list[str], list[str]]:
     if 2 * len(split) <= named or not any(role(field) in VALUE_ROLES for field in split):
         return list(names), [""] * len(names)
     return [field for field, _ in pairs], [owner for _, owner in pairs]
-
-
-def _rival_names(values: Row) -> bool:
-    """Whether the columns most fit to be read differ only in case, marks or brackets."""
-    best = min(map(role, values), key=VALUE_ROLES.index)
-    names = {name for name in values if role(name) == best}
-    return len(set(map(identity, names))) < len(names)
 
 
 def _split_brackets(names: Row) -> tuple[list[str], list[str]]:

@@ -65,14 +65,16 @@ def on_main_board(heading: str, names: Names, boards: Names, days: Any) -> NDArr
 
 def full_names(heading: str, names: Names, marks: Names, days: Any) -> Names:
     """`LEN.B` for a suffix, and `RIO.LSE` where a ticker has rows for two exchanges on one day."""
-    shared = np.ones(len(names[0]), bool)
-    if heading not in SUFFIXES.split():
-        (last := np.zeros(len(shared), np.int32))[names[1]] = marks[1]
-        rows = np.flatnonzero(np.isin(names[1], names[1][last[names[1]] != marks[1]]))
-        rows = rows[np.argsort(cases := _cases(names, days)[rows])]
-        clashes = (np.diff(np.sort(cases)) == 0) & (np.diff(marks[1][rows]) != 0)
-        shared = np.isin(range(len(shared)), names[1][rows[1:][clashes]])
-    return qualified(names, (["", *marks[0]], (marks[1] + 1) * shared[names[1]]))
+    if heading in SUFFIXES.split():
+        return qualified(names, marks)
+    (last := np.zeros(len(names[0]), np.int32))[names[1]] = marks[1]
+    if (last[names[1]] == marks[1]).all():
+        return names
+    cases = _cases(names, days)
+    order = np.argsort(cases)
+    clashes = (np.diff(cases[order]) == 0) & (np.diff(marks[1][order]) != 0)
+    shared = np.isin(names[1], names[1][order[1:][clashes]])
+    return qualified(names, (["", *marks[0]], (marks[1] + 1) * shared))
 
 
 def tells_apart(names: Names, days: NDArray[np.int32]) -> bool:
