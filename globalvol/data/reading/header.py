@@ -6,7 +6,15 @@ from itertools import accumulate
 
 from globalvol.data.reading.number_cells import is_currency
 from globalvol.data.reading.sheet import Header, clean_name
-from globalvol.data.reading.synonyms import OTHER_ROLES, VALUE_ROLES, identity, key, role
+from globalvol.data.reading.synonyms import (
+    NO_PRICE,
+    OTHER_ROLES,
+    VALUE_ROLES,
+    YIELD,
+    identity,
+    key,
+    role,
+)
 
 Row = Sequence[str]
 _FIELD_ROLES = (*VALUE_ROLES, "open", "high", "low", *OTHER_ROLES)
@@ -46,7 +54,7 @@ def read_header(above: Sequence[Row], width: int) -> Header:
 
 def _naming_row(levels: list[list[str]]) -> tuple[list[str], list[str] | None]:
     """The row that names the columns, and another if nothing chooses between them."""
-    best = max(reversed(levels), key=_claim_to_name_columns)
+    best = max(reversed(levels), key=_claim_to_name_columns) if levels[1:] else levels[0]
     if len(levels) == 1 or (claim := _claim_to_name_columns(best))[0]:
         return best, None
     rows = [row for row in levels if _claim_to_name_columns(row)[:2] == claim[:2]]
@@ -77,7 +85,7 @@ def _unnumbered(names: Row) -> list[str]:
 
 def _claim_to_name_columns(row: Row) -> tuple[bool, int, bool]:
     filled = [cell for cell in row[1:] if cell]
-    known = sum(role(cell) in _FIELD_ROLES for cell in filled)
+    known = sum(role(cell) in _FIELD_ROLES or bool(NO_PRICE.search(cell)) for cell in filled)
     has_date = any(role(cell) == "date" for cell in row)
     names_fields = 2 * known > len(filled) or (has_date and known > 0 and len(row) < 30)
     return names_fields, len(filled) if names_fields else len(set(filled)), has_date
@@ -86,6 +94,7 @@ def _claim_to_name_columns(row: Row) -> tuple[bool, int, bool]:
 def _owners(fields: Row, others: Sequence[Row]) -> list[str]:
     """Tickers above or below repeated fields, or beside a label such as `Ticker`."""
     values = [i for i, name in enumerate(fields) if role(name) in (*VALUE_ROLES, "value")]
+    values = values or [i for i, name in enumerate(fields) if others and YIELD.search(name)]
     labelled = [["", *row[1:]] for row in others if role(row[0]) == "series"]
     labelled += [[*row[:-1], ""] for row in others if row[-1] == "Ticker"]
     kinds = {i: identity(fields[i]) for i in values}  # `Price (USD)` repeats `Price (EUR)`

@@ -72,6 +72,7 @@ YIELD = re.compile(r"(?i)(?<![a-z])(?:(?<!high.)yield\W*$|yld_|yld$|ytm$)")
 NO_PRICE = re.compile(
     rf"{YIELD.pattern}|(?<![a-z])(?:volume|turnover|dividends?|m(?:ar)?ke?t.?cap|open.?int(?:erest)?"
     r"|(?:p/?[eb]|payout).?ratio|p/[eb]|eps|shares.?out(?:standing)?|(?:n\w+.of|num).?trades)\W*$"
+    r"|^volume[ _]\w+$"
 )
 VALUE_ROLES = ("total return", "adjusted", "close", "log return", "return", "simple return")
 OTHER_ROLES = ("volume", "splits", "other")  # a security's fields that are never its value
