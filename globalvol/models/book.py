@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -14,7 +15,7 @@ import pandas as pd
 from globalvol.data.dates import MAX_DAYS, NO_DAY, DateLike, iso, to_day
 from globalvol.data.panel import RETURN, Rows
 from globalvol.data.positions import Positions, read_positions
-from globalvol.errors import InputError, nearest, warn
+from globalvol.errors import InputError, nearest, option, spelling, warn
 from globalvol.models.book_tables import Scenarios, Tables
 from globalvol.models.distributions import Floats
 from globalvol.models.forecaster import Forecaster
@@ -80,7 +81,8 @@ def forecast_book(
         scenarios: The past days that set the dependence between positions.
     """
     plan = Horizon(horizon, paths, seed)
-    tables = Tables(tail_probabilities(levels), tail == "right", tail_sign(tail, loss_positive))
+    tails = tail_probabilities(levels)
+    tables = Tables(tails, tail == "right", tail_sign(tail, loss_positive))
     if not (isinstance(scenarios, Integral) and 100 <= scenarios <= MAX_DAYS):
         raise InputError(
             f"A book needs a window of at least 100 days and at most {MAX_DAYS:,}, "
@@ -115,7 +117,9 @@ def forecast_book(
         origins = list(book.since(to_day(start)))
     with progress("Forecasting the book", len(origins)) as step:
         for origin in origins:
-            tables.add(book.filtered(origin, plan, outcome=start is not None))
+            filtered = book.filtered(origin, plan, outcome=start is not None)
+            _require_tail(filtered, min(tails))
+            tables.add(filtered)
             if stress is not None:
                 tables.add(book.stressed(origin, to_day(stress[0]), to_day(stress[1]), plan))
             step()
@@ -128,6 +132,20 @@ def forecast_book(
     fitted = history.forecast.parameters
     parameters = {k: dict(zip(own.names, v.tolist(), strict=True)) for k, v in fitted.items()}
     return BookForecast(*tables.frames(), tuple(warnings), parameters)
+
+
+def _require_tail(scenarios: Scenarios, p: float) -> None:
+    """Refuse a level beyond the worst scenario, which would understate it."""
+    needed = math.ceil(1 / p - 1e-6)
+    if scenarios.count < needed and not scenarios.short:
+        name = "paths" if scenarios.horizon > 1 else "days of scenarios"
+        flag = "window" if spelling.get() == "flag" else "scenarios"
+        more = option("paths" if scenarios.horizon > 1 else flag)
+        raise InputError(
+            f"A book's {100 - 100 * p:g}% level needs {needed:,} {name}, and on "
+            f"{iso(scenarios.origin)} it has {scenarios.count:,}. Ask for a lower level, or raise "
+            f"{more}{' if every series has that much history' * (scenarios.horizon == 1)}."
+        )
 
 
 @dataclass(frozen=True)

@@ -121,6 +121,7 @@ def test_a_proxy_is_used_only_where_it_is_needed(returns):
     assert list(positions[positions.series == "C"].proxy) == ["", "A"]
 
 
+@pytest.mark.filterwarnings("ignore:.*Not held on")
 @pytest.mark.parametrize("horizon", [1, 3])
 def test_dated_positions_are_backtested_as_they_were_held(returns, horizon):
     first, change = returns.index[[-30, -10]]
@@ -199,3 +200,9 @@ def test_a_plain_forecast_removes_only_the_positions_that_an_earlier_book_wrote(
         positions.with_name(f"risk.{ending}.json").write_text("[]")
     main([*plain, f"risk.{ending}"])
     assert positions.exists() == (change != "none")
+
+
+def test_a_level_beyond_the_worst_scenario_is_refused(returns):
+    assert risk(returns, levels=0.998, scenarios=500).book.status[0] == "ok"
+    with pytest.raises(gv.InputError, match=r"99.9% level needs 1,000 days .* it has 680"):
+        risk(returns, levels=0.999)

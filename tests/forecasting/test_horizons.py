@@ -203,6 +203,7 @@ def test_a_book_in_blocks_equals_one_made_at_once_in_less_memory(returns, monkey
         (f"--model garch --refit {10**20}", "refit must be from 1 to"),
         ("--model har-ols:lags=1+1000000000", "lags must be from 1 to 2000"),
         ("--model lstm-bic:width=100000", "width must be at most 1024"),
+        ("--model ffnn:layers=9999x9999", "width must be from 1 to 1024"),
         ("--positions none.csv --window 0", "window must be from 100 to"),
     ],
 )

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from globalvol.data.dates import TRADING_YEAR
-from globalvol.errors import InputError, check_choice, extra, silenced
+from globalvol.errors import InputError, check_choice, check_range, extra, silenced
 from globalvol.kernels.threads import thread_count
 from globalvol.models.distributions import Floats
 from globalvol.models.learners.base import Examples, Fit, Validated, best_of
@@ -123,6 +123,9 @@ class FeedForward(Tuned):
         for text in self.layers:
             if not re.fullmatch(r"[1-9]\d{0,3}(x[1-9]\d{0,3})*", str(text)):
                 raise InputError(f"ffnn: write the layers' widths as 8x4x2, not {text!r}.")
+            widths = list(map(int, str(text).split("x")))
+            check_range("ffnn: a layer's width", max(widths), 1, 1024)
+            check_range("ffnn: the number of layers", len(widths), 1, 10)
 
     def fit_scaled(self, train: Examples, valid: Examples) -> Fit:
         return best_of(self._candidates(train, valid))
