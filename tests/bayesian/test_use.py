@@ -61,15 +61,21 @@ def test_a_unit_that_changes_on_the_way_is_named(rows, factor, word, realized):
     rv[rows] *= factor
     changed = replace(realized, channels={**realized.channels, "rv": rv})
     model = gv.load("realgarch-t:particles=64:moves=1:ess=0.2")
-    for use in (model.forecast, model.posterior):
-        with pytest.warns(gv.GlobalvolWarning) as caught:
-            use(changed)
-        assert any(f"50 times {word}" in str(each.message) for each in caught)
+    with pytest.warns(gv.GlobalvolWarning, match=f"50 times {word}"):
+        made = model.forecast(changed).to_frame()
+    assert (made.status[0], np.isnan(made.sigma[0])) == ("implausible", True)
+    if word == "larger":  # the change comes after this day, and so does not spoil it
+        assert model.forecast(changed, end=iso(realized.days[260])).to_frame().status[0] == "ok"
+    with pytest.raises(gv.InputError, match=f"50 times {word}.*trust_rv"):
+        model.posterior(changed)
 
 
 def test_variances_that_were_filled_in_are_named(table, capsys):
     weekly = table.rv5.where(table.index % 5 == 0).ffill()
-    assert "the same as the day before" in forecast(table.assign(rv5=weekly), capsys)[1]
+    row, messages = forecast(table.assign(rv5=weekly), capsys)
+    assert "the same as the day before" in messages
+    assert np.isnan(row.sigma)
+    assert forecast(table.assign(rv5=weekly), capsys, model="realgarch:trust_rv=true")[0].sigma > 0
 
 
 def test_variances_on_other_dates_are_named(table, capsys):
@@ -82,7 +88,7 @@ def test_variances_on_other_dates_are_named(table, capsys):
 def test_variances_that_are_a_day_off_are_named(rows, word):
     panel = simulate_realized(1)
     shifted = replace(panel, channels={**panel.channels, "rv": np.roll(panel.channels["rv"], rows)})
-    with pytest.warns(gv.GlobalvolWarning, match=f"dated a day {word}"):
+    with pytest.raises(gv.InputError, match=f"dated a day {word}"):
         gv.load("realgarch" + QUICK).posterior(shifted, joint=False)
 
 

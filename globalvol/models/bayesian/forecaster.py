@@ -27,7 +27,7 @@ from globalvol.models.bayesian.tracker import (
     fit_checked,
     warn_of_disagreement,
 )
-from globalvol.models.bayesian.window import MIN_DAYS, change_of_unit, obstacle
+from globalvol.models.bayesian.window import MIN_DAYS, change_of_unit, doubts, obstacle
 from globalvol.models.distributions import Distribution, Floats
 from globalvol.models.ewma import FALLBACK_NU, ewma_variance
 from globalvol.models.forecaster import Forecaster, whole_days
@@ -40,6 +40,7 @@ from globalvol.models.variance import require_variance
 from globalvol.progress import progress
 
 NEVER = 1_000_000  # days: more than any series has
+_REMEDY = "Correct the column or, if it is right, give the model the option trust_rv=true."
 
 
 class Bayesian(Forecaster):
@@ -60,6 +61,7 @@ class Bayesian(Forecaster):
         refit: int = 250,
         window: int | None = None,
         priors: Sequence[str] = (),
+        trust_rv: bool = False,
     ) -> None:
         check_range("seed", seed, 0, 2**32 - 1, whole=True)
         check_range("first_fit", first_fit, MIN_DAYS, NEVER, whole=True)
@@ -69,7 +71,7 @@ class Bayesian(Forecaster):
         self.sampler, self.seed = Sampler(particles, moves, ess), seed
         self.name = "bayes-garch" if process == "garch" else process
         self.name += "-t" if family == "t" else ""
-        self.family, self.window = family, window
+        self.family, self.window, self.trust_rv = family, window, trust_rv
         self.min_obs = min(first_fit, window or NEVER)
         self.schedule = Schedule(self.min_obs, refit, window)
         self.channels = (RETURN, RV) if self.hybrid.realized else (RETURN,)
@@ -106,12 +108,10 @@ class Bayesian(Forecaster):
         panel = panel.tail(self.window or NEVER)
         if problem := obstacle(panel, self.hybrid.realized):
             raise InputError(problem)
-        self._check_unit(panel, panel.n_rows)
+        if self.hybrid.realized and not self.trust_rv:
+            for doubt in filter(None, [*doubts(panel), change_of_unit(panel)]):
+                raise InputError(f"{doubt} {_REMEDY}")
         return panel
-
-    def _check_unit(self, series: Panel, n_new: int) -> None:
-        if self.hybrid.realized and (change := change_of_unit(series, n_new)):
-            warn(change)
 
     def start(self, n_series: int) -> State:
         return blank_state(self.hybrid, self.sampler, n_series)
@@ -128,18 +128,23 @@ class Bayesian(Forecaster):
         components = self._fallback(self._ewma(past, seen, series, counts))
         status = np.zeros(len(origins), np.uint8)
         arrays = {name: values.copy() for name, values in state.arrays.items()}
+        first_doubts: dict[int, str] = {}
         first_origin = np.searchsorted(origins, days.offsets)
         with progress(f"Fitting {self.name}", len(origins)) as step:
             for i in np.flatnonzero(days.lengths).tolist():
-                self._check_unit(past.take([i]), days.lengths[i])
                 tracker = self._tracker(State(arrays, past), i, seen[i])
                 for row in range(first_origin[i], first_origin[i + 1]):
                     if posterior := tracker.move_to(counts[row]):
                         components[:, row] = posterior.next_day()
                     status[row] = tracker.status
+                    if not self.trust_rv and (doubt := tracker.doubt()):
+                        status[row] = Status.IMPLAUSIBLE
+                        first_doubts.setdefault(i, doubt)
                     step()
                 tracker.move_to(seen[i])
                 tracker.store(arrays, i)
+        for doubt in first_doubts.values():
+            warn(f"{doubt} The forecasts that rest on it have no figure. {_REMEDY}")
         return State(arrays, self.schedule.still_needed(past)), Mixture(*components, status=status)
 
     def _tracker(self, state: State, series: int, seen: int) -> Tracker:
@@ -197,6 +202,7 @@ class Bayesian(Forecaster):
             "seed": self.seed,
             **asdict(self.schedule),
             "priors": [f"{name}={prior}" for name, prior in self.hybrid.named_priors.items()],
+            "trust_rv": self.trust_rv,
         }
 
     def with_settings(self, **changes: Any) -> Self:

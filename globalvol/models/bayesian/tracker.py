@@ -15,7 +15,7 @@ from globalvol.kernels.hybrid_filter import STATE_ROWS
 from globalvol.models.bayesian.hybrids import Hybrid
 from globalvol.models.bayesian.posterior import Posterior
 from globalvol.models.bayesian.smc import Particles, Sampler
-from globalvol.models.bayesian.window import Units, doubts, obstacle
+from globalvol.models.bayesian.window import Units, change_of_unit, doubts, obstacle, other_unit
 from globalvol.models.schedule import Schedule
 from globalvol.models.state import State
 from globalvol.models.status import Status
@@ -45,8 +45,8 @@ def blank_state(hybrid: Hybrid, sampler: Sampler, n_series: int) -> State:
 def fit_checked(
     hybrid: Hybrid, sampler: Sampler, seed: int, window: Panel, joint: bool = True
 ) -> Posterior:
-    """A fit to one series that has no `obstacle`. It warns of doubtful data and of a collapse."""
-    for text in doubts(window) if hybrid.realized else ():
+    """A fit to one series that has no `obstacle`. It warns of another unit and of a collapse."""
+    if hybrid.realized and (text := other_unit(window)):
         warn(text)
     units = Units.of(window)
     posterior = Posterior.fit(hybrid, sampler, seed, units, *units.convert(window), joint)
@@ -93,6 +93,7 @@ class Tracker:
         self._count, self._fitted_at = int(kept["count"]), int(kept["fitted_at"])
         self.status, self._acceptance = Status(kept["status"]), float(kept["acceptance"])
         self.posterior: Posterior | None = None
+        self._doubts: dict[int, list[str]] = {}  # of each fit
         if self.status == Status.OK:
             first = schedule.first_row(self._fitted_at)
             units = Units.of(self._span(first, self._fitted_at))
@@ -112,6 +113,16 @@ class Tracker:
             self.posterior, self.status = None, Status.NOT_CONVERGED
         self._count = int(count)
         return self.posterior
+
+    def doubt(self) -> str | None:
+        """Why the realized variances behind the present posterior may be wrong, if they may."""
+        if not (self.posterior and self._model[0].realized):
+            return None
+        first = self._schedule.first_row(self._fitted_at)
+        if self._fitted_at not in self._doubts:
+            self._doubts[self._fitted_at] = doubts(self._span(first, self._fitted_at))
+        of_fit = self._doubts[self._fitted_at]
+        return of_fit[0] if of_fit else change_of_unit(self._span(first, self._count))
 
     def _fit(self, count: int) -> None:
         self._count = self._fitted_at = count

@@ -63,15 +63,20 @@ def obstacle(window: Panel, realized: bool) -> str | None:
     return None
 
 
+def other_unit(window: Panel) -> str | None:
+    """A note if one series' realized variance is far from its returns' in scale."""
+    if 1 / _PLAUSIBLE_SCALE < (scale := Units.of(window).rv_scale) < _PLAUSIBLE_SCALE:
+        return None
+    return (
+        f"The realized variance of {window.names[0]} is {1 / scale:.2g} times its returns' "
+        f"variance, so their units differ. It was rescaled, which is right only if it is a "
+        f"variance. {option('rv_kind')} says what it is, and {option('rv_unit')} sets its unit."
+    )
+
+
 def doubts(window: Panel) -> list[str]:
     """Signs that one series' realized variance does not belong to its returns."""
-    name, scale, found = window.names[0], Units.of(window).rv_scale, []
-    if not 1 / _PLAUSIBLE_SCALE < scale < _PLAUSIBLE_SCALE:
-        found.append(
-            f"The realized variance of {name} is {1 / scale:.2g} times its returns' variance, so "
-            f"their units differ. It was rescaled, which is right only if it is a variance and "
-            f"not a volatility. {option('rv_unit')} sets its unit."
-        )
+    name, found = window.names[0], []
     if shift := _shift(np.abs(window.returns).astype(np.float64), np.sqrt(measured(window))):
         early = "early, which lets a forecast see its own day"
         found.append(
@@ -88,8 +93,8 @@ def doubts(window: Panel) -> list[str]:
     return found
 
 
-def change_of_unit(series: Panel, n_new: int) -> str | None:
-    """The first month, of those that end in the last `n_new` rows, whose rv is out of scale.
+def change_of_unit(series: Panel) -> str | None:
+    """The first month whose rv is out of scale.
 
     One factor rescales all of a series' rv, so it cannot undo a change.
     """
@@ -102,14 +107,14 @@ def change_of_unit(series: Panel, n_new: int) -> str | None:
     )
     logs, ends = 2 * np.log(volatility / sizes), given[_MONTH - 1 :]
     logs -= np.median(logs)
-    odd = np.flatnonzero((np.abs(logs) > math.log(_PLAUSIBLE_DRIFT)) & (ends >= len(rv) - n_new))
+    odd = np.flatnonzero(np.abs(logs) > math.log(_PLAUSIBLE_DRIFT))
     if not len(odd):
         return None
     return (
         f"In the {_MONTH} days to {iso(series.days[ends[odd[0]]])}, the realized variance of "
         f"{series.names[0]} is over {_PLAUSIBLE_DRIFT:.0f} times "
         f"{'larger' if logs[odd[0]] > 0 else 'smaller'} than is usual for returns of that size. "
-        "It is used as it is. Look for a change of unit, or a wrong value."
+        "Look for a change of unit, or a wrong value."
     )
 
 
