@@ -71,7 +71,7 @@ def require_room(
     batch, days = (batch, min(chunk, days)) if chunk else (min(batch, series), days)
     validated = min(_VALIDATION_ROWS, series * days)
     on_cpu = config.trainer.get("accelerator") == "cpu"
-    needed, hidden = 4 * batch * days * (inputs + 3), days * width * depth * on_cpu
+    needed, hidden = 4.0 * batch * days * (inputs + 3), days * width * depth * on_cpu
     if model.name in _GATES and not model._target_:
         gates = _GATES[model.name]
         weights = gates * width * (inputs + (2 * depth - 1) * width)

@@ -6,6 +6,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from lightning.pytorch.loggers import CSVLogger, Logger, WandbLogger
 
@@ -59,7 +60,7 @@ def _wandb_mode(asked: str | None, folder: Path) -> str:
     return "offline"
 
 
-def log_history(loggers: Sequence[Logger], history: Sequence[Row], n_logged: int = 0) -> None:
+def log_history(loggers: Sequence[Any], history: Sequence[Row], n_logged: int = 0) -> None:
     """Give each logger the rows of `history` that it lacks.
 
     A CSV file starts afresh in each process, which has written `n_logged` rows. An online wandb run
