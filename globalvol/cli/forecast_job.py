@@ -45,8 +45,8 @@ def run(flags: Namespace) -> None:
         refuse_overwriting(files, inputs)
         outlook = (_book if flags.positions else _series)(model, panel, market, flags)
         if (flagged := outlook.flagged()) and flags.strict:
-            raise InputError(f"{outlook.first_flag()}, and --strict allows only ok.")
-        for line in (*flagged, *outlook.left_behind()):
+            raise InputError(outlook.first_flag())
+        for line in flagged:
             warn(line)
     outlook = replace(outlook, warnings=tuple(warnings))
 

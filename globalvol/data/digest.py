@@ -28,6 +28,8 @@ def _summarize(value: Any) -> Any:
         return [value.dtype.str, value.shape, content]
     if isinstance(value, ModuleType | type | FunctionType):  # `code_digests` has their content
         return [getattr(value, name, "") for name in ("__module__", "__qualname__", "__name__")]
+    if isinstance(value, frozenset | set):
+        return sorted(map(repr, value))
     if isinstance(value, MethodType):
         return value.__func__
     if hasattr(value, "to_saved"):  # a model, whatever its name

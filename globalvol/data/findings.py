@@ -19,10 +19,9 @@ class Check(NamedTuple):
 
 _RETURN = "{:+.1f}%"
 CHECKS = {
-    "conflict": Check("different values on one date", "series left empty"),
-    "negative-prices": Check(
-        "negative prices, as from adjusting by subtraction", "series left empty"
-    ),
+    "negative-prices": Check("negative values, which prices never are", "series left empty"),
+    "lost-date": Check("different values on one date", "date dropped"),
+    "conflict": Check("several rows on one date", "the fullest or last kept"),
     "not-positive": Check("a price at or below zero", "row dropped"),
     "infinite": Check("an infinite value", "row dropped"),
     "total-loss": Check("a loss of 100% or more, which has no log return", "row dropped"),
@@ -30,6 +29,8 @@ CHECKS = {
     "ex-rights": Check(
         "a stated change unlike the closes', as at a dividend or split", "change used", _RETURN
     ),
+    "stated-split": Check("a split that the file states", "taken out", _RETURN),
+    "pence": Check("a price 100 times too large or small", "factor taken out", _RETURN),
     "range": Check("an impossible open, high or low", "set missing", ""),
     "negative-rv": Check("a negative realized variance", "set missing"),
     "zero-rv": Check("a realized variance of zero", "set missing", ""),
@@ -39,12 +40,14 @@ CHECKS = {
         "row dropped; a file without that column keeps it",
         "",
     ),
-    "unit-slip": Check("a price 100 times too large or small", "", _RETURN),
+    "unit-slip": Check("a move of about 100 times", "", _RETURN),
+    "kind": Check("a large return that may be log or simple", "", _RETURN),
     "spike": Check("a spike that reverses the next day", "", _RETURN),
     "split": Check("a possible unadjusted split", "", _RETURN),
     "jump": Check("a price that doubles or halves", "", _RETURN),
-    "stale": Check("a halt or stale price", "", "{:.0f} days"),
-    "filled-weekends": Check("weekends filled with Friday's price", "", "{:.0f} days"),
+    "stale": Check("a halt or stale price, which forecasts skip", "", "{:.0f} days"),
+    "repeated-return": Check("one return repeated, which forecasts skip", "", "{:.0f} days"),
+    "filled-weekends": Check("filled weekends, which forecasts skip", "", "{:.0f} days"),
     "gap": Check("a long gap, spanned by one return", "", "{:.0f} days"),
     "not-daily": Check("rows that are not daily", "", "{:.0f} days apart"),
 }

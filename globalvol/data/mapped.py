@@ -11,11 +11,12 @@ from filelock import FileLock
 from numpy.typing import NDArray
 
 from globalvol.data.digest import digest
+from globalvol.data.facts import SeriesFacts
 from globalvol.data.panel import Panel
 from globalvol.data.reading.paths import paths_of
 from globalvol.data.splits import DataOptions
 from globalvol.errors import InputError
-from globalvol.output import atomic, write_json
+from globalvol.output import atomic
 
 _FACTS = "panel.json"
 
@@ -35,6 +36,8 @@ def mapped_panel(folder: Path, load: Callable[[], Panel]) -> Panel:
         {name: np.array(values, object) for name, values in facts["labels"].items()},
         source=facts["source"],
         simulated=facts["simulated"],
+        facts=facts["series"] and SeriesFacts.of(facts["series"]),
+        trusted=frozenset(facts["trusted"]),
     )
 
 
@@ -64,9 +67,12 @@ def _write(panel: Panel, folder: Path) -> None:
         "labels": {name: values.tolist() for name, values in panel.labels.items()},
         "source": panel.source,
         "simulated": panel.simulated,
+        "series": panel.facts and [values.tolist() for values in panel.facts],
+        "trusted": sorted(panel.trusted),
     }
     with atomic(folder) as draft:
-        write_json(draft / _FACTS, facts)
+        draft.mkdir()
+        (draft / _FACTS).write_text(json.dumps(facts), encoding="utf-8")  # it may hold NaN
         arrays: dict[str, NDArray[Any]] = {"offsets": panel.offsets, "days": panel.days, **channels}
         for name, values in arrays.items():
             np.save(draft / f"{name}.npy", values)

@@ -10,6 +10,7 @@ from globalvol.errors import InputError, check_choice, nearest, option
 RV_KINDS = ("variance", "volatility", "annual-variance", "annual-volatility")
 KINDS = ("prices", "log-returns", "simple-returns")
 UNITS = ("percent", "fraction")
+TRUSTABLE = ("bad-ticks", "filler", "gaps", "not-daily", "unit-slips")
 Options = TypeVar("Options")
 
 
@@ -24,6 +25,13 @@ class ReadOptions:
 
     kind: str | None = described(f"what the values are: {', '.join(KINDS)}", "KIND")
     unit: str | None = described("the unit of returns: percent or fraction", "UNIT")
+    adjusted: bool = field(
+        default=False, metadata={"help": "prices allow for splits, so a fall of one half is real"}
+    )
+    trust: list[str] = field(
+        default_factory=list,
+        metadata={"help": f"take these as real: {', '.join(TRUSTABLE)}", "metavar": "WHAT"},
+    )
     series: list[str] = field(default_factory=list, metadata={"help": "read only these series"})
     date_column: str | None = described("the column of dates")
     series_column: str | None = described("the column of series names in a long table")
@@ -67,6 +75,9 @@ def given_options(kind: type[Options], given: Mapping[str, Any], owner: str) -> 
 def read_options(given: Mapping[str, Any]) -> ReadOptions:
     options = given_options(ReadOptions, given, "The reader")
     options.features = [name.strip() for each in options.features for name in each.split(",")]
+    options.trust = [name.strip() for each in options.trust for name in each.split(",")]
+    for name in options.trust:
+        check_choice(option("trust"), name, TRUSTABLE)
     choices = {"kind": KINDS, "unit": UNITS, "rv_unit": UNITS, "decimal": (".", ",")}
     choices |= {"stamps": ("close", "midnight"), "rv_kind": RV_KINDS}
     for name, allowed in choices.items():

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from globalvol.data.dates import DateLike, iso, to_dates, to_day
+from globalvol.data.dates import NO_DAY, DateLike, iso, to_dates, to_day
+from globalvol.data.facts import Doubts, SeriesFacts
 from globalvol.errors import InputError, nearest
 
 if TYPE_CHECKING:
@@ -46,6 +47,10 @@ class Panel:
         simulated: Whether the data is made up, which every output then says.
         provenance: What the reader detected: `files`, `kind`, `unit`, `columns`, and the `notes`
             of the data checks.
+        facts: What the reader knows of each series beyond its returns, such as its last close.
+            None if the panel was not read, and then its returns are taken as adjusted log returns.
+        trusted: The data checks that the user has waived, such as `gaps`.
+        doubts: The rows that could be read in two ways. None until `judged` has looked.
     """
 
     names: tuple[str, ...]
@@ -57,6 +62,9 @@ class Panel:
     source: str = "data"
     simulated: bool = False
     provenance: Mapping[str, Any] = field(default_factory=dict)
+    facts: SeriesFacts | None = None
+    trusted: frozenset[str] = frozenset()
+    doubts: Doubts | None = None
 
     def __post_init__(self) -> None:
         rows = {len(self.days), int(self.offsets[-1]), *map(len, self.channels.values())}
@@ -96,6 +104,8 @@ class Panel:
                 name: np.concatenate([p.labels.get(name, np.full(len(p), "")) for p in panels])
                 for name in labels
             },
+            facts=SeriesFacts.concat([(panel.facts, len(panel)) for panel in panels]),
+            doubts=None,
         )
 
     def __len__(self) -> int:
@@ -137,12 +147,19 @@ class Panel:
         """For each of `rows`, the position of its series."""
         return np.searchsorted(self.offsets, rows, "right") - 1
 
-    def count_through(self, day: int) -> NDArray[np.int64]:
-        """How many rows of each series are dated `day` or earlier."""
+    def last_days(self) -> NDArray[np.int32]:
+        """The date of each series' last row, or NO_DAY if it has none."""
+        days = np.full(len(self), NO_DAY, np.int32)
+        days[self.lengths > 0] = self.days[self.offsets[1:][self.lengths > 0] - 1]
+        return days
+
+    def count_through(self, day: ArrayLike) -> NDArray[np.int64]:
+        """How many rows of each series are dated `day` or earlier. Each may have its own day."""
         low, high = self.offsets[:-1].copy(), self.offsets[1:].copy()
+        limits = np.broadcast_to(day, len(self))
         while (open_ := np.flatnonzero(low < high)).size:  # one bisection for all series
             middle = (low[open_] + high[open_]) // 2
-            early = self.days[middle] <= day
+            early = self.days[middle] <= limits[open_]
             low[open_[early]] = middle[early] + 1
             high[open_[~early]] = middle[~early]
         return low - self.offsets[:-1]
@@ -151,7 +168,8 @@ class Panel:
         """Rows `begin[k]:end[k]` of series `series[k]`, for each k. A series may repeat."""
         series = np.asarray(series, np.int64)
         lengths = np.asarray(end) - np.asarray(begin)
-        gather = _gatherer(self.offsets[series] + np.asarray(begin), lengths)
+        first = self.offsets[series] + np.asarray(begin)
+        gather = _gatherer(first, lengths)
         return replace(
             self,
             names=tuple(self.names[i] for i in series.tolist()),
@@ -159,7 +177,29 @@ class Panel:
             days=gather(self.days),
             channels={name: gather(values) for name, values in self.channels.items()},
             labels={name: values[series] for name, values in self.labels.items()},
+            facts=self._facts_of_spans(series, first, first + lengths),
         )
+
+    def _facts_of_spans(self, series: Rows, first: Rows, stop: Rows) -> SeriesFacts | None:
+        """The closes at a cut follow from the last close and the returns after the cut."""
+        if self.facts is None:
+            return None
+        facts, ends = self.facts.take(series), self.offsets[series + 1]
+
+        def close_before(rows: Rows, cut: NDArray[np.bool_]) -> NDArray[np.float64]:
+            later = np.zeros(cut.sum())
+            if RETURN in self.channels:
+                spans = zip(rows[cut].tolist(), ends[cut].tolist(), strict=True)
+                later[:] = [self.returns[a:b].sum(dtype=np.float64) for a, b in spans]
+            with np.errstate(all="ignore"):
+                return facts.last_close[cut] * np.exp(-later / 100)
+
+        late, early = first > self.offsets[series], stop < ends
+        facts.previous_day[late] = self.days[first[late] - 1]
+        facts.previous_close[late] = close_before(first, late)
+        facts.last_close[early] = close_before(stop, early)
+        facts.file_end[early] = NO_DAY
+        return facts
 
     def take(self, series: ArrayLike) -> Panel:
         """Whole series by position."""
@@ -181,9 +221,13 @@ class Panel:
         """Rows dated from `start` to `end`, both included."""
         begin = np.zeros(len(self), int) if start is None else self.count_through(to_day(start) - 1)
         stop = self.lengths if end is None else self.count_through(to_day(end))
+        panel = self
+        if end is not None and self.facts and self.facts.file_end.max(initial=NO_DAY) > to_day(end):
+            file_end = np.minimum(self.facts.file_end, np.int32(to_day(end)))
+            panel = replace(self, facts=self.facts._replace(file_end=file_end))
         if not begin.any() and np.array_equal(stop, self.lengths):
-            return self
-        return self.spans(np.arange(len(self)), begin, np.maximum(begin, stop))
+            return panel
+        return panel.spans(np.arange(len(self)), begin, np.maximum(begin, stop))
 
     def tail(self, rows: int) -> Panel:
         """The last `rows` rows of each series."""
@@ -233,6 +277,7 @@ class Panel:
                 days=self.days[span],
                 channels={name: values[span] for name, values in self.channels.items()},
                 labels={name: values[first:last] for name, values in self.labels.items()},
+                facts=self.facts and self.facts.take(np.arange(first, last)),
             )
             first = last
 

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,22 +12,30 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from globalvol.data.dates import to_dates
+from globalvol.data.doubts import LOG_IS_SIMPLE, judged, rows_of
+from globalvol.data.facts import Doubts, SeriesFacts
 from globalvol.data.findings import CHECKS, Finding
-from globalvol.data.panel import Panel
+from globalvol.data.panel import RETURN, Panel
 from globalvol.data.reading.frames import FORMAT_VERSION, METADATA_KEY
 from globalvol.output import atomic
 from globalvol.tables import write_table
 
+_FACTS = ("previous_day", "previous_close", "last_close", "unadjusted", "maybe_simple")
 UNCHANGED = "left as it is"
 _COLUMNS = ["series", "date", "check", "problem", "value", "action", "new_value"]
 
 
 def write_panel(panel: Panel, path: str | os.PathLike[str]) -> None:
-    """`series, date, return` and the other channels. Parquet also records the kind and unit."""
+    """`series, date, return` and the other channels. Parquet also records the series' facts."""
     if Path(path).suffix.lower() != ".parquet":
-        write_table(panel.to_frame(), path)
+        write_table(_as_text_table(panel), path)
         return
-    stated = {"format_version": FORMAT_VERSION, "kind": "log-returns", "unit": "percent"}
+    stated: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "kind": "log-returns",
+        "unit": "percent",
+    }
+    stated |= {"trusted": sorted(panel.trusted), "series": _stored_facts(panel)}
     columns = [("series", pa.string()), ("date", pa.date32())]
     columns += [(name, pa.float32()) for name in panel.channels]
     schema = pa.schema(columns, {METADATA_KEY: json.dumps(stated)})
@@ -36,6 +45,29 @@ def write_panel(panel: Panel, path: str | os.PathLike[str]) -> None:
             dates = pa.array(part.days).cast(pa.date32())
             channels = (pa.array(values, from_pandas=True) for values in part.channels.values())
             writer.write_table(pa.table([series, dates, *channels], schema))
+
+
+def _stored_facts(panel: Panel) -> dict[str, dict[str, Any]]:
+    facts = panel.facts or SeriesFacts.unknown(len(panel))
+    rows = zip(*(getattr(facts, name).tolist() for name in _FACTS), strict=True)
+    return {
+        name: dict(zip(_FACTS, row, strict=True))
+        for name, row in zip(panel.names, rows, strict=True)
+    }
+
+
+def _as_text_table(panel: Panel) -> pd.DataFrame:
+    """Without metadata, columns must say what a large return is, where the panel has one."""
+    table = panel.to_frame()
+    if RETURN not in panel.channels:
+        return table
+    doubts = judged(panel).doubts or Doubts.of()
+    if (np.abs(panel.returns) > LOG_IS_SIMPLE).any() and "kind" not in doubts.cause:
+        table["log_return"] = table[RETURN]
+    if (splits := doubts.cause == "split").any():
+        table["doubt"] = ""
+        table.loc[rows_of(panel, doubts.take(splits)), "doubt"] = "possible split"
+    return table
 
 
 def findings_table(findings: Sequence[Finding]) -> pd.DataFrame:

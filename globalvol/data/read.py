@@ -26,8 +26,6 @@ from globalvol.errors import InputError, option, warn
 
 __all__ = ["parse_dates", "parse_names", "parse_numbers", "read", "read_checked", "read_table"]
 
-_LOG_EQUALS_SIMPLE = 15.0  # percent: below this the two kinds of return differ by about 1 point
-
 
 def read(source: Any, **options: Any) -> Panel:
     """Daily prices or returns as a `Panel` of percent log returns.
@@ -60,6 +58,8 @@ def read_checked(source: Any, options: ReadOptions) -> tuple[Panel, list[Finding
     panel, findings = load(source, options, labels)
     logging.getLogger("globalvol").info("%s", _described(panel))
     _warn_of_guesses(panel, options)
+    if panel.facts and (refusals := list(filter(None, panel.facts.refusal))):
+        warn(f"{panel.source}: {len(refusals):,} series left empty. {refusals[0]}")
     return panel, findings
 
 
@@ -67,6 +67,12 @@ def _narrowed(panel: Panel, options: ReadOptions, labels: Labels | None) -> Pane
     for name in options.features:
         if name not in panel.channels:
             raise InputError(f"{option('features', name)}: {panel.source} has no such channel.")
+    if options.adjusted and panel.facts:
+        panel = replace(
+            panel, facts=panel.facts._replace(unadjusted=np.zeros(len(panel), np.bool_))
+        )
+    if options.trust:
+        panel = replace(panel, trusted=panel.trusted.union(options.trust))
     if options.close_only:
         panel = panel.only(name for name in panel.channels if name not in RANGE)
     if options.series or labels:
@@ -84,7 +90,7 @@ def _described(panel: Panel) -> str:
             f" {'as fractions' if detected['unit'] == 'fraction' else 'in ' + detected['unit']}"
         )
     values += f" from {columns['value']!r}" if columns.get("value") else ""
-    for part in ("previous", "factor", "divisor", "delisting"):
+    for part in ("previous", "factor", "divisor", "splits", "delisting"):
         values += f" and {columns[part]!r}" if part in columns else ""
     parts = [values]
     if others := [name for name in panel.channels if name not in ("return", "rv")]:
@@ -105,9 +111,3 @@ def _warn_of_guesses(panel: Panel, options: ReadOptions) -> None:
         warn(f"{panel.source} has no dates. Its rows were taken as weekdays, the oldest first.")
     if detected["kind"] == "prices" and options.unit:
         warn(f"{panel.source} holds prices, so {option('unit', options.unit)} has no effect.")
-    if detected["kind_assumed"] and (largest := np.abs(panel.returns).max()) > _LOG_EQUALS_SIMPLE:
-        warn(
-            f"{panel.source} does not say whether its returns are log or simple, which matters "
-            f"for a move of {largest:.0f}%. They were taken as log; "
-            f"{option('kind', 'simple-returns')} or {option('kind', 'log-returns')} settles it."
-        )

@@ -1,17 +1,20 @@
-"""Repairs that judge a day by the days after it.
+"""Settle doubts the other way: a fall of one half was a split, and a spike a wrong price.
 
-They look ahead, so only `prepare` makes them, and only on request: a backtest of a repaired
-panel is milder than living through the same days would have been.
+That may remove real moves, so only `prepare` does it, and only on request.
 """
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from globalvol.data import checks
+from globalvol.data.doubts import find_doubts, nearest_ratio, rows_of
+from globalvol.data.facts import SeriesFacts
+from globalvol.data.filler import find_filler, without_rows
 from globalvol.data.findings import Finding
-from globalvol.data.panel import RETURN, Panel, span_rows
+from globalvol.data.panel import RETURN, Panel, Rows
 
 Repaired = tuple[Panel, list[Finding]]
 
@@ -28,47 +31,34 @@ def repair(panel: Panel, wanted: Collection[str]) -> Repaired:
 
 def _halts(panel: Panel) -> Repaired:
     """Days without trading become absent days."""
-    unchanged = np.flatnonzero(panel.returns == 0)
-    firsts, lengths = checks.stale_runs(panel, unchanged)
-    weekends = checks.filled_weekends(panel, unchanged)
-    keep = np.ones(panel.n_rows, bool)
-    keep[span_rows(firsts, lengths)] = False
-    weekends = weekends[keep[weekends]]
-    keep[weekends] = False
-    return panel.where(keep), [
-        _change(panel, "stale", firsts, lengths, "rows dropped"),
-        _change(panel, "filled-weekends", weekends, np.ones(len(weekends)), "row dropped"),
-    ]
+    filler = find_filler(panel)
+    changes = [replace(f, repair="rows dropped") for f in checks.filler_findings(panel, filler)]
+    return without_rows(panel, list(filler.values())), changes
 
 
-def _unit_slips(panel: Panel) -> Repaired:
-    return _rescaled(panel, "unit-slip", np.array([checks.HUNDREDFOLD]))
+def _doubted(panel: Panel, cause: str) -> Rows:
+    """Asking for a repair says that the returns may hold splits, whatever they are named."""
+    facts = panel.facts or SeriesFacts.unknown(len(panel))
+    facts = facts._replace(unadjusted=np.ones(len(panel), np.bool_))
+    return rows_of(panel, find_doubts(replace(panel, facts=facts)).of_cause(cause))
 
 
-def _splits(panel: Panel) -> Repaired:
-    return _rescaled(panel, "split", checks.SPLITS)
-
-
-def _rescaled(panel: Panel, check: str, sizes: np.ndarray) -> Repaired:
-    """Take the nearest of `sizes` out of each return, which rescales the earlier prices."""
-    rows = checks.large_moves(panel)[check]
-    before = panel.returns[rows]
-    taken = np.sign(before) * sizes[np.abs(np.abs(before)[:, None] - sizes).argmin(axis=1)]
-    returns = panel.returns.copy()
-    returns[rows] = before - taken
-    change = replace(_change(panel, check, rows, before, "return replaced"), after=returns[rows])
+def _rescaled(cause: str, panel: Panel) -> Repaired:
+    """Take the nearest ratio out of each return, which rescales the earlier prices."""
+    rows = _doubted(panel, cause)
+    before, returns = panel.returns[rows], panel.returns.copy()
+    returns[rows] -= np.sign(before) * 100 * np.log(nearest_ratio(np.abs(before)))
+    change = replace(_change(panel, cause, rows, before, "return replaced"), after=returns[rows])
     return replace(panel, channels={**panel.channels, RETURN: returns}), [change]
 
 
 def _spikes(panel: Panel) -> Repaired:
     """Drop the day, so that the next return runs from the day before it."""
-    rows = checks.large_moves(panel)["spike"]
+    rows = _doubted(panel, "spike")
     returns = panel.returns.copy()
     returns[rows + 1] += returns[rows]
-    keep = np.ones(panel.n_rows, bool)
-    keep[rows] = False
     next_days = _change(panel, "spike", rows + 1, panel.returns[rows + 1], "return replaced")
-    return replace(panel, channels={**panel.channels, RETURN: returns}).where(keep), [
+    return without_rows(replace(panel, channels={**panel.channels, RETURN: returns}), [rows]), [
         _change(panel, "spike", rows, panel.returns[rows], "row dropped"),
         replace(next_days, after=returns[rows + 1]),
     ]
@@ -81,7 +71,7 @@ def _change(panel: Panel, check: str, rows: np.ndarray, values: np.ndarray, acti
 # In this order: a halt or a slip would hide the reversal that tells a spike from a split.
 REPAIRS: dict[str, Callable[[Panel], Repaired]] = {
     "halts": _halts,
-    "unit-slips": _unit_slips,
+    "unit-slips": partial(_rescaled, "unit-slip"),
     "spikes": _spikes,
-    "splits": _splits,
+    "splits": partial(_rescaled, "split"),
 }

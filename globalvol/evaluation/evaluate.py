@@ -18,6 +18,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from globalvol.data.dates import DateLike, iso, to_day
+from globalvol.data.doubts import judged
 from globalvol.data.panel import RANGE, RETURN, RV, Panel
 from globalvol.data.splits import DataOptions, split_dates
 from globalvol.errors import InputError, check_choice, check_range, option, warn
@@ -171,7 +172,7 @@ def _scored_rows(panel: Panel, target: str, role: str, end: DateLike | None) -> 
     elif RETURN not in panel.channels:
         raise InputError(f"Evaluation needs prices or returns, and {panel.source} has none.")
     panel = _with_role(panel, role).between(end=end)
-    panel = panel.where(np.isfinite(panel.channels[target]))
+    panel = judged(panel.where(np.isfinite(panel.channels[target])), as_variance=target == RV)
     if not panel.n_rows:
         raise InputError(f"{panel.source} has no {TARGETS[target]} in the dates asked for.")
     return panel

@@ -162,7 +162,7 @@ def _read_one(source: Any, options: TableOptions, in_money: bool) -> tuple[pd.Da
         rows["same_day"], rows["realized"] = rows["realized"], np.nan
     rows = rows[(rows["origin"] != NO_DAY) | (rows["date"] != NO_DAY)]
     _check_rows(rows, options, where)
-    codes = {status.label: status.value for status in Status}
+    codes = {status.label: status.value for status in reversed(Status)}
     rows = rows.assign(
         horizon=rows["horizon"].astype(int),
         status=rows["status"].map(codes).fillna(Status.OK.value).astype(np.uint8),

@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 
 from globalvol.data.dates import MAX_DAYS, NO_DAY, DateLike, iso, to_day
+from globalvol.data.doubts import describe
+from globalvol.data.facts import Doubts
 from globalvol.data.panel import RETURN, Rows
 from globalvol.data.positions import Positions, read_positions
 from globalvol.errors import InputError, nearest, option, spelling, warn
@@ -23,6 +25,7 @@ from globalvol.models.inputs import as_panel, check_dates
 from globalvol.models.issue import overlap, unused_inputs
 from globalvol.models.levels import DEFAULT_LEVELS, tail_probabilities, tail_sign
 from globalvol.models.paths import DEFAULT_PATHS, Horizon
+from globalvol.models.readings import differ, open_doubts, other_reading
 from globalvol.models.registry import as_forecaster
 from globalvol.models.scenarios import WARM_UP, History, rescaled
 from globalvol.models.status import Status
@@ -96,10 +99,11 @@ def forecast_book(
         raise InputError(f"A book needs a model of returns, and {model.name} is not one.")
     given = as_panel(panel, market)
     held = read_positions(positions, proxies, given.names)
-    panel = model.usable(given).between(end=end)
+    panel = given.between(end=end)
     present = set(panel.names)
     wanted = dict.fromkeys([*held.names, *held.proxies.values()])
-    own = panel.select(name for name in wanted if name in present)
+    sent = panel.select(name for name in wanted if name in present)
+    own = model.usable(sent)
     if not own.n_rows:
         raise InputError(
             f"{panel.source} has no returns for any series in {held.source}, such as "
@@ -108,8 +112,13 @@ def forecast_book(
 
     today = int(panel.days.max()) if end is None else to_day(end)
     since = int(own.days.max()) if start is None else to_day(start)
-    history = History(model, own, since, scenarios)
+    history = History(model, own, since, scenarios, sent)
     book = _Book(history, held, panel.names)
+    doubts, rows, _ = open_doubts(own)
+    readings = [book]
+    if len(rows):
+        other = replace(other_reading(own, doubts, rows), doubts=Doubts.of())
+        readings.append(_Book(History(model, other, since, scenarios, sent), held, panel.names))
     if start is None:
         latest = held.values[-1] if end is None else held.on(today)
         origins = [book.latest(latest, today)]
@@ -117,11 +126,13 @@ def forecast_book(
         origins = list(book.since(to_day(start)))
     with progress("Forecasting the book", len(origins)) as step:
         for origin in origins:
-            filtered = book.filtered(origin, plan, outcome=start is not None)
-            _require_tail(filtered, min(tails))
-            tables.add(filtered)
+            made = [each.filtered(origin, plan, outcome=start is not None) for each in readings]
+            _require_tail(made[0], min(tails))
+            tables.add(_agreed(made, doubts, panel.source))
             if stress is not None:
-                tables.add(book.stressed(origin, to_day(stress[0]), to_day(stress[1]), plan))
+                first, last = map(to_day, stress)
+                made = [each.stressed(origin, first, last, plan) for each in readings]
+                tables.add(_agreed(made, doubts, panel.source))
             step()
 
     days = history.calendar[[origin.at for origin in origins]]
@@ -146,6 +157,19 @@ def _require_tail(scenarios: Scenarios, p: float) -> None:
             f"{iso(scenarios.origin)} it has {scenarios.count:,}. Ask for a lower level, or raise "
             f"{more}{' if every series has that much history' * (scenarios.horizon == 1)}."
         )
+
+
+def _agreed(readings: list[Scenarios], doubts: Doubts, source: str) -> Scenarios:
+    """The scenarios as read. A doubtful day is one of them long after its own series forgot it."""
+    first, other = readings[0], readings[-1]
+    known = doubts.take((doubts.known <= first.origin) & np.isin(doubts.series, first.used))
+    if len(known.day) and differ(first.tail_figures(), other.tail_figures()):
+        worst = np.argmax(known.weights())
+        raise InputError(
+            f"The book cannot be forecast from {source}: its risk depends on how a past day is "
+            f"read. {describe(known, int(worst))}"
+        )
+    return first
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,10 @@ from globalvol.data.panel import Rows
 from globalvol.models.distributions import Floats
 from globalvol.models.levels import level_label
 from globalvol.models.paths import blocks
-from globalvol.models.status import Status, labels
+from globalvol.models.status import Status, explained, labels
 from globalvol.progress import progress
+
+_COMPARED = 4000  # scenarios, which are enough to tell two readings of the data apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,13 @@ class Scenarios:
     count: int
     returns: Callable[[Rows], Floats]  # a row for each of some scenarios, made on demand
     realized: Floats
+
+    def tail_figures(self) -> Floats:
+        """The profit's standard deviation, and its mean in each 1% tail."""
+        first = np.arange(min(self.count, _COMPARED))
+        profit = np.sort(np.expm1(self.returns(first) / 100) @ self.values)
+        count = max(len(profit) // 100, 1)
+        return np.array([profit.std(), profit[:count].mean(), profit[-count:].mean()])
 
 
 class Tables:
@@ -87,9 +96,12 @@ class Tables:
                 "gross": gross,
                 "net": values.sum(),
                 **in_money({**risk, "realized": realized}),
+                "message": explained(scenarios.book, scenarios.origin, status),
             }
         )
         names, used = np.array(scenarios.names, object), np.array(scenarios.used, object)
+        statuses = zip(used, scenarios.status, strict=True)
+        messages = [explained(name, scenarios.origin, code) for name, code in statuses]
         self._positions.append(
             {
                 "book": np.full(len(names), scenarios.book, object),
@@ -101,6 +113,7 @@ class Tables:
                 **in_money(shares),
                 "proxy": np.where(used == names, "", used),
                 "status": labels(scenarios.status),
+                "message": np.array(messages, object),
             }
         )
 

@@ -13,7 +13,7 @@ from globalvol.data.dates import NO_DAY, to_dates
 from globalvol.data.panel import RETURN, RV
 from globalvol.models.distributions import Distribution, Floats
 from globalvol.models.levels import DEFAULT_LEVELS, level_label, tail_probabilities, tail_sign
-from globalvol.models.status import Status, labels
+from globalvol.models.status import Status, explained, labels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,6 +43,7 @@ class Forecast:
         realized: The outcome, or NaN while it is unknown.
         distribution: With a row for each of these. Ask its `offers` what it can give.
         status: Zero where a row is sound. `to_frame` spells the other codes out.
+        messages: Why a row has no figure, by its series' name and its origin.
         n_obs: The days that the forecast rests on.
         horizon: The days summed.
         target: 'return' or 'rv'.
@@ -65,6 +66,7 @@ class Forecast:
     unit: float = 1.0
     warnings: tuple[str, ...] = ()
     parameters: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    messages: Mapping[tuple[str, int], str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.series)
@@ -108,8 +110,22 @@ class Forecast:
                 "model": self.model,
                 "status": labels(self.status),
                 "n_obs": self.n_obs,
+                "message": self.explanations(),
             }
         )
+
+    def explanations(self) -> NDArray[np.object_]:
+        """For each row that is not ok, a sentence that names the series, the date and the cause."""
+        texts = np.full(len(self), "", object)
+        for row in np.flatnonzero(self.status):
+            name, day = self.names[self.series[row]], int(self.origin[row])
+            texts[row] = self.messages.get((name, day)) or explained(name, day, self.status[row])
+        return texts
+
+    def blanked(self) -> Forecast:
+        """With no numbers in the distribution where the status allows no figure."""
+        rows = self.status >= Status.FLAT
+        return replace(self, distribution=self.distribution.blanked(rows)) if rows.any() else self
 
     def _risk(self, levels: float | Iterable[float], right: bool, sign: float) -> dict[str, Floats]:
         numbers = {"mean": self._ask("mean"), "sigma": self._ask("sigma")}
@@ -143,6 +159,7 @@ def concat_forecasts(parts: Sequence[Forecast]) -> Forecast:
         series=np.concatenate([p.series + n for p, n in zip(parts, before, strict=True)]),
         distribution=distributions[0].concat(distributions),
         warnings=tuple(dict.fromkeys(text for part in parts for text in part.warnings)),
+        messages={key: text for part in parts for key, text in part.messages.items()},
         parameters={
             name: np.concatenate([part.parameters[name] for part in parts])
             for name in parts[0].parameters
@@ -162,5 +179,4 @@ def with_every_series(forecast: Forecast) -> Forecast:
         name: np.insert(getattr(forecast, name), places, blank) for name, blank in _BLANKS.items()
     }
     series = np.insert(forecast.series, places, absent)
-    distribution = distribution.blanked(rows["status"] == Status.NO_DATA)
-    return replace(forecast, series=series, distribution=distribution, **rows)
+    return replace(forecast, series=series, distribution=distribution, **rows).blanked()

@@ -13,16 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.data.dates import MAX_DAYS, DateLike, iso, to_day
-from globalvol.data.panel import RETURN, RV, Panel, span_rows
+from globalvol.data.doubts import judged
+from globalvol.data.panel import RANGE, RETURN, RV, Panel, span_rows
 from globalvol.errors import InputError, check_range, option, warn
 from globalvol.models.distributions import Distribution
 from globalvol.models.forecast import Forecast, concat_forecasts, with_every_series
 from globalvol.models.inputs import as_panel, check_dates
 from globalvol.models.issue import issue, next_days, overlap, unused_inputs
 from globalvol.models.paths import DEFAULT_PATHS, Horizon
-from globalvol.models.screen import LATE_DAYS
+from globalvol.models.staleness import as_of_today, with_refusals
 from globalvol.models.state import State
-from globalvol.models.status import Status
 from globalvol.models.storage import Saved, write_model
 from globalvol.models.variance import market_doubts, variance_inputs
 from globalvol.progress import progress
@@ -135,9 +135,9 @@ class Forecaster(ABC):
         return f"<Forecaster {self.name}>"
 
     def usable(self, panel: Panel) -> Panel:
-        """The channels this model reads, on the rows that have its target."""
+        """The channels this model reads, on the rows that have its target and are not filler."""
         if self.target == RV:
-            return variance_inputs(self, panel)
+            return variance_inputs(self, judged(panel, as_variance=True))
         if RETURN not in panel.channels:
             others = " universal-rv and har-ols forecast its realized variance."
             hint = others if RV in panel.channels else ""
@@ -145,8 +145,8 @@ class Forecaster(ABC):
                 f"{self.name} needs prices or returns, and {panel.source} has none.{hint}"
             )
         context = {name: rows for name, rows in panel.context.items() if name in self.contexts}
-        panel = replace(panel.only(self.channels), context=context)
-        return panel.where(np.isfinite(panel.returns))
+        panel = panel.only([*self.channels, *RANGE]).where(np.isfinite(panel.returns))
+        return replace(judged(panel).only(self.channels), context=context)
 
     def forecast(
         self,
@@ -178,15 +178,15 @@ class Forecaster(ABC):
         panel = as_panel(panel, market)
         check_dates(start, end)
         warnings = unused_inputs(self, panel) + market_doubts(self, panel, end)
-        panel = self.usable(panel).between(end=end)
+        given = panel.between(end=end)
+        panel = self.usable(given)
         origins = find_origins(panel, start)
         if not len(origins):
             raise InputError(_nothing_to_forecast(panel, start, self.target))
         forecast = self._forecast(panel, origins, plan, warnings)
-        if start is None and end is not None:
-            late = forecast.origin < to_day(end) - LATE_DAYS
-            np.maximum(forecast.status, np.uint8(Status.STALE), out=forecast.status, where=late)
-        return with_every_series(forecast)
+        if start is None:
+            forecast = as_of_today(forecast, given, None if end is None else to_day(end))
+        return with_every_series(with_refusals(forecast, given))
 
     def forecast_rows(
         self,
@@ -213,7 +213,7 @@ class Forecaster(ABC):
                 rows, first = origins[begin:stop] - first, first + chunk.n_rows
                 _, part = issue(self, self.start(len(chunk)), chunk, rows, horizon, step=step)
                 parts.append(part)
-        return replace(concat_forecasts(parts), warnings=tuple(warnings))
+        return replace(concat_forecasts(parts), warnings=tuple(warnings)).blanked()
 
 
 def whole_days(window: int | None, refit: int | None) -> tuple[int | None, int | None]:

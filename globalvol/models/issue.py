@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.data.dates import NO_DAY, to_day
-from globalvol.data.panel import RANGE, RETURN, RV, Panel
-from globalvol.models.distributions import Distribution
+from globalvol.data.panel import RANGE, RETURN, RV, Panel, Rows
+from globalvol.models.distributions import Distribution, Floats
 from globalvol.models.forecast import Forecast
 from globalvol.models.inputs import MARKET, MARKET_RV, POOL
 from globalvol.models.paths import Horizon
+from globalvol.models.readings import withheld
 from globalvol.models.screen import implausible, screen, screen_variance
 from globalvol.models.state import State
 from globalvol.models.status import Status
@@ -47,20 +48,16 @@ def issue(
     realized[known] = sum(
         outcomes[settled + day].astype(np.float64) for day in range(1, horizon.days + 1)
     )
-
-    distribution: Distribution
     if model.target == RV:
         model = model.direct(horizon.days)
-    if model.target == RETURN and horizon.days > 1 and len(origins):
-        from globalvol.models.horizon import simulate_sums
 
-        state, distribution = simulate_sums(
-            model, state, panel, fed, origins, realized, horizon, step
-        )
-    else:
-        days = panel.spans(np.arange(len(panel)), fed, panel.lengths) if fed.any() else panel
-        state, distribution = model.advance(state, days, origins - np.cumsum(fed)[series])
-        step(len(origins))
+    def rerun(other: Panel, some: Rows, rows: Rows) -> Distribution:
+        unknown = np.full(len(rows), np.nan)
+        return _predict(model, before.take(some), other, fed[some], rows, unknown, horizon)[1]
+
+    before = state
+    state, distribution = _predict(model, state, panel, fed, origins, realized, horizon, step)
+    doubted, messages = withheld(panel, origins, distribution, rerun)
 
     n_obs = origins + 1 - panel.offsets[series] + forgotten[series]
     if model.window is not None:
@@ -71,11 +68,10 @@ def issue(
     else:
         status = screen(panel, origins, n_obs, model.min_obs)
         absurd = implausible(panel, origins, distribution, horizon.days)
-    unexplained = status == Status.OK
     if distribution.status is not None:
         status = np.maximum(status, distribution.status)
-    unexplained &= status <= Status.EXPLODED
-    status[unexplained & absurd] = Status.IMPLAUSIBLE
+    status[absurd & (status < Status.FLAT) & (status != Status.SHORT)] = Status.IMPLAUSIBLE
+    status = np.maximum(status, doubted)
     return state, Forecast(
         model=model.name,
         names=panel.names,
@@ -85,12 +81,33 @@ def issue(
         realized=realized,
         distribution=distribution,
         status=status,
+        messages=messages,
         n_obs=n_obs,
         horizon=horizon.days,
         target=model.target,
         unit=input_unit(panel) if model.target == RV else 1.0,
         parameters=model.parameters(state),
     )
+
+
+def _predict(
+    model: Forecaster,
+    state: State,
+    panel: Panel,
+    fed: Rows,
+    origins: Rows,
+    realized: Floats,
+    horizon: Horizon,
+    step: Callable[[float], object] = lambda rows: None,
+) -> tuple[State, Distribution]:
+    if model.target == RETURN and horizon.days > 1 and len(origins):
+        from globalvol.models.horizon import simulate_sums
+
+        return simulate_sums(model, state, panel, fed, origins, realized, horizon, step)
+    days = panel.spans(np.arange(len(panel)), fed, panel.lengths) if fed.any() else panel
+    result = model.advance(state, days, origins - np.cumsum(fed)[panel.series_at(origins)])
+    step(len(origins))
+    return result
 
 
 def next_days(panel: Panel, origins: NDArray[np.int64]) -> NDArray[np.int32]:

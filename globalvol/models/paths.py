@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.data.dates import iso
+from globalvol.data.filler import LOOKBACK
 from globalvol.data.panel import RETURN, Panel
 from globalvol.errors import InputError, check_range
 from globalvol.models.distributions import Distribution, Floats
-from globalvol.models.screen import LOOKBACK
 from globalvol.models.state import State
 
 if TYPE_CHECKING:

@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.data.dates import NO_DAY, iso
+from globalvol.data.doubts import HOLIDAY
+from globalvol.data.filler import STALE_RUN, filled_since
 from globalvol.data.panel import Panel, Rows, span_rows
 from globalvol.errors import InputError
 from globalvol.models.distributions import Distribution, Floats
@@ -20,7 +22,7 @@ from globalvol.models.draws import generator
 from globalvol.models.forecaster import Forecaster
 from globalvol.models.issue import issue
 from globalvol.models.paths import BOUND, PATHS_IN_A_BLOCK, Horizon, Launch, launches, walk
-from globalvol.models.screen import LATE_DAYS, SPIKE_SIZE
+from globalvol.models.screen import SPIKE_SIZE
 from globalvol.models.status import Status
 from globalvol.progress import progress
 
@@ -33,19 +35,23 @@ BLOCK = 5  # days drawn in a run, which keeps the lag between markets that close
 class History:
     """The series of a book and its proxies on one calendar, with a model's one-day forecasts.
 
-    `at` is a position in `calendar`, and `columns` are positions in the panel.
+    `at` is a position in `calendar`, and `columns` are positions in the panel. `sent` is the panel
+    as it was read, with its filler.
     """
 
-    def __init__(self, model: Forecaster, panel: Panel, since: int, scenarios: int) -> None:
+    def __init__(
+        self, model: Forecaster, panel: Panel, since: int, scenarios: int, sent: Panel
+    ) -> None:
+        self._sent = sent
         self.model, self.panel, self.scenarios = model, panel, scenarios
         self.needed = min(MIN_SCENARIOS, scenarios // 2)
-        self._reach = int(1.6 * scenarios) + 2 * LATE_DAYS  # in calendar days
+        self._reach = int(1.6 * scenarios) + 2 * HOLIDAY  # in calendar days
         self.calendar = np.concatenate([[NO_DAY], np.unique(panel.days)])
         self._traded = np.zeros((len(self.calendar), len(panel)), np.bool_)
         self._traded[np.searchsorted(self.calendar, panel.days), panel.series_of_rows()] = True
         self._ends = panel.offsets[:-1] + np.cumsum(self._traded, axis=0)  # one past the last row
 
-        first = np.maximum(panel.count_through(since - self._reach - 2 * LATE_DAYS) - 1, 0)
+        first = np.maximum(panel.count_through(since - self._reach - 2 * HOLIDAY) - 1, 0)
         self._origins = span_rows(panel.offsets[:-1] + first, panel.lengths - first)
         _, self.forecast = issue(model, model.start(len(panel)), panel, self._origins, Horizon())
         if not self.forecast.distribution.offers("sigma"):
@@ -83,10 +89,16 @@ class History:
     def fault(self, column: int, at: int, today: int) -> str:
         """Why a series cannot give scenarios on that day, if it cannot."""
         end, start = self._ends[at, column], self.panel.offsets[column]
+        if self._sent.facts and self._sent.facts.refusal[column]:
+            return f"was left empty. {self._sent.facts.refusal[column].rstrip('.')}"
         if end == start:
             return f"is missing up to {iso(today)}"
-        if (last := self.panel.days[end - 1]) < today - LATE_DAYS:
+        if (last := self.panel.days[end - 1]) < today - HOLIDAY:
             return f"is stale: its last day is {iso(last)}"
+        if (filled := filled_since(self._sent, column, last, today)) >= STALE_RUN:
+            return f"is stale: {filled} rows repeat that of {iso(last)}"
+        if message := self.forecast.messages.get((self.panel.names[column], int(last))):
+            return message.removeprefix(f"{self.panel.names[column]} ").rstrip(".")
         begin = self._ends[self.through(self.calendar[at] - self._reach), column]
         if end - max(begin, start + WARM_UP) < self.needed:
             return f"is short: it has {end - begin} days, and needs {self.needed + WARM_UP}"
@@ -100,7 +112,7 @@ class History:
         first, last = period
         begin, end = self._ends[[self.through(first - 1), self.through(last)], column]
         days = np.concatenate([[first], self.panel.days[begin:end], [last]])
-        if begin == end or np.diff(days).max() > LATE_DAYS:
+        if begin == end or np.diff(days).max() > HOLIDAY:
             return f"does not cover the stress period: it has {end - begin} days in it"
         return "is flat in the stress period" if self._moves[begin] == self._moves[end] else ""
 

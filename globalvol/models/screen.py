@@ -3,18 +3,19 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from globalvol.data.doubts import ENORMOUS
+from globalvol.data.filler import LOOKBACK
 from globalvol.data.panel import RETURN, RV, Panel, span_rows
-from globalvol.models.distributions import Distribution, Floats
+from globalvol.models.distributions import Distribution, Floats, TwoPieceT
 from globalvol.models.status import Status
 
 STALE_DAYS = 5  # this many unchanged closes in a row
-FLAT_DAYS = 60  # no change in this many days, or ever
+FLAT_DAYS = LOOKBACK  # no change in this many days, or ever
 SPIKE_DAYS = 20  # a return beyond SPIKE_SIZE taints this many forecasts
-SPIKE_SIZE = 150.0  # percent log return: a price multiplied or divided by 4.5
-LATE_DAYS = 14  # calendar days without a row: longer than any market's holiday
-PLAUSIBLE = 50.0  # a daily sigma lies within this factor of the recent mean absolute return
+SPIKE_SIZE = ENORMOUS
+_LEAST_VAR = 0.7  # times the recent mean absolute return; a sound 99% VaR is about 3.5 times
+_LARGE_VAR = 30.0  # percent: above this, a VaR needs a recent move of its own order
 LEAP = 1000.0  # a realized variance moves less than this factor in a day; so does its forecast
-LOOKBACK = max(STALE_DAYS, FLAT_DAYS, SPIKE_DAYS)
 
 
 def screen(
@@ -35,16 +36,47 @@ def screen(
 def implausible(
     panel: Panel, origins: NDArray[np.int64], distribution: Distribution, days: int
 ) -> NDArray[np.bool_]:
-    """Where a forecast of `days` days has no finite scale, or one far from the recent moves."""
+    """Where a forecast of `days` days has no finite 99% VaR, or one far from the recent moves.
+
+    The VaR is judged and not sigma, which says little of a t with two degrees of freedom.
+    """
     returns, origins, age = _recent(panel, origins)
     moved = np.concatenate([[0], np.cumsum(np.minimum(np.abs(returns), SPIKE_SIZE), dtype=float)])
     typical = (moved[origins + 1] - moved[origins + 1 - age]) / age
     with np.errstate(all="ignore"):
-        if distribution.offers("sigma"):
-            daily = distribution.sigma() / np.sqrt(days)
-        else:
-            daily = (distribution.quantile(0.99) - distribution.quantile(0.01)) / 5
-    return ~((daily > typical / PLAUSIBLE) & (daily < np.minimum(typical * PLAUSIBLE, SPIKE_SIZE)))
+        daily = _var_99(distribution, typical * np.sqrt(days)) / np.sqrt(days)
+    slack = days**0.25  # over a long horizon, volatility returns to its usual level
+    absurd = ~((daily > 0) & (daily < 2.5 * SPIKE_SIZE))
+    extreme = (daily < _LEAST_VAR * typical) | (daily > np.minimum(10 * typical, _LARGE_VAR))
+    suspects = np.flatnonzero(extreme & ~absurd)
+    for rows in np.split(suspects, np.arange(2**16, len(suspects), 2**16)):
+        lags = np.arange(LOOKBACK)
+        sizes = np.abs(returns[np.maximum(origins[rows, None] - lags, 0)])
+        sizes = np.where(lags < age[rows, None], sizes, 0)
+        largest = sizes.max(axis=1)
+        # One crash, or a storm that has passed, does not make a low VaR absurd.
+        usual = (sizes.sum(axis=1) - largest) / age[rows]
+        usual = np.minimum(usual, sizes[:, :SPIKE_DAYS].mean(axis=1))
+        most = np.minimum(10 * largest, np.maximum(4 * largest, _LARGE_VAR))
+        absurd[rows] = (daily[rows] * slack < _LEAST_VAR * usual) | (daily[rows] > most * slack)
+    return absurd
+
+
+def _var_99(distribution: Distribution, typical: Floats) -> Floats:
+    """Half the width of the central 98%. Quantiles are slow, so ordinary rows go by a bound."""
+    if not distribution.offers("quantile"):
+        return 2.5 * distribution.sigma()
+    if not isinstance(distribution, TwoPieceT):
+        return (distribution.quantile(0.99) - distribution.quantile(0.01)) / 2
+    # With any nu above 2, that width lies from 2 to 8 times the mean of the two scales.
+    scale = (distribution.left + distribution.right) / 2
+    ordinary = (2 * scale > _LEAST_VAR * typical) & (
+        8 * scale < np.minimum(10 * typical, _LARGE_VAR)
+    )
+    rows, width = np.flatnonzero(~ordinary), 3 * scale
+    doubtful = distribution.take(rows)
+    width[rows] = (doubtful.quantile(0.99) - doubtful.quantile(0.01)) / 2
+    return width
 
 
 def screen_variance(

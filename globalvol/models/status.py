@@ -1,27 +1,59 @@
-"""Why a forecast should not be taken at face value."""
+"""Why a forecast should not be taken at face value, or has no figure."""
 
 from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
+from globalvol.data.dates import NO_DAY, iso
+
 
 class Status(IntEnum):
-    """Where several apply, the highest is reported."""
+    """Where several apply, the highest is reported. From FLAT on, no figure is given."""
 
     OK = 0
-    NOT_CONVERGED = 1  # the fit failed, and a stated fallback was used
-    EXPLODED = 2  # the model's variance was implausible, and a stated fallback was used
-    SPIKE = 3  # a recent return is more likely a data error than a market move
-    STALE = 4  # the price has stopped moving
-    SHORT = 5  # less history than the model needs
-    FLAT = 6  # no price change to learn from: no numbers are given
-    IMPLAUSIBLE = 7  # the forecast is not finite, or far from recent moves: no numbers are given
-    NO_DATA = 8  # no day to forecast from: no numbers are given
+    NOT_CONVERGED = 1
+    EXPLODED = 2
+    SPIKE = 3
+    STALE = 4
+    SHORT = 5
+    FLAT = 6
+    IMPLAUSIBLE = 7
+    NO_DATA = 8
+    LOG_OR_SIMPLE = 9
+    GAP = 10
+    BAD_TICK = 11
+    UNIT_SLIP = 12
+    POSSIBLE_SPLIT = 13
+    NOT_DAILY = 14
+    ENDED = 15  # stale for so long that its last forecast says nothing of today
 
     @property
     def label(self) -> str:
-        return self.name.lower().replace("_", "-")
+        return "stale" if self is Status.ENDED else self.name.lower().replace("_", "-")
+
+    @classmethod
+    def named(cls, label: str) -> "Status":
+        return cls[label.upper().replace("-", "_")]
+
+
+MEANINGS = {
+    Status.NOT_CONVERGED: "the fit failed, and its fallback was used",
+    Status.EXPLODED: "the model's variance ran away, and was bounded or replaced by its fallback",
+    Status.SPIKE: "a recent move is so large that it may be a data error",
+    Status.STALE: "it has stopped moving",
+    Status.SHORT: "it has too little history for the model",
+    Status.FLAT: "it does not move, so there is no figure",
+    Status.IMPLAUSIBLE: "the forecast was far from its recent moves, so there is no figure. "
+    "Try another model",
+    Status.NO_DATA: "there is nothing to forecast from",
+}
+
+
+def explained(series: str, origin: int, code: int) -> str:
+    """A sentence for a status that needs no more detail. An ok row has none."""
+    when = "" if origin == NO_DAY else f" on {iso(origin)}"
+    return f"{series}{when}: {MEANINGS[Status(code)]}." if code else ""
 
 
 def labels(codes: NDArray[np.uint8]) -> NDArray[np.object_]:

@@ -8,25 +8,30 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from globalvol import __version__
-from globalvol.data.dates import iso
-from globalvol.data.panel import RETURN, Panel
+from globalvol.data.dates import NO_DAY
+from globalvol.data.doubts import judged
+from globalvol.data.facts import Doubts, SeriesFacts
+from globalvol.data.filler import LOOKBACK
+from globalvol.data.panel import RANGE, RETURN, Panel, Rows
 from globalvol.errors import InputError, warn
+from globalvol.models import stream_memory
 from globalvol.models.forecast import Forecast, with_every_series
 from globalvol.models.forecaster import TARGETS, Forecaster
 from globalvol.models.inputs import POOL, as_panel
 from globalvol.models.issue import issue, next_days, overlap, unused_inputs
 from globalvol.models.paths import DEFAULT_PATHS, Horizon
+from globalvol.models.readings import differ, figures, open_doubts
 from globalvol.models.registry import as_forecaster
-from globalvol.models.screen import LOOKBACK
-from globalvol.models.state import State
+from globalvol.models.staleness import as_of_today, with_refusals
 from globalvol.models.storage import read_arrays, reading, write_arrays, writing
+from globalvol.models.stream_checks import changes_of_close, refuse, restated
+from globalvol.models.stream_memory import Memory, no_rows
 from globalvol.models.variance import market_doubts
 from globalvol.output import write_json
 
-FORMAT = 1
+FORMAT = 2
 _CONFIG, _ARRAYS, _MODEL = "stream.json", "state.safetensors", "model"
 
 
@@ -49,15 +54,13 @@ class Stream:
                 f"{self.model.name} is refitted to all series at once, and a stream keeps each "
                 "series apart. Forecast from the whole history instead."
             )
-        self._state = self.model.start(0)
-        self._recent = _no_rows([])  # the rows that flags and simulations look back on
-        self._seen = np.zeros(0, np.int64)
+        self._memory = Memory.blank(self.model.start(0), [])
         self._context: dict[str, Panel] = {}
 
     @property
     def names(self) -> tuple[str, ...]:
         """The series seen so far, in the order in which they first came."""
-        return self._recent.names
+        return self._memory.recent.names
 
     def __repr__(self) -> str:
         return f"<Stream of {self.model.name}: {len(self.names):,} series>"
@@ -70,88 +73,143 @@ class Stream:
         paths: int = DEFAULT_PATHS,
         seed: int = 0,
         market: Any = None,
+        restate: bool | None = None,
     ) -> Forecast:
         """Feed new rows of any series, known or not, and forecast those series.
 
-        The arguments are those of `Forecaster.forecast`. A row that is not later than its
-        series' last is refused, and a refused update changes nothing.
+        An update that repeats or skips a day is refused, and a refused update changes nothing.
+        The other arguments are those of `Forecaster.forecast`.
+
+        Args:
+            restate: What it means if the previous close that is sent differs from the one held.
+                True: that close was corrected, so its day's return changes. False: all earlier
+                prices were adjusted, as for a split, so no return changes. With None, the update
+                is refused if the two would give forecasts over 10% apart.
         """
         plan = Horizon(horizon, paths, seed)
         given = as_panel(days, market)
         context = self._extended_context(given)
-        days = self.model.usable(replace(given, context=context))
-        if not days.n_rows:
+        days = self._new_rows(replace(given, context=context))
+        known = {name: i for i, name in enumerate(self.names)}
+        new = [name for name in days.names if name not in known]
+        known |= {name: len(self.names) + i for i, name in enumerate(new)}
+        places = np.array([known[name] for name in days.names])
+        memory = self._memory.beside(Memory.blank(self.model.start(len(new)), new))
+
+        after, forecast = self._reconciled(memory.take(places), days, plan, restate)
+        warnings = unused_inputs(self.model, given)
+        warnings += [
+            *market_doubts(self.model, replace(given, context=context)),
+            *forecast.warnings,
+        ]
+        for text in warnings:
+            warn(text)
+        latest = np.arange(len(known))
+        latest[places] = len(known) + np.arange(len(places))
+        self._memory, self._context = memory.beside(after).take(latest), context
+        return with_every_series(with_refusals(replace(forecast, warnings=tuple(warnings)), given))
+
+    def _new_rows(self, given: Panel) -> Panel:
+        """The rows that have the model's target, with what the model and the checks read."""
+        if not self.model.usable(replace(given, doubts=Doubts.of())).n_rows:
             hint = ""
             if self.model.target == RETURN:
                 hint = (
                     " One close makes none: give each series' previous close with its new one, or "
                     "give returns."
                 )
-            raise InputError(f"{days.source} has no {TARGETS[self.model.target]}.{hint}")
-        known = {name: i for i, name in enumerate(self.names)}
-        new = [name for name in days.names if name not in known]
-        known |= {name: len(self.names) + i for i, name in enumerate(new)}
-        places = np.array([known[name] for name in days.names])
+            raise InputError(f"{given.source} has no {TARGETS[self.model.target]}.{hint}")
+        days = given.only([self.model.target, *self.model.channels, RETURN, *RANGE])
+        return days.where(np.isfinite(days.channels[self.model.target]))
 
-        state = _join(self._state, self.model.start(len(new)), len(self.names), len(new))
-        recent = Panel.concat([self._recent, _no_rows(new)])
-        seen = np.concatenate([self._seen, np.zeros(len(new), np.int64)])
-        before = recent.take(places)
-        _refuse_old_rows(before, days)
+    def _reconciled(
+        self, held: Memory, days: Panel, plan: Horizon, restate: bool | None
+    ) -> tuple[Memory, Forecast]:
+        """`_advanced`, once the closes that the update starts from agree with those held."""
+        change = changes_of_close(held, days) * (restate is not False)
+        if not change.any():
+            return self._advanced(held, days, plan)
+        assert days.facts is not None
+        # Adjusted prices move at every dividend, so that is the likelier reading of theirs.
+        likely = change if restate else change * days.facts.unadjusted
+        again = held.recent.last_days() - (change != 0)  # those rows are judged again
+        after, forecast = self._advanced(restated(held, likely), days, plan, again)
+        if restate is None:
+            _, other = self._advanced(restated(held, change - likely), days, plan, again)
+            apart = differ(*(figures(each.distribution) for each in (forecast, other)))
+            apart |= forecast.status != other.status
+            if (marked := np.isin(np.arange(len(days)), forecast.series[apart])).any():
+                k = marked.argmax()
+                refuse(
+                    held,
+                    marked,
+                    f"with a close of {held.closes[k]:.6g}, but the update starts from "
+                    f"{days.facts.previous_close[k]:.6g}",
+                    "If that close was corrected, give restate=True. If all earlier prices were "
+                    "adjusted, as for a split or a dividend, give restate=False",
+                )
+        return after, forecast
 
-        panel = replace(before.followed_by(days), context=context)
-        origins = panel.offsets[1:][days.lengths > 0] - 1
-        warnings = unused_inputs(self.model, given)
-        warnings += market_doubts(self.model, replace(given, context=context))
-        warnings += overlap(self.model, panel, next_days(panel, origins), plan.days)
-        for text in warnings:
-            warn(text)
-        after, forecast = issue(
-            self.model,
-            state.take(places),
-            panel,
-            origins,
-            plan,
-            fed=before.lengths,
-            forgotten=seen[places] - before.lengths,
+    def _advanced(
+        self, held: Memory, days: Panel, plan: Horizon, judged_day: Any = None
+    ) -> tuple[Memory, Forecast]:
+        """The memory after `days`, and their series' forecasts. The stream itself is unchanged."""
+        model, everyone = self.model, np.arange(len(days))
+        rows = replace(held.recent.followed_by(days), context=days.context, doubts=None)
+        panel = model.usable(judged(rows, model.target != RETURN, held.real_through))
+        # A row keeps the doubts that it was first given, when its source's facts were at hand.
+        until = held.recent.last_days() if judged_day is None else judged_day
+        last_judged, found = dict(zip(days.names, until, strict=True)), panel.doubts or Doubts.of()
+        fresh = found.known > [last_judged[name] for name in found.series]
+        panel = replace(panel, doubts=Doubts.concat([held.doubts, found.take(fresh)]))
+
+        fed = panel.count_through(held.fed_day)
+        settled = np.maximum(_settled(panel, model.target), fed)
+        state, _ = model.advance(held.state, panel.spans(everyone, fed, settled), everyone[:0])
+        origins = panel.offsets[1:][(days.lengths > 0) & (panel.lengths > settled)] - 1
+        _, forecast = issue(
+            model, state, panel, origins, plan, fed=settled, forgotten=held.seen - fed
         )
+        warnings = overlap(model, panel, next_days(panel, origins), plan.days)
+        forecast = as_of_today(replace(forecast, warnings=tuple(warnings)), rows, None)
 
-        latest = np.arange(len(recent))
-        latest[places] = len(recent) + np.arange(len(places))
-        seen[places] += days.lengths
-        self._state = _join(state, after, len(recent), len(places)).take(latest)
-        kept = panel.only([self.model.target]).tail(LOOKBACK)
-        self._recent = Panel.concat([recent, kept]).take(latest)
-        self._seen, self._context = seen, context
-        return with_every_series(replace(forecast, warnings=tuple(warnings)))
+        def day_of(count: Rows) -> Any:
+            """The date of the last of each series' first `count` rows."""
+            return np.append(NO_DAY, panel.days)[np.where(count > 0, panel.offsets[:-1] + count, 0)]
+
+        # The rows that a check looks back on must have their own past, to be judged the same.
+        begin = rows.count_through(day_of(settled - 2 * LOOKBACK))
+        recent = replace(rows, facts=None, context={}).spans(everyone, begin, rows.lengths)
+        sent = (days.facts or SeriesFacts.unknown(len(days))).last_close
+        doubts, at, _ = open_doubts(panel)
+        unfed = at >= (panel.offsets[:-1] + settled)[panel.series_at(at)]
+        return Memory(
+            state,
+            np.maximum(day_of(settled), held.fed_day).astype(np.int32),
+            held.seen + settled - fed,
+            recent,
+            np.where(days.lengths > 0, sent, held.closes),
+            held.real_through,
+            doubts.take(unfed),
+        ), forecast
 
     def _extended_context(self, days: Panel) -> dict[str, Panel]:
         context = dict(self._context)
         for name in days.context.keys() & self.model.contexts:
             rows = days.context[name]
-            old = context.get(name, _no_rows(rows.names))
+            old = context.get(name, no_rows(rows.names))
             later = rows.days > old.days[-1] if old.n_rows else np.ones(rows.n_rows, np.bool_)
             context[name] = old.followed_by(rows.where(later))
         return context
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the model and the state as data, for `Stream.load`."""
-        panels = {"recent": self._recent, **{f"context.{k}": v for k, v in self._context.items()}}
-        if self._state.history is not None:
-            panels["history"] = self._state.history
-        arrays = {"seen": self._seen, **{f"state/{k}": v for k, v in self._state.arrays.items()}}
-        for key, panel in panels.items():
-            arrays |= {f"{key}/offsets": panel.offsets, f"{key}/days": panel.days}
-            arrays |= {f"{key}/channel/{k}": v for k, v in panel.channels.items()}
+        values, arrays = stream_memory.to_saved(self._memory, self._context)
         with writing(folder, "stream", {_CONFIG, _ARRAYS, _MODEL}) as draft:
             self.model.save(draft / _MODEL)
-            config = {
-                "format": FORMAT,
-                "globalvol": __version__,
-                "state_sha256": write_arrays(draft / _ARRAYS, arrays),
-                "panels": {key: panel.names for key, panel in panels.items()},
-            }
-            write_json(draft / _CONFIG, config)
+            checksum = write_arrays(draft / _ARRAYS, arrays)
+            config = {"format": FORMAT, "globalvol": __version__, "state_sha256": checksum}
+            write_json(draft / _CONFIG, config | values)
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Stream:
@@ -161,48 +219,22 @@ class Stream:
             raise InputError(f"There is no saved stream at {folder}.")
         with reading(folder, _CONFIG, "stream", FORMAT) as config:
             arrays = read_arrays(folder / _ARRAYS, config["state_sha256"])
-            panels = {
-                key: Panel(
-                    tuple(names),
-                    arrays[f"{key}/offsets"],
-                    arrays[f"{key}/days"],
-                    _under(f"{key}/channel/", arrays),
-                )
-                for key, names in dict(config["panels"]).items()
-            }
             stream = cls(folder / _MODEL)
-            stream._state = State(_under("state/", arrays), panels.get("history"))
-            stream._recent, stream._seen = panels["recent"], arrays["seen"]
-            stream._context = _under("context.", panels)
+            stream._memory, stream._context = stream_memory.from_saved(config, arrays)
         return stream
 
 
-def _under(prefix: str, values: dict[str, Any]) -> dict[str, Any]:
-    return {k.removeprefix(prefix): v for k, v in values.items() if k.startswith(prefix)}
+def _settled(panel: Panel, target: str) -> Rows:
+    """How many rows of each series no later day can give another reading.
 
-
-def _no_rows(names: Any) -> Panel:
-    return Panel.from_lengths(names, np.zeros(len(names), np.int64), [], {})
-
-
-def _join(first: State, second: State, n_first: int, n_second: int) -> State:
-    """The series of one state, then those of another."""
-    if not (n_first and n_second):
-        return first if n_first else second
-    arrays = {k: np.concatenate([v, second.arrays[k]]) for k, v in first.arrays.items()}
-    if first.history is None and second.history is None:
-        return State(arrays)
-    parts = ((first.history, n_first), (second.history, n_second))
-    return State(arrays, Panel.concat([rows or _no_rows([""] * n) for rows, n in parts]))
-
-
-def _refuse_old_rows(before: Panel, days: Panel) -> None:
-    both = np.flatnonzero((before.lengths > 0) & (days.lengths > 0))
-    last: NDArray[np.int32] = before.days[before.offsets[both + 1] - 1]
-    first = days.days[days.offsets[both]]
-    if (old := np.flatnonzero(first <= last)).size:
-        others = f" (likewise {old.size - 1:,} other series)" if old.size > 1 else ""
-        raise InputError(
-            f"The stream has {days.names[both[old[0]]]} up to {iso(last[old[0]])}, but the update "
-            f"has it on {iso(first[old[0]])}{others}. Give only later days. Nothing was changed."
-        )
+    The last row may be restated, a run of equal returns may prove to be filler, and a doubtful
+    row needs a forecast under each reading for as long as it matters.
+    """
+    values, ends = panel.channels[target], panel.offsets[1:]
+    moves = np.flatnonzero((values != 0) & (values != np.append(np.nan, values[:-1])))
+    first_open = np.append(0, moves)[np.searchsorted(moves, ends)]
+    _, rows, last = open_doubts(panel)
+    series = panel.series_at(rows)
+    matters = last == ends[series] - 1
+    np.minimum.at(first_open, series[matters], rows[matters])
+    return np.maximum(first_open - panel.offsets[:-1], 0)

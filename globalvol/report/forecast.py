@@ -57,7 +57,7 @@ def _print(table: Table) -> None:
 def _forecasts(outlook: Outlook, *, latest: bool) -> Table:
     """The columns that have something to say."""
     rows = outlook.table
-    hidden = ["model", "nll", "gross", "net", *rows.filter(like="money_")]
+    hidden = ["model", "nll", "message", "gross", "net", *rows.filter(like="money_")]
     hidden += [name for name in ("date", "realized") if not rows[name].count()]
     hidden += ["horizon"] if rows["horizon"].nunique() == 1 else []
     hidden += ["origin"] if rows["date"].count() == len(rows) else []

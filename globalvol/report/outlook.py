@@ -6,29 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from globalvol.models.screen import LATE_DAYS
 from globalvol.report.wording import joined
 
-MEANINGS = {
-    "not-converged": "the fit failed, and its fallback was used",
-    "exploded": "the model's variance ran away, and was bounded",
-    "spike": "a recent return looks like a data error",
-    "stale": "the price has stopped moving, or its rows have stopped",
-    "short": "too little history",
-    "flat": "no price changes, so no numbers",
-    "implausible": "the forecast was far from recent moves, so no numbers",
-    "no-data": "no returns to forecast from",
-}
-_RV_MEANINGS = MEANINGS | {
-    "exploded": "the forecast was not positive, so the last 22 days' mean stands in",
-    "spike": "a recent value is 1,000 times its neighbour, and looks like a data error",
-    "stale": "the value has stopped changing, or its rows have stopped",
-    "short": "too little history, or a missing regressor; a regression then gives the last 22 "
-    "days' mean",
-    "flat": "the value never changes, so no numbers",
-    "no-data": "no realized variance to forecast from",
-}
-_NAMED = 8  # series named in a warning
+_EXPLAINED, _NAMED = 3, 8  # series whose message is given in a warning, and further ones named
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +33,6 @@ class Outlook:
     def is_variance(self) -> bool:
         return "rv" in self.table
 
-    def _meaning(self, status: object) -> str:
-        return (_RV_MEANINGS if self.is_variance else MEANINGS)[str(status)]
-
     def title(self) -> str:
         days = joined([str(horizon) for horizon in sorted(self.table["horizon"].unique())])
         subject = "" if self.positions is None else "The book, "
@@ -77,31 +54,19 @@ class Outlook:
         return f"{unit}. In VaR and ES, losses are {'posi' if self.loss_positive else 'nega'}tive."
 
     def flagged(self) -> list[str]:
-        """A sentence for each status other than ok, naming the series."""
+        """For each status other than ok, its first series' messages, and the others' names."""
         lines = []
         rows = self.table if self.positions is None else pd.concat([self.positions, self.table])
         for status, group in rows[rows["status"] != "ok"].groupby("status", sort=False):
-            names = _listed(group["series"].unique())
-            lines.append(f"{status} ({self._meaning(status)}): {names}.")
+            firsts = group.drop_duplicates("series")
+            lines += [f"{status}: {message}" for message in firsts["message"][:_EXPLAINED]]
+            if len(firsts) > _EXPLAINED:
+                lines.append(f"{status}: likewise {_listed(firsts['series'][_EXPLAINED:])}.")
         return lines
 
     def first_flag(self) -> str:
         row = self.table[self.table["status"] != "ok"].iloc[0]
-        when = "" if pd.isna(row["origin"]) else f" on {row['origin']:%Y-%m-%d}"
-        return f"{row['series']} is {row['status']}{when} ({self._meaning(row['status'])})"
-
-    def left_behind(self) -> list[str]:
-        """Series that end well before the rest. Their status must not depend on the rest."""
-        origins = self.table["origin"]
-        early = (origins < origins.max() - pd.Timedelta(days=LATE_DAYS)) & (
-            self.table["status"] == "ok"
-        )
-        if self.is_backtest or not early.any():
-            return []
-        return [
-            f"These end well before {origins.max():%Y-%m-%d}, and are forecast from their own "
-            f"last day: {_listed(self.table['series'][early].unique())}."
-        ]
+        return f"{row['series']} is {row['status']}, and --strict allows only ok. {row['message']}"
 
 
 def _listed(names: Any) -> str:

@@ -29,7 +29,7 @@ FORMAT = 1
 # These keys, and those below them, change no result.
 _FREE_KEYS = ("out", "resume", "logger", "hydra", "trainer.enable_progress_bar")
 # Keys that some saved runs lack, with the value that those runs behaved by.
-_ADDED_KEYS = {"train.decay": "cosine"}
+_ADDED_KEYS = {"train.decay": "cosine", "data.adjusted": False, "data.trust": []}
 
 
 def key_of(override: str) -> str:

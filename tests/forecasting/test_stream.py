@@ -82,8 +82,61 @@ def test_a_damaged_or_newer_stream_is_refused_by_name(returns, tmp_path):
     arrays.write_bytes(arrays.read_bytes()[:-1] + b"!")
     with pytest.raises(gv.InputError, match="state is damaged"):
         gv.Stream.load(folder)
-    config.write_text(json.dumps({"format": 2}))
-    with pytest.raises(gv.InputError, match="state has stream format 2"):
+    config.write_text(json.dumps({"format": 99}))
+    with pytest.raises(gv.InputError, match="state has stream format 99"):
         gv.Stream.load(folder)
     with pytest.raises(gv.InputError, match="something other than a stream"):
         stream.save(tmp_path)
+
+
+@pytest.fixture
+def prices(returns):
+    return 100 * np.exp(returns.cumsum() / 100)
+
+
+def closes(prices):
+    return gv.read(prices, kind="prices")
+
+
+@pytest.mark.filterwarnings("ignore::globalvol.errors.GlobalvolWarning")
+@pytest.mark.parametrize("error", [0.85, 1.002])
+def test_a_corrected_close_is_restated_or_refused(prices, tmp_path, error):
+    wrong = prices.iloc[:-1].copy()
+    wrong.iloc[-1, 0] *= error
+    stream = gv.Stream("ewma")
+    stream.update(wrong)
+    stream.save(tmp_path / "state")
+    stream, restate = gv.Stream.load(tmp_path / "state"), None
+    if error < 1:
+        with pytest.raises(gv.InputError, match=r"has A up to .* restate=True"):
+            stream.update(closes(prices.iloc[-2:]))
+        restate = True
+    fed = stream.update(closes(prices.iloc[-2:]), restate=restate).to_frame()
+    assert_frame_equal(fed, gv.load("ewma").forecast(prices).to_frame(), rtol=1e-5)
+
+
+def test_prices_adjusted_overnight_change_no_return(prices):
+    stream = gv.Stream("ewma")
+    stream.update(prices.iloc[:-1])
+    with pytest.raises(gv.InputError, match="restate=False"):
+        stream.update(closes(prices.iloc[-2:] / 2))
+    fed = stream.update(closes(prices.iloc[-2:] / 2), restate=False).to_frame()
+    assert_frame_equal(fed, gv.load("ewma").forecast(prices).to_frame())
+
+
+def test_missed_nights_are_refused_until_they_are_sent(prices):
+    stream = gv.Stream("ewma")
+    stream.update(prices.iloc[:-3])
+    for late in (closes(prices.iloc[-2:]), closes(prices).tail(1)):
+        with pytest.raises(gv.InputError, match=f"every close from {prices.index[-4]:%F}"):
+            stream.update(late)
+    fed = stream.update(closes(prices.iloc[-4:])).to_frame()
+    assert_frame_equal(fed, gv.load("ewma").forecast(prices).to_frame())
+
+
+def test_a_stream_of_format_1_adopts_the_first_close():
+    stream = gv.Stream.load(Path(__file__).with_name("stream-format-1"))
+    sent = pd.DataFrame({"A": [50.0, 49.0, 49.5]}, pd.bdate_range("2024-02-09", periods=3))
+    assert stream.update(closes(sent[:2])).n_obs[0] == 31
+    with pytest.raises(gv.InputError, match="with a close of 49"):
+        stream.update(closes(sent[1:] * 0.8))

@@ -106,7 +106,6 @@ ROWS = "date,close\n2020-01-13,1.5\n\n{}\n2020-01-16,1.7\n2020-01-17,1.6\n"
         (ROWS.format(",1.6"), "line 4, column 'date': the row has no date"),
         (ROWS.format("2020-01-14,1,600.5"), "line 4: 3 cells under 2 column names"),
         (ROWS.format('2020-01-14,"1.6'), "line 4: a quote is not closed"),
-        (ROWS.format("2020-01-13,1.6"), "different values: AAA on 2020-01-13"),
         ("date,close\n2020-01-13,1,5\n2020-01-14,1,6\n", "line 2: 3 cells under 2"),
         ("date,close\n13/01/2020,1.5\n14/01/2020,1.6\n01/15/2020,1.7\n", "line 4.* is not a date"),
         (

@@ -113,9 +113,10 @@ def test_yfinance_with_several_tickers(by_ticker, container, prices, tmp_path):
 
 def test_three_header_rows_and_a_price_100_times_too_big(prices, write):
     """yfinance's issues 2269 and 1106."""
-    prices.loc["2023-01-18", "AAA"] *= 100
+    slipped = prices.AAA.copy()
+    slipped["2023-01-18"] *= 100
     head = "Price,Close,High,Low,Open\nTicker,VOD.L,VOD.L,VOD.L,VOD.L\nDate,,,,\n"
-    path = write(head + bars(prices.AAA)[["Close", "High", "Low", "Open"]].to_csv(header=False))
+    path = write(head + bars(slipped)[["Close", "High", "Low", "Open"]].to_csv(header=False))
 
     with pytest.warns(gv.GlobalvolWarning, match=r"100 times .* VOD\.L on 2023-01-18"):
         panel = gv.read(path)

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from globalvol.data.facts import SeriesFacts
 from globalvol.data.findings import Finding
 from globalvol.data.panel import RETURN, RV, Panel, offsets_of
+from globalvol.data.reading.adjusting import log_returns
 from globalvol.data.reading.meaning import ABOVE_CODES, Meaning, is_code
-from globalvol.data.reading.pieces import CHANGE, DAY, DELISTING, PREVIOUS, VALUE
+from globalvol.data.reading.pieces import DAY, DELISTING, HELPERS, VALUE, VOLUME
 from globalvol.data.reading.quotes import Quotes, in_threads
 
 # One negative price is a misprint, or oil in April 2020. A run of them comes from adjusting by
@@ -17,7 +19,7 @@ from globalvol.data.reading.quotes import Quotes, in_threads
 _NEGATIVE_PRICES_ALLOWED = 2
 _INFINITE = 1e30  # as good as, since channels are float32
 _PERCENT_PER_UNIT = {"fraction": 100, "percent": 1, "basis points": 0.01}
-_ROUNDING = 2e-4  # more than a stated change loses to its two decimals of a percent
+_SAME_CLOSE = 1e-3  # two rows of one date that differ by less give the same forecast
 _BLOCKS_AT_ONCE = 128  # then the files that are used up make room for the rest of the panel
 
 
@@ -41,7 +43,7 @@ def assemble(quotes: Quotes, meaning: Meaning | None) -> tuple[Panel, list[Findi
     cleaned: list[_Rows] = []
     while batch := blocks[len(cleaned) : len(cleaned) + _BLOCKS_AT_ONCE]:
         cleaned += in_threads(clean, batch)
-        quotes.release(DAY, VALUE, PREVIOUS, CHANGE, DELISTING, before=batch[-1].stop)
+        quotes.release(DAY, VALUE, *HELPERS, before=batch[-1].stop)
     offsets = offsets_of(np.concatenate([np.diff(rows.offsets) for rows in cleaned]))
     spans = [slice(offsets[series.start], offsets[series.stop]) for series in blocks]
     for rows, span in zip(cleaned, spans, strict=True):
@@ -61,7 +63,8 @@ def assemble(quotes: Quotes, meaning: Meaning | None) -> tuple[Panel, list[Findi
 
     channels = {RETURN: returns[: offsets[-1]]} if meaning else {}
     channels |= {name: channel(name) for name in quotes.columns if not name.startswith(" ")}
-    panel = Panel(tuple(quotes.names), offsets, days[: offsets[-1]], channels)
+    facts = SeriesFacts.concat([(rows.facts, len(rows.series)) for rows in cleaned])
+    panel = Panel(tuple(quotes.names), offsets, days[: offsets[-1]], channels, facts=facts)
     return panel, [finding for rows in cleaned for finding in rows.findings]
 
 
@@ -77,7 +80,7 @@ class _Rows:
 
     def __post_init__(self) -> None:
         offsets = self.quotes.offsets[self.series.start : self.series.stop + 1]
-        self.offsets = offsets - offsets[0]
+        self.offsets, self.facts = offsets - offsets[0], SeriesFacts.unknown(len(self.series))
         self.days, self.values = self.column(DAY), self.column(self.leading)
 
     def column(self, name: str) -> NDArray[Any]:
@@ -94,7 +97,7 @@ class _Rows:
         low, high = self.values.min(initial=1), self.values.max(initial=1)
         if not (low > (0 if prices else ABOVE_CODES) and high < _INFINITE):  # NaN fails too
             self._drop_unusable(prices, crsp=meaning is not None and meaning.unit == "fraction")
-        if not self._in_order:
+        if not self._in_order and len(self._within_series(self.days[1:] == self.days[:-1])):
             self._merge_duplicates()
         if meaning and prices:
             self._difference()
@@ -116,12 +119,6 @@ class _Rows:
             self.steps.append(keep)
             self.days, self.values = self.days[keep], self.values[keep]
             self.offsets = self.offsets - np.searchsorted(rows, self.offsets)
-
-    def _drop_series(self, check: str, rows: NDArray[np.int64]) -> None:
-        """Give up on the series that `rows` are in."""
-        self._note(check, rows)
-        spoilt = np.bincount(self._series_of(rows), minlength=len(self.series)) > 0
-        self._drop(np.flatnonzero(np.repeat(spoilt, np.diff(self.offsets))))
 
     def _within_series(self, pairs: NDArray[np.bool_]) -> NDArray[np.int64]:
         """The later rows of marked neighbours that belong to one series."""
@@ -162,47 +159,54 @@ class _Rows:
             negative = np.flatnonzero(self.values < 0)
             series = self._series_of(negative)
             many = np.bincount(series)[series] > _NEGATIVE_PRICES_ALLOWED
-            self._drop_series("negative-prices", negative[many])
+            self._note("negative-prices", negative[many])  # the series is refused for them
             unpriced = np.flatnonzero(self.values <= 0)
-            self._note("not-positive", unpriced)
+            self._note("not-positive", np.setdiff1d(unpriced, negative[many]))
             self._drop(unpriced)
 
     def _merge_duplicates(self) -> None:
+        """Of a date's different rows, keep the one with the most trading, or else lose the date."""
         repeats = self._within_series(self.days[1:] == self.days[:-1])
-        equal = np.isclose(self.values[repeats], self.values[repeats - 1], rtol=1e-6, atol=0)
-        if not equal.all():
-            self._drop_series("conflict", repeats[~equal])
-            repeats = self._within_series(self.days[1:] == self.days[:-1])
-        self._note("duplicate", repeats)
-        self._drop(repeats)
+        rows = np.union1d(repeats - 1, repeats)
+        dates = np.cumsum(~np.isin(rows, repeats)) - 1
+        # An odd lot has less volume than the day's trading, and so has a snapshot taken during it.
+        volume, high, low = (self._given(name, rows) for name in (VOLUME, "high", "low"))
+        order = np.lexsort((rows, (high - low).round(1), volume, dates))
+        ends = np.flatnonzero(np.diff(dates, append=-1))
+        best, second = order[ends], order[ends - 1]
+        with np.errstate(invalid="ignore"):
+            apart = np.abs(self.values[rows] / self.values[rows[best]][dates] - 1)
+        apart = np.maximum.reduceat(np.nan_to_num(apart), np.append(0, ends[:-1] + 1))
+        fuller = (volume[best] > volume[second]) | ((high - low)[best] > (high - low)[second] + 0.1)
+        self._note("duplicate", rows[best[apart <= 1e-6]])
+        self._note("conflict", rows[best[(apart > 1e-6) & (fuller | (apart < _SAME_CLOSE))]])
+        self._note("lost-date", rows[best[lost := ~fuller & (apart >= _SAME_CLOSE)]])
+        self._drop(np.setdiff1d(rows, rows[best[~lost]]))
+
+    def _given(self, name: str, rows: NDArray[np.int64]) -> NDArray[Any]:
+        values = self._optional(name)
+        return (
+            np.zeros(len(rows))
+            if values is None
+            else np.nan_to_num(values[rows], posinf=0, neginf=0)
+        )
+
+    def _optional(self, name: str) -> NDArray[Any] | None:
+        return self.column(name) if name in self.quotes.columns else None
 
     def _difference(self) -> None:
-        """100 log(close / previous close), where the vendor's previous close allows for splits."""
-        ratios = np.empty(len(self.values))
-        ratios[:1] = 1
-        np.divide(self.values[1:], self.values[:-1], out=ratios[1:], dtype=np.float64)
-        if PREVIOUS in self.quotes.columns:
-            previous = self.column(PREVIOUS)
-            stated = (previous > 0) & (previous < np.inf)
-            np.divide(self.values, previous, out=ratios, where=stated, dtype=np.float64)
-        restated = self._use_stated_changes(ratios) if CHANGE in self.quotes.columns else None
-        np.log(ratios, out=ratios)
-        self.values = np.multiply(ratios, 100, out=np.empty(len(ratios), np.float32))
-        if restated is not None:
-            self._note("ex-rights", restated)
-        self._drop(self.offsets[:-1][np.diff(self.offsets) > 0])
+        """Closes become returns, and each series' first and last close are kept as facts."""
+        priced = np.diff(self.offsets) > 0
+        starts, ends = self.offsets[:-1][priced], self.offsets[1:][priced] - 1
+        self.facts.previous_day[priced] = self.days[starts]
+        self.facts.previous_close[priced] = self.values[starts]
+        self.facts.last_close[priced] = self.values[ends]
+        returns, adjusted = log_returns(self.values, starts, self._optional)
+        self.values = returns.astype(np.float32)
+        for check, rows in adjusted.items():
+            self._note(check, rows)
+        self._drop(starts)
         self._drop(np.flatnonzero(np.isinf(self.values)))  # a ratio too large for a float
-
-    def _use_stated_changes(self, ratios: NDArray[np.float64]) -> NDArray[np.int64]:
-        """A change that follows the closes on most days departs from them for a dividend."""
-        stated = 1 + self.column(CHANGE).astype(np.float64) / 100
-        rows = self._within_series((stated[1:] > 0) & (stated[1:] < np.inf))
-        series, differs = self._series_of(rows), np.abs(stated[rows] - ratios[rows]) > _ROUNDING
-        moved = np.abs(ratios[rows] - 1) > 2 * _ROUNDING  # a still day agrees in any unit
-        follows = np.bincount(series, moved & ~differs) > 2 * np.bincount(series, differs)
-        rows = rows[differs & follows[series]]
-        ratios[rows] = stated[rows]
-        return rows
 
     def _convert(self, meaning: Meaning) -> None:
         per_unit = _PERCENT_PER_UNIT[meaning.unit or "percent"]

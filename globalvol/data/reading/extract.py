@@ -251,9 +251,9 @@ def _coded(names: Any, days: NDArray[np.int32], only: str = "") -> Names:
 
 
 def _repeats_a_day(piece: Piece) -> bool:
-    same = piece.columns[DAY][1:] == piece.columns[DAY][:-1]
-    same[np.cumsum(piece.lengths[:-1]) - 1] = False
-    return bool(same.any())
+    """Or may, since its series' dates neither always rise nor always fall."""
+    steps = np.delete(np.diff(piece.columns[DAY]), np.cumsum(piece.lengths[:-1]) - 1)
+    return bool(steps.min(initial=1) <= 0 <= steps.max(initial=-1))
 
 
 def _ratios(cells: pa.ChunkedArray) -> pa.ChunkedArray:

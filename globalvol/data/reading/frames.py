@@ -14,7 +14,7 @@ from globalvol.data.reading.synonyms import role
 from globalvol.errors import InputError, warn
 
 METADATA_KEY = b"globalvol"  # in a file that `prepare` wrote
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def typed_sheets(
@@ -206,13 +206,14 @@ def _sample(cells: pa.ChunkedArray | pa.Array) -> list[str]:
         return [str(cells.type)]
 
 
-def _stated(schema: pa.Schema, where: str) -> dict[str, str]:
+def _stated(schema: pa.Schema, where: str) -> dict[str, Any]:
     if METADATA_KEY not in (schema.metadata or {}):
         return {}
     try:
         stated = json.loads(schema.metadata[METADATA_KEY])
         if stated["format_version"] <= FORMAT_VERSION:
-            return {"kind": stated["kind"], "unit": stated["unit"]}
+            # Format 1 did not record whether its prices were adjusted.
+            return {"unadjusted": True, **stated, "kind": stated["kind"], "unit": stated["unit"]}
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{where} has damaged globalvol metadata.") from None
     raise InputError(f"{where} was written by a later globalvol. Upgrade to read it.")

@@ -1,6 +1,7 @@
 """Prices or returns, log or simple, percent or fraction: from names first, then from values."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from globalvol.data.options import UNITS, ReadOptions
 from globalvol.data.panel import RETURN, Panel
 from globalvol.data.reading.hints import Hint
+from globalvol.data.reading.not_prices import CUMULATIVE, YIELDS
 from globalvol.data.reading.pieces import DAY, VALUE
 from globalvol.data.reading.quotes import Quotes
 from globalvol.errors import InputError, option, warn
@@ -28,6 +30,7 @@ class Meaning:
     kind: str
     unit: str | None = None
     assumed: bool = False  # nothing said whether the returns are log or simple
+    refusals: Mapping[str, str] = field(default_factory=dict)  # of series that differ from the rest
 
 
 class _Look(NamedTuple):
@@ -38,7 +41,10 @@ class _Look(NamedTuple):
     one_signed: bool  # for too many days to be returns
 
 
-def decide(quotes: Quotes, hint: Hint, options: ReadOptions, where: str) -> Meaning:
+def decide(
+    quotes: Quotes, hint: Hint, options: ReadOptions, where: str, alone: Collection[str]
+) -> Meaning:
+    """`alone` are the series that have a table to themselves, and so may have their own unit."""
     if options.kind == "prices":
         return Meaning("prices")
     kind, unit = options.kind or hint.kind, options.unit or hint.unit
@@ -61,8 +67,20 @@ def decide(quotes: Quotes, hint: Hint, options: ReadOptions, where: str) -> Mean
     elif looks and not unit:
         _question_returns(looks, options.kind, where)
     sized = _like("returns", looks) or looks
-    unit = _checked_unit(unit, sized, where) if unit else _detected_unit(sized, where)
-    return Meaning("log-returns", unit, assumed=True) if kind == "returns" else Meaning(kind, unit)
+    stated, unit = unit, unit or _detected_unit(sized, where)
+    odd = [look for look in sized if _unit_of(look) not in (unit, None) and unit in UNITS]
+    # In one table of percent returns, a series that hardly moves is a peg or a bill.
+    refused = [] if stated else [look for look in odd if unit == "fraction" or look.name in alone]
+    if odd and not refused:
+        warn(f"{where}: {_typical_day(odd[0], unit)} ({len(odd):,} series like it).")
+    advice = f"Give every series one unit, or, if that is right, {option('unit', unit)}."
+    refusals = {look.name: f"{_typical_day(look, unit)}. {advice}" for look in refused}
+    return Meaning("log-returns" if kind == "returns" else kind, unit, kind == "returns", refusals)
+
+
+def _typical_day(look: _Look, unit: str) -> str:
+    typical = look.size * (100 if unit == "fraction" else 1)
+    return f"{look.name} moves by {typical:.2g}% on a typical day, if its unit is {unit!r}"
 
 
 def _like(what: str, looks: list[_Look]) -> list[_Look]:
@@ -103,7 +121,10 @@ def _question_returns(looks: list[_Look], asked: str | None, where: str) -> None
     if all(look.like == "prices" for look in looks):
         drifts = f"{where}: {first} drifts like a price"
         if not asked:
-            raise InputError(f"{drifts}, though it is named a return. {_ask_for_kind()}")
+            raise InputError(
+                f"{drifts}, though it is named a return, so it may hold cumulative returns or "
+                f"yields. {CUMULATIVE}, and give {option('kind', 'prices')}. {YIELDS}."
+            )
         warn(f"{drifts}, but is read as {asked} as asked.")
 
 
@@ -170,7 +191,7 @@ def _detected_unit(looks: list[_Look], where: str) -> str:
     units = [_unit_of(look) for look in looks]
     for unit in ("percent", "fraction"):
         if 3 * units.count(unit) >= 2 * len(units):
-            return _checked_unit(unit, looks, where)
+            return unit
     if None in units:
         look = looks[units.index(None)]
         problem = f"a typical return of {look.name} is {look.size:.2g}, which could be either unit"
@@ -180,18 +201,6 @@ def _detected_unit(looks: list[_Look], where: str) -> str:
     raise InputError(
         f"{where}: {problem}. Give {option('unit', 'percent')} or {option('unit', 'fraction')}."
     )
-
-
-def _checked_unit(unit: str, looks: list[_Look], where: str) -> str:
-    odd = [look for look in looks if _unit_of(look) not in (unit, None)]
-    if odd and unit in UNITS:
-        more = f" and {len(odd) - 1:,} more series" if len(odd) > 1 else ""
-        typical = odd[0].size * (100 if unit == "fraction" else 1)
-        warn(
-            f"{where}: read in the unit {unit!r}, a typical day moves {odd[0].name} by "
-            f"{typical:.2g}%. Check the unit of that{more}; {option('unit')} sets it."
-        )
-    return unit
 
 
 def reads_as_percent(panel: Panel) -> bool:

@@ -16,7 +16,8 @@ from globalvol.data.reading.sheet import clean_name
 # Columns that are not channels. No user's column can have these names, as names are trimmed.
 DAY, VALUE = " day", " value"
 PREVIOUS, CHANGE, DELISTING = " previous", " change", " delisting"
-_ADJUSTERS = (PREVIOUS, CHANGE, DELISTING)
+FACTOR, SPLITS, VOLUME = " factor", " splits", " volume"
+HELPERS = (PREVIOUS, CHANGE, DELISTING, FACTOR, SPLITS, VOLUME)
 
 
 @dataclass
@@ -29,20 +30,20 @@ class Piece:
 
 
 def quote_columns(parts: dict[str, NDArray[Any]], hint: Hint) -> dict[str, NDArray[Any]]:
-    """The value on an adjusted basis, and open, high and low relative to the close."""
+    """The value, what adjusts it, and open, high and low relative to the close."""
     value = parts["value"]
     close = parts.get("close", value)
     if hint.coded:  # CRSP negates a price that is the middle of the bid and the ask
         close = np.abs(close)
         value = np.abs(value) if hint.kind == "prices" else value
     with np.errstate(all="ignore"):
-        if "factor" in parts:
-            value = value.astype(np.float64) * parts["factor"]
+        columns = {VALUE: value} | {k: parts[k.strip()] for k in HELPERS if k.strip() in parts}
         if "divisor" in parts:
-            value = value.astype(np.float64) / parts["divisor"]
-        columns = {VALUE: value}
-        if parts.keys().isdisjoint(("factor", "divisor")):
-            columns |= {k: parts[k.strip()] for k in _ADJUSTERS if k.strip() in parts}
+            columns[FACTOR] = 1 / parts["divisor"].astype(np.float64)
+        if FACTOR in columns:  # a price without its factor would make up a jump
+            columns[VALUE] = np.where(
+                (columns[FACTOR] > 0) & (columns[FACTOR] < np.inf), value, np.nan
+            )
         if PREVIOUS in columns:
             columns.pop(CHANGE, None)
         given = [name for name in RANGE if name in parts]

@@ -19,9 +19,11 @@ from globalvol.data.reading.files import extracts_of
 from globalvol.data.reading.hints import Hint
 from globalvol.data.reading.labels import Labels
 from globalvol.data.reading.meaning import decide
+from globalvol.data.reading.not_prices import negative_values, not_prices
 from globalvol.data.reading.paths import paths_of
 from globalvol.data.reading.pieces import VALUE, Piece
 from globalvol.data.reading.quotes import Quotes, in_threads
+from globalvol.data.reading.series_facts import last_day_of, tables_of, with_facts
 from globalvol.data.reading.variances import scale_variance
 from globalvol.errors import InputError, nearest, option, warn
 
@@ -39,37 +41,44 @@ def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Pane
     names = list(dict.fromkeys(n for each in extracts for p in each.pieces for n in p.names))
     if not any(piece.lengths.any() for each in extracts for piece in each.pieces):
         raise InputError(f"{where} has column names, but no rows of data.")
-    names = chosen_names(names, options.series, labels, where)
+    every, names = names, chosen_names(names, options.series, labels, where)
+    file_end = last_day_of(extracts, set(every) - set(names))
     warn_of_lookalikes(names, where)
 
     groups = _by_hint(extracts, names, where)
+    tables = tables_of(extracts)
     del extracts
     panels, findings, meanings = [], [], []
     for hint, (pieces, some) in groups.items():
         quotes = Quotes(pieces, some)
-        meaning = decide(quotes, hint, options, where) if VALUE in quotes.columns else None
+        alone = {name for name in some if name in tables and tables[name].alone}
+        meaning = decide(quotes, hint, options, where, alone) if VALUE in quotes.columns else None
+        refusals = dict(meaning.refusals) if meaning else {}
+        if meaning and meaning.kind == "prices" and not options.kind:
+            refusals = not_prices(quotes, {name: each.heading for name, each in tables.items()})
         if meaning and meaning.kind != "prices" and hint.kind in ("prices", None):
             quotes.columns = [name for name in quotes.columns if name not in RANGE]
         panel, found = assemble(quotes, meaning)
-        _refuse_wholesale_conflicts(merged(found), quotes, timed, where)
-        panels.append(panel)
+        _refuse_wholesale_conflicts(merged(found), panel, timed, where)
+        refusals = negative_values(found) | refusals
+        panels.append(with_facts(panel, meaning, tables, refusals, options, file_end))
         findings += found
         meanings.append(meaning)
     panel = panels[0] if len(panels) == 1 else Panel.concat(panels).select(names)
 
     chunks = list(panel.chunks(2**18))
-    for found in in_threads(lambda c: checks.blank_impossible(c) + checks.check(c), chunks):
+    for found in in_threads(lambda c: checks.mend(c) + checks.check(c), chunks):
         findings += found
     findings = merged(findings)
     if not panel.n_rows:
-        raise InputError(f"{where} {_why_empty(findings)}")
+        raise InputError(f"{where} {_why_empty(panel, findings)}")
     known = [meaning for meaning in meanings if meaning]
     provenance = {
         "format_version": FORMAT_VERSION,
         "files": [file for file in files or [] if file != "-"],
         "kind": " and ".join(dict.fromkeys(m.kind for m in known)) or None,
         "unit": " and ".join(dict.fromkeys(m.unit for m in known if m.unit)) or None,
-        "kind_assumed": any(m.assumed for m in known) and bool(panel.returns.min() >= -100),
+        "kind_assumed": any(m.assumed for m in known),
         "rv_unit": scale_variance(panel, findings, options, where),
         **detected,
         "notes": {finding.check: finding.summary() for finding in findings},
@@ -139,37 +148,28 @@ def _by_hint(
 
 
 def _refuse_wholesale_conflicts(
-    findings: list[Finding], quotes: Quotes, timed: bool, where: str
+    findings: list[Finding], panel: Panel, timed: bool, where: str
 ) -> None:
-    """A few conflicts spoil their series. Many mean that the rows are not one a day."""
-    conflicts = next((finding for finding in findings if finding.check == "conflict"), None)
-    if conflicts is None or len(conflicts.days) < max(3, 0.2 * quotes.offsets[-1]):
+    """A few conflicts cost their rows. Many mean that the rows are not one a day."""
+    found = [finding for finding in findings if finding.check in ("conflict", "lost-date")]
+    count = sum(len(finding.days) for finding in found)
+    if count < max(0.2 * (panel.n_rows + count), 1 if timed and panel.n_rows < 3 else 3):
         return
-    example = f"{conflicts.series[0]} has several values on {iso(conflicts.days[0])}"
+    example = f"{found[0].series[0]} has several values on {iso(found[0].days[0])}"
     if timed:
         raise InputError(
             f"{where} looks intraday: {example}. Forecasts need a row a day; "
             "`globalvol realize` turns trades or bars into daily measures."
         )
     raise InputError(
-        f"{where}: {example}, and so on for {len(conflicts.days):,} rows. If a column tells the "
+        f"{where}: {example}, and so on for {count:,} dates. If a column tells the "
         f"series apart, name it with {option('series_column')}. Without one, files of the same "
         f"name are one series. If the dates are in another column, give {option('date_column')}."
     )
 
 
-def _why_empty(findings: list[Finding]) -> str:
-    causes = {finding.check: finding for finding in findings}
-    if negative := causes.get("negative-prices"):
-        return (
-            f"has {len(negative.days):,} negative prices, from {negative.case(0)}. Adjusting for "
-            "dividends by subtraction does this, and distorts every return. Get prices adjusted by "
-            f"a factor, or, if these values are returns, give {option('kind', 'log-returns')}."
-        )
-    if conflict := causes.get("conflict"):
-        return (
-            f"has duplicate dates with different values: {conflict.case(0)}. "
-            "Remove the row that is wrong."
-        )
+def _why_empty(panel: Panel, findings: list[Finding]) -> str:
+    if panel.facts and (refusals := list(filter(None, panel.facts.refusal))):
+        return f"cannot be forecast. {refusals[0]}"
     cause = f"It has {findings[0].summary()}" if findings else "A return needs two prices"
     return f"has too few usable values. {cause}."

@@ -1,0 +1,67 @@
+"""Closes to log returns, allowing for the splits and dividends that other columns state."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globalvol.data.reading.pieces import CHANGE, FACTOR, PREVIOUS, SPLITS
+
+Rows = NDArray[np.int64]
+_ROUNDING = 0.02  # percent: more than a stated change loses to its two decimals
+_EVIDENCE = 20.0  # percent squared: five times the variance of a stock's usual day
+
+
+def log_returns(
+    closes: NDArray[Any], starts: Rows, column: Callable[[str], NDArray[Any] | None]
+) -> tuple[NDArray[np.float64], dict[str, Rows]]:
+    """Percent log returns, and by check the rows that were adjusted.
+
+    `starts` are the first rows of the series, whose returns mean nothing. `column` gives an
+    adjuster's values, if the table has them.
+    """
+    returns = _log_changes(closes, starts)
+    adjusted, stated = {}, np.zeros(len(closes), np.bool_)
+    if (previous := column(PREVIOUS)) is not None:
+        stated = (previous > 0) & (previous < np.inf)
+        returns[stated] = 100 * np.log(np.divide(closes, previous, dtype=np.float64)[stated])
+    if (change := column(CHANGE)) is not None:
+        adjusted["ex-rights"] = _use_changes(returns, starts, change)
+    if (factor := column(FACTOR)) is not None:
+        # Tushare keeps the factor beside bars that it has adjusted, so the closes must show
+        # that they still need it. A vendor's own previous close has usually done its work.
+        steps = _log_changes(factor, starts)
+        rows = np.flatnonzero(np.abs(steps) > 0)
+        gains = returns[rows] ** 2 - (returns[rows] + steps[rows]) ** 2
+        sums, series = np.cumsum(gains), np.searchsorted(starts, rows, "right")
+        so_far = sums - np.append(0, sums)[np.searchsorted(series, series)]
+        rows = rows[so_far > np.where(stated[rows], _EVIDENCE, -_EVIDENCE)]
+        returns[rows] += steps[rows]
+    if (splits := column(SPLITS)) is not None:
+        # Yahoo lists the splits that it has adjusted for as well as those that it has not.
+        rows = np.setdiff1d(np.flatnonzero(np.abs(splits - 1) > 0), starts)
+        whole = returns[rows] + 100 * np.log(splits[rows], dtype=np.float64)
+        needed = np.abs(whole) < np.abs(returns[rows])
+        returns[rows[needed]], adjusted["stated-split"] = whole[needed], rows[needed]
+    return returns, adjusted
+
+
+def _log_changes(values: NDArray[Any], starts: Rows) -> NDArray[np.float64]:
+    changes = np.empty(len(values))
+    np.divide(values[1:], values[:-1], out=changes[1:], dtype=np.float64)
+    changes[starts] = 1
+    return np.multiply(np.log(changes, out=changes), 100, out=changes)
+
+
+def _use_changes(returns: NDArray[np.float64], starts: Rows, change: NDArray[Any]) -> Rows:
+    """A change that follows the closes on most days departs from them for a dividend."""
+    stated = 100 * np.log1p(change.astype(np.float64) / 100)
+    rows = np.setdiff1d(np.flatnonzero(np.isfinite(stated)), starts, assume_unique=True)
+    series = np.searchsorted(starts, rows, "right")
+    differs = np.abs(stated[rows] - returns[rows]) > _ROUNDING
+    moved = np.abs(returns[rows]) > 2 * _ROUNDING  # a still day agrees in any unit
+    follows = np.bincount(series, moved & ~differs) > 2 * np.bincount(series, differs)
+    rows = rows[differs & follows[series]]
+    returns[rows] = stated[rows]
+    return rows
