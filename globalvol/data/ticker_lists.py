@@ -1,10 +1,10 @@
 """A file of tickers: a plain list, or a table with or without a header."""
 
-import csv
 import re
 from pathlib import Path
 
 from globalvol.data.read import parse_names, read_table
+from globalvol.data.reading.dialect import numbered_rows
 from globalvol.data.reading.encodings import decoded
 from globalvol.data.reading.number_cells import is_number
 from globalvol.data.reading.sources import blamed_on
@@ -35,10 +35,7 @@ def _text_rows(path: str) -> list[list[str]]:
         raw = Path(path).read_bytes()
     text = re.sub(r"#.*", "", "".join(decoded([raw], None, path)))
     separator = next((mark for mark in "\t;|," if mark in text), " ")
-    try:
-        rows = list(csv.reader(text.splitlines(), delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        raise InputError(f"{path}: a quote is not closed.") from None
+    rows = [row for _, row in numbered_rows(iter(text.splitlines()), separator, path)]
     return [list(map(str.strip, row)) for row in rows if any(map(str.strip, row))]
 
 

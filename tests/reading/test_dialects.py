@@ -218,3 +218,11 @@ def test_a_last_line_that_is_cut_short_is_refused(last, write):
         gv.read(write(text + last))
     with pytest.raises(gv.InputError, match="is cut short"):
         gv.read(write(prices.to_csv() + "2023-03-01,195.3"))
+
+
+def test_whole_prices_that_pass_a_thousand(write):
+    close = pd.Series(
+        np.geomspace(100, 5000, 300).round(), pd.bdate_range("2023-01-02", periods=300)
+    )
+    rows = "".join(f"{day:%F};{price:,.0f}\n".replace(",", ".") for day, price in close.items())
+    assert_holds(gv.read(write(f"Date;Close\n{rows}")), close.to_frame("AAA"))

@@ -41,7 +41,7 @@ _PROOFS = {mark: re.compile(_proof(mark)) for mark in ".,"}
 class Numbers(NamedTuple):
     values: pa.ChunkedArray  # floating point, null or NaN where missing
     percent: bool = False  # the cells had percent signs, which leave the values as they are
-    guessed: str = ""  # a cell such as 1,002, read with a decimal point for want of evidence
+    guessed: str = ""  # a cell such as 1,002, whose mark nothing settles
 
 
 def is_number(cell: str) -> bool:
@@ -144,7 +144,6 @@ def mark_of_column(bare: pa.ChunkedArray, likely: str | None) -> tuple[str, str]
         np.median([float(n) for cell in cells if (n := re.sub(r"\D", "", cell)).strip("0")] or [0])
         for cells in (examples, whole)
     )
-    for mark, size in ((_other(seen), large), (seen, large / 1000)):
-        if plain / 3 < size < 3 * plain:
-            return mark, ""
-    return ".", examples[0]
+    mark = _other(seen) if plain > large / 30 else seen if plain else "."
+    size = large / 1000 if mark == seen else large
+    return mark, "" if plain / 3 < size < 3 * plain else examples[0]

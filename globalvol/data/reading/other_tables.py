@@ -72,12 +72,12 @@ def _by_table_mark(
     marked = [cell for cell in cells[:1000].to_pylist() if "," in cell or "." in cell]
     if not marked or not all(is_number(cell) and _THREE_DIGITS.fullmatch(cell) for cell in marked):
         return cells
-    if mark := mark or ("." if sheet.separator == "," else None):
+    points = "." in marked[0] and sheet.separator != ";"  # semicolons go with decimal commas
+    if mark := mark or ("." if sheet.separator == "," or points else None):
         other = "," if mark == "." else "."
         grouped = pc.replace_substring_regex(cells, rf"(\d)[{other}](\d{{3}})", r"\1\2")
         return pc.replace_substring_regex(grouped, rf"[{mark}]\d{{3}}\b", r"\00")
-    # Semicolons go with decimal commas, so there a point needs evidence too.
-    if sheet.separator == ";" and "." in marked[0] and mark_of_column(cells, None)[1]:
+    if "." in marked[0] and mark_of_column(cells, None)[1]:
         raise _unclear(f"{sheet.where}, column {name!r}", marked[0])
     return cells
 

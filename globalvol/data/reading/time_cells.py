@@ -17,7 +17,8 @@ Times = NDArray[np.int64]
 NO_TIME = -1
 _OFFSET = r"(Z|[+-]\d\d:?\d\d)"
 _STAMP = (
-    r"^(?P<date>\d{6,8}|\D*\d+(?:[-/._年년月월] ?\d+){2}[.日일]?|(?:\pL\D*\d+\D+|\d+\PL?\pL\D*)\d+)"
+    r"^(?P<date>\d{6,8}|\D*\d+(?:[-/._年년月월] ?\d+){2}[.日일]?"
+    r"|(?:[A-Za-z]\D*\d+\D+|\d+[-/. ]*[A-Za-z]\D*)\d+)"
     r"[T,:_ -]+(?:at )?"
     r"(?P<h>\d\d?)(?:[:h.]?(?P<m>\d\d)(?::?(?P<s>\d\d)(?:[.,: ]?(?P<f>\d+))?)?)?"
     r"[ \x{202f}]?(?:(?P<half>[AaPp])\.?[Mm]\.?)? ?(?P<zone>[A-Za-z]*(?:[+-]\d\d(?::?\d\d)?)?)$"
@@ -50,9 +51,13 @@ def read_times(cells: pa.Array, *, dated: bool = True) -> Stamps:
         return _counted(text, serials=float(first) < 80_000)
     if iso := re.fullmatch(rf"\d{{4}}-\d\d-\d\d[T ][\d:.]+{_OFFSET}?", first):
         with suppress(pa.ArrowInvalid):  # Arrow's parser is ten times faster than the pattern
-            utc = text.cast(pa.timestamp("ns", "UTC")) if iso[1] else None
-            wall = pc.replace_substring_regex(text, _OFFSET + "$", "") if iso[1] else text
-            return _typed(wall.cast(pa.timestamp("ns")), utc)
+            stamps = text.cast(pa.timestamp("ns", "UTC" if iso[1] else None))
+            if not iso[1] or (
+                iso[1] in ("Z", "+00:00") and pc.all(pc.ends_with(text, iso[1])).as_py()
+            ):
+                return _typed(stamps, stamps if iso[1] else None)
+            wall = pc.replace_substring_regex(text, _OFFSET + "$", "")
+            return _typed(wall.cast(pa.timestamp("ns")), stamps)
     return _matched(text)
 
 
@@ -62,18 +67,25 @@ def _with_a_date(times: pa.Array) -> pa.Array:
         times = pc.utf8_lpad(times, next((w for w in (4, 6, 9, 12) if longest <= w), 15), "0")
     elif re.match(r"0 days |1899-12-3\d ", times[0].as_py()):
         times = pc.replace_substring_regex(times, r"^(0 days |1899-12-3\d )", "")
-    return pc.binary_join_element_wise("1970-01-01", times, " ")
+    dates = pc.if_else(pc.equal(pc.find_substring(times, ":"), 1), "1970-01-01 0", "1970-01-01 ")
+    return pc.binary_join_element_wise(dates, times, "")
 
 
 def _typed(wall: pa.Array, utc: pa.Array | None, zone: str | None = None) -> Stamps:
     unit = {"s": SECOND, "ms": 10**6, "us": 1000, "ns": 1}[wall.type.unit]
     counts = wall.cast(pa.int64()).fill_null(0).to_numpy()
     days, absent = counts // (DAY // unit), np.asarray(wall.is_null())
-    time = np.where(absent, NO_TIME, (counts - days * (DAY // unit)) * unit)
+    time = (counts - days * (DAY // unit)) * unit
+    time[absent] = NO_TIME
     offset = np.broadcast_to(np.nan, len(wall))
     if utc is not None:
         offset = (counts - utc.cast(pa.int64()).fill_null(0).to_numpy()) * unit / MINUTE
-    return Stamps(pa.array(days.astype(np.int32), pa.date32(), mask=absent), time, offset, zone)
+    return Stamps(
+        pa.array(days.astype(np.int32), pa.date32(), mask=absent if wall.null_count else None),
+        time,
+        offset,
+        zone,
+    )
 
 
 def _counted(text: pa.Array, serials: bool) -> Stamps:
