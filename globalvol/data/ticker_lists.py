@@ -3,9 +3,11 @@
 import re
 from pathlib import Path
 
+import pyarrow as pa
+
 from globalvol.data.read import parse_names, read_table
 from globalvol.data.reading.dialect import numbered_rows
-from globalvol.data.reading.encodings import decoded
+from globalvol.data.reading.encodings import as_utf8
 from globalvol.data.reading.number_cells import is_number
 from globalvol.data.reading.sources import blamed_on
 from globalvol.data.reading.synonyms import key
@@ -33,7 +35,7 @@ def tickers_in_file(path: str) -> list[str]:
 def _text_rows(path: str) -> list[list[str]]:
     with blamed_on(path):
         raw = Path(path).read_bytes()
-    text = re.sub(r"#.*", "", "".join(decoded([raw], None, path)))
+    text = re.sub(r"#.*", "", as_utf8(pa.py_buffer(raw), None, path).to_pybytes().decode())
     separator = next((mark for mark in "\t;|," if mark in text), " ")
     rows = [row for _, row in numbered_rows(iter(text.splitlines()), separator, path)]
     return [list(map(str.strip, row)) for row in rows if any(map(str.strip, row))]

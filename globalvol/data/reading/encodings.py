@@ -15,7 +15,9 @@ _ENCODINGS = "utf-8 utf-16 utf-16-le utf-16-be utf-32 cp1252 cp1250 cp1251 cp932
 def as_utf8(data: pa.Buffer, encoding: str | None, where: str) -> pa.Buffer:
     """The text without a byte-order mark, and without a copy if it is UTF-8 already."""
     if encoding or not _is_utf8(data):
-        return pa.py_buffer("".join(decoded([data.to_pybytes()], encoding, where)).encode())
+        raw = data.to_pybytes()
+        text = "".join(decoded([raw], encoding or _detected(raw, where), where))
+        return pa.py_buffer(text.encode())
     return data[3:] if memoryview(data)[:3].tobytes() == codecs.BOM_UTF8 else data
 
 
@@ -31,6 +33,8 @@ def decoded(
                 "".encode(encoding)  # refuses a codec that is not for text, such as hex
                 decoder = codecs.getincrementaldecoder(encoding)(errors)
             yield decoder.decode(piece).removeprefix("\ufeff")
+        if decoder:
+            yield decoder.decode(b"", final=True)
     except LookupError:
         raise InputError(f"{option('encoding', encoding)} is not a known encoding.") from None
     except UnicodeError:

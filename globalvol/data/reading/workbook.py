@@ -72,7 +72,7 @@ def _grids(data: bytes, where: str, wanted: str | None) -> dict[str, list[list[s
     for tab in (tab for tab in tabs if tab.end):
         # A date or a name merged down several rows, as pandas writes an index, is in each of them.
         for (top, left), (bottom, right) in tab.merged_cell_ranges:
-            if left == right < min(2, tab.end[1]):
+            if left == right < min(2, len(grids[tab.name][0]) - 1):
                 for cells in grids[tab.name][top + 1 : bottom + 1]:
                     cells[left] = grids[tab.name][top][left]
     return {title: rows for title, rows in grids.items() if any(map(any, rows[:_HEAD_ROWS]))}
