@@ -112,7 +112,7 @@ class _Table:
 
         def piece(start: int) -> Piece:
             span = slice(start, start + _PIECE_ROWS)
-            columns = {DAY: days[span]}
+            columns: dict[str, NDArray[Any]] = {DAY: days[span]}
             if late is not None:
                 columns[LATE] = (late if rows is None else late[rows])[span]
             if prices:
