@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from arguments import existing, new_parser
 
-from globalvol.data.dates import SECOND
+from globalvol.data.clock import SECOND
 from globalvol.orderbook import read_days
 from globalvol.orderbook.events import PRICE_UNITS
 from globalvol.orderbook.replay import replay

@@ -1,4 +1,4 @@
-"""Dates are held as int32 days since 1970-01-01, as Arrow's date32 is. Times are nanoseconds."""
+"""Dates are held as int32 days since 1970-01-01, as Arrow's date32 is."""
 
 import datetime
 import re
@@ -12,9 +12,6 @@ DateLike = str | int | datetime.date | np.datetime64
 NO_DAY = np.iinfo(np.int32).min
 TRADING_YEAR = 252  # days
 MAX_DAYS = 1_000_000  # in a window or between refits: longer than any series
-SECOND = 10**9
-MINUTE = 60 * SECOND
-DAY = 1440 * MINUTE
 _EPOCH = datetime.date(1970, 1, 1)
 
 
@@ -44,9 +41,3 @@ def weekday(days: NDArray[np.integer]) -> NDArray[np.integer]:
 
 def iso(day: int | np.integer) -> str:
     return str(np.datetime64(int(day), "D"))
-
-
-def hours_and_minutes(time: int) -> str:
-    """As a clock shows it, but 24:00 for the day's end."""
-    minutes = 1440 if time == DAY else time // MINUTE % 1440
-    return f"{minutes // 60:02}:{minutes % 60:02}"

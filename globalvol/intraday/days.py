@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from globalvol.data.dates import MINUTE, hours_and_minutes, iso
+from globalvol.data.clock import MINUTE, hours_and_minutes
+from globalvol.data.dates import iso
 from globalvol.errors import InputError, nearest, option, warn
 from globalvol.intraday.cleaning import ALL_EXCHANGES, Cleaner, PricePath, usual_step
 from globalvol.intraday.ingest import ingest

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from globalvol.data.dates import DAY, MINUTE
+from globalvol.data.clock import DAY, MINUTE
 from globalvol.data.options import ReadOptions
 from globalvol.data.reading.number_cells import read_numbers
 from globalvol.data.reading.paths import paths_of

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from globalvol.data.dates import MINUTE
+from globalvol.data.clock import MINUTE
 from globalvol.data.reading.time_cells import Times
 from globalvol.intraday.measures import Values, subsampled_variance
 

@@ -5,7 +5,7 @@ import zoneinfo
 from dataclasses import dataclass, field
 from typing import Any
 
-from globalvol.data.dates import DAY, MINUTE, SECOND
+from globalvol.data.clock import DAY, MINUTE, SECOND
 from globalvol.data.options import described, given_options
 from globalvol.errors import InputError, check_choice, nearest, option
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from globalvol.data.dates import MINUTE, to_dates
+from globalvol.data.clock import MINUTE
+from globalvol.data.dates import to_dates
 from globalvol.errors import InputError, option
 from globalvol.intraday import measures, noise
 from globalvol.intraday.days import Days

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.dates import DAY, MINUTE, hours_and_minutes, to_day
+from globalvol.data.clock import DAY, MINUTE, hours_and_minutes
+from globalvol.data.dates import to_day
 from globalvol.errors import InputError, option
 from globalvol.intraday.options import RealizeOptions
 

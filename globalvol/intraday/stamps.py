@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from globalvol.data.dates import DAY, MINUTE, NO_DAY
+from globalvol.data.clock import DAY, MINUTE
+from globalvol.data.dates import NO_DAY
 from globalvol.data.reading.date_columns import read_dates
 from globalvol.data.reading.sheet import as_text
 from globalvol.data.reading.time_cells import NO_TIME, Times, read_times

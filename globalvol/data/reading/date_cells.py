@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from globalvol.data.dates import DAY, NO_DAY, to_day
+from globalvol.data.clock import DAY
+from globalvol.data.dates import NO_DAY, to_day
 from globalvol.data.reading.synonyms import key
 
 _MONTHS = {

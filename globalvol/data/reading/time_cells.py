@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from globalvol.data.dates import DAY, MINUTE, SECOND
+from globalvol.data.clock import DAY, MINUTE, SECOND
 from globalvol.data.reading.date_cells import SERIAL_OF_EPOCH, unix_unit
 from globalvol.data.reading.sheet import as_text
 

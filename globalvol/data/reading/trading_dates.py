@@ -11,9 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from globalvol.data.dates import MINUTE, hours_and_minutes, iso, weekday
+from globalvol.data.clock import MINUTE, hours_and_minutes
+from globalvol.data.dates import iso, weekday
 from globalvol.data.reading.pieces import DAY, VALUE, Piece
-from globalvol.data.reading.sheet import as_text, encoded
+from globalvol.data.reading.sheet import encoded
 from globalvol.data.reading.time_cells import read_times
 from globalvol.errors import InputError, option
 
@@ -37,7 +38,9 @@ def late_minutes(column: pa.ChunkedArray) -> NDArray[np.int16] | None:
     if pa.types.is_date(column.type):
         return None
     cells = (c.dictionary if hasattr(c, "dictionary") else pc.unique(c) for c in column.chunks)
-    if not any(pc.any(pc.match_substring_regex(as_text(c), _AFTERNOON)).as_py() for c in cells):
+    if not any(
+        pc.any(pc.match_substring_regex(c.cast(pa.string()), _AFTERNOON)).as_py() for c in cells
+    ):
         return None
     coded = encoded(column)
     distinct = _late(coded.dictionary)

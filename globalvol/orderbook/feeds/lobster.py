@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.dates import DAY, SECOND
+from globalvol.data.clock import DAY, SECOND
 from globalvol.data.reading.sources import blamed_on
 from globalvol.errors import InputError
 from globalvol.orderbook import replay as codes

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from globalvol.data.dates import DAY, MINUTE, NO_DAY
+from globalvol.data.clock import DAY, MINUTE
+from globalvol.data.dates import NO_DAY
 from globalvol.data.reading.date_columns import read_dates
 from globalvol.data.reading.synonyms import match_columns
 from globalvol.errors import InputError
