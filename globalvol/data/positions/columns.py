@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn, Self
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from globalvol.data.positions.units import Unit, split_heading
+from globalvol.data.positions.units import CODES, Unit, split_heading
 from globalvol.data.read import parse_names, parse_numbers
 from globalvol.data.reading.synonyms import is_missing, key, match_columns
 from globalvol.errors import InputError
@@ -40,6 +40,7 @@ _VOCABULARY = {
     "currency": """currency ccy cur curr crncy currencycode currencyprimary positioncurrency
         tradingcurrency tradecurrency pricecurrency quotecurrency wahrung devise 币种 通貨""",
     "value currency": "valuecurrency marketvaluecurrency valueccy",
+    "scale": "scale unit units valueunit valueunits valuescale",
     "rate": "fxratetobase ratetobase",
     "class": """securitytype assettype assetclass assetcategory instrumenttype sectype producttype
         investmenttype type""",
@@ -54,6 +55,7 @@ _VOCABULARY = {
         opendate opendatetime entrydate""",
     "proxy": "proxy",
 }
+_QUANTITY = r"^(net|signed|current|total|open|numberof|noof|num)+(qty|quantity|shares|position)$"
 _IS_VALUE = {"value": _VOCABULARY["value"]}
 
 
@@ -66,9 +68,13 @@ class Holdings:
     headings: dict[str, str]  # by role
     places: NDArray[np.int64]  # each row's place in the whole table
     notes: list[str]
+    _cells: dict[str, NDArray[Any]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, table: pa.Table, where: str) -> Self:
+        if table.column_names[1:2] == ["Header"] and table.column_names[0] != "Open Positions":
+            raise InputError(f"{where}: of this statement, keep only the rows 'Open Positions'.")
+        table = table.drop_columns([f.name for f in table.schema if pa.types.is_nested(f.type)])
         # Of several values, the one in the base currency is matched, and a local one last.
         names = sorted(table.column_names, key=lambda name: split_heading(name)[1].rank)
         bare = [split_heading(name)[0] for name in names]
@@ -80,16 +86,30 @@ class Holdings:
             headings["value"] = headings.pop("exposure")
         if "series" not in headings or not {"value", "long"} & headings.keys():
             raise InputError(f"{where}: {_lacking(headings, table.column_names)}")
-        return cls(table, where, headings, np.arange(len(table)), [])
+        rows = cls(table, where, headings, np.arange(len(table)), [])
+        for name in [name for name in names if name not in headings.values()]:
+            if re.search(_QUANTITY, key(name)):
+                headings.setdefault("quantity", name)
+            codes = set(rows.cells(name)) - {""} if name in rows.worded else set()
+            if len(codes) > 1 and {code.upper() for code in codes} <= set(CODES.split()):
+                headings.setdefault("currency", name)
+        return rows
 
     def __len__(self) -> int:
         return len(self.table)
 
     def cells(self, heading: str) -> NDArray[Any]:
         """Each cell as it was typed, or '' for one such as `--`. NA is a ticker."""
-        cells, named = parse_names(self.table[heading]), heading == self.headings["series"]
-        blank = {cell for cell in set(cells) if is_missing(cell) and not (named and cell.isalpha())}
-        return np.array(["" if cell in blank else cell for cell in cells], object)
+        if heading not in self._cells:
+            cells, named = parse_names(self.table[heading]), heading == self.headings["series"]
+            blank = {c for c in set(cells) if is_missing(c) and not (named and c.isalpha())}
+            self._cells[heading] = np.array(["" if c in blank else c for c in cells], object)
+        return self._cells[heading]
+
+    @property
+    def worded(self) -> list[str]:
+        """The headings of the columns that may hold words."""
+        return [each.name for each in self.table.schema if not pa.types.is_floating(each.type)]
 
     def text(self, role: str) -> NDArray[Any]:
         if role not in self.headings:
@@ -98,6 +118,8 @@ class Holdings:
 
     def matches(self, role: str, pattern: str) -> Marks:
         """The rows whose cell has the pattern in it, in either case."""
+        if role not in self.headings:
+            return np.zeros(len(self), np.bool_)
         return found(pattern, self.text(role))
 
     def numbers(self, role: str) -> Values:

@@ -12,10 +12,10 @@ def check_currency(rows: Holdings, cash: Marks) -> None:
     own = np.where(cash & np.isin(names, CODES.split()), names, own)
     stated = [rows.text("value currency")]
     for role in ("value", "long", "short"):
-        if not rows.is_words(role):
+        if role in rows.headings and not rows.is_words(role):
             cells = rows.text(role)
             stated.append(np.where(cells != "", rows.unit(role).currency, ""))
-            stated.append(np.array(list(map(sign_in_cell, cells)), object))
+            stated.append(_signs(rows, role))
     converted = is_converted(rows) or "rate" in rows.headings
     if "rate" in rows.headings and not is_converted(rows):
         stated = []
@@ -25,7 +25,7 @@ def check_currency(rows: Holdings, cash: Marks) -> None:
             f"the values are in different currencies: {_listed(signs)}. They cannot be added, and "
             "are not converted. Add a column 'value_base' with each in one currency."
         )
-    quoted = np.array(list(map(sign_in_cell, rows.text("price"))), object)
+    quoted = _signs(rows, "price")
     if _differ(signs := _holders(names, [*stated, own, quoted])):
         if not (converted or any(map(np.any, stated))):
             rows.refuse(
@@ -43,6 +43,12 @@ def is_converted(rows: Holdings) -> bool:
     """Whether the values are said to be in a currency other than each position's own."""
     named = min(rows.unit("value").rank, rows.unit("long").rank) < 0
     return named or "value currency" in rows.headings
+
+
+def _signs(rows: Holdings, role: str) -> np.ndarray:
+    if rows.headings.get(role) not in rows.worded:
+        return np.full(len(rows), "", object)
+    return np.array(list(map(sign_in_cell, rows.text(role))), object)
 
 
 def _holders(names: np.ndarray, columns: list[np.ndarray]) -> dict[str, list[str]]:

@@ -14,7 +14,8 @@ _CODE = "|".join(CODES.split())
 _CASH = (
     rf"^\$?((total|net|free|futures|settled|{_CODE})[ _:-])?cash"
     rf"([ _:-]*(&|and|cash|investments?|equivalents?|balance|sweep|money market|\(?({_CODE})\)?))*$"
-    rf"|^(cur:)?({_CODE})$|^(pending activity|money market|margin balance)$|^[a-z0-9]+\*\*$"
+    rf"|^(cur:)?({_CODE})$|^(us dollars?|pending activity|money market|margin balance)$"
+    r"|^[a-z0-9]+\*\*$"
 )
 _CASH_CLASS = r"^(cash|money market|currency$)"
 _ACCOUNT_TYPES = {"cash", "margin", "short", ""}
@@ -50,7 +51,7 @@ def total_rows(rows: Holdings, tickers: Collection[str]) -> Marks:
     doubtful = (worded | unnamed) & ~totals
     parts = np.where(totals | doubtful, 0, np.nan_to_num(values))
     readings = (parts, np.abs(parts), np.where(short_rows(rows), -np.abs(parts), parts))
-    for row in np.flatnonzero(doubtful & np.isnan(rows.numbers("price"))):
+    for row in np.flatnonzero(doubtful & np.isnan(rows.numbers("price"))).tolist():
         least = 2 if priced[row] or unnamed[row] else 1
         if not any(_is_sum(values[row], each, row, least) for each in readings):
             continue

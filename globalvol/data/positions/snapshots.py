@@ -15,7 +15,7 @@ _OWN_HEADINGS = {"date", "series", "value", "proxy"}
 def snapshot_days(rows: Holdings) -> NDArray[np.int32]:
     """The date of the snapshot that each row is in, or NO_DAY if the book is undated."""
     headings = rows.headings
-    role = next((role for role in ("snapshot", "date") if role in headings), None)
+    role: str | None = next((role for role in ("snapshot", "date") if role in headings), None)
     if role is None and "trade date" in headings and not rows.values_are(MARKET_VALUES):
         role = "trade date"
     if role is None:
@@ -50,7 +50,8 @@ def _are_snapshots(rows: Holdings, books: list[list[str]]) -> bool:
     kept = sum(len(a & b) for a, b in pairs) / sum(min(len(a), len(b)) for a, b in pairs)
     if max(map(len, books)) > 1:
         documented = set(rows.table.column_names) <= _OWN_HEADINGS
-        return kept >= 0.5 or (documented and len(set(books[0])) > 1)
+        least = 0.5 if all(a & b for a, b in pairs) else 0.8
+        return kept >= least or (documented and len(set(books[0])) > 1)
     # Lots of one series are all valued at today's price, and its snapshots are not.
     quantities = rows.numbers("quantity")
     with np.errstate(all="ignore"):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from globalvol.data.positions.columns import EXPOSURES, Holdings, Marks, Values
-from globalvol.data.positions.units import scale_in_title
+from globalvol.data.positions.columns import EXPOSURES, Holdings, Marks, Values, found
+from globalvol.data.positions.units import scale_in_title, split_heading
 from globalvol.data.reading.synonyms import key
 
 _LONG = "long l lng buy b bought bot buytoopen longposition kauf achat 多 多头 买入 買 買建"
@@ -46,6 +46,11 @@ def listed_values(rows: Holdings) -> Values:
         scale = scale_in_title(rows.title)
     if scale > 1:
         rows.note(f"The values are given in units of {scale:,.0f}, and were multiplied by that.")
+    elif rows.is_words("scale") and (words := rows.text("scale")).any():
+        scales = np.array([split_heading(word)[1].scale for word in words])
+        if (scales > 1).any():
+            rows.note(f"The values were multiplied as {headings['scale']!r} says.")
+        return values * scales
     return values * scale
 
 
@@ -122,7 +127,9 @@ def _sides(rows: Holdings) -> dict[str, Values]:
     """By column: 1 for long, -1 for short, 0 where it does not say and NaN for another word."""
     sides, headings = {}, rows.headings
     labels = {headings.get(role) for role in ("series", "proxy", "description")}
-    for heading in rows.table.column_names:
+    for heading in dict.fromkeys(
+        [*rows.worded, *filter(None, map(headings.get, ("side", "short")))]
+    ):
         cells = rows.cells(heading)
         keys = {cell: key(cell) for cell in set(cells)}
         words = [keys[cell] for cell in cells]
@@ -139,6 +146,7 @@ def _sides(rows: Holdings) -> dict[str, Values]:
         elif heading in labels or any(word in key(heading) for word in _NEVER_SIDES):
             continue
         elif key(heading) in _MAY_BE_SIDES.split():
+            said[found(r"\w short$", cells)] = -1  # as in `Equity Short`
             if (said < 0).any():
                 sides[heading] = np.nan_to_num(said)
         elif np.isfinite(said[cells != ""]).all() and (
