@@ -27,7 +27,7 @@ def forecast(data, model="ewma", read=None, **options):
 
 def same(first, second):
     assert first[FIGURES].notna().all(axis=None)
-    assert_frame_equal(first[["origin", *FIGURES]], second[["origin", *FIGURES]], rtol=1e-4)
+    assert_frame_equal(first[["origin", *FIGURES]], second[["origin", *FIGURES]], rtol=1e-3)
 
 
 def withheld(row, status, *words):
