@@ -34,6 +34,7 @@ nav:
       - Moving from arch: from-arch.md
   - Guides:
       - data.md
+      - Data checks: checks.md
       - forecasting.md
       - positions.md
       - backtests.md

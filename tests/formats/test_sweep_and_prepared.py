@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
 
 import globalvol as gv
 from globalvol.cli.main import main
@@ -49,3 +50,18 @@ def test_a_prepared_file_of_format_1_gives_the_returns_of_its_prices():
     returns = rows.pivot(index="date", columns="series", values="return")
     assert list(returns.index) == list(prices.index[1:])
     assert_allclose(returns, 100 * np.log(prices).diff()[1:], atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::globalvol.errors.GlobalvolWarning")
+def test_format_2_of_a_prepared_file_and_a_stream_keep_a_doubt_and_the_last_close():
+    prices = pd.read_csv(HERE / "simulated.csv", index_col="date", parse_dates=True).iloc[:, :2]
+    prices.iloc[-3:, 0] /= 2
+    expected = gv.load("ewma").forecast(prices).to_frame()
+    assert list(expected["status"]) == ["possible-split", "ok"]
+    prepared = gv.read(HERE / "prepared-format-2.parquet")
+    assert_frame_equal(gv.load("ewma").forecast(prepared).to_frame(), expected)
+
+    stream = gv.Stream.load(HERE.parent / "forecasting" / "stream-format-2")
+    with pytest.raises(gv.InputError, match="with a close of"):
+        stream.update(gv.read(0.8 * prices[-2:], kind="prices"))
+    assert_frame_equal(stream.update(prepared.tail(1)).to_frame(), expected)
