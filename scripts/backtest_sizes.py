@@ -73,14 +73,15 @@ def failures(days: int, series: int, forecaster: str, columns: str) -> str:
 
 def main() -> None:
     parser = new_parser(__doc__)
-    parser.add_argument("--series", type=int, default=1000, help="simulated for each figure")
+    parser.add_argument("--series", type=int, default=1000, help="of right forecasts; a fifth of wrong")
     parser.add_argument("--days", type=int, nargs="+", default=[250, 500, 2500])
     flags = parser.parse_args()
     warnings.simplefilter("ignore", gv.GlobalvolWarning)
     print("| Forecasts |", " | ".join(f"{days:,} days" for days in flags.days), "|")
     print("|---|" + "---:|" * len(flags.days))
     for name, case in CASES.items():
-        cells = (failures(days, flags.series, *case) for days in flags.days)
+        series = flags.series if case[0] == "right" else flags.series // 5
+        cells = (failures(days, series, *case) for days in flags.days)
         print(f"| {name} |", " | ".join(cells), "|", flush=True)
 
 

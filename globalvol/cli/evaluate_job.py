@@ -17,17 +17,18 @@ from globalvol.cli.outputs import (
 from globalvol.cli.overrides import compose_config
 from globalvol.data.dates import iso, to_day
 from globalvol.data.panel import RV, Panel
-from globalvol.data.portfolios import random_portfolios
+from globalvol.data.portfolios import MOST_PORTFOLIOS, random_portfolios
 from globalvol.data.source import load_panel, require_rv_column
 from globalvol.data.splits import DataOptions, split_dates, split_series
-from globalvol.errors import InputError, check_choice
+from globalvol.errors import InputError, check_choice, check_range
 from globalvol.evaluation.entrants import common_target, forecasters
 from globalvol.evaluation.evaluate import check_role, evaluate
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.table_options import TableOptions
-from globalvol.models.forecaster import TARGETS, Forecaster
+from globalvol.models.forecaster import TARGETS, Forecaster, whole_days
 from globalvol.models.inputs import market_of
 from globalvol.models.options import split_options
+from globalvol.models.paths import Horizon
 from globalvol.models.variance import own_columns
 from globalvol.output import claimed, together, write_text
 from globalvol.progress import progress
@@ -88,6 +89,9 @@ def _configure(keys: Sequence[str]) -> EvaluateConfig:
         raise InputError("There is no key 'model'. Did you mean 'models'?")
     config = compose_config("evaluate", EvaluateConfig, keys)
     check_role(config.role)
+    Horizon(config.horizon, config.paths, config.seed)  # refused before the data is read
+    whole_days(config.window, config.refit)
+    check_range("evaluate.n_portfolios", config.evaluate.n_portfolios, 1, MOST_PORTFOLIOS)
     check_choice("format", config.format, [suffix[1:] for suffix in SUFFIXES])
     check_choice("target", config.target, TARGETS)
     if config.target == RV and not any(key.startswith("models=") for key in keys):

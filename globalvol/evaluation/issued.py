@@ -17,12 +17,7 @@ import pyarrow as pa
 from globalvol.data.dates import NO_DAY, iso
 from globalvol.data.read import parse_dates, parse_names, parse_numbers, read_table
 from globalvol.errors import InputError, check_range
-from globalvol.evaluation.table_columns import (
-    contradicted_names,
-    find_columns,
-    named_horizon,
-    tail_of_label,
-)
+from globalvol.evaluation.table_columns import contradicted_names, find_columns, tail_of_label
 from globalvol.evaluation.table_options import MOST_DAYS, MOST_LEVELS, TableOptions, table_option
 from globalvol.models.forecast import Forecast
 from globalvol.models.levels import DEFAULT_LEVELS
@@ -133,18 +128,10 @@ def _read_one(source: Any, options: TableOptions, in_money: bool) -> tuple[pd.Da
     if in_money and not options.var_column:
         money = {role: f"money_{header}" for role, header in headers.items()}
         headers |= {role: header for role, header in money.items() if header in table.column_names}
-    doubt = ""
-    if not options.horizon and "horizon" not in headers and (days := named_horizon(headers)) > 1:
-        options = replace(options, horizon=days)
-        if "realized" in headers and options.dated_by != "origin":
-            doubt = (
-                f"{where} names a {days}-day VaR, and {headers['realized']!r} may be one day's "
-                f"outcome. If it covers {days} days, give {table_option('horizon', days)}."
-            )
     columns: dict[str, Any] = {
         "returns": options.returns or _kind_of_returns(table.column_names, headers),
         "ours": _OUR_COLUMNS.issubset(table.column_names),
-        "doubt": doubt,
+        "doubt": "",
         "model": "",
         "series": "",
         "horizon": options.horizon or 1,

@@ -80,12 +80,6 @@ def contradicted_names(found: Mapping[str, str], options: TableOptions) -> list[
     return cautions
 
 
-def named_horizon(found: Mapping[str, str]) -> int:
-    """The days that the VaR columns' names agree on, as in `VaR_99_10d`, or else 1."""
-    days = {_days_in_name(header) for role, header in found.items() if role.startswith("VaR_")}
-    return (days.pop() or 1) if len(days) == 1 else 1
-
-
 def _tail_columns(headers: Sequence[str], options: TableOptions, where: str) -> dict[str, str]:
     def named(chosen: Sequence[str], words: str) -> list[str]:
         pattern = rf"({_LEVEL}{_GAP})?({words})({_GAP}{_LEVEL}[)\]]?)?"

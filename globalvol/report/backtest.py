@@ -48,7 +48,7 @@ _METHOD = (
     "With only a few expected, it rejects correct models too often.",
     "ES is McNeil and Frey's test of whether losses beyond VaR are deeper than ES said. "
     "It needs five exceedances.",
-    "Those five are shown for reference. One of them is often below 0.05 by chance.",
+    "Those five are for reference. One of them is often below 0.05 by chance.",
 )
 
 
@@ -60,7 +60,7 @@ def backtest_page(result: Backtest) -> Page:
     if _has_many(result) and len(result.summary()):
         page.add(_summary_table(result))
         page.subheading("Worst series first")
-    page.add(results_table(result), max_rows=40)
+    page.add(results_table(result, single_tests=False), _single_tests_table(result), max_rows=40)
     page.heading("VaR over outcomes")
     page.add(*_tracks(result))
     if len((exceedances := _exceedances_table(result)).frame):
@@ -81,9 +81,10 @@ def print_backtest(result: Backtest) -> None:
     print_conclusion(verdict(result))
     if _has_many(result) and len(result.summary()):
         show(_summary_table(result), 40)
-        show(results_table(result), 15, "Worst series first. ")
+        show(results_table(result, single_tests=False), 15, "Worst series first. ")
     else:
-        show(results_table(result), 60)
+        show(results_table(result, single_tests=False), 60)
+        show(_single_tests_table(result), 60)
     if len((exceedances := _exceedances_table(result)).frame):
         show(exceedances, 15)
 
@@ -126,7 +127,7 @@ def verdict(result: Backtest) -> Conclusion:
     return Conclusion(headline, reasons, "warn" if doubtful else _ZONE_TONES[worst])
 
 
-def results_table(result: Backtest) -> Table:
+def results_table(result: Backtest, *, single_tests: bool = True) -> Table:
     rows = _worst_first(result).copy()
     tones = {
         "Zone": [_ZONE_TONES.get(zone, "") for zone in rows["zone"]],
@@ -141,12 +142,21 @@ def results_table(result: Backtest) -> Table:
     p_values = dict.fromkeys(["p", *_TEST_TITLES.values()], P_VALUE)
     return Table(
         "tests",
-        _titled(rows[[*_keys(result), *shown, *TESTS]]),
+        _titled(rows[[*_keys(result), *shown, *(TESTS * single_tests)]]),
         f"Beside the zone are the exceedances in the last {BASEL_DAYS} days"
         f"{', plus the days with no VaR or no outcome' * bool(rows['zone_missing'].sum())}. "
-        "The verdict fails where its p is below 0.05. The last five are single tests' p-values.",
+        "The verdict fails where its p is below 0.05.",
         {"Level": "g", "Exceeded": ",.0f", "Expected": ",.1f", **p_values},
         tones=tones,
+    )
+
+
+def _single_tests_table(result: Backtest) -> Table:
+    return Table(
+        "single-tests",
+        _titled(_worst_first(result)[[*_keys(result), *TESTS]]),
+        "The p-values of the usual single tests, for reference.",
+        {"Level": "g", **dict.fromkeys(_TEST_TITLES.values(), P_VALUE)},
     )
 
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import globalvol as gv
-from globalvol.report.backtest import backtest_page, results_table, verdict
+from globalvol.report.backtest import results_table, verdict
 from globalvol.report.evaluation import EvaluationReport
 
 
@@ -43,13 +43,13 @@ def test_a_doubtful_table_is_warned_of_and_never_green(one, change, options, mes
         result = gv.backtest(change(one), **options)
 
     assert verdict(result)[2] != "good"
-    stops = message not in ("6 times too small", "are missing on", "says another level")
+    stops = not any(word in message for word in ("too small", "missing on", "says"))
     assert (result.results.verdict.item() == "none") == stops
     if stops:
         assert message in result.results.message.item()
         assert result.results[["exceedances", "kupiec_p"]].isna().all(axis=None)
         assert result.exceedances.empty
-        assert "There is no verdict" in backtest_page(result).html()
+        assert verdict(result)[0] == "There is no verdict."
         assert gv.backtest(change(one), **options, as_written=True).results.zone.item()
 
 
