@@ -34,7 +34,7 @@ def fault_p_values(
     # Series of about one length share a simulation.
     signs, smallest = _simulated(min(int(float(f"{n:.2g}")), _MOST_DAYS), tuple(levels.items()))
     order = np.sort(var)
-    ranks = sum(np.searchsorted(order, var[hits], side) for side in ("left", "right")) / (2 * n)
+    ranks = (order.searchsorted(var[hits]) + order.searchsorted(var[hits], "right")) / (2 * n)
     days = np.flatnonzero(hits)[None] + 1
     own = _signs(days, days > 0, ranks[None], n)
     weighted = _weighted(hits.sum(keepdims=True), n, p, own, signs[p], np.array([es_p]))[:, 0]

@@ -129,7 +129,7 @@ def verdict(result: Backtest) -> Conclusion:
 
 def results_table(result: Backtest, *, single_tests: bool = True) -> Table:
     rows = _worst_first(result).copy()
-    tones = {
+    tones: dict[str, list[str]] = {
         "Zone": [_ZONE_TONES.get(zone, "") for zone in rows["zone"]],
         "Desk": ["bad" if word == "breached" else "" for word in rows["desk_limit"]],
         "Verdict": [{PASS: "", NO_VERDICT: "warn"}.get(word, "bad") for word in rows["verdict"]],
