@@ -142,7 +142,8 @@ class Sweep:
         for job in {(job.get("data"), job.get("data.path")): job for job in started}.values():
             config = to_object(compose_node("train", RunConfig, self._overrides(job)))
             register_network(config)
-            RunFolder(self.folder.folder_of(job)).require_data(prepare_run(config, None).panel)
+            run = RunFolder(self.folder.folder_of(job))
+            run.require_data(prepare_run(run.as_started(config), None).panel, config.data)
 
     def _check_recipe(self, job: Job) -> None:
         """A model's or an experiment's config file may have been edited since `job` last ran."""

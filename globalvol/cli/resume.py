@@ -56,7 +56,7 @@ def _resumed(given: RunConfig, folder: RunFolder, named: tuple[str, ...]) -> Run
         saved["logger"] = asdict(given.logger)
     config: Any = OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(type(given)), saved))
     register_network(config)
-    return config
+    return folder.as_started(config)
 
 
 def register_network(config: RunConfig) -> None:

@@ -41,15 +41,22 @@ def mapped_panel(folder: Path, load: Callable[[], Panel]) -> Panel:
     )
 
 
-def file_stamps(data: DataOptions) -> dict[str, str]:
-    """For each source that `data` names, a digest of its files' names and contents."""
+def source_files(data: DataOptions) -> dict[str, list[str]]:
+    """The files of each source that `data` names."""
     market = data.market and data.market.removesuffix(":same-close")
     sources = [data.path, data.labels, None if market == "mean" else market]
-    stamps = {}
-    for name in filter(None, sources):
-        files = paths_of(name, any_format=bool(data.reader) and name == data.path)
-        stamps[name] = digest([[file, file_digest(file)] for file in files or ()])
-    return stamps
+    return {
+        name: paths_of(name, any_format=bool(data.reader) and name == data.path) or []
+        for name in filter(None, sources)
+    }
+
+
+def file_stamps(data: DataOptions) -> dict[str, str]:
+    """For each source that `data` names, a digest of its files' names and contents."""
+    return {
+        name: digest([[file, file_digest(file)] for file in files])
+        for name, files in source_files(data).items()
+    }
 
 
 def file_digest(file: str | Path) -> str:

@@ -8,10 +8,11 @@ model/  scores.parquet  report.html  metrics.json     written in this order, at 
 """
 
 import datetime
+import math
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,10 @@ import numpy as np
 import yaml
 
 from globalvol import __version__
+from globalvol.data.mapped import source_files
 from globalvol.data.panel import Panel
-from globalvol.errors import DivergedError, InputError
+from globalvol.data.splits import DataOptions
+from globalvol.errors import DivergedError, InputError, warn
 from globalvol.models.storage import reading
 from globalvol.output import claimed, contents, remove, together, write_json, write_text
 from globalvol.training.config import RunConfig
@@ -76,26 +79,48 @@ class RunFolder:
         with reading(self.path, self._record.name, "run", FORMAT) as record:
             return record
 
-    def require_data(self, panel: Panel) -> None:
-        if self._read_record().get("data") != _fingerprint(panel):
+    def as_started(self, config: RunConfig) -> RunConfig:
+        """`config`, with the options that read the data as it was read when the run began."""
+        if config.data.path is None or not self._predates_trust():
+            return config
+        return replace(config, data=replace(config.data, trust=["filler", "unit-slips"]))
+
+    def _predates_trust(self) -> bool:
+        """Whether the run's reader left filler and pence slips in, as release 0.1.0 did."""
+        return "trust" not in self.saved_config()["data"]
+
+    def require_data(self, panel: Panel, data: DataOptions) -> None:
+        """Refuse data that has changed since the run began.
+
+        An earlier reader's panel cannot always be made again, as where a file states its splits.
+        Its files must then have been left alone.
+        """
+        record = self._read_record()
+        if record.get("data") == _fingerprint(panel):
+            return
+        started = datetime.datetime.fromisoformat(record["started"]).timestamp()
+        if not (self._predates_trust() and _last_change(data) < started):
             raise InputError(f"{panel.source} has changed since {self.path} was started.")
+        warn(
+            f"{panel.source} is unchanged, but this release reads it differently from the one that "
+            f"started {self.path}. The run continues on the new reading."
+        )
 
     @contextmanager
     def claim(self, config: RunConfig, panel: Panel) -> Iterator[None]:
         """Hold the folder for one process. A new run that is refused or diverges leaves nothing."""
-        data, source = _fingerprint(panel), panel.source
-        del panel  # a process may go on with only its share
         with claimed(self.path):
             fresh = not (config.resume and self.holds_a_run) or self.metrics.exists()
             if fresh:
                 self.require_free()
                 now = datetime.datetime.now(datetime.UTC).isoformat()
-                record = {"format": FORMAT, "globalvol": __version__, "started": now, "data": data}
+                record = {"format": FORMAT, "globalvol": __version__, "started": now}
                 with together():
                     write_text(self._config, yaml.safe_dump(asdict(config), sort_keys=False))
-                    write_json(self._record, record)
-            elif self._read_record().get("data") != data:
-                raise InputError(f"{source} has changed since {self.path} was started.")
+                    write_json(self._record, record | {"data": _fingerprint(panel)})
+            else:
+                self.require_data(panel, config.data)
+            del panel  # a process may go on with only its share
             try:
                 yield
             except (InputError, DivergedError):
@@ -111,6 +136,19 @@ def _flat(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
             yield from _flat(value, f"{prefix}{key}.")
         else:
             yield prefix + key, value
+
+
+def _last_change(data: DataOptions) -> float:
+    """When the files that `data` names were last written, renamed or replaced."""
+    if data.path is None or data.reader:
+        return math.inf
+    paths: list[Path] = []
+    for name, files in source_files(data).items():
+        paths += map(Path, files)
+        if not Path(name).expanduser().is_file():  # a folder shows that it has lost a file
+            paths += {Path(file).parent for file in files}
+    stats = [stat for path in paths if path.exists() for stat in (path.stat(), path.lstat())]
+    return max((max(stat.st_mtime, stat.st_ctime) for stat in stats), default=math.inf)
 
 
 def _fingerprint(panel: Panel) -> str:

@@ -1,14 +1,18 @@
 import json
+import shutil
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
+import globalvol as gv
 from globalvol.cli.main import main
+from globalvol.training.folder import _fingerprint
 from globalvol.training.module import Training
 from globalvol.training.watcher import Watcher
 
@@ -158,3 +162,34 @@ def test_a_run_saved_before_a_key_existed_still_resumes(train, interrupted):
     assert "cosine" not in config.read_text()
     train("resume=true")
     assert outcome("run") == outcome("unbroken")
+
+
+@pytest.mark.parametrize("stated_split", [False, True])
+def test_a_released_run_resumes_on_its_file_though_the_reader_has_changed(
+    train, interrupted, capsys, stated_split
+):
+    closes = 50 * np.exp(np.random.default_rng(0).normal(0, 0.01, 300).cumsum())
+    closes[50:90] = closes[49]
+    closes[120] *= 100
+    closes[150:] /= 2
+    table = pd.DataFrame({"Date": pd.bdate_range("2020-01-01", periods=300), "Close": closes})
+    table["Stock Splits"] = 2.0 * (table.index == 150) * stated_split
+    table.to_csv("A.csv", index=False)
+    interrupted("data.path=A.csv", "data.n_series=1", "data.n_unseen=0", "report=false")
+
+    # What release 0.1.0 recorded: no data.trust, and a checksum of the closes' own returns.
+    config, record = Path("run/config.yaml"), Path("run/run.json")
+    config.write_text(config.read_text().replace("  trust: []\n", ""))
+    released = gv.read(table[["Date", "Close"]].assign(series="A"), trust="unit-slips")
+    record.write_text(json.dumps(json.loads(record.read_text()) | {"data": _fingerprint(released)}))
+    shutil.copytree("run", "again")
+    if not stated_split:
+        table.to_csv("A.csv", index=False)  # as a copy on another machine
+    main(["train", "resume=run"])
+    assert ("reads it differently" in capsys.readouterr().err) == stated_split
+
+    table.loc[10, "Close"] *= 1.01
+    table.to_csv("A.csv", index=False)
+    with pytest.raises(SystemExit, match="2"):
+        main(["train", "resume=again"])
+    assert "has changed since" in capsys.readouterr().err
