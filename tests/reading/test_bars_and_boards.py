@@ -138,7 +138,7 @@ def test_two_columns_name_a_series(heading, names, write):
 
 
 def test_fields_beside_prices_are_not_series(write):
-    prices = closes(["AAA US Equity", "US High Yield"])
+    prices = closes(["AAA US Equity", "US High Yield", "US Large Dividend"])
     fields = {"AAA Dividend Yield": 1.5, "AAA P/E": 20.5, "AAA Market Cap": 9e9, "Volume BTC": 7}
     with pytest.warns(gv.GlobalvolWarning, match="skipped 'AAA Dividend Yield', 'AAA P/E', 'AAA M"):
         assert_holds(gv.read(write(prices.assign(**fields).to_csv())), prices)

@@ -6,15 +6,7 @@ from itertools import accumulate
 
 from globalvol.data.reading.number_cells import is_currency
 from globalvol.data.reading.sheet import Header, clean_name
-from globalvol.data.reading.synonyms import (
-    NO_PRICE,
-    OTHER_ROLES,
-    VALUE_ROLES,
-    YIELD,
-    identity,
-    key,
-    role,
-)
+from globalvol.data.reading.synonyms import OTHER_ROLES, VALUE_ROLES, YIELD, identity, key, role
 
 Row = Sequence[str]
 _FIELD_ROLES = (*VALUE_ROLES, "open", "high", "low", *OTHER_ROLES)
@@ -85,7 +77,7 @@ def _unnumbered(names: Row) -> list[str]:
 
 def _claim_to_name_columns(row: Row) -> tuple[bool, int, bool]:
     filled = [cell for cell in row[1:] if cell]
-    known = sum(role(cell) in _FIELD_ROLES or bool(NO_PRICE.search(cell)) for cell in filled)
+    known = sum(role(cell) in _FIELD_ROLES or bool(YIELD.search(cell)) for cell in filled)
     has_date = any(role(cell) == "date" for cell in row)
     names_fields = 2 * known > len(filled) or (has_date and known > 0 and len(row) < 30)
     return names_fields, len(filled) if names_fields else len(set(filled)), has_date

@@ -70,9 +70,9 @@ MAIN_BOARDS = {name: rank for rank, name in enumerate(_BOARDS.split())}
 # How the heading of a field that is no price ends. `US High Yield` is an index.
 YIELD = re.compile(r"(?i)(?<![a-z])(?:(?<!high.)yield\W*$|yld_|yld$|ytm$)")
 NO_PRICE = re.compile(
-    rf"{YIELD.pattern}|(?<![a-z])(?:volume|turnover|dividends?|m(?:ar)?ke?t.?cap|open.?int(?:erest)?"
+    rf"{YIELD.pattern}|(?<![a-z])(?:volume|turnover|m(?:ar)?ke?t.?cap|open.?int(?:erest)?"
     r"|(?:p/?[eb]|payout).?ratio|p/[eb]|eps|shares.?out(?:standing)?|(?:n\w+.of|num).?trades)\W*$"
-    r"|^volume[ _]\w+$"
+    r"|^volume[ _]\w+$|^(?-i:[A-Z.&]+).dividends?$"
 )
 VALUE_ROLES = ("total return", "adjusted", "close", "log return", "return", "simple return")
 OTHER_ROLES = ("volume", "splits", "other")  # a security's fields that are never its value
