@@ -22,7 +22,7 @@ def naming_columns(layout: Layout) -> tuple[int | None, list[int]]:
         return None, []
     # India's exchanges mean a board, such as EQ, by `series`.
     known = match_columns(layout.names[:40], {"india": "symbol ltp", "series": "series"})
-    indian = len(known) == 2 and {*map(len, sheet.cells(known["series"]))} == {2}
+    indian = len(known) == 2 and 2 in map(len, sheet.cells(known["series"]))
     found = [i for i in found if not (indian and i == known["series"])]
     named = (i for i in found if _holds_names(layout, i, alone=len(found) == 1))
     series = sheet.column(chosen, "series_column") if chosen else next(named, None)

@@ -11,7 +11,7 @@ import pyarrow as pa
 from globalvol.data.panel import RANGE
 from globalvol.data.reading.bars import find_bars
 from globalvol.data.reading.layout.columns import Block, Layout, may_be_ticker
-from globalvol.data.reading.number_cells import read_numbers
+from globalvol.data.reading.number_cells import is_number, read_numbers
 from globalvol.data.reading.synonyms import (
     EXCHANGE_CHANGES,
     NO_PRICE,
@@ -109,7 +109,7 @@ def _name_bars(layout: Layout, group: list[int]) -> None:
     for i in (i for i in free if i not in taken):
         if layout.holds(i) == "numbers" and not layout.key(i).startswith(("bid", "ask")):
             with suppress(InputError):
-                cells = pa.chunked_array([list(sheet.sample(i))])
+                cells = pa.chunked_array([[c if is_number(c) else "" for c in sheet.sample(i)]])
                 prices[i] = read_numbers(cells, str, decimal=options.decimal).values.to_numpy()
     if len(prices) < 4 or not (found := find_bars(np.array(list(prices.values())))):
         return
