@@ -105,7 +105,7 @@ def _owners(fields: Row, others: Sequence[Row]) -> list[str]:
 
 def _filled_rightwards(row: Row) -> list[str]:
     """A merged cell has its text in its first column."""
-    return list(accumulate(row, lambda left, own: own or left))
+    return list(accumulate(row, lambda left, own: own or left, initial=""))[1:]
 
 
 def _split_names(names: Row) -> tuple[list[str], list[str]]:

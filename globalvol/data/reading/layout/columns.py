@@ -12,7 +12,8 @@ from globalvol.data.reading.sheet import SAMPLE_ROWS, Sheet
 from globalvol.data.reading.synonyms import key, ranked_role, role
 
 _LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume", "t": "date"}
-_TESTS = {"dates": is_date, "numbers": is_number, "times": re.compile(r"\d+:\d\d").match}
+_TIME = re.compile(r"\d+:\d\d")
+_TESTS = {"dates": is_date, "numbers": is_number, "times": lambda cell: bool(_TIME.match(cell))}
 
 
 @dataclass
@@ -73,7 +74,7 @@ class Layout:
             if self._held.get(column):
                 break
             cells = self.sheet.cells(column, count)
-            most = (k for k, is_ in _TESTS.items() if 2 * len([*filter(is_, cells)]) > len(cells))
+            most = (k for k, is_ in _TESTS.items() if 2 * sum(map(is_, cells)) > len(cells))
             self._held[column] = next(most, "" if cells else "nothing")
         return self._held[column] or "text"
 
