@@ -29,7 +29,7 @@ def has_second_state(lanes: LaneNetwork, weights: Floats, head: str) -> bool:
     usual = np.zeros((len(_SIZES), 1, lanes.state_size), np.float32)
     _sigmas(lanes, weights, head, usual)
     shape = (len(_SIZES), _STARTS - 2, lanes.state_size)
-    saturated = np.random.default_rng(0).choice(np.float32([-1, 1]), shape)
+    saturated = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), shape)
     ends = _sigmas(lanes, weights, head, np.hstack([usual, -usual, saturated]))[..., -1]
     return bool((ends.max(axis=1) > _APART * ends.min(axis=1)).any())
 
