@@ -73,7 +73,9 @@ def failures(days: int, series: int, forecaster: str, columns: str) -> str:
 
 def main() -> None:
     parser = new_parser(__doc__)
-    parser.add_argument("--series", type=int, default=1000, help="of right forecasts; a fifth of wrong")
+    parser.add_argument(
+        "--series", type=int, default=1000, help="of right forecasts; a fifth of wrong"
+    )
     parser.add_argument("--days", type=int, nargs="+", default=[250, 500, 2500])
     flags = parser.parse_args()
     warnings.simplefilter("ignore", gv.GlobalvolWarning)

@@ -99,8 +99,8 @@ class _Table:
         late = self._late.get(block.date)
         numbers, parts = self._numbers(block, rows), block.parts
         if self.layout.may_swap:
-            both = (numbers[parts[name]].to_numpy() for name in ("open", "close"))
-            if are_swapped(*both, days, _coded(names, days)[1]):
+            opens, closes = (numbers[parts[name]].to_numpy() for name in ("open", "close"))
+            if are_swapped(opens, closes, days, _coded(names, days)[1]):
                 swap = {parts["open"]: parts["close"], parts["close"]: parts["open"]}
                 parts |= {name: swap.get(i, i) for name, i in parts.items()}
         if "close" in parts and self.hint.kind == "prices":
