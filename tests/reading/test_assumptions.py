@@ -221,7 +221,7 @@ def test_a_class_of_security_and_an_apostrophe_are_not_names(write):
 )
 def test_columns_that_are_not_closes_are_asked_about(headings, cause, write):
     with pytest.raises(gv.InputError, match=cause):
-        gv.read(write(closes(headings).to_csv()))
+        gv.read(write(np.log(closes(headings)).to_csv()))
 
 
 def test_a_column_without_a_name_is_reported(write):
