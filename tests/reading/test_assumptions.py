@@ -215,6 +215,7 @@ def test_a_class_of_security_and_an_apostrophe_are_not_names(write):
     ("headings", "cause"),
     [
         (["log_price"], "logarithms"),
+        (["Close ln"], "logarithms"),
         (["Close (log)"], "logarithms"),
         (["Bid", "Ask"], "value_column="),
     ],

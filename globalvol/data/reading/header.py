@@ -137,4 +137,5 @@ def _split_name(name: str) -> tuple[str, str]:
     else:
         cuts = [(name[: m.start()], name[m.end() :]) for m in re.finditer(r" - |[._ :|]", name)]
     choices = [(a, b) for cut in cuts for a, b in (cut, cut[::-1]) if role(a) in _FIELD_ROLES]
+    choices = [(a, b) for a, b in choices if not re.fullmatch("[Ll](og|n|og10)", b)]  # no ticker
     return max(choices, key=lambda choice: len(choice[0]), default=(name, ""))
