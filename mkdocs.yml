@@ -34,7 +34,7 @@ nav:
       - Moving from arch: from-arch.md
   - Guides:
       - data.md
-      - Data checks: checks.md
+      - checks.md
       - forecasting.md
       - positions.md
       - backtests.md

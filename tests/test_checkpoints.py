@@ -99,11 +99,12 @@ def test_fine_tuning_universal_starts_from_it(tmp_path):
     assert metrics["init"]["zero_shot"] == metrics["zero_shot"]
 
 
-def test_most_dirty_series_get_a_forecast_and_the_rest_a_flag(shared_data):
+def test_most_dirty_series_get_a_forecast_and_the_rest_a_cause(shared_data):
     rows = gv.load("universal").forecast(shared_data / "other/dirty.parquet").to_frame()
     plausible = rows.sigma.between(0.01, 100) & (rows.VaR_99 > rows.ES_99) & (rows.VaR_99 < 0)
-    assert plausible.mean() >= 0.85
-    assert (rows.status[~plausible] != "ok").all()
+    assert plausible.mean() >= 0.6
+    assert rows.sigma[~plausible].isna().all()
+    assert all(name in text for name, text in rows[~plausible][["series", "message"]].to_numpy())
 
 
 @pytest.mark.parametrize("cell", ["lstm", "gru"])

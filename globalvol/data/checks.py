@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from globalvol.data.doubts import ENORMOUS, HUNDREDFOLD, certain_slips, find_doubts
+from globalvol.data.doubts import ENORMOUS, certain_slips, find_doubts, less_unit
 from globalvol.data.filler import find_filler, runs_of, without_rows
 from globalvol.data.findings import Finding
 from globalvol.data.panel import RANGE, RETURN, RV, Panel, Rows
@@ -55,7 +55,7 @@ def mend(panel: Panel) -> list[Finding]:
     if RETURN in panel.channels:
         rows = certain_slips(panel)
         findings.append(at_rows(panel, "pence", rows, panel.returns[rows]))
-        panel.returns[rows] -= np.sign(panel.returns[rows]) * HUNDREDFOLD
+        panel.returns[rows] = less_unit(panel.returns[rows])
     return findings
 
 

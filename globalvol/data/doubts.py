@@ -19,7 +19,7 @@ from globalvol.errors import option
 
 HOLIDAY = 14  # calendar days between rows: no market's holiday is longer
 LONG_GAP = 21  # and after more than this, the volatility from before the gap is out of date
-HUNDREDFOLD = 100 * np.log(100)
+_UNITS = 100 * np.log([100, 1000])  # pence for pounds, and dong or fils for thousands of them
 ENORMOUS = 150.0  # percent log return: a price multiplied or divided by 4.5
 _LARGE = 15.0  # percent: no smaller return is taken for a split or a bad tick
 LOG_IS_SIMPLE = 8.0  # percent: below this, the two kinds of return differ by under 4%
@@ -110,7 +110,7 @@ def find_doubts(panel: Panel) -> Doubts:
         as_simple = 100 * np.log1p(moves.given / 100)
     # A later reading of a row gives way to an earlier one.
     readings = {
-        "unit-slip": (moves.is_slip(), moves.less_ratio()),
+        "unit-slip": (near_unit(moves.given), moves.less_ratio()),
         "split": (facts.unadjusted[series] & moves.is_split(), moves.less_ratio()),
         "not-daily": (np.isin(rows, sparse), per_day),
         "gap": (gap & (RETURN in panel.channels), per_day),
@@ -138,8 +138,8 @@ def find_doubts(panel: Panel) -> Doubts:
 
 
 def certain_slips(panel: Panel) -> Rows:
-    """Rows whose return is an ordinary one, but for a factor of 100 in the prices."""
-    rows = np.flatnonzero(np.abs(panel.returns) > HUNDREDFOLD - _LARGE)
+    """Rows whose return is an ordinary one, but for a change in the prices' unit."""
+    rows = np.flatnonzero(np.abs(panel.returns) > _UNITS[0] - _LARGE)
     if not len(rows) or panel.facts is None or "unit-slips" in panel.trusted:
         return rows[:0]
     priced = np.isfinite(panel.facts.last_close[panel.series_at(rows)])
@@ -205,14 +205,11 @@ class _Moves:
         left = self.size - 100 * np.log(nearest_ratio(self.size))
         return np.sign(self.given) * np.where(np.abs(left) < 4 * self.typical, left, self.typical)
 
-    def is_slip(self) -> NDArray[np.bool_]:
-        return np.abs(self.size - HUNDREDFOLD) < _LARGE
-
     def is_certain_slip(self) -> NDArray[np.bool_]:
         """No market falls by 99% to within an ordinary day's move, out of calm and untraded."""
         last = np.abs(self._returns[self._before[:, 0]]) * self._own[:, 0]
-        calm = (last < _LARGE) | (np.abs(last - HUNDREDFOLD) < _LARGE)
-        exact = np.abs(self.size - HUNDREDFOLD) < np.clip(6 * self.typical, 5, _LARGE)
+        calm = (last < _LARGE) | near_unit(last)
+        exact = np.abs(less_unit(self.given)) < np.clip(6 * self.typical, 5, _LARGE)
         return exact & calm & ~self._traded_through
 
     def is_split(self) -> NDArray[np.bool_]:
@@ -238,6 +235,15 @@ class _Moves:
         return unusual & undone & ~traded & (self._next > self._rows)
 
 
+def less_unit(returns: Floats) -> Floats:
+    """Percent log returns without the nearer of the factors 100 and 1,000."""
+    return returns - np.sign(returns) * _UNITS[(np.abs(returns) > _UNITS.mean()).astype(int)]
+
+
+def near_unit(returns: Floats) -> NDArray[np.bool_]:
+    return (np.abs(less_unit(returns)) < _LARGE) & (returns != 0)
+
+
 def nearest_ratio(size: Floats) -> Floats:
     """The split ratio closest to each absolute percent log return."""
     ratios = np.array(_RATIOS)
@@ -253,7 +259,7 @@ def describe(doubts: Doubts, k: int) -> str:
     words = cause.text.format(
         day=iso(doubts.day[k]),
         given=given,
-        change=f"{100 * np.expm1(min(given, 2000) / 100):+,.0f}%",
+        change=f"{100 * np.expm1(min(given, 2000) / 100):+,.{0 if given > -400 else 2}f}%",
         ratio=f"{new} for {old}" if near else "an unusual ratio",
         span=span,
         period="weekly" if span < 11 else "monthly" if 25 < span < 36 else "sparse",

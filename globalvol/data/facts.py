@@ -42,7 +42,7 @@ class SeriesFacts(NamedTuple):
         return cls._make(map(np.concatenate, zip(*known, strict=True)))
 
     def take(self, series: NDArray[Any]) -> SeriesFacts:
-        return self._make(values[series] for values in self)
+        return SeriesFacts(*(values[series] for values in self._asdict().values()))
 
 
 class Doubts(NamedTuple):
@@ -76,4 +76,4 @@ class Doubts(NamedTuple):
         return self.take((self.cause == cause) & ((self.known > self.day) == (cause == "spike")))
 
     def take(self, rows: NDArray[Any]) -> Doubts:
-        return self._make(values[rows] for values in self)
+        return Doubts(*(values[rows] for values in self._asdict().values()))

@@ -30,7 +30,9 @@ CHECKS = {
         "a stated change unlike the closes', as at a dividend or split", "change used", _RETURN
     ),
     "stated-split": Check("a split that the file states", "taken out", _RETURN),
-    "pence": Check("a price 100 times too large or small", "factor taken out", _RETURN),
+    "pence": Check(
+        "a price in a unit 1,000 or 100 times too large or small", "factor taken out", _RETURN
+    ),
     "range": Check("an impossible open, high or low", "set missing", ""),
     "negative-rv": Check("a negative realized variance", "set missing"),
     "zero-rv": Check("a realized variance of zero", "set missing", ""),

@@ -41,7 +41,8 @@ def withheld(
     panel: Panel, origins: Rows, forecast: Distribution, rerun: Rerun
 ) -> tuple[NDArray[np.uint8], dict[tuple[str, int], str]]:
     """A status for each origin, and a message for those without a figure, by series and day."""
-    status, messages = np.zeros(len(origins), np.uint8), {}
+    status = np.zeros(len(origins), np.uint8)
+    messages: dict[tuple[str, int], str] = {}
     doubts, rows, last = open_doubts(panel)
     if not len(rows):
         return status, messages
@@ -98,4 +99,4 @@ def figures(distribution: Distribution) -> Floats:
 def differ(first: Floats, second: Floats) -> NDArray[np.bool_]:
     """Whether any of the figures along the first axis differs by more than the tolerance."""
     first, second = np.abs(first), np.abs(second)
-    return ((first > TOLERANCE * second) | (second > TOLERANCE * first)).any(axis=0)
+    return np.asarray(((first > TOLERANCE * second) | (second > TOLERANCE * first)).any(axis=0))

@@ -44,8 +44,8 @@ MEANINGS = {
     Status.STALE: "it has stopped moving",
     Status.SHORT: "it has too little history for the model",
     Status.FLAT: "it does not move, so there is no figure",
-    Status.IMPLAUSIBLE: "the forecast was far from its recent moves, so there is no figure. "
-    "Try another model",
+    Status.IMPLAUSIBLE: "the model's forecast is far from the recent moves, or comes from a "
+    "collapsed state or from inputs that it refused, so there is no figure. Try another model",
     Status.NO_DATA: "there is nothing to forecast from",
 }
 

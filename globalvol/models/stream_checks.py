@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from globalvol.data import checks
 from globalvol.data.dates import NO_DAY, iso, to_dates
-from globalvol.data.doubts import HUNDREDFOLD
+from globalvol.data.doubts import less_unit, near_unit
 from globalvol.data.facts import SeriesFacts
 from globalvol.data.panel import RANGE, RETURN, Panel
 from globalvol.errors import InputError
@@ -32,12 +32,14 @@ def changes_of_close(held: Memory, days: Panel) -> Floats:
     if RETURN not in days.channels:
         return np.zeros(len(days))
     change = 100 * np.log(facts.previous_close / held.closes)
-    change -= HUNDREDFOLD * np.round(change / HUNDREDFOLD)  # the reader has taken pence out
+    change = np.where(
+        near_unit(change), less_unit(change), change
+    )  # the reader has taken pence out
     same = np.abs(change) < _ROUNDING
     dated = both & (facts.previous_day != NO_DAY) & ~same
     apart = np.zeros(len(days), np.bool_)
-    ends = (to_dates(day[dated] + 1) for day in (last, facts.previous_day))
-    apart[dated] = np.busday_count(*ends, weekmask="1111100") != 0
+    since, until = (to_dates(day[dated] + 1) for day in (last, facts.previous_day))
+    apart[dated] = np.busday_count(since, until) != 0
     apart |= dated & (facts.previous_day != last) & np.isfinite(change)
     if apart.any():
         k = apart.argmax()

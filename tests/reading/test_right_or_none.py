@@ -81,7 +81,7 @@ def test_a_stated_split_is_taken_out_once(prices, column, adjusted_already):
     same(forecast(given, "universal"), forecast(clean, "universal"))
 
 
-@pytest.mark.parametrize("factor", [100, 0.01])
+@pytest.mark.parametrize("factor", [100, 0.01, 1000])
 @pytest.mark.parametrize("rows", [(-1, None), (-4, None), (-30, -29), (0, 200)])
 def test_pence_for_pounds_are_taken_out(prices, factor, rows):
     same(forecast(scaled(prices, factor, *rows)), forecast(prices))
