@@ -379,7 +379,7 @@ def test_overlap_with_training_dates_reaches_the_report_once(panel, tmp_path, mo
         (["ewma", "hs"], {"window": 60}, "hs needs 100 days"),
         (["ewma"], {"role": "test"}, "all, train, unseen"),
         (["ewma"], {"levels": [5]}, "ambiguous"),
-        (["ewma"], {"window": 0}, "at least 1"),
+        (["ewma"], {"window": 0}, "window must be from 1"),
         (["ewma", "rech"], {"window": 60}, "window of a Bayesian model"),
         (["ewma"], {"levels": "99"}, "A level is a number"),
         (["ewma"], {"refit": 5}, "None of the models"),
