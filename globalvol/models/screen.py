@@ -64,18 +64,20 @@ def implausible(
 
 def _var_99(distribution: Distribution, typical: Floats) -> Floats:
     """Half the width of the central 98%. Quantiles are slow, so ordinary rows go by a bound."""
-    if not distribution.offers("quantile"):
-        return 2.5 * distribution.sigma()
-    if not isinstance(distribution, TwoPieceT):
+    if not distribution.offers("sigma"):
         return (distribution.quantile(0.99) - distribution.quantile(0.01)) / 2
-    # With any nu above 2, that width lies from 2 to 8 times the mean of the two scales.
-    scale = (distribution.left + distribution.right) / 2
-    ordinary = (2 * scale > _LEAST_VAR * typical) & (
-        8 * scale < np.minimum(10 * typical, _LARGE_VAR)
+    sigma = distribution.sigma()
+    # A t with nu near 2 has a large sigma and a small VaR, which is at least twice its scale.
+    least = (
+        distribution.left + distribution.right
+        if isinstance(distribution, TwoPieceT)
+        else sigma * 1.3
     )
-    rows, width = np.flatnonzero(~ordinary), 3 * scale
-    doubtful = distribution.take(rows)
-    width[rows] = (doubtful.quantile(0.99) - doubtful.quantile(0.01)) / 2
+    ordinary = (least > _LEAST_VAR * typical) & (3 * sigma < np.minimum(10 * typical, _LARGE_VAR))
+    rows, width = np.flatnonzero(~ordinary), 2.5 * sigma
+    if len(rows) and distribution.offers("quantile"):
+        doubtful = distribution.take(rows)
+        width[rows] = (doubtful.quantile(0.99) - doubtful.quantile(0.01)) / 2
     return width
 
 
