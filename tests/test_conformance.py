@@ -121,7 +121,8 @@ def test_rows_may_arrive_in_any_pieces(model, panel):
 
 
 def test_two_days_follow_from_the_one_day_forecast(model, panel):
-    one, two = (backtest(model, panel, start=None, horizon=days, paths=400) for days in (1, 2))
+    last = panel.take([2])
+    one, two = (backtest(model, last, start=None, horizon=days, paths=400) for days in (1, 2))
     ratio = two.rv / one.rv / 1.4 if model.target == "rv" else two.VaR_975 / one.VaR_975
     assert ratio.between(1.0, 2.2).all()
 

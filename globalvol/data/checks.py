@@ -19,6 +19,8 @@ def check(panel: Panel) -> list[Finding]:
     doubts = find_doubts(panel)
     for cause in np.unique(doubts.cause):
         own = doubts.of_cause(cause)
+        if cause == "kind":  # a smaller one matters only together with others
+            own = own.take(np.abs(own.given) > 15)
         if cause == "not-daily":
             own = own.take(np.unique(own.series, return_index=True)[1])
         values = own.span if cause in ("gap", "not-daily") else own.given

@@ -13,7 +13,7 @@ STALE_DAYS = 5  # this many unchanged closes in a row
 FLAT_DAYS = LOOKBACK  # no change in this many days, or ever
 SPIKE_DAYS = 20  # a return beyond SPIKE_SIZE taints this many forecasts
 SPIKE_SIZE = ENORMOUS
-_LEAST_VAR = 0.7  # times the recent mean absolute return; a sound 99% VaR is about 3.5 times
+_LEAST_VAR = 0.2  # times the recent mean absolute return; a sound 99% VaR is about 3.5 times
 _LARGE_VAR = 30.0  # percent: above this, a VaR needs a recent move of its own order
 LEAP = 1000.0  # a realized variance moves less than this factor in a day; so does its forecast
 

@@ -71,7 +71,7 @@ def variance_inputs(model: Forecaster, panel: Panel) -> Panel:
 
 
 def market_doubts(model: Forecaster, panel: Panel, end: DateLike | None = None) -> list[str]:
-    """Warnings of a market that ends early. One of the wrong kind for the model is refused."""
+    """Warnings of a market that ends early, or is not the kind that the model takes it for."""
     market = panel.context.get(MARKET, panel.context.get(MARKET_RV))
     as_vix = VIX in model.channels and VIX not in panel.channels
     as_index = MARKET_RETURN in model.channels
@@ -88,17 +88,17 @@ def market_doubts(model: Forecaster, panel: Panel, end: DateLike | None = None) 
     if MARKET in panel.context and market.n_rows >= _DAYS_TO_TELL and not is_mean(market.names[0]):
         move = float(np.median(np.abs(market.returns)))
         typical = f"it moves by {move:.1f}% on a typical day"
-        column = f"The VIX can also be a column of the data, with {option('features', VIX)}."
         if as_vix and move < _CALMEST_VIX:
-            raise InputError(
-                f"{model.name} takes the market for the VIX, but {typical}, not 3 to 5%. {column}"
+            doubts.append(f"{model.name} takes the market for the VIX, but {typical}, not 3 to 5%.")
+        if as_index and move > _WILDEST_INDEX:
+            doubts.append(
+                f"{model.name} takes the market for a stock index, but {typical}, as the VIX does. "
+                f"The VIX can be a column instead, with {option('features', VIX)}."
             )
-        # A volatility index rises in jumps and decays, where a wild market has no such bias.
-        if as_index and move > _WILDEST_INDEX and np.median(market.returns) < -0.05 * move:
-            raise InputError(
-                f"{model.name} takes the market for a stock index, but {typical}, and falls on "
-                f"most, as the VIX does. {column}"
-            )
+            # A regression is fitted to whatever it is given, but trained weights would be misled.
+            # A volatility index falls on most days, where a wild market has no such bias.
+            if model.training and np.median(market.returns) < -0.05 * move:
+                raise InputError(doubts[-1])
     return doubts
 
 

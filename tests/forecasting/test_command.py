@@ -21,7 +21,7 @@ MODELS = ["gjr-t", *NETWORKS]
 
 def test_the_columns_are_fixed_and_horizons_alternate(returns, prices_file, forecast):
     table = forecast(prices_file(returns), "--horizon", 5, "--horizon", 1)
-    assert list(table) == [*COLUMNS.split(), "model", "status", "n_obs"]
+    assert list(table) == [*COLUMNS.split(), "model", "status", "n_obs", "message"]
     assert list(table.series + table.horizon.astype(str)) == ["A1", "A5", "B1", "B5", "C1", "C5"]
     assert table[["date", "realized", "nll"]].isna().all(axis=None)
     assert table.sigma[0] == pytest.approx(
@@ -84,7 +84,7 @@ def test_report_15_bad_series_are_flagged_and_stop_nothing(
     flagged = {"new": "short", "flat": "flat", "once": "no-data"}
     assert table.status.to_dict() == {**dict.fromkeys("ABC", "ok"), **flagged}
     assert set(table.index[table.VaR_99.isna()]) == {"flat", "once"}
-    assert "short (too little history): new" in said
+    assert "short: new on 2023-09-08: it has too little history" in said
 
 
 def test_strict_fails_on_a_flag_and_writes_nothing(
@@ -136,7 +136,7 @@ def test_signs_and_tails(returns, prices_file, forecast):
 def test_a_series_that_ended_long_ago_is_pointed_out(returns, prices_file, forecast):
     file = prices_file(returns.assign(B=returns.B.head(-30), C=returns.C.head(-3)))
     assert list(forecast(file, "--end", returns.index[-1].date()).status) == ["ok", "stale", "ok"]
-    assert "from their own last day: B." in forecast(file).attrs["said"]
+    assert list(forecast(file).VaR_99.isna()) == [False, True, False]
     late = forecast(file, "--start", returns.index[-10].date())
     assert list(late[late.series == "B"].status) == ["no-data"]
 

@@ -1,6 +1,7 @@
 import itertools
 import re
 import tracemalloc
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -147,12 +148,15 @@ def test_simulated_days_follow_the_series_week_and_see_nothing_later():
 
 
 def test_paths_that_explode_are_bounded_and_flagged():
-    calm = pd.DataFrame({"A": [1.0, -1.0] * 30}, pd.bdate_range("2024", periods=60))
+    calm = pd.DataFrame(
+        {"A": [1.0, -1.0] * 5 + [12.0] + [-1.0, 1.0] * 24 + [-1.0]},
+        pd.bdate_range("2024", periods=60),
+    )
     row = Runaway().forecast(as_panel(calm), horizon=250, paths=100).to_frame().iloc[0]
     assert row.status in ("exploded", "implausible")
     row = Runaway().forecast(as_panel(calm), horizon=3, paths=1000).to_frame().iloc[0]
     assert row.status == "exploded"
-    assert -3 * BOUND * 2 <= row.ES_99 < row.VaR_99 < 0
+    assert -3 * BOUND * 2.0 <= row.ES_99 < row.VaR_99 < 0
 
 
 @pytest.mark.parametrize(
@@ -173,6 +177,7 @@ def peak_bytes(run):
 
 def test_many_paths_are_exact_and_hold_only_a_few_numbers_each(returns):
     panel, model = as_panel(returns[["A"]]), Constant()
+    model.fed = deque(maxlen=1)
     _, one_block = peak_bytes(lambda: model.forecast(panel, horizon=9, paths=8000))
     made, peak = peak_bytes(lambda: model.forecast(panel, horizon=9, paths=200_001))
     assert_allclose(made.distribution.quantile(0.01), stats.norm(scale=3).ppf(0.01), rtol=0.001)

@@ -38,7 +38,7 @@ def test_a_window_is_checked_and_saved(name, tmp_path):
     gv.load(name, window=np.int64(200)).save(tmp_path / "model")
     assert gv.load(tmp_path / "model").window == 200
     assert gv.load(tmp_path / "model", window=300).window == 300
-    with pytest.raises(gv.InputError, match="window must be at least 1"):
+    with pytest.raises(gv.InputError, match="window must be from 1"):
         gv.load(name).with_options(window=0)
 
 

@@ -12,7 +12,18 @@ from numpy.testing import assert_allclose
 import globalvol as gv
 from globalvol.cli.main import main
 
-COLUMNS = ["series", "origin", "date", "horizon", "rv", "realized", "model", "status", "n_obs"]
+COLUMNS = [
+    "series",
+    "origin",
+    "date",
+    "horizon",
+    "rv",
+    "realized",
+    "model",
+    "status",
+    "n_obs",
+    "message",
+]
 
 
 @pytest.fixture
@@ -128,7 +139,7 @@ def test_training_speaks_of_variances_and_of_too_few_days(frame, tmp_path, capsy
 
 
 def test_a_flat_or_broken_series_is_flagged_and_spares_the_rest(frame, forecast):
-    table = frame[["series", "date", "rv"]].drop(range(1030, 1500))
+    table = frame[["series", "date", "rv"]].drop(range(1000, 1470))
     table.loc[:499, "rv"], table.loc[995, "rv"] = 2.0, 1e-9
     made, _ = forecast(table, "--rv-column", "rv", "--model", "har-ols")
     assert made.status.tolist() == ["flat", "spike", "short", "ok"]
