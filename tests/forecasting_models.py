@@ -3,11 +3,11 @@
 import numpy as np
 
 import globalvol as gv
-from globalvol.data.panel import Panel
-from globalvol.models.distributions import Normal
-from globalvol.models.registry import shipped
-from globalvol.models.state import State
-from globalvol.models.storage import Saved
+from globalvol.core.distributions import Normal
+from globalvol.core.panel import Panel
+from globalvol.core.state import State
+from globalvol.forecasting.registry import shipped
+from globalvol.io.saved import Saved
 
 NETWORKS = [name for name in shipped() if "-v" in name and "-rv-" not in name]  # of returns
 

@@ -1,9 +1,9 @@
 """Small days of order events, written out by hand."""
 
 import pandas as pd
-from bench_orderbook import as_table
 
 from globalvol.orderbook import read_days
+from scripts.benchmarks.bench_orderbook import as_table
 
 HEADER = "series,time,event,side,price,size,order,taker"
 OPENING = """

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from globalvol.models.lags import LagModel
+from globalvol.models.har.lags import LagModel
 
 
 class Ridge(LagModel):

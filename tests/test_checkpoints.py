@@ -8,15 +8,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from ensembles import side_by_side
 from numpy.testing import assert_allclose
 
 import globalvol as gv
 from globalvol.cli.main import main
 from globalvol.data.samples import stock_indices
-from globalvol.models.registry import shipped
+from globalvol.forecasting.registry import shipped
 from globalvol.training.config import ModelConfig
 from globalvol.training.trainee import new_trainee, trainee_from
+from scripts.checkpoints.ensembles import side_by_side
 
 # The S&P 500's sigma, VaR_99 and ES_975 for 16 October 2008, as each model gave them when shipped.
 AS_SHIPPED = {

@@ -11,15 +11,17 @@ from own_regression import Ridge
 from quick_learners import QUICK
 
 import globalvol as gv
-from globalvol.data.dates import iso, to_day
-from globalvol.data.simulate import simulate_market
-from globalvol.data.simulate_realized import COLUMNS, simulate_realized
-from globalvol.models.inputs import as_panel
-from globalvol.models.local_networks import LocalNetworks
-from globalvol.models.readout import READOUTS, cross_products, fit_readouts
-from globalvol.models.refit import Refit
-from globalvol.models.registry import BASELINES, class_path, shipped
-from globalvol.models.walk_forward import WalkForward
+from globalvol.core.dates import iso, to_day
+from globalvol.data.market import as_panel
+from globalvol.data.simulated.market import simulate_market
+from globalvol.data.simulated.realized import COLUMNS, simulate_realized
+from globalvol.forecasting.kinds import class_path
+from globalvol.forecasting.refit import Refit
+from globalvol.forecasting.registry import BASELINES, shipped
+from globalvol.forecasting.rolling import with_options
+from globalvol.models.pooled.readout import READOUTS, cross_products, fit_readouts
+from globalvol.models.pooled.walk_forward import WalkForward
+from globalvol.studies.liu_global.local_networks import LocalNetworks
 from globalvol.training.config import ModelConfig
 from globalvol.training.trainee import new_trainee
 
@@ -75,7 +77,7 @@ def model(request):
     if made.target == "rv":
         sums = cross_products(made, made.usable(simulate_realized(2)))
         made.weights[READOUTS] = fit_readouts(sums)
-    return made.with_options(30 if "rolling" in request.param else None, None)
+    return with_options(made, 30 if "rolling" in request.param else None, None)
 
 
 def backtest(model, panel, **options):

@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 
 import globalvol as gv
 from globalvol.cli.main import main
-from globalvol.data.mapped import file_stamps
+from globalvol.data.memory_mapped import file_stamps
 from globalvol.data.splits import DataOptions
 
 BRIEF = "data.n_series=12 data.n_unseen=2 trainer.max_epochs=1 train.steps_per_epoch=2 report=false"

@@ -11,7 +11,6 @@ import pkgutil
 import re
 from contextlib import redirect_stdout, suppress
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 
 import globalvol as gv
@@ -19,9 +18,11 @@ from globalvol import orderbook, studies
 from globalvol.cli.evaluate_job import EvaluateConfig
 from globalvol.cli.main import COMMANDS, main
 from globalvol.cli.tune import Tuning
-from globalvol.data.options import ReadOptions
+from globalvol.forecasting.kinds import find_class
+from globalvol.forecasting.registry import BASELINES, shipped
 from globalvol.intraday.options import RealizeOptions
-from globalvol.models.registry import BASELINES, find_class, shipped
+from globalvol.io.read_options import ReadOptions
+from globalvol.studies.catalog import shipped_study
 from globalvol.training.config import RunConfig
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -29,9 +30,9 @@ PINNED = Path(__file__).with_name("public_interface.txt")
 PAGE = (ROOT / "docs/python.md").read_text(encoding="utf-8")
 MODULES = {"gv": gv, "studies": studies, "orderbook": orderbook}
 RETURNED = {  # types that users are given, and need not import
-    "Backtest": "evaluation.backtest",
+    "Backtest": "evaluation.backtests.backtest",
     "Bayesian": "models.bayesian.forecaster",
-    "BookForecast": "models.book",
+    "BookForecast": "portfolio.book",
     "Evaluation": "evaluation.result",
     "Posterior": "models.bayesian.posterior",
 }
@@ -85,7 +86,7 @@ def interface():
     for config in ROOT.glob("conf/*/*.yaml"):
         lines.append(f"config {config.parent.name}={config.stem}")
         if config.parent.name == "study":
-            module = import_module(f"globalvol.studies.{config.stem.replace('-', '_')}")
+            module = shipped_study(config.stem)
             schemas[f"study {config.stem}"] = module.Settings
     data = set(keys(RunConfig)) & set(keys(EvaluateConfig))  # listed once, under train
     for owner, schema in schemas.items():

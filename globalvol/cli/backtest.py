@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 from globalvol.cli.messages import log
 from globalvol.cli.outputs import STDOUT, announce, refuse_overwriting, suffix
 from globalvol.cli.parser import Parser, options_of
-from globalvol.data.options import KINDS, UNITS
-from globalvol.errors import InputError
-from globalvol.evaluation.table_options import TableOptions
-from globalvol.output import together, write_text
-from globalvol.progress import progress
-from globalvol.tables import check_table_path, write_table
+from globalvol.core.errors import InputError
+from globalvol.core.progress import progress
+from globalvol.evaluation.tables.options import TableOptions
+from globalvol.io.output import together, write_text
+from globalvol.io.read_options import KINDS, UNITS
+from globalvol.io.write_table import check_table_path, write_table
 
 if TYPE_CHECKING:
-    from globalvol.evaluation.backtest import Backtest
+    from globalvol.evaluation.backtests.backtest import Backtest
 
 _DESCRIPTION = "Kupiec, Christoffersen, dynamic quantile and ES tests, and the Basel zone."
 _EXAMPLES = (
@@ -55,8 +55,8 @@ def main(arguments: Sequence[str]) -> None:
     outputs = [*flags.out, flags.exceedances]
     _check(flags)
 
-    from globalvol.evaluation.backtest import backtest
-    from globalvol.evaluation.issued import table_files
+    from globalvol.evaluation.backtests.backtest import backtest
+    from globalvol.evaluation.tables.forecast_table import table_files
 
     inputs = [file for source in flags.files for file in table_files(source)]
     refuse_overwriting(outputs, [*inputs, *filter(None, [flags.realized])])
@@ -90,7 +90,7 @@ def _realized(flags: argparse.Namespace) -> Any:
     """The path, unless flags settle how its prices or returns are read."""
     if flags.realized_kind == "pnl" or not (flags.realized_kind or flags.realized_unit):
         return flags.realized
-    from globalvol.evaluation.outcomes import read_returns
+    from globalvol.evaluation.tables.outcomes import read_returns
 
     settled = {"kind": flags.realized_kind, "unit": flags.realized_unit}
     return read_returns(flags.realized, flags.realized_column, flags.date_format, **settled)

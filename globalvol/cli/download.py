@@ -8,8 +8,8 @@ from pathlib import Path
 
 from globalvol.cli.outputs import announce, refuse_overwriting
 from globalvol.cli.parser import Parser
-from globalvol.errors import InputError, RunError, check_range
-from globalvol.tables import check_table_path, write_table
+from globalvol.core.errors import InputError, RunError, check_range
+from globalvol.io.write_table import check_table_path, write_table
 
 _DESCRIPTION = """\
 Fetch adjusted daily prices from Yahoo Finance. Needs the `download` extra.
@@ -37,7 +37,7 @@ def main(arguments: Sequence[str]) -> None:
     files = [each for each in flags.tickers if _FILE.search(each) or os.path.isfile(each)]  # noqa: PTH113
     refuse_overwriting([flags.out], files)
 
-    from globalvol.data.ticker_lists import tickers_in_file, words
+    from globalvol.io.ticker_lists import tickers_in_file, words
 
     lists = (tickers_in_file(each) if each in files else words(each) for each in flags.tickers)
     tickers = list(dict.fromkeys(ticker.upper() for some in lists for ticker in some))
@@ -50,7 +50,7 @@ def main(arguments: Sequence[str]) -> None:
 
     import pandas as pd
 
-    from globalvol.data.download import Request, default_cache, download
+    from globalvol.io.download import Request, default_cache, download
 
     request = Request(start, end, flags.pause, flags.refresh)
     frames, failed = download(tickers, request, flags.cache or default_cache())
@@ -63,6 +63,6 @@ def main(arguments: Sequence[str]) -> None:
 
 
 def _date(text: str | None) -> datetime.date | None:
-    from globalvol.data.dates import iso, to_day
+    from globalvol.core.dates import iso, to_day
 
     return None if text is None else datetime.date.fromisoformat(iso(to_day(text)))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from globalvol.cli.parser import Parser, keys_in
-from globalvol.resources import shipped_folder
+from globalvol.core.resources import shipped_folder
 
 _DESCRIPTION = """\
 Score models on the same rows, test the differences, and write a report.

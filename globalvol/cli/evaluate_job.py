@@ -15,25 +15,26 @@ from globalvol.cli.outputs import (
     refuse_overwriting,
 )
 from globalvol.cli.overrides import compose_config
-from globalvol.data.dates import iso, to_day
-from globalvol.data.panel import RV, Panel
-from globalvol.data.portfolios import MOST_PORTFOLIOS, random_portfolios
+from globalvol.core.dates import iso, to_day
+from globalvol.core.errors import InputError, check_choice, check_range
+from globalvol.core.panel import RV, Panel
+from globalvol.core.progress import progress
+from globalvol.data.market import market_of
+from globalvol.data.random_portfolios import MOST_PORTFOLIOS, random_portfolios
 from globalvol.data.source import load_panel, require_rv_column
 from globalvol.data.splits import DataOptions, split_dates, split_series
-from globalvol.errors import InputError, check_choice, check_range
 from globalvol.evaluation.entrants import common_target, forecasters
 from globalvol.evaluation.evaluate import check_role, evaluate
 from globalvol.evaluation.result import Evaluation
-from globalvol.evaluation.table_options import TableOptions
-from globalvol.models.forecaster import TARGETS, Forecaster, whole_days
-from globalvol.models.inputs import market_of
-from globalvol.models.options import split_options
-from globalvol.models.paths import Horizon
-from globalvol.models.variance import own_columns
-from globalvol.output import claimed, together, write_text
-from globalvol.progress import progress
+from globalvol.evaluation.tables.options import TableOptions
+from globalvol.forecasting.forecaster import Forecaster, whole_days
+from globalvol.forecasting.model_options import split_options
+from globalvol.forecasting.simulation.paths import Horizon
+from globalvol.forecasting.targets import TARGETS
+from globalvol.forecasting.variance_inputs import own_columns
+from globalvol.io.output import claimed, together, write_text
+from globalvol.io.write_table import SUFFIXES
 from globalvol.report.evaluation import LARGE_TABLES, EvaluationReport
-from globalvol.tables import SUFFIXES
 
 _SIMULATED = (48, 16)  # training and unseen series
 _RV_MODELS = ["universal-rv", "har-ols", "har-wls"]
@@ -126,7 +127,7 @@ def _evaluate(config: EvaluateConfig, out: Path) -> Evaluation:
 def _target(config: EvaluateConfig, models: list[Forecaster | None]) -> str:
     target = common_target(models)
     if config.target not in (None, target):
-        raise InputError(f"target={config.target}, but the models forecast {TARGETS[target]}.")
+        raise InputError(f"target={config.target}, but the models forecast {TARGETS[target].noun}.")
     if target == RV and config.evaluate.n_portfolios is not None:
         raise InputError("A portfolio's realized variance does not follow from its members'.")
     if target == RV:

@@ -4,9 +4,9 @@ import argparse
 from collections.abc import Sequence
 
 from globalvol.cli.parser import Parser
-from globalvol.errors import InputError
-from globalvol.models.levels import tail_probabilities
-from globalvol.tables import check_table_path
+from globalvol.core.errors import InputError
+from globalvol.core.levels import tail_probabilities
+from globalvol.io.write_table import check_table_path
 
 DEFAULT_MODELS = {"return": "universal", "rv": "universal-rv"}
 _DESCRIPTION = "Volatility, VaR and ES for each series in FILE, in percent log returns."
@@ -96,7 +96,7 @@ def main(arguments: Sequence[str]) -> None:
 
 
 def _check(flags: argparse.Namespace) -> None:
-    from globalvol.data.dates import to_day
+    from globalvol.core.dates import to_day
 
     tail_probabilities(flags.level or ())
     for flag in ("stress", "proxy"):

@@ -13,21 +13,21 @@ from globalvol.cli.messages import noted_warnings
 from globalvol.cli.outputs import STDOUT, announce, refuse_overwriting, suffix
 from globalvol.cli.parser import options_of
 from globalvol.cli.record import outdated_outputs, write_record
-from globalvol.data.dates import MAX_DAYS
-from globalvol.data.options import ReadOptions
-from globalvol.data.panel import RETURN, RV, Panel
+from globalvol.core.dates import MAX_DAYS
+from globalvol.core.errors import InputError, check_range, option, warn
+from globalvol.core.levels import DEFAULT_LEVELS
+from globalvol.core.panel import RETURN, RV, Panel
+from globalvol.core.progress import progress
+from globalvol.data.market import is_mean, market_of
 from globalvol.data.read import read
-from globalvol.errors import InputError, check_range, option, warn
-from globalvol.models import registry
-from globalvol.models.forecaster import Forecaster
-from globalvol.models.inputs import is_mean, market_of
-from globalvol.models.levels import DEFAULT_LEVELS
-from globalvol.models.paths import DEFAULT_PATHS, Horizon
-from globalvol.models.variance import own_columns
-from globalvol.output import together
-from globalvol.progress import progress
+from globalvol.forecasting import registry
+from globalvol.forecasting.forecaster import Forecaster
+from globalvol.forecasting.simulation.paths import DEFAULT_PATHS, Horizon
+from globalvol.forecasting.variance_inputs import own_columns
+from globalvol.io.output import together
+from globalvol.io.read_options import ReadOptions
+from globalvol.io.write_table import write_table
 from globalvol.report.outlook import Outlook
-from globalvol.tables import write_table
 
 _FOR_RETURNS = ("positions", "level", "loss_positive", "paths")
 _FOR_THE_INDEX_TOO = ("kind", "unit", "date_format", "decimal", "encoding")
@@ -126,7 +126,7 @@ def _series(model: Forecaster, panel: Panel, market: Panel | None, flags: Namesp
 
 
 def _book(model: Forecaster, panel: Panel, market: Panel | None, flags: Namespace) -> Outlook:
-    from globalvol.models.book import DEFAULT_SCENARIOS, forecast_book
+    from globalvol.portfolio.book import DEFAULT_SCENARIOS, forecast_book
 
     books = [
         forecast_book(

@@ -10,22 +10,22 @@ import pandas as pd
 import yaml
 
 from globalvol.cli.messages import log, noted_warnings
-from globalvol.data.dates import iso
-from globalvol.data.panel import RETURN, RV
+from globalvol.core.dates import iso
+from globalvol.core.errors import warn
+from globalvol.core.panel import RETURN, RV
+from globalvol.core.progress import progress
 from globalvol.data.samples import stock_indices
 from globalvol.data.splits import Part
-from globalvol.errors import warn
 from globalvol.evaluation.run_scores import join_sets, score_part, score_sets, summarize
-from globalvol.models.forecaster import Forecaster
-from globalvol.output import write_json
-from globalvol.progress import progress
-from globalvol.report.training import training_page
-from globalvol.tables import write_table
+from globalvol.forecasting.forecaster import Forecaster
+from globalvol.io.output import write_json
+from globalvol.io.write_table import write_table
 from globalvol.training import ranks
 from globalvol.training.config import RunConfig
 from globalvol.training.folder import RunFolder, key_of
 from globalvol.training.module import Progress
 from globalvol.training.run import Run, prepare_run, train
+from globalvol.training.run_report import training_page
 from globalvol.training.shares import deal, dealt, to_score
 
 _ARCHITECTURE = ("name", "_target_", "width", "depth", "head", "inputs", "memory", "options")

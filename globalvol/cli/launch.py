@@ -32,16 +32,16 @@ from globalvol.cli.overrides import (
 )
 from globalvol.cli.processes import ReportedError
 from globalvol.cli.resume import register_network
-from globalvol.data.code_digests import code_digests
-from globalvol.data.digest import digest
-from globalvol.data.mapped import file_stamps
-from globalvol.errors import InputError, RunError, check_range, extra, warn
-from globalvol.models.registry import load
-from globalvol.output import atomic, claimed
+from globalvol.core.errors import InputError, RunError, check_range, extra, warn
+from globalvol.core.user_code import import_named
+from globalvol.data.memory_mapped import file_stamps
+from globalvol.forecasting.registry import load
+from globalvol.io.code_digests import code_digests
+from globalvol.io.digest import digest
+from globalvol.io.output import atomic, claimed
 from globalvol.training.config import RunConfig
 from globalvol.training.folder import RunFolder, is_within, key_of
 from globalvol.training.sweep_folder import Job, SweepFolder, deciding, job_name
-from globalvol.user_code import import_named
 
 _PLUGINS = {"joblib": "hydra_joblib_launcher", "submitit": "hydra_submitit_launcher"}
 _REQUEUES = 20  # after Slurm's time limit; the plugin's own default is none

@@ -10,12 +10,13 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import NoReturn
 
-from globalvol import __version__, progress
+from globalvol import __version__
 from globalvol.cli import messages
 from globalvol.cli.parser import HELP_FLAGS
-from globalvol.errors import InputError, RunError, Terminated, nearest, spelling
-from globalvol.output import DISK_FULL, cannot_write
-from globalvol.user_code import import_named
+from globalvol.core import progress
+from globalvol.core.errors import InputError, RunError, Terminated, nearest, spelling
+from globalvol.core.user_code import import_named
+from globalvol.io.output import DISK_FULL, cannot_write
 
 # Each is the module of that name here, with `main(arguments)`.
 COMMANDS = {
@@ -56,7 +57,7 @@ def set_up(command: str) -> None:
     messages.send_to_stderr()
     spelling.set("key" if command in _KEYED else "flag")
     for path in filter(None, os.getenv("GLOBALVOL_CLASSES", "").split(",")):
-        import_module("globalvol.models.registry").register(import_named(path))
+        import_module("globalvol.forecasting.registry").register(import_named(path))
 
 
 def _write_any_name() -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from globalvol.errors import GlobalvolWarning, held_warnings, warn
+from globalvol.core.errors import GlobalvolWarning, held_warnings, warn
 
 log = logging.getLogger("globalvol")
 

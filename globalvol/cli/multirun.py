@@ -16,9 +16,9 @@ from globalvol.cli.outputs import continued_by, default_out
 from globalvol.cli.overrides import MOST_JOBS, as_overrides, compose_node, swept_values
 from globalvol.cli.sweep import report
 from globalvol.cli.tune import Tuning, search
-from globalvol.errors import InputError, check_range
-from globalvol.models.registry import load
-from globalvol.models.walk_forward import WalkForward
+from globalvol.core.errors import InputError, check_range
+from globalvol.forecasting.registry import load
+from globalvol.models.pooled.walk_forward import WalkForward
 from globalvol.training.config import RunConfig
 from globalvol.training.folder import is_within, key_of
 from globalvol.training.sweep_folder import RECORD, Job, SweepFolder, job_name

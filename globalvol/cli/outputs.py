@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from globalvol.cli.messages import log
-from globalvol.errors import InputError, Terminated, WriteError
+from globalvol.core.errors import InputError, Terminated, WriteError
 
 STDOUT = "-"
 

@@ -18,8 +18,8 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from globalvol.errors import InputError, nearest
-from globalvol.resources import shipped_folder
+from globalvol.core.errors import InputError, nearest
+from globalvol.core.resources import shipped_folder
 
 CONF = shipped_folder("conf")
 _OWN_CONF = Path("conf")  # in the working folder: further members of the shipped groups

@@ -7,8 +7,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn
 
-from globalvol.data.options import ReadOptions
-from globalvol.errors import InputError, check_choice, nearest
+from globalvol.core.errors import InputError, check_choice, nearest
+from globalvol.io.read_options import ReadOptions
 
 HELP_FLAGS = {"-h", "--help"}
 _FLAG = re.compile(r"(--?[A-Za-z][\w-]*)(=.*)?")

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 from globalvol.cli.messages import log
 from globalvol.cli.outputs import STDOUT, announce, refuse_overwriting, suffix
 from globalvol.cli.parser import Parser, options_of
-from globalvol.data.options import ReadOptions, read_options
-from globalvol.errors import InputError, check_choice, warn
-from globalvol.output import together
-from globalvol.progress import progress
-from globalvol.tables import check_table_path, write_table
+from globalvol.core.errors import InputError, check_choice, warn
+from globalvol.core.progress import progress
+from globalvol.io.output import together
+from globalvol.io.read_options import ReadOptions, read_options
+from globalvol.io.write_table import check_table_path, write_table
 
 if TYPE_CHECKING:
-    from globalvol.data.panel import Panel
+    from globalvol.core.panel import Panel
 
 _DESCRIPTION = """\
 Read, check and clean price files. Writes `series, date, return` in percent log returns,
@@ -53,11 +53,11 @@ def main(arguments: Sequence[str]) -> None:
     check_table_path(flags.out)
     repairs, report = _repairs(flags.repair), _report_path(flags.out, flags.report)
 
-    from globalvol.data.checks import check
-    from globalvol.data.findings import CHECKS
+    from globalvol.data.checks.findings import CHECKS
+    from globalvol.data.checks.inspection import check
+    from globalvol.data.checks.repairs import repair
     from globalvol.data.prepared import counts, findings_table, write_panel
     from globalvol.data.read import read_checked
-    from globalvol.data.repairs import repair
 
     with progress("Checking"):
         panel, findings = read_checked(flags.files, read_options(options_of(flags, ReadOptions)))

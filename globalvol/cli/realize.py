@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from globalvol.cli.outputs import announce, refuse_overwriting
 from globalvol.cli.parser import Parser, options_of
+from globalvol.core.progress import progress
 from globalvol.intraday.options import RealizeOptions
-from globalvol.progress import progress
-from globalvol.tables import check_table_path, write_table
+from globalvol.io.write_table import check_table_path, write_table
 
 _DESCRIPTION = """\
 Clean trades, quotes or bars, and write `series, date, rv5, ...` in percent squared,
@@ -30,8 +30,8 @@ def main(arguments: Sequence[str]) -> None:
     flags = _parser().parse(arguments)
     check_table_path(flags.out)
 
-    from globalvol.data.reading.paths import paths_of
     from globalvol.intraday.realize import realize
+    from globalvol.io.tables.paths import paths_of
 
     refuse_overwriting([flags.out], paths_of([*flags.files, *filter(None, [flags.quotes])]) or [])
     with progress("Realizing"):

@@ -12,10 +12,10 @@ from typing import Any
 import safetensors.numpy
 
 from globalvol import __version__
-from globalvol.data.panel import Panel
-from globalvol.errors import warn
-from globalvol.models.forecaster import Forecaster
-from globalvol.output import write_json
+from globalvol.core.errors import warn
+from globalvol.core.panel import Panel
+from globalvol.forecasting.forecaster import Forecaster
+from globalvol.io.output import write_json
 from globalvol.report.outlook import Outlook
 
 FORMAT = 1

@@ -7,12 +7,13 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from globalvol.cli.outputs import default_out
-from globalvol.errors import InputError
-from globalvol.models.registry import class_path, register
+from globalvol.core.errors import InputError
+from globalvol.core.user_code import import_named
+from globalvol.forecasting.kinds import class_path
+from globalvol.forecasting.registry import register
 from globalvol.training.config import RunConfig
 from globalvol.training.folder import RunFolder, is_within, key_of
 from globalvol.training.limits import check_limits
-from globalvol.user_code import import_named
 
 
 def settle(config: RunConfig, keys: Sequence[str], in_sweep: bool) -> tuple[RunConfig, RunFolder]:

@@ -1,7 +1,7 @@
 """`globalvol study NAME`: find the study, configure it, run it and write its report.
 
 A study is known by its config, whose first line is a comment that says what it shows. NAME.yaml in
-conf/study goes with globalvol/studies/NAME.py, and a user's own with the .py file beside it.
+conf/study goes with a module of `studies.catalog`, and a user's own with the .py file beside it.
 """
 
 import os
@@ -9,7 +9,7 @@ import re
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields, is_dataclass
-from importlib import import_module, util
+from importlib import util
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -17,10 +17,10 @@ from typing import Any
 from globalvol.cli.messages import noted_warnings
 from globalvol.cli.outputs import announce_report, continued_by, refuse_other_results
 from globalvol.cli.parser import Parser, keys_in
-from globalvol.errors import InputError, nearest
-from globalvol.output import claimed, contents
-from globalvol.progress import progress
-from globalvol.resources import shipped_folder
+from globalvol.core.errors import InputError, nearest
+from globalvol.core.progress import progress
+from globalvol.core.resources import shipped_folder
+from globalvol.io.output import claimed, contents
 
 _DESCRIPTION = """\
 Run an experiment, and write its tables and figures into a report under `out` (runs/NAME).
@@ -59,7 +59,7 @@ def _example(name: str) -> str:
 def _run(study: ModuleType, config: Path, keys: Sequence[str]) -> None:
     import yaml
 
-    from globalvol.report.study import print_study, write_study
+    from globalvol.report.findings_page import print_study, write_study
     from globalvol.studies.lab import Lab
     from globalvol.studies.limits import check_limits
 
@@ -82,7 +82,7 @@ def _run(study: ModuleType, config: Path, keys: Sequence[str]) -> None:
 def _settings(study: ModuleType, config: Path, keys: Sequence[str]) -> Any:
     """A study that trains hands the keys of `globalvol train` on to its jobs."""
     from globalvol.cli.overrides import as_overrides, compose_file
-    from globalvol.studies.sweeps import JOB_KEYS, SweepSettings
+    from globalvol.studies.liu_global.sweeps import JOB_KEYS, SweepSettings
     from globalvol.training.config import RunConfig
 
     if not issubclass(study.Settings, SweepSettings):
@@ -102,10 +102,10 @@ def _settings(study: ModuleType, config: Path, keys: Sequence[str]) -> Any:
 
 def _named_files(value: Any) -> list[Any]:
     """What settings name: data, a reader, files and models. A user's key may hold only a name."""
-    from globalvol.data.mapped import file_digest, file_stamps
+    from globalvol.core.user_code import import_named
+    from globalvol.data.memory_mapped import file_digest, file_stamps
     from globalvol.data.splits import DataOptions
-    from globalvol.models.storage import CONFIG
-    from globalvol.user_code import import_named
+    from globalvol.io.saved import CONFIG
 
     if isinstance(value, DataOptions):
         return [file_stamps(value), value.reader and import_named(value.reader)]
@@ -162,7 +162,9 @@ def _find_config(name: str) -> Path:
 
 def _module(name: str, config: Path) -> ModuleType:
     if not name.endswith(".py"):
-        return import_module(f"globalvol.studies.{name.replace('-', '_')}")
+        from globalvol.studies.catalog import shipped_study
+
+        return shipped_study(name)
     spec = util.spec_from_file_location(f"study_{config.stem}", name)
     assert spec is not None
     assert spec.loader is not None

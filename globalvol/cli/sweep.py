@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from globalvol.cli.messages import log
 from globalvol.cli.outputs import announce_report
 from globalvol.cli.parser import Parser
-from globalvol.errors import InputError
-from globalvol.progress import progress
+from globalvol.core.errors import InputError
+from globalvol.core.progress import progress
 
 if TYPE_CHECKING:
     from globalvol.training.sweep_folder import SweepFolder
@@ -38,8 +38,8 @@ def main(arguments: Sequence[str]) -> None:
 
 
 def report(folder: SweepFolder, x: str | None = None) -> None:
-    from globalvol.report.study import print_study, write_study
-    from globalvol.report.sweep import sweep_findings
+    from globalvol.report.findings_page import print_study, write_study
+    from globalvol.training.sweep_report import sweep_findings
 
     with progress("Writing the report"):
         findings, notes = sweep_findings(folder, x)

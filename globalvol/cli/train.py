@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 from globalvol.cli.messages import log
 from globalvol.cli.outputs import continued_by
 from globalvol.cli.parser import Parser
-from globalvol.errors import InputError, resume_command
-from globalvol.progress import progress
+from globalvol.core.errors import InputError, resume_command
+from globalvol.core.progress import progress
 
 if TYPE_CHECKING:
     from globalvol.training.config import RunConfig
@@ -106,7 +106,7 @@ def run(config: RunConfig, keys: Sequence[str], panels: Path | None = None) -> R
 
 
 def _print_summary(folder: RunFolder) -> None:
-    from globalvol.report.training import print_training
+    from globalvol.training.run_report import print_training
 
     print_training(json.loads(folder.metrics.read_text(encoding="utf-8")))
     report = folder.path / "report.html"

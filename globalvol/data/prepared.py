@@ -11,14 +11,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
-from globalvol.data.dates import to_dates
-from globalvol.data.doubts import LOG_IS_SIMPLE, judged, rows_of
-from globalvol.data.facts import Doubts, SeriesFacts
-from globalvol.data.findings import CHECKS, Finding
-from globalvol.data.panel import RETURN, Panel
-from globalvol.data.reading.frames import FORMAT_VERSION, METADATA_KEY
-from globalvol.output import atomic
-from globalvol.tables import write_table
+from globalvol.core.dates import to_dates
+from globalvol.core.facts import Doubts, SeriesFacts
+from globalvol.core.panel import RETURN, Panel
+from globalvol.data.checks.doubts import LOG_IS_SIMPLE, judged, rows_of
+from globalvol.data.checks.findings import CHECKS, Finding
+from globalvol.io.output import atomic
+from globalvol.io.tables.frames import FORMAT_VERSION, METADATA_KEY
+from globalvol.io.write_table import write_table
 
 _FACTS = ("previous_day", "previous_close", "last_close", "unadjusted", "maybe_simple")
 UNCHANGED = "left as it is"

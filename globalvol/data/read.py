@@ -1,12 +1,4 @@
-"""Files and frames to a `Panel`. The stages are in `reading/`.
-
-Other tables, such as forecasts and positions, take the same path as far as the cells:
-
-    table = read_table("forecasts.csv")     # pyarrow; a text file's cells are left as text
-    days = parse_dates(table["date"], where="forecasts.csv, column 'date'")    # int32, NO_DAY
-    var = parse_numbers(table["VaR_99"], where="forecasts.csv, column 'VaR_99'")  # float64, NaN
-    names = parse_names(table["series"])    # an object array of str
-"""
+"""Files and frames to a `Panel`. `io.tables` finds the cells, and `reading` says what they mean."""
 
 import logging
 import os
@@ -15,16 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from globalvol.data.dates import iso
-from globalvol.data.findings import Finding
-from globalvol.data.options import ReadOptions, read_options
-from globalvol.data.panel import RANGE, Panel
+from globalvol.core.dates import iso
+from globalvol.core.errors import InputError, option, warn
+from globalvol.core.panel import RANGE, Panel
+from globalvol.data.checks.findings import Finding
 from globalvol.data.reading.labels import Labels
-from globalvol.data.reading.other_tables import parse_dates, parse_names, parse_numbers, read_table
 from globalvol.data.reading.pipeline import chosen_names, load
-from globalvol.errors import InputError, option, warn
-
-__all__ = ["parse_dates", "parse_names", "parse_numbers", "read", "read_checked", "read_table"]
+from globalvol.io.read_options import ReadOptions, read_options
+from globalvol.io.tables.other_tables import read_table
 
 
 def read(source: Any, **options: Any) -> Panel:

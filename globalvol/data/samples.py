@@ -3,9 +3,9 @@
 from importlib.util import find_spec
 from pathlib import Path
 
-from globalvol.data.options import ReadOptions
-from globalvol.data.panel import Panel
+from globalvol.core.panel import Panel
 from globalvol.data.reading.pipeline import load
+from globalvol.io.read_options import ReadOptions
 
 _FILES = {"S&P 500": "sp500", "NASDAQ Composite": "nasdaq"}
 

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import fields
 
-from globalvol.data.options import ReadOptions
-from globalvol.data.panel import Panel
+from globalvol.core.errors import InputError
+from globalvol.core.memory import require_memory
+from globalvol.core.panel import Panel
 from globalvol.data.read import read
-from globalvol.data.simulate import DAYS, simulate_market
-from globalvol.data.simulate_realized import simulate_realized
+from globalvol.data.simulated.market import DAYS, simulate_market
+from globalvol.data.simulated.realized import simulate_realized
 from globalvol.data.splits import DataOptions, check_sizes
-from globalvol.errors import InputError
-from globalvol.memory import require_memory
+from globalvol.io.read_options import ReadOptions
 
 TRAINING_MARKET = (1024, 1531)  # the training and unseen series of a run that names no file
 REALIZED_MARKET = (48, 16)  # likewise, of realized variances

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.dates import iso, to_day
-from globalvol.data.options import ReadOptions
-from globalvol.data.panel import Panel
-from globalvol.errors import InputError, check_range, nearest, option
+from globalvol.core.dates import iso, to_day
+from globalvol.core.errors import InputError, check_range, nearest, option
+from globalvol.core.panel import Panel
+from globalvol.io.read_options import ReadOptions
 
 UNSEEN_SHARE = 0.13  # as in Liu's thesis: 1,531 of 11,771
 MAX_SERIES = 1_000_000

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.models.distributions import Floats
+from globalvol.core.distributions import Floats
 
 RESAMPLES = 1000
 

@@ -6,8 +6,8 @@ Days are the last axis. Any leading axes, such as series, hold separate tests.
 import numpy as np
 from scipy import special
 
+from globalvol.core.distributions import Floats
 from globalvol.evaluation.bootstrap import RESAMPLES, resampled_means
-from globalvol.models.distributions import Floats
 
 SIGNIFICANCE = 0.05
 MIN_DAYS = 20  # a test on fewer is not worth reporting

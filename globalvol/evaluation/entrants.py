@@ -8,16 +8,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from globalvol.data.panel import RETURN, RV
-from globalvol.errors import InputError, option
+from globalvol.core.errors import InputError, option
+from globalvol.core.panel import RETURN, RV
 from globalvol.evaluation.forecast_columns import Table, read_tables
-from globalvol.evaluation.issued import TABLE_SUFFIXES
-from globalvol.evaluation.outcomes import Outcomes
-from globalvol.evaluation.table_options import TableOptions
-from globalvol.models.forecaster import TARGETS, Forecaster, whole_days
-from globalvol.models.options import spell, split_options
-from globalvol.models.registry import load, model_names
-from globalvol.models.storage import CONFIG
+from globalvol.evaluation.tables.forecast_table import TABLE_SUFFIXES
+from globalvol.evaluation.tables.options import TableOptions
+from globalvol.evaluation.tables.outcomes import Outcomes
+from globalvol.forecasting.forecaster import Forecaster, whole_days
+from globalvol.forecasting.model_options import spell, split_options
+from globalvol.forecasting.registry import load, model_names
+from globalvol.forecasting.rolling import with_options
+from globalvol.forecasting.targets import TARGETS
+from globalvol.io.saved import CONFIG
 
 _BASELINE_OF_FAMILY = {
     "normal": "gjr",
@@ -54,18 +56,18 @@ def gather(
         entrants[name] = entrant
         return name
 
-    def with_options(model: Forecaster, own: Mapping[str, Any]) -> Forecaster:
+    def scheduled(model: Forecaster, own: Mapping[str, Any]) -> Forecaster:
         used.add("window")
         with suppress(InputError):  # only a local model is refitted
-            model = model.with_options(refit=shared["refit"])
+            model = with_options(model, refit=shared["refit"])
             used.add("refit")
-        return model.with_options(own.get("window", shared["window"]), own.get("refit"))
+        return with_options(model, own.get("window", shared["window"]), own.get("refit"))
 
     for name, source, own in _entries(models):
         if model := _forecaster(source, own):
             label = name or (model.name if isinstance(source, Forecaster) else label_of(source))
             settings = ", ".join(f"{key} {spell(value)}" for key, value in own.items())
-            add(f"{label} ({settings})" if own and not name else label, with_options(model, own))
+            add(f"{label} ({settings})" if own and not name else label, scheduled(model, own))
             continue
         tables = read_tables(source, outcomes(), horizon, table)
         for label, each in tables.items():
@@ -76,7 +78,7 @@ def gather(
         if _is_pooled(entrant) and not baselines_of(entrant, entrants):
             assert isinstance(entrant, Forecaster)
             if baseline := _BASELINE_OF_FAMILY.get(entrant.family):
-                added = add(baseline, with_options(load(baseline), {}))
+                added = add(baseline, scheduled(load(baseline), {}))
                 role = "for" if entrant.target == RV else "with the errors of"
                 notes.append(f"{added} was added, as a baseline {role} {name}.")
     for key, value in shared.items():
@@ -103,7 +105,9 @@ def common_target(models: Sequence[Forecaster | None]) -> str:
     """Tables of forecasts are of returns."""
     found = {m.target if m else RETURN: m.name if m else "a table of forecasts" for m in models}
     if len(found) > 1:
-        both = ", and ".join(f"{name} is of {TARGETS[target]}" for target, name in found.items())
+        both = ", and ".join(
+            f"{name} is of {TARGETS[target].noun}" for target, name in found.items()
+        )
         raise InputError(f"Only forecasts of one thing can be compared: {both}.")
     return next(iter(found))
 

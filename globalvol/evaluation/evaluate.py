@@ -17,11 +17,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from globalvol.data.dates import DateLike, iso, to_day
-from globalvol.data.doubts import judged
-from globalvol.data.panel import RANGE, RETURN, RV, Panel
+from globalvol.core.dates import DateLike, iso, to_day
+from globalvol.core.errors import InputError, check_choice, check_range, option, warn
+from globalvol.core.levels import DEFAULT_LEVELS, tail_probabilities
+from globalvol.core.panel import RANGE, RETURN, RV, Panel
+from globalvol.core.progress import progress
+from globalvol.data.checks.doubts import judged
+from globalvol.data.market import POOL, as_panel, check_dates
 from globalvol.data.splits import DataOptions, split_dates
-from globalvol.errors import InputError, check_choice, check_range, option, warn
 from globalvol.evaluation.comparisons import MIN_DAYS
 from globalvol.evaluation.entrants import (
     Entrant,
@@ -32,18 +35,16 @@ from globalvol.evaluation.entrants import (
     group_seeds,
 )
 from globalvol.evaluation.forecast_columns import Table, model_columns
-from globalvol.evaluation.outcomes import Outcomes
 from globalvol.evaluation.result import Evaluation
-from globalvol.evaluation.table_options import MOST_LEVELS, table_options
+from globalvol.evaluation.tables.options import MOST_LEVELS, table_options
+from globalvol.evaluation.tables.outcomes import Outcomes
+from globalvol.evaluation.tables.windows import non_overlapping
 from globalvol.evaluation.tally import Tally, Targets
-from globalvol.evaluation.windows import non_overlapping
-from globalvol.models.forecaster import TARGETS, Forecaster, find_origins
-from globalvol.models.inputs import POOL, as_panel, check_dates
-from globalvol.models.issue import next_days, overlap, unused_inputs
-from globalvol.models.levels import DEFAULT_LEVELS, tail_probabilities
-from globalvol.models.paths import DEFAULT_PATHS, Horizon
-from globalvol.models.variance import market_doubts, measured_rows
-from globalvol.progress import progress
+from globalvol.forecasting.forecaster import Forecaster, find_origins
+from globalvol.forecasting.predict import next_days, overlap, unused_inputs
+from globalvol.forecasting.simulation.paths import DEFAULT_PATHS, Horizon
+from globalvol.forecasting.targets import TARGETS
+from globalvol.forecasting.variance_inputs import measured_rows
 
 CHUNK_ROWS = 1_000_000
 _MOST_MODELS = 200
@@ -172,9 +173,9 @@ def _scored_rows(panel: Panel, target: str, role: str, end: DateLike | None) -> 
     elif RETURN not in panel.channels:
         raise InputError(f"Evaluation needs prices or returns, and {panel.source} has none.")
     panel = _with_role(panel, role).between(end=end)
-    panel = judged(panel.where(np.isfinite(panel.channels[target])), as_variance=target == RV)
+    panel = judged(panel.where(np.isfinite(panel.channels[target])), TARGETS[target].has_filler)
     if not panel.n_rows:
-        raise InputError(f"{panel.source} has no {TARGETS[target]} in the dates asked for.")
+        raise InputError(f"{panel.source} has no {TARGETS[target].noun} in the dates asked for.")
     return panel
 
 
@@ -291,7 +292,7 @@ def _cautions(
     for entrant in entrants.values():
         if isinstance(entrant, Forecaster):
             found += overlap(entrant, panel, starts, horizon) + unused_inputs(entrant, unread)
-            found += market_doubts(entrant, panel)
+            found += TARGETS[entrant.target].input_warnings(entrant, panel)
         else:
             found += entrant.doubts
     found = list(dict.fromkeys(found))

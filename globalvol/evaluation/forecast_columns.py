@@ -9,19 +9,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from globalvol.data.panel import RV, Panel
-from globalvol.errors import InputError, option
-from globalvol.evaluation.cache import cached
-from globalvol.evaluation.doubts import doubts
-from globalvol.evaluation.issued import Issued, read_issued
-from globalvol.evaluation.outcomes import Outcomes, in_percent, join_outcomes, series_positions
-from globalvol.evaluation.return_kinds import in_log_returns, with_known_returns
+from globalvol.core.errors import InputError, option
+from globalvol.core.panel import RV, Panel
 from globalvol.evaluation.scores import tabulate
-from globalvol.evaluation.table_options import TableOptions
+from globalvol.evaluation.tables.forecast_table import Issued, read_issued
+from globalvol.evaluation.tables.misreadings import doubts
+from globalvol.evaluation.tables.options import TableOptions
+from globalvol.evaluation.tables.outcomes import (
+    Outcomes,
+    in_percent,
+    join_outcomes,
+    series_positions,
+)
+from globalvol.evaluation.tables.return_kinds import in_log_returns, with_known_returns
+from globalvol.evaluation.tables.windows import row_keys
 from globalvol.evaluation.tally import Columns, Targets
-from globalvol.evaluation.windows import row_keys
-from globalvol.models.forecaster import Forecaster
-from globalvol.models.paths import Horizon
+from globalvol.forecasting.forecaster import Forecaster
+from globalvol.forecasting.simulation.paths import Horizon
+from globalvol.io.cache import cached
 
 
 def model_columns(

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from globalvol.data.dates import TRADING_YEAR, DateLike
-from globalvol.errors import InputError
+from globalvol.core.dates import TRADING_YEAR, DateLike
+from globalvol.core.distributions import Floats
+from globalvol.core.errors import InputError
+from globalvol.data.market import as_panel
 from globalvol.evaluation.scores import UNSCORED
-from globalvol.models.distributions import Floats
-from globalvol.models.forecaster import Forecaster
-from globalvol.models.inputs import as_panel
-from globalvol.models.registry import as_forecaster
+from globalvol.forecasting.forecaster import Forecaster
+from globalvol.forecasting.registry import as_forecaster
 
 
 def daily_profits(sigmas: Floats, returns: Floats) -> Floats:

@@ -12,8 +12,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
-from globalvol.data.panel import RETURN
-from globalvol.errors import check_choice
+from globalvol.core.distributions import Floats
+from globalvol.core.errors import check_choice
+from globalvol.core.levels import level_label
+from globalvol.core.panel import RETURN
+from globalvol.evaluation.backtests.coverage import kupiec
 from globalvol.evaluation.comparisons import (
     MIN_DAYS,
     ROUNDING,
@@ -22,10 +25,7 @@ from globalvol.evaluation.comparisons import (
     diebold_mariano,
     loss_difference,
 )
-from globalvol.evaluation.coverage import kupiec
 from globalvol.evaluation.scores import is_loss, score_names
-from globalvol.models.distributions import Floats
-from globalvol.models.levels import level_label
 
 _PROBABILITIES = (0.001, 0.01, 0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975, 0.99, 0.999)
 _COMPARISON = ["model", "rival", "loss", "difference", "statistic", "p_value", "win_rate"]

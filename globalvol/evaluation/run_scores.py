@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from globalvol.data.panel import Panel, span_rows
+from globalvol.core.panel import Panel, span_rows
+from globalvol.core.progress import progress
 from globalvol.data.splits import Part, Split
 from globalvol.evaluation.scores import score_names, score_series
-from globalvol.models.forecaster import Forecaster
-from globalvol.progress import progress
+from globalvol.forecasting.forecaster import Forecaster
 
 _SERIES_AT_ONCE = 256
 _SETS = ("supervised", "zero_shot", "valid")

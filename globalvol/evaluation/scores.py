@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from globalvol.data.panel import RV
-from globalvol.evaluation.table_columns import tail_of_label
-from globalvol.models.distributions import Floats
-from globalvol.models.forecast import Forecast
-from globalvol.models.levels import DEFAULT_LEVELS, level_label, tail_probabilities
-from globalvol.models.status import Status
+from globalvol.core.distributions import Floats
+from globalvol.core.levels import DEFAULT_LEVELS, level_label, tail_probabilities
+from globalvol.core.status import Status
+from globalvol.evaluation.tables.columns import tail_of_label
+from globalvol.forecasting.forecast import Forecast
+from globalvol.forecasting.targets import TARGETS
 
 # Short, or without numbers. Rows with any other flag are scored as issued.
 UNSCORED = [status for status in Status if status >= Status.SHORT]
@@ -59,28 +59,16 @@ def tabulate(forecast: Forecast, levels: Iterable[float]) -> dict[str, Floats]:
     distribution, columns = forecast.distribution, {}
     if distribution.offers("log_density"):
         columns["nll"] = -distribution.log_density(forecast.realized)
-    if forecast.target == RV:
-        return columns | {RV: distribution.mean(), "log_rv": distribution.mean_log()}
-    if distribution.offers("sigma"):
-        columns["sigma"] = distribution.sigma()
-    for p in tail_probabilities(levels):
-        label = level_label(p)
-        if distribution.offers("shortfall"):
-            columns[f"VaR_{label}"], columns[f"ES_{label}"] = distribution.tail(p)
-        elif distribution.offers("quantile"):
-            columns[f"VaR_{label}"] = distribution.quantile(p)
-    return columns
+    return columns | TARGETS[forecast.target].scored_figures(
+        distribution, tail_probabilities(levels)
+    )
 
 
 @np.errstate(all="ignore")
 def score_rows(
     columns: Mapping[str, Floats], realized: Floats, levels: Iterable[float]
 ) -> dict[str, Floats]:
-    """Those of `score_names` that the columns allow, for each row.
-
-    MSE is (r^2 - sigma^2)^2 and QLIKE is log sigma^2 + r^2 / sigma^2. For a realized
-    variance x with mean m, MSE is on the log, and QLIKE is x / m - log(x / m) - 1.
-    """
+    """Those of `score_names` that the columns allow, for each row."""
     scores = {"nll": columns["nll"]} if "nll" in columns else {}
     for p in tail_probabilities(levels):
         label = level_label(p)
@@ -90,14 +78,8 @@ def score_rows(
         scores[f"hits_{label}"] = (realized < var).astype(np.float64)
         if (es := columns.get(f"ES_{label}")) is not None:
             scores[f"joint_{label}"] = joint_loss(realized, var, es, p)
-    if RV in columns:
-        ratio = realized / columns[RV]
-        scores["mse"] = (np.log(realized) - columns["log_rv"]) ** 2
-        scores["qlike"] = ratio - np.log(ratio) - 1
-    if "sigma" in columns:
-        variance, square = columns["sigma"] ** 2, realized**2
-        scores["mse"] = (square - variance) ** 2
-        scores["qlike"] = np.log(variance) + square / variance
+    for target in TARGETS.values():  # each knows its own columns
+        scores |= target.point_losses(columns, realized)
     return scores
 
 

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from globalvol.data.dates import to_dates
-from globalvol.data.panel import RV, Panel, offsets_of
+from globalvol.core.dates import to_dates
+from globalvol.core.distributions import Floats
+from globalvol.core.panel import RV, Panel, offsets_of
+from globalvol.core.status import Status
 from globalvol.evaluation.comparisons import (
     MIN_DAYS,
     confidence_set,
@@ -19,8 +21,6 @@ from globalvol.evaluation.comparisons import (
     loss_difference,
 )
 from globalvol.evaluation.scores import UNSCORED, all_finite, is_loss, score_names, score_rows
-from globalvol.models.distributions import Floats
-from globalvol.models.status import Status
 
 Columns = dict[str, NDArray[Any]]
 PIT_BINS = 1000

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from globalvol.data.clock import MINUTE
+from globalvol.core.clock import MINUTE
 from globalvol.intraday.session import Spans, time_open, within
 from globalvol.intraday.store import Rows
 from globalvol.intraday.ticks import CORRECTED, IRREGULAR

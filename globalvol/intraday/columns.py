@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from globalvol.data.reading.date_cells import is_date
-from globalvol.data.reading.number_cells import is_number, read_numbers
-from globalvol.data.reading.sheet import Sheet, coded_names
-from globalvol.data.reading.synonyms import SUFFIXES, key, match_columns, ranked_role, role
-from globalvol.errors import InputError, option
+from globalvol.core.errors import InputError, option
 from globalvol.intraday.options import RealizeOptions
+from globalvol.io.tables.date_cells import is_date
+from globalvol.io.tables.number_cells import is_number, read_numbers
+from globalvol.io.tables.sheet import Sheet, coded_names
+from globalvol.io.tables.synonyms import SUFFIXES, key, match_columns, ranked_role, role
 
 # Beside the names that the daily reader knows. An earlier name is preferred.
 _NAMES = {

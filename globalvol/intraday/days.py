@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from globalvol.data.clock import MINUTE, hours_and_minutes
-from globalvol.data.dates import iso
-from globalvol.errors import InputError, nearest, option, warn
+from globalvol.core.clock import MINUTE, hours_and_minutes
+from globalvol.core.dates import iso
+from globalvol.core.errors import InputError, nearest, option, warn
+from globalvol.core.progress import progress
 from globalvol.intraday.cleaning import ALL_EXCHANGES, Cleaner, PricePath, usual_step
 from globalvol.intraday.ingest import ingest
 from globalvol.intraday.options import RealizeOptions
 from globalvol.intraday.ticks import TickStore
-from globalvol.progress import progress
 
 _SAMPLED_DAYS = 20
 _HOUR = 60 * MINUTE

@@ -10,21 +10,21 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from globalvol.data.clock import DAY, MINUTE
-from globalvol.data.options import ReadOptions
-from globalvol.data.reading.number_cells import read_numbers
-from globalvol.data.reading.paths import paths_of
+from globalvol.core.clock import DAY, MINUTE
+from globalvol.core.errors import InputError, nearest, option, warn
+from globalvol.core.progress import progress
 from globalvol.data.reading.pipeline import warn_of_lookalikes
-from globalvol.data.reading.sheet import Body, Sheet, Use, coded_names, qualified
-from globalvol.data.reading.sources import StoredTable, TableReader, blamed_on
-from globalvol.errors import InputError, nearest, option, warn
 from globalvol.intraday.columns import NUMBERS, Layout, find_layout
 from globalvol.intraday.options import RealizeOptions
 from globalvol.intraday.session import session_of
 from globalvol.intraday.stamps import MarketTimes, StampReader
 from globalvol.intraday.store import Rows
 from globalvol.intraday.ticks import CORRECTED, IRREGULAR, ROW, Feed, TickStore
-from globalvol.progress import progress
+from globalvol.io.read_options import ReadOptions
+from globalvol.io.tables.number_cells import read_numbers
+from globalvol.io.tables.paths import paths_of
+from globalvol.io.tables.sheet import Body, Sheet, Use, coded_names, qualified
+from globalvol.io.tables.sources import StoredTable, TableReader, blamed_on
 
 BLOCK_BYTES = 2**24
 # Regular, automatic, intermarket sweep and odd lot, as in the R package highfrequency.

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from globalvol.data.clock import MINUTE
-from globalvol.data.reading.time_cells import Times
+from globalvol.core.clock import MINUTE
 from globalvol.intraday.measures import Values, subsampled_variance
+from globalvol.io.tables.time_cells import Times
 
 NAMES = ("tsrv", "rk_parzen", "rk_th2")
 _FEWEST_PRICES = 10

@@ -5,9 +5,9 @@ import zoneinfo
 from dataclasses import dataclass, field
 from typing import Any
 
-from globalvol.data.clock import DAY, MINUTE, SECOND
-from globalvol.data.options import described, given_options
-from globalvol.errors import InputError, check_choice, nearest, option
+from globalvol.core.clock import DAY, MINUTE, SECOND
+from globalvol.core.errors import InputError, check_choice, nearest, option
+from globalvol.io.read_options import described, given_options
 
 _UNITS = {"": MINUTE, "m": MINUTE, "min": MINUTE, "s": SECOND, "sec": SECOND, "h": 60 * MINUTE}
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from globalvol.data.clock import MINUTE
-from globalvol.data.dates import to_dates
-from globalvol.errors import InputError, option
+from globalvol.core.clock import MINUTE
+from globalvol.core.dates import to_dates
+from globalvol.core.errors import InputError, option
 from globalvol.intraday import measures, noise
 from globalvol.intraday.days import Days
 from globalvol.intraday.options import intervals_of, realize_options

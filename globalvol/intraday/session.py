@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.clock import DAY, MINUTE, hours_and_minutes
-from globalvol.data.dates import to_day
-from globalvol.errors import InputError, option
+from globalvol.core.clock import DAY, MINUTE, hours_and_minutes
+from globalvol.core.dates import to_day
+from globalvol.core.errors import InputError, option
 from globalvol.intraday.options import RealizeOptions
 
 Spans = tuple[tuple[int, int], ...]

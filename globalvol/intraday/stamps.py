@@ -10,13 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from globalvol.data.clock import DAY, MINUTE
-from globalvol.data.dates import NO_DAY
-from globalvol.data.reading.date_columns import read_dates
-from globalvol.data.reading.sheet import as_text
-from globalvol.data.reading.time_cells import NO_TIME, Times, read_times
-from globalvol.errors import InputError, option
+from globalvol.core.clock import DAY, MINUTE
+from globalvol.core.dates import NO_DAY
+from globalvol.core.errors import InputError, option
 from globalvol.intraday.options import RealizeOptions
+from globalvol.io.tables.date_columns import read_dates
+from globalvol.io.tables.sheet import as_text
+from globalvol.io.tables.time_cells import NO_TIME, Times, read_times
 
 _YEARS = np.array(["1900", "2200"], "datetime64[D]").astype(np.int64)
 

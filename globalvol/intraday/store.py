@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.errors import RunError
+from globalvol.core.errors import RunError
 
 Rows = NDArray[Any]
 IN_MEMORY = 2**26  # bytes, below which no file is made

@@ -1,1 +1,1 @@
-"""Forecasters, and the distributions they issue."""
+"""The models that forecast, a family in each folder."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.clock import DAY
+from globalvol.core.clock import DAY
 from globalvol.orderbook.faults import Fault
 from globalvol.orderbook.replay import AUCTION, PAUSE, RESUME
 

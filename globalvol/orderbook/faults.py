@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from globalvol.errors import InputError, option, warn
+from globalvol.core.errors import InputError, option, warn
 from globalvol.orderbook.replay import CROSSED, OVERDRAWN, REPEATED, UNKNOWN
 
 MAX_FAULTS = 0.001  # of one stock's events on one day

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from globalvol.models.distributions import Floats
+from globalvol.core.distributions import Floats
 from globalvol.orderbook.replay import ASK, BID, COUNT, PRICE, SIZE
 from globalvol.orderbook.trades import Trades
 

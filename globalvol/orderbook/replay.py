@@ -1,4 +1,4 @@
-"""Rebuild the book from a day's events. scripts/bench_orderbook.py has the plain reference.
+"""Rebuild the book from a day's events. Its benchmark has the plain reference.
 
 Orders sit in a hash table. Each side's levels are sorted with the best last, where most events
 land, so opening or closing a level moves few others.

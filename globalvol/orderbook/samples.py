@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from globalvol.data.panel import Rows
-from globalvol.models.distributions import Floats
+from globalvol.core.distributions import Floats
+from globalvol.core.panel import Rows
 from globalvol.orderbook.inputs import Windows, inputs_of
 from globalvol.orderbook.trades import Trades
 

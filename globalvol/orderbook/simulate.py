@@ -12,7 +12,7 @@ from random import Random
 
 import numpy as np
 
-from globalvol.data.clock import MINUTE, SECOND
+from globalvol.core.clock import MINUTE, SECOND
 from globalvol.orderbook import replay as codes
 from globalvol.orderbook.events import EVENT, PRICE_UNITS, Day
 from globalvol.orderbook.replay import ASK, BID

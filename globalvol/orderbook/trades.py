@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.models.distributions import Floats
+from globalvol.core.distributions import Floats
 from globalvol.orderbook.events import PRICE_UNITS, Day, Events, Ints
 from globalvol.orderbook.faults import BACKWARDS, CAUSES, MAX_FAULTS, Fault, report
 from globalvol.orderbook.replay import ADD, ASK, BID, CROSSED, FILL, HIDDEN, PRICE, SIZE, replay

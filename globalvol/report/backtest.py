@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from globalvol.evaluation.backtest import NO_VERDICT, PASS, TESTS, Backtest
-from globalvol.evaluation.coverage import BASEL_DAYS
-from globalvol.evaluation.issued import GROUP
-from globalvol.exhibits import P_VALUE, Table, Track
-from globalvol.models.levels import level_label, tail_probability
+from globalvol.core.levels import level_label, tail_probability
+from globalvol.evaluation.backtests.backtest import NO_VERDICT, PASS, TESTS, Backtest
+from globalvol.evaluation.backtests.coverage import BASEL_DAYS
+from globalvol.evaluation.tables.forecast_table import GROUP
+from globalvol.report.exhibits import P_VALUE, Table, Track
 from globalvol.report.page import Page
 from globalvol.report.terminal import print_conclusion, print_table, say
 from globalvol.report.wording import READ_WARNINGS, Conclusion, Tone, column_title

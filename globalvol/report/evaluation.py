@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from globalvol.data.panel import RV
+from globalvol.core.panel import RV
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.scores import score_title
-from globalvol.exhibits import Table
 from globalvol.report import evaluation_plots as plots
 from globalvol.report import evaluation_tables as tables
 from globalvol.report.evaluation_verdict import Ranking
+from globalvol.report.exhibits import Table
 from globalvol.report.folder import Files, write_folder
 from globalvol.report.latex import to_latex
 from globalvol.report.page import Page

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from globalvol.data.panel import RV
+from globalvol.core.levels import level_label
+from globalvol.core.panel import RV
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.scores import score_title
-from globalvol.exhibits import Plot, Track
-from globalvol.models.levels import level_label
+from globalvol.report.exhibits import Plot, Track
 
 _HISTOGRAM_BINS = 25  # odd, so that unchanged prices, at the median, fall in one bin
 

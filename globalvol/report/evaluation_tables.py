@@ -4,12 +4,12 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from globalvol.data.panel import RV
+from globalvol.core.panel import RV
 from globalvol.evaluation.comparisons import SIGNIFICANCE
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.scores import is_loss, score_title
-from globalvol.exhibits import P_VALUE, Table
 from globalvol.report.cells import format_value
+from globalvol.report.exhibits import P_VALUE, Table
 from globalvol.report.wording import column_title
 
 

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from globalvol.data.panel import RV
+from globalvol.core.levels import level_label
+from globalvol.core.panel import RV
 from globalvol.evaluation.result import Evaluation
-from globalvol.evaluation.table_columns import tail_of_label
-from globalvol.exhibits import p_in_words
-from globalvol.models.levels import level_label
+from globalvol.evaluation.tables.columns import tail_of_label
 from globalvol.report.evaluation_tables import from_the_side_of, is_significant
+from globalvol.report.exhibits import p_in_words
 from globalvol.report.wording import READ_WARNINGS, Conclusion, Tone, joined
 
 # The shares of `Evaluation.withheld` beyond which no winner is named.

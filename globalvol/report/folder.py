@@ -10,9 +10,9 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from globalvol.output import atomic, together, write_text
+from globalvol.io.output import atomic, together, write_text
+from globalvol.io.write_table import write_table
 from globalvol.report.page import Page
-from globalvol.tables import write_table
 
 Files = dict[str, pd.DataFrame | str | bytes]  # by their paths within the folder
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from globalvol.exhibits import Table
 from globalvol.report import cells
+from globalvol.report.exhibits import Table
 from globalvol.report.wording import printable
 
 _ESCAPES = str.maketrans(

@@ -17,9 +17,9 @@ from itertools import groupby
 from pathlib import Path
 
 from globalvol import __version__
-from globalvol.exhibits import Heatmap, Plot, Table, Track
-from globalvol.output import write_text
+from globalvol.io.output import write_text
 from globalvol.report import cells
+from globalvol.report.exhibits import Heatmap, Plot, Table, Track
 from globalvol.report.palette import Palette
 from globalvol.report.wording import Conclusion
 

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from globalvol.data.dates import iso
-from globalvol.data.panel import Panel
+from globalvol.core.dates import iso
+from globalvol.core.panel import Panel
 from globalvol.data.prepared import UNCHANGED, counts
-from globalvol.exhibits import Table
+from globalvol.report.exhibits import Table
 from globalvol.report.page import Page
 from globalvol.report.wording import Conclusion, column_title
 

@@ -5,8 +5,8 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from globalvol.exhibits import Table
 from globalvol.report import cells
+from globalvol.report.exhibits import Table
 from globalvol.report.wording import Conclusion, printable
 
 _STYLES = {

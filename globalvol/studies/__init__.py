@@ -4,8 +4,8 @@ A study is a module with a dataclass `Settings`, which extends `StudySettings`, 
 `run(settings, lab) -> Findings`. Its defaults are in conf/study/NAME.yaml.
 """
 
-from globalvol.exhibits import Heatmap, Plot, Table
-from globalvol.studies.findings import Claim, Findings, Section
+from globalvol.report.exhibits import Heatmap, Plot, Table
+from globalvol.report.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab, StudySettings
 
 __all__ = ["Claim", "Findings", "Heatmap", "Lab", "Plot", "Section", "StudySettings", "Table"]

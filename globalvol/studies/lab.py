@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from globalvol.evaluation.cache import cached
+from globalvol.io.cache import cached
 
 Launcher = Callable[[Path, Sequence[str], Sequence[Mapping[str, str]]], pd.DataFrame]
 

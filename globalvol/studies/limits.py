@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from globalvol.data.portfolios import MOST_PORTFOLIOS
+from globalvol.core.errors import InputError, check_range
+from globalvol.data.random_portfolios import MOST_PORTFOLIOS
 from globalvol.data.splits import DataOptions
-from globalvol.errors import InputError, check_range
 
 _MOST_ITEMS = 100  # in a list of numbers
 _USUAL = 100_000  # days, series, epochs and the like

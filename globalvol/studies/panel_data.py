@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from globalvol.data.dates import iso, to_dates
-from globalvol.data.panel import RETURN, Panel
+from globalvol.core.dates import iso, to_dates
+from globalvol.core.errors import InputError, warn
+from globalvol.core.panel import RETURN, Panel
+from globalvol.data.market import as_panel
 from globalvol.data.source import load_panel
 from globalvol.data.splits import DataOptions, Part, Positions, Split, make_split, require_returns
-from globalvol.errors import InputError, warn
-from globalvol.models.inputs import as_panel
 from globalvol.studies.lab import StudySettings
 
 LONG_HISTORY = 1260  # Liu's thesis kept only series with this many training days

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from globalvol.errors import InputError, nearest
+from globalvol.core.errors import InputError, nearest
 from globalvol.evaluation.comparisons import MIN_DAYS, SIGNIFICANCE, diebold_mariano
 from globalvol.evaluation.result import Evaluation
-from globalvol.exhibits import p_in_words
-from globalvol.studies.findings import Verdict
+from globalvol.report.exhibits import p_in_words
+from globalvol.report.findings import Verdict
 
 MOST_RULE = "It holds from two thirds, and is weaker above half."
 

@@ -3,11 +3,11 @@
 import numpy as np
 import torch
 
-from globalvol.data.panel import RV, Panel
+from globalvol.core.panel import RV, Panel
+from globalvol.features.inputs import Features
 from globalvol.kernels.batch import write_targets
 from globalvol.kernels.features import NO_SCALE
 from globalvol.kernels.threads import each
-from globalvol.models.features import Features
 from globalvol.training.objectives import Batch
 from globalvol.training.sampling import Rows, Windows
 

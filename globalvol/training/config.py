@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
 
+from globalvol.core.errors import InputError, check_choice, check_range
 from globalvol.data.splits import DataOptions
-from globalvol.errors import InputError, check_choice, check_range
-from globalvol.models.heads import HEADS
+from globalvol.heads.links import HEADS
 
 
 @dataclass

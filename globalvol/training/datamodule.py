@@ -4,9 +4,9 @@ from typing import Any
 
 from lightning import LightningDataModule
 
-from globalvol.data.panel import Panel
-from globalvol.errors import InputError
-from globalvol.models.features import Features
+from globalvol.core.errors import InputError
+from globalvol.core.panel import Panel
+from globalvol.features.inputs import Features
 from globalvol.training.batches import DeviceBatches, HostBatches
 from globalvol.training.objectives import Batch
 from globalvol.training.sampling import Schedule

@@ -15,15 +15,15 @@ from lightning.fabric.plugins.environments import LightningEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.loggers import Logger
 
-from globalvol.data.panel import Panel
+from globalvol.core.errors import InputError, nearest
+from globalvol.core.panel import Panel
+from globalvol.core.progress import progress
 from globalvol.data.splits import Split
-from globalvol.errors import InputError, nearest
-from globalvol.progress import progress
+from globalvol.nn.networks import RecurrentNetwork
 from globalvol.training import ranks
 from globalvol.training.config import Recipe, RunConfig
 from globalvol.training.datamodule import PanelDataModule
 from globalvol.training.module import Progress, Training
-from globalvol.training.networks import RecurrentNetwork
 from globalvol.training.sampling import Schedule
 from globalvol.training.stabilizer import Stabilizer
 from globalvol.training.trainee import Trainee

@@ -20,12 +20,12 @@ import numpy as np
 import yaml
 
 from globalvol import __version__
-from globalvol.data.mapped import source_files
-from globalvol.data.panel import Panel
+from globalvol.core.errors import DivergedError, InputError, warn
+from globalvol.core.panel import Panel
+from globalvol.data.memory_mapped import source_files
 from globalvol.data.splits import DataOptions
-from globalvol.errors import DivergedError, InputError, warn
-from globalvol.models.storage import reading
-from globalvol.output import claimed, contents, remove, together, write_json, write_text
+from globalvol.io.output import claimed, contents, remove, together, write_json, write_text
+from globalvol.io.saved import reading
 from globalvol.training.config import RunConfig
 
 FORMAT = 1

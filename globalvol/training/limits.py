@@ -2,11 +2,11 @@
 
 from operator import attrgetter
 
+from globalvol.core.errors import InputError, check_range
+from globalvol.core.memory import require_memory
 from globalvol.data.source import market_size, require_market_room
 from globalvol.data.splits import check_sizes
-from globalvol.errors import InputError, check_range
 from globalvol.kernels.threads import thread_count
-from globalvol.memory import require_memory
 from globalvol.training.config import ModelConfig, RunConfig
 
 _WIDTH, _DEPTH, _DAYS, _SERIES, _EPOCHS, _STEPS = 4096, 64, 100_000, 10**6, 10**6, 10**7

@@ -10,7 +10,7 @@ from typing import Any
 
 from lightning.pytorch.loggers import CSVLogger, Logger, WandbLogger
 
-from globalvol.errors import InputError, warn
+from globalvol.core.errors import InputError, warn
 from globalvol.training.config import RunConfig
 
 Row = dict[str, float]

@@ -11,7 +11,7 @@ import torch
 from lightning import LightningModule
 from torch import Tensor, nn
 
-from globalvol.errors import DivergedError
+from globalvol.core.errors import DivergedError
 from globalvol.training import ranks
 from globalvol.training.config import Recipe
 from globalvol.training.loggers import log_history

@@ -6,13 +6,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from globalvol.heads.links import HEADS
+from globalvol.heads.losses import head_nll
 from globalvol.kernels.lane_network import LaneNetwork
 from globalvol.kernels.lanes import LANES32
 from globalvol.kernels.threads import each
-from globalvol.models.heads import HEADS
-from globalvol.training.dropout import unit_noise
-from globalvol.training.losses import head_nll
-from globalvol.training.networks import RecurrentNetwork, Transformer
+from globalvol.nn.dropout import unit_noise
+from globalvol.nn.networks import RecurrentNetwork, Transformer
 
 
 class Batch(NamedTuple):

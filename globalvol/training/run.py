@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 import torch
 
-from globalvol.data.dates import iso
-from globalvol.data.digest import digest
-from globalvol.data.mapped import file_stamps, mapped_panel
-from globalvol.data.options import ReadOptions
-from globalvol.data.panel import RETURN, RV, Panel
+from globalvol.core.dates import iso
+from globalvol.core.errors import InputError
+from globalvol.core.panel import RETURN, RV, Panel
+from globalvol.data.market import MARKET, as_panel, market_of
+from globalvol.data.memory_mapped import file_stamps, mapped_panel
 from globalvol.data.source import REALIZED_MARKET, TRAINING_MARKET, load_panel, market_size
 from globalvol.data.splits import DataOptions, Split, make_split, require_returns
-from globalvol.errors import InputError
-from globalvol.models.features import Features
-from globalvol.models.forecaster import Forecaster
-from globalvol.models.inputs import MARKET, as_panel, market_of
-from globalvol.models.pooled import Pooled
-from globalvol.models.readout import READOUTS, cross_products, fit_readouts
-from globalvol.models.recurrent import Recurrent
-from globalvol.models.registry import load
-from globalvol.models.variance import measured_rows
+from globalvol.features.inputs import Features
+from globalvol.forecasting.forecaster import Forecaster
+from globalvol.forecasting.registry import load
+from globalvol.forecasting.variance_inputs import measured_rows
+from globalvol.io.digest import digest
+from globalvol.io.read_options import ReadOptions
+from globalvol.models.pooled.base import Pooled
+from globalvol.models.pooled.readout import READOUTS, cross_products, fit_readouts
+from globalvol.models.pooled.recurrent import Recurrent
 from globalvol.training import ranks
 from globalvol.training.config import RunConfig, Walk, check
 from globalvol.training.fit import fit

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.panel import Panel
+from globalvol.core.panel import Panel
 from globalvol.data.splits import Part, Split
+from globalvol.nn.dropout import odd_keys
 from globalvol.training.config import Recipe
-from globalvol.training.dropout import odd_keys
 
 Rows = NDArray[np.int64]
 NEVER = 2**40

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.panel import Panel
+from globalvol.core.errors import InputError
+from globalvol.core.panel import Panel
 from globalvol.data.splits import Part, Split
-from globalvol.errors import InputError
-from globalvol.models.registry import load
+from globalvol.forecasting.registry import load
 from globalvol.training import ranks
 from globalvol.training.fit import recipe_of
 from globalvol.training.folder import RunFolder

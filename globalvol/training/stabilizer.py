@@ -6,10 +6,10 @@ from typing import Any
 import torch
 from lightning import Callback, Trainer
 
+from globalvol.heads.links import HEADS
 from globalvol.kernels.lane_network import LaneNetwork
-from globalvol.models.heads import HEADS
-from globalvol.models.stability import has_second_state
-from globalvol.training.networks import RecurrentNetwork
+from globalvol.models.pooled.stability import has_second_state
+from globalvol.nn.networks import RecurrentNetwork
 
 _STEPS_BETWEEN_CHECKS, _SHRINK = 5, 0.98
 log = logging.getLogger("globalvol")

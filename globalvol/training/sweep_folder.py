@@ -15,9 +15,9 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from globalvol.errors import InputError, warn
-from globalvol.models.storage import reading
-from globalvol.output import contents, together, write_json
+from globalvol.core.errors import InputError, warn
+from globalvol.io.output import contents, together, write_json
+from globalvol.io.saved import reading
 from globalvol.training.folder import is_within, key_of
 
 FORMAT = 1

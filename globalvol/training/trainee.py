@@ -9,22 +9,22 @@ import numpy as np
 import torch
 from torch import nn
 
-from globalvol.data.panel import RV, Panel, span_rows
+from globalvol.core.errors import InputError
+from globalvol.core.panel import RV, Panel, span_rows
 from globalvol.data.splits import Part
-from globalvol.errors import InputError
+from globalvol.features.inputs import Features
+from globalvol.forecasting.forecaster import Forecaster
+from globalvol.forecasting.kinds import find_class
+from globalvol.heads.links import HEADS
 from globalvol.kernels.lane_network import CELLS
-from globalvol.models.features import Features
-from globalvol.models.forecaster import Forecaster
-from globalvol.models.global_garch import GlobalGarch
-from globalvol.models.heads import HEADS
-from globalvol.models.pooled import Pooled
-from globalvol.models.readout import READOUTS
-from globalvol.models.recurrent import Recurrent
-from globalvol.models.registry import find_class
+from globalvol.models.pooled.base import Pooled
+from globalvol.models.pooled.global_garch import GlobalGarch
+from globalvol.models.pooled.readout import READOUTS
+from globalvol.models.pooled.recurrent import Recurrent
+from globalvol.nn.forecaster import TorchForecaster
+from globalvol.nn.networks import GarchNetwork, RecurrentNetwork, Transformer
 from globalvol.training.config import ModelConfig
-from globalvol.training.networks import GarchNetwork, RecurrentNetwork, Transformer
 from globalvol.training.objectives import LaneObjective, TorchObjective
-from globalvol.training.torch_forecaster import TorchForecaster
 
 
 @dataclass

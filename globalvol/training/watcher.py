@@ -10,7 +10,7 @@ from typing import Any
 
 from lightning import Callback, Trainer
 
-from globalvol.output import atomic
+from globalvol.io.output import atomic
 
 log = logging.getLogger("globalvol")
 

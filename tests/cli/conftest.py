@@ -2,7 +2,7 @@ import pytest
 from known_ticks import ticks
 
 from globalvol.cli.main import main
-from globalvol.data.simulate import simulate_market
+from globalvol.data.simulated.market import simulate_market
 
 STUDY = """
 import pandas as pd

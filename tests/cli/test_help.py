@@ -7,8 +7,8 @@ import sys
 import pytest
 
 from globalvol.cli.main import COMMANDS, main
-from globalvol.errors import InputError
-from globalvol.resources import shipped_folder
+from globalvol.core.errors import InputError
+from globalvol.core.resources import shipped_folder
 
 STUDIES = sorted(path.stem for path in shipped_folder("conf").glob("study/*.yaml"))
 TOPICS = [*COMMANDS, *(f"study {name}" for name in STUDIES)]
@@ -36,7 +36,7 @@ def test_each_example_gets_as_far_as_its_input(topic, tmp_path, monkeypatch, cap
     def offline(tickers, *_):
         raise InputError(tickers[0])
 
-    monkeypatch.setattr("globalvol.data.download.download", offline)
+    monkeypatch.setattr("globalvol.io.download.download", offline)
     monkeypatch.chdir(tmp_path)
     main([*topic.split(), "--help"])
     examples = capsys.readouterr().out.partition("\nexamples:\n")[2].replace("runs/a/model", "hs")

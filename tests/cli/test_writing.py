@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 import globalvol as gv
-from globalvol import output
-from globalvol.errors import WriteError
-from globalvol.output import Batch, atomic, claimed, together, write_text
+from globalvol.core.errors import WriteError
+from globalvol.io import output
+from globalvol.io.output import Batch, atomic, claimed, together, write_text
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and fork")
 

@@ -6,7 +6,7 @@ import pytest
 
 import globalvol as gv
 from globalvol.data.reading.quotes import Quotes
-from globalvol.data.simulate import simulate_market
+from globalvol.data.simulated.market import simulate_market
 
 
 @pytest.mark.parametrize("end", [[1100, 7, 1200], [20, 7, 15]])

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from globalvol.data.panel import Panel
-from globalvol.data.portfolios import draw_portfolio, random_portfolios
-from globalvol.errors import InputError
+from globalvol.core.errors import InputError
+from globalvol.core.panel import Panel
+from globalvol.data.random_portfolios import draw_portfolio, random_portfolios
 
 
 def market(simple):

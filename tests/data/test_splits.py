@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import globalvol as gv
-from globalvol.data.dates import iso
-from globalvol.data.simulate import simulate_market
+from globalvol.core.dates import iso
+from globalvol.data.simulated.market import simulate_market
 from globalvol.data.splits import DataOptions, make_split
 
 

@@ -12,7 +12,6 @@ file. A comment on the line above a fence, which readers do not see, changes wha
 import re
 import shlex
 import shutil
-from importlib import import_module
 from pathlib import Path
 from string import Template
 from typing import NamedTuple
@@ -20,6 +19,7 @@ from typing import NamedTuple
 import pytest
 
 from globalvol.cli.main import COMMANDS, main
+from globalvol.studies.catalog import shipped_study
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -77,8 +77,9 @@ class Shell:
                     assert name in STUDIES or Path(name).is_file()
                 case ["globalvol", command, *rest]:
                     assert flags(" ".join(rest)) <= flags(self.output(command, "--help"))
-                case ["python", script, *rest]:
-                    assert flags(" ".join(rest)) <= flags((ROOT / script).read_text("utf-8"))
+                case ["python", "-m", module, *rest]:
+                    script = ROOT / f"{module.replace('.', '/')}.py"
+                    assert flags(" ".join(rest)) <= flags(script.read_text("utf-8"))
                 case ["pip", "install", *rest]:
                     for extra in re.findall(r"[\[,](\w+)", " ".join(rest)):
                         assert f"\n{extra} = [" in (ROOT / "pyproject.toml").read_text("utf-8")
@@ -98,7 +99,7 @@ class Shell:
             self.check_training(getattr(settings, "overrides", []))
             raise StopIteration
 
-        study = import_module(f"globalvol.studies.{name.replace('-', '_')}")
+        study = shipped_study(name)
         self.monkeypatch.setattr(study, "run", stop)
         with pytest.raises(StopIteration):
             main(["study", name, *keys])
@@ -163,7 +164,7 @@ def test_the_examples_run(page, shell, readers_files, tmp_path, monkeypatch, cap
         "globalvol train -m model.widht=4,8",
         "globalvol study widht",
         "globalvol study width train.rate=0.1",
-        "python scripts/bench_read.py --kept here",
+        "python -m scripts.benchmarks.bench_read --kept here",
     ],
 )
 def test_a_mistake_in_an_example_that_is_not_run_is_caught(shell, line, tmp_path, monkeypatch):
@@ -174,7 +175,7 @@ def test_a_mistake_in_an_example_that_is_not_run_is_caught(shell, line, tmp_path
 
 def test_the_flags_that_the_text_names_exist(shell):
     sources = [shell.output(command, "--help") for command in COMMANDS]
-    sources += [script.read_text("utf-8") for script in ROOT.glob("scripts/*.py")]
+    sources += [script.read_text("utf-8") for script in ROOT.glob("scripts/*/*.py")]
     named = {flag for page in PAGES for code in prose_code(page) for flag in flags(code)}
     assert named - flags(" ".join(sources)) <= {"--ntasks-per-node"}  # Slurm's
 

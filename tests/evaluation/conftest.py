@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from globalvol.data.panel import Panel
+from globalvol.core.panel import Panel
 
 
 @pytest.fixture(scope="session")

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import globalvol as gv
-from globalvol.data import code_digests
-from globalvol.evaluation.cache import fingerprint
+from globalvol.io import code_digests
+from globalvol.io.cache import fingerprint
 from globalvol.studies import Lab
 
 MODULES = {
@@ -29,9 +29,9 @@ class Mine(Base):
     "own_base": """
 import numpy as np
 import globalvol as gv
-from globalvol.models.distributions import Normal
-from globalvol.models.state import State
-from globalvol.models.storage import Saved
+from globalvol.core.distributions import Normal
+from globalvol.core.state import State
+from globalvol.io.saved import Saved
 
 CALLS = []
 

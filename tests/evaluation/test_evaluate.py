@@ -9,13 +9,13 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import globalvol as gv
+from globalvol.core.distributions import Normal
+from globalvol.core.state import State
+from globalvol.core.status import Status
 from globalvol.evaluation import evaluate as evaluate_module
 from globalvol.evaluation.comparisons import confidence_set, diebold_mariano
 from globalvol.evaluation.scores import score_series
-from globalvol.models.distributions import Normal
-from globalvol.models.state import State
-from globalvol.models.status import Status
-from globalvol.models.storage import Saved
+from globalvol.io.saved import Saved
 from globalvol.report.evaluation import EvaluationReport
 
 START = "2020-07-01"

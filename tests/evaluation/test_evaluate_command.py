@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import globalvol as gv
 from globalvol.cli.main import main
-from globalvol.data.portfolios import random_portfolios
+from globalvol.data.random_portfolios import random_portfolios
 from globalvol.data.splits import DataOptions, make_split
 from globalvol.report.evaluation import EvaluationReport
 

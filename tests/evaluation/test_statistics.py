@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, stats
 
-from globalvol.evaluation import coverage
+from globalvol.evaluation.backtests import coverage
 from globalvol.evaluation.bootstrap import resampled_means, resampled_rows
 from globalvol.evaluation.comparisons import confidence_set, diebold_mariano
 from globalvol.evaluation.scores import joint_loss, quantile_loss
-from globalvol.evaluation.windows import non_overlapping
+from globalvol.evaluation.tables.windows import non_overlapping
 
 
 def persistent(shape, seed=0):

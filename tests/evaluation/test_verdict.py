@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import globalvol as gv
-from globalvol.evaluation.verdict import fault_p_values
+from globalvol.evaluation.backtests.verdict import fault_p_values
 
 DATES = pd.bdate_range("2015-01-01", periods=2500)
 

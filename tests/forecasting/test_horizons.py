@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import globalvol as gv
-from globalvol.data.dates import iso
-from globalvol.models.distributions import TwoPieceT
-from globalvol.models.paths import BOUND
+from globalvol.core.dates import iso
+from globalvol.core.distributions import TwoPieceT
+from globalvol.forecasting.simulation.paths import BOUND
 
 NUMBERS = ["mean", "sigma", "VaR_99", "ES_99", "VaR_975", "ES_975"]
 
@@ -193,7 +193,7 @@ def test_a_book_in_blocks_equals_one_made_at_once_in_less_memory(returns, monkey
 
     run()  # compiles
     in_blocks, small = peak_bytes(run)
-    monkeypatch.setattr("globalvol.models.book_tables.blocks", lambda count: [slice(count)])
+    monkeypatch.setattr("globalvol.portfolio.book_tables.blocks", lambda count: [slice(count)])
     at_once, large = peak_bytes(run)
     assert_allclose(in_blocks, at_once)
     assert small < large / 3
@@ -223,7 +223,7 @@ def test_a_long_simulation_logs_the_time_left(
     (tmp_path / "held.csv").write_text("series,value\nA,600\n")
     arguments = [prices_file(returns[["A"]]), "--horizon", 2, "--paths", "8e4"]
     arguments += ["--positions", tmp_path / "held.csv"] * book
-    monkeypatch.setattr("globalvol.progress.monotonic", lambda: 0)
+    monkeypatch.setattr("globalvol.core.progress.monotonic", lambda: 0)
     assert " left." not in forecast(*arguments).attrs["said"]
-    monkeypatch.setattr("globalvol.progress.monotonic", itertools.count(0, 10).__next__)
+    monkeypatch.setattr("globalvol.core.progress.monotonic", itertools.count(0, 10).__next__)
     assert re.search(r"\d0% done, about 0:\d\d:\d\d left", forecast(*arguments).attrs["said"])

@@ -8,7 +8,7 @@ from forecasting_models import NETWORKS, Constant, as_panel
 from pandas.testing import assert_frame_equal
 
 import globalvol as gv
-from globalvol.data.dates import iso
+from globalvol.core.dates import iso
 
 pytestmark = pytest.mark.filterwarnings("ignore:Forecast dates overlap")
 
@@ -98,7 +98,7 @@ def closes(prices):
     return gv.read(prices, kind="prices")
 
 
-@pytest.mark.filterwarnings("ignore::globalvol.errors.GlobalvolWarning")
+@pytest.mark.filterwarnings("ignore::globalvol.core.errors.GlobalvolWarning")
 @pytest.mark.parametrize("error", [0.85, 1.002])
 def test_a_corrected_close_is_restated_or_refused(prices, tmp_path, error):
     wrong = prices.iloc[:-1].copy()

@@ -11,8 +11,8 @@ from arch.univariate import EGARCH, Normal
 from pandas.testing import assert_frame_equal
 
 import globalvol as gv
-from globalvol.data.dates import iso
-from globalvol.data.simulate_realized import simulate_realized
+from globalvol.core.dates import iso
+from globalvol.data.simulated.realized import simulate_realized
 from globalvol.training.config import ModelConfig
 from globalvol.training.trainee import new_trainee
 

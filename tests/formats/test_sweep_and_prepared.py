@@ -52,7 +52,7 @@ def test_a_prepared_file_of_format_1_gives_the_returns_of_its_prices():
     assert_allclose(returns, 100 * np.log(prices).diff()[1:], atol=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore::globalvol.errors.GlobalvolWarning")
+@pytest.mark.filterwarnings("ignore::globalvol.core.errors.GlobalvolWarning")
 def test_format_2_of_a_prepared_file_and_a_stream_keep_a_doubt_and_the_last_close():
     prices = pd.read_csv(HERE / "simulated.csv", index_col="date", parse_dates=True).iloc[:, :2]
     prices.iloc[-3:, 0] /= 2

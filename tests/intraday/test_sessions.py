@@ -7,7 +7,7 @@ from known_ticks import bars, ticks
 from pandas.testing import assert_frame_equal
 
 import globalvol as gv
-from globalvol.errors import GlobalvolWarning, InputError
+from globalvol.core.errors import GlobalvolWarning, InputError
 
 NEW_YORK = "America/New_York"
 

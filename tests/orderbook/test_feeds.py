@@ -10,7 +10,7 @@ import pytest
 from known_books import HEADER, OPENING, day_of, event_text, write_days
 from numpy.testing import assert_allclose, assert_array_equal
 
-from globalvol.errors import GlobalvolWarning, InputError
+from globalvol.core.errors import GlobalvolWarning, InputError
 from globalvol.intraday import store
 from globalvol.orderbook import read_days, trades_of
 from globalvol.orderbook.feeds import block

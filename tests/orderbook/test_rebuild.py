@@ -2,18 +2,18 @@
 
 import numpy as np
 import pytest
-from bench_orderbook import as_arrays, plain_arguments, plain_replay
-from check_orderbook import compare
 from hypothesis import given
 from hypothesis import strategies as st
 from known_books import day_of
 from numpy.testing import assert_allclose, assert_array_equal
 
-from globalvol.errors import GlobalvolWarning, InputError
+from globalvol.core.errors import GlobalvolWarning, InputError
 from globalvol.orderbook import read_days, trades_of
 from globalvol.orderbook import replay as codes
 from globalvol.orderbook.events import EVENT
 from globalvol.orderbook.simulate import simulate_days
+from scripts.benchmarks.bench_orderbook import as_arrays, plain_arguments, plain_replay
+from scripts.checks.check_orderbook import compare
 
 
 def assert_agree(events, trading, wanted):

@@ -8,13 +8,13 @@ from scipy import stats
 
 import globalvol as gv
 from globalvol.cli.main import main
-from globalvol.data.dates import iso, to_day
-from globalvol.data.simulate import simulate_market
-from globalvol.models.features import Features
-from globalvol.models.global_garch import GlobalGarch
-from globalvol.models.local_networks import LocalNetworks
-from globalvol.models.recurrent import Recurrent
-from globalvol.studies import local, local_fits
+from globalvol.core.dates import iso, to_day
+from globalvol.data.simulated.market import simulate_market
+from globalvol.features.inputs import Features
+from globalvol.models.pooled.global_garch import GlobalGarch
+from globalvol.models.pooled.recurrent import Recurrent
+from globalvol.studies.liu_global import local, local_fits
+from globalvol.studies.liu_global.local_networks import LocalNetworks
 
 OMEGA, ALPHA, BETA = 0.4, 0.1, 0.8
 DATA = ["data.n_series=8", "data.n_unseen=2", "data.start=2020-01-01"]

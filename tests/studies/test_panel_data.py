@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from globalvol.data.simulate import simulate_market
+from globalvol.core.errors import InputError
+from globalvol.data.simulated.market import simulate_market
 from globalvol.data.splits import DataOptions
-from globalvol.errors import InputError
 from globalvol.studies.panel_data import load_data, moments
 
 

@@ -5,10 +5,10 @@ import pytest
 
 import globalvol as gv
 from globalvol.cli.main import main
-from globalvol.data.simulate_realized import simulate_realized
+from globalvol.data.simulated.realized import simulate_realized
 from globalvol.data.splits import DataOptions
-from globalvol.studies.hybrids.claims import best_claim
-from globalvol.studies.hybrids.indices import load_indices
+from globalvol.studies.liu_realrech.claims import best_claim
+from globalvol.studies.liu_realrech.indices import load_indices
 
 NAMES = ("bayes-garch", "rech", "realgarch", "realrech")
 QUICK = [f"models={[f'{name}:moves=1:ess=0.5' for name in NAMES]}", "particles=64", "runs=2"]

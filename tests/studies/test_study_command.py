@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from globalvol.errors import warn
+from globalvol.core.errors import warn
 from globalvol.studies import Claim, Findings, Heatmap, Plot, Section, StudySettings, Table
 
 

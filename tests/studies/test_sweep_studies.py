@@ -12,9 +12,9 @@ import yaml
 import globalvol as gv
 from globalvol.cli.main import main
 from globalvol.cli.overrides import compose_config
-from globalvol.data.simulate import simulate_market
-from globalvol.studies import data_scale, width
-from globalvol.studies.data_scale_claims import LOCAL_LSTM, SETS, Scaling, power_law
+from globalvol.data.simulated.market import simulate_market
+from globalvol.studies.liu_global import data_scale, width
+from globalvol.studies.liu_global.data_scale_claims import LOCAL_LSTM, SETS, Scaling, power_law
 from globalvol.studies.panel_data import load_data
 from globalvol.training.config import RunConfig
 

@@ -9,11 +9,11 @@ from quick_learners import QUICK
 
 import globalvol as gv
 from globalvol.cli.main import main
-from globalvol.data.simulate_realized import simulate_realized
-from globalvol.models.har import Har
+from globalvol.data.simulated.realized import simulate_realized
+from globalvol.models.har.har import Har
 from globalvol.studies.lab import Lab
-from globalvol.studies.variance_fits import fitted_once
-from globalvol.studies.variance_losses import Forecasts
+from globalvol.studies.realized.fits import fitted_once
+from globalvol.studies.realized.losses import Forecasts
 
 SHORT = ["data.n_series=2", "data.test_end=2016-06-30"]
 

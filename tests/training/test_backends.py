@@ -7,10 +7,10 @@ import pytest
 import torch
 from numpy.testing import assert_allclose
 
-from globalvol.models.heads import HEADS, head_distribution
-from globalvol.training.dropout import drop, odd_keys, unit_noise
-from globalvol.training.losses import head_nll
-from globalvol.training.networks import RecurrentNetwork
+from globalvol.heads.links import HEADS, head_distribution
+from globalvol.heads.losses import head_nll
+from globalvol.nn.dropout import drop, odd_keys, unit_noise
+from globalvol.nn.networks import RecurrentNetwork
 from globalvol.training.objectives import Batch, LaneObjective, TorchObjective
 
 

@@ -5,11 +5,11 @@ from arch.univariate import GARCH
 from numpy.testing import assert_allclose
 
 from globalvol.cli.overrides import compose_config
-from globalvol.data.panel import span_rows
-from globalvol.data.simulate import simulate_market
+from globalvol.core.panel import span_rows
+from globalvol.data.simulated.market import simulate_market
 from globalvol.data.splits import DataOptions, make_split
 from globalvol.evaluation.run_scores import score_part
-from globalvol.models.features import Features
+from globalvol.features.inputs import Features
 from globalvol.training.batches import DeviceBatches, HostBatches
 from globalvol.training.config import RunConfig
 from globalvol.training.sampling import Sampler, validation_windows

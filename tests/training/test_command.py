@@ -8,7 +8,7 @@ import yaml
 
 import globalvol as gv
 from globalvol.cli.overrides import CONF, compose_config
-from globalvol.data.simulate import simulate_market
+from globalvol.data.simulated.market import simulate_market
 from globalvol.training.config import RunConfig, check
 
 
@@ -99,7 +99,7 @@ def test_an_extra_column_is_lagged_by_a_day(train):
 def test_a_users_module_trains_and_loads_only_once_registered(train, monkeypatch):
     train("model._target_=own_networks.Convolution", "model.head=t", "model.width=4")
     assert gv.load("run").network.filter.out_channels == 4
-    monkeypatch.setattr("globalvol.models.registry._registered", {})
+    monkeypatch.setattr("globalvol.forecasting.kinds.registered", {})
     with pytest.raises(gv.InputError, match=r"own_networks\.Convolution.*gv\.register"):
         gv.load("run")
 

@@ -4,8 +4,8 @@ import psutil
 import pytest
 
 import globalvol as gv
-from globalvol import progress
-from globalvol.memory import require_memory
+from globalvol.core import progress
+from globalvol.core.memory import require_memory
 
 
 def test_a_cap_on_memory_counts_as_the_machines_own_does(monkeypatch):

@@ -10,7 +10,7 @@ import pytest
 import training_spy
 from numpy.testing import assert_allclose
 
-from globalvol.data.simulate import simulate_market
+from globalvol.data.simulated.market import simulate_market
 
 
 def test_two_processes_equal_one_on_series_of_unequal_length(train, monkeypatch):
@@ -27,7 +27,7 @@ def test_two_processes_equal_one_on_series_of_unequal_length(train, monkeypatch)
     paths = [Path(training_spy.__file__).parent, *filter(None, [os.getenv("PYTHONPATH")])]
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join(map(str, paths)))
     monkeypatch.setenv("GLOBALVOL_CLASSES", "training_spy.Spy")
-    monkeypatch.setattr("globalvol.models.registry._registered", {})
+    monkeypatch.setattr("globalvol.forecasting.kinds.registered", {})
     two = train(*keys, "trainer.devices=2", "trainer.strategy=ddp", out="two")
     first, second = (pickle.loads(Path(f"rank{k}.pickle").read_bytes()) for k in range(2))
 

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 import globalvol as gv
 from globalvol.cli.main import main
 from globalvol.cli.overrides import compose_config
-from globalvol.data.simulate import simulate_market
+from globalvol.data.simulated.market import simulate_market
 from globalvol.training.config import RunConfig
 from globalvol.training.fit import recipe_of
 from globalvol.training.trainee import trainee_from

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import globalvol as gv
-from globalvol.models.features import Features
-from globalvol.models.recurrent import Recurrent
+from globalvol.features.inputs import Features
+from globalvol.models.pooled.recurrent import Recurrent
 
 
 @pytest.fixture

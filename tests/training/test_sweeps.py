@@ -13,10 +13,10 @@ import globalvol as gv
 from globalvol.cli import job
 from globalvol.cli.launch import sweep_for_study
 from globalvol.cli.main import main
-from globalvol.data.simulate import simulate_market
-from globalvol.report.sweep import sweep_findings
+from globalvol.data.simulated.market import simulate_market
 from globalvol.training import run
 from globalvol.training.sweep_folder import SweepFolder, job_name
+from globalvol.training.sweep_report import sweep_findings
 
 
 @pytest.fixture

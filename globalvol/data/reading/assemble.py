@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.facts import SeriesFacts
-from globalvol.data.findings import Finding
-from globalvol.data.panel import RETURN, RV, Panel, offsets_of
+from globalvol.core.facts import SeriesFacts
+from globalvol.core.panel import RETURN, RV, Panel, offsets_of
+from globalvol.data.checks.findings import Finding
 from globalvol.data.reading.adjusting import log_returns
 from globalvol.data.reading.meaning import ABOVE_CODES, Meaning, is_code
 from globalvol.data.reading.pieces import DAY, DELISTING, HELPERS, VALUE, VOLUME

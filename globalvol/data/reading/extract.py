@@ -11,19 +11,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from globalvol.data.dates import NO_DAY
-from globalvol.data.options import ReadOptions
+from globalvol.core.dates import NO_DAY
+from globalvol.core.errors import InputError, option, warn
 from globalvol.data.reading.bars import are_swapped
-from globalvol.data.reading.date_columns import read_dates
 from globalvol.data.reading.hints import Hint, hint_of
 from globalvol.data.reading.layout import dates, find_layout, series
 from globalvol.data.reading.layout.columns import Block, Layout
-from globalvol.data.reading.number_cells import is_number, read_numbers
+from globalvol.data.reading.midnights import LATE
 from globalvol.data.reading.pieces import DAY, Piece, grouped, quote_columns
 from globalvol.data.reading.quotes import in_threads
-from globalvol.data.reading.sheet import Names, Sheet, Use, as_text, coded_names, encoded, is_text
-from globalvol.data.reading.trading_dates import LATE, late_minutes
-from globalvol.errors import InputError, option, warn
+from globalvol.io.read_options import ReadOptions
+from globalvol.io.tables.date_columns import read_dates
+from globalvol.io.tables.number_cells import is_number, read_numbers
+from globalvol.io.tables.sheet import Names, Sheet, Use, as_text, coded_names, encoded, is_text
+from globalvol.io.tables.trading_dates import late_minutes
 
 _CLOCK = re.compile(r"(?i)\d[:h]\d\d|\d ?[ap]\.?m\b|\d{10}|\d\.\d{3}")
 _RATIO = r"^(?P<new>\d+\.?\d*)(?:[ -]*(?::|/|for)[ -]*(?P<old>\d+\.?\d*))?$"

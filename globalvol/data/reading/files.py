@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from globalvol.data.options import ReadOptions
-from globalvol.data.reading.date_columns import DayOrMonthError
+from globalvol.core.errors import warn
+from globalvol.core.progress import progress
 from globalvol.data.reading.extract import Extract, extract
 from globalvol.data.reading.folders import name_for_folders
-from globalvol.data.reading.grid import EmptyError
 from globalvol.data.reading.hints import Hint
+from globalvol.data.reading.midnights import move_midnights
 from globalvol.data.reading.pieces import Piece
-from globalvol.data.reading.sources import TableReader, blamed_on
-from globalvol.data.reading.trading_dates import move_midnights
-from globalvol.errors import warn
-from globalvol.progress import progress
+from globalvol.io.read_options import ReadOptions
+from globalvol.io.tables.date_columns import DayOrMonthError
+from globalvol.io.tables.grid import EmptyError
+from globalvol.io.tables.sources import TableReader, blamed_on
 
 
 def extracts_of(

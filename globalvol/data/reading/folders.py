@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from globalvol.data.dates import iso
+from globalvol.core.dates import iso
+from globalvol.core.errors import warn
 from globalvol.data.reading.extract import Extract
-from globalvol.data.reading.paths import series_name
 from globalvol.data.reading.pieces import DAY
-from globalvol.errors import warn
+from globalvol.io.tables.paths import series_name
 
 _PERIOD = re.compile(r"(?:\w+=)?(?:(?:19|20)\d\d(?:[-_ ]?[QH]?\d\d?){0,2}|[01]?\d|Q[1-4])")
 _PART = re.compile(r"part[-_.]\d.*")

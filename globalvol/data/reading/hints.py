@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from globalvol.data.reading.sheet import Sheet
-from globalvol.data.reading.synonyms import key, role
+from globalvol.io.tables.sheet import Sheet
+from globalvol.io.tables.synonyms import key, role
 
 _CRSP = {"permno", "permco", "ncusip", "prc", "retx", "dlyret", "dlyretx", "dlret", "vwretd"}
 _KINDS = {

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from globalvol.data.reading.sheet import as_text, clean_name
-from globalvol.data.reading.synonyms import NAMES, match_columns
-from globalvol.errors import InputError, warn
+from globalvol.core.errors import InputError, warn
+from globalvol.io.tables.sheet import as_text, clean_name
+from globalvol.io.tables.synonyms import NAMES, match_columns
 
 
 @dataclass

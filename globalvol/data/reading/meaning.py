@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.options import UNITS, ReadOptions
-from globalvol.data.panel import RETURN, Panel
+from globalvol.core.errors import InputError, option, warn
+from globalvol.core.panel import RETURN, Panel
 from globalvol.data.reading.hints import Hint
 from globalvol.data.reading.not_prices import CUMULATIVE, YIELDS
 from globalvol.data.reading.pieces import DAY, VALUE
 from globalvol.data.reading.quotes import Quotes
-from globalvol.errors import InputError, option, warn
+from globalvol.io.read_options import UNITS, ReadOptions
 
 _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
 _CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)

@@ -6,10 +6,10 @@ from functools import cache
 
 import numpy as np
 
-from globalvol.data.findings import Finding, merged
+from globalvol.core.errors import option
+from globalvol.data.checks.findings import Finding, merged
 from globalvol.data.reading.pieces import DAY, VALUE
 from globalvol.data.reading.quotes import Quotes
-from globalvol.errors import option
 
 YIELDS = "A yield's percent changes are not a bond's returns. Give the prices of a bond or a fund"
 CUMULATIVE = "Add 1 to cumulative returns, or 100 to those in percent, to make them prices"

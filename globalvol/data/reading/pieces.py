@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from globalvol.data.panel import RANGE, span_rows
+from globalvol.core.panel import RANGE, span_rows
 from globalvol.data.reading.hints import Hint
-from globalvol.data.reading.sheet import clean_name
+from globalvol.io.tables.sheet import clean_name
 
 # Columns that are not channels. No user's column can have these names, as names are trimmed.
 DAY, VALUE = " day", " value"

@@ -8,11 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from globalvol.data import checks
-from globalvol.data.dates import iso
-from globalvol.data.findings import Finding, merged
-from globalvol.data.options import ReadOptions
-from globalvol.data.panel import RANGE, Panel
+from globalvol.core.dates import iso
+from globalvol.core.errors import InputError, nearest, option, warn
+from globalvol.core.panel import RANGE, Panel
+from globalvol.data.checks.findings import Finding, merged
+from globalvol.data.checks.inspection import check, mend
 from globalvol.data.reading.assemble import assemble
 from globalvol.data.reading.extract import Extract
 from globalvol.data.reading.files import extracts_of
@@ -20,12 +20,12 @@ from globalvol.data.reading.hints import Hint
 from globalvol.data.reading.labels import Labels
 from globalvol.data.reading.meaning import decide
 from globalvol.data.reading.not_prices import negative_values, not_prices
-from globalvol.data.reading.paths import paths_of
 from globalvol.data.reading.pieces import VALUE, Piece
 from globalvol.data.reading.quotes import Quotes, in_threads
 from globalvol.data.reading.series_facts import last_day_of, tables_of, with_facts
 from globalvol.data.reading.variances import scale_variance
-from globalvol.errors import InputError, nearest, option, warn
+from globalvol.io.read_options import ReadOptions
+from globalvol.io.tables.paths import paths_of
 
 FORMAT_VERSION = 1  # of `Panel.provenance`, which runs and checkpoints store
 
@@ -67,7 +67,7 @@ def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Pane
     panel = panels[0] if len(panels) == 1 else Panel.concat(panels).select(names)
 
     chunks = list(panel.chunks(2**18))
-    for found in in_threads(lambda c: checks.mend(c) + checks.check(c), chunks):
+    for found in in_threads(lambda c: mend(c) + check(c), chunks):
         findings += found
     findings = merged(findings)
     if not panel.n_rows:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from globalvol.data.panel import offsets_of, span_rows
+from globalvol.core.panel import offsets_of, span_rows
 from globalvol.data.reading.pieces import VALUE, Piece
 
 _SHORT_RUN = 24  # rows, below which slicing run by run costs more than an index

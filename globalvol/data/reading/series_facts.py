@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from globalvol.data.dates import NO_DAY
-from globalvol.data.facts import SeriesFacts
-from globalvol.data.options import ReadOptions
-from globalvol.data.panel import Panel
+from globalvol.core.dates import NO_DAY
+from globalvol.core.facts import SeriesFacts
+from globalvol.core.panel import Panel
 from globalvol.data.reading.extract import Extract
 from globalvol.data.reading.meaning import Meaning
 from globalvol.data.reading.pieces import DAY, VALUE
-from globalvol.data.reading.synonyms import role
+from globalvol.io.read_options import ReadOptions
+from globalvol.io.tables.synonyms import role
 
 
 class SourceTable(NamedTuple):

@@ -5,11 +5,11 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.dates import TRADING_YEAR
-from globalvol.data.findings import Finding
-from globalvol.data.options import RV_KINDS, ReadOptions
-from globalvol.data.panel import RETURN, RV, Panel
-from globalvol.errors import InputError, option, warn
+from globalvol.core.dates import TRADING_YEAR
+from globalvol.core.errors import InputError, option, warn
+from globalvol.core.panel import RETURN, RV, Panel
+from globalvol.data.checks.findings import Finding
+from globalvol.io.read_options import RV_KINDS, ReadOptions
 
 _UNIT_BOUNDS = (0.004, 0.04)  # a median daily variance between these could have either unit
 _VOLATILITY = re.compile(r"vol(?!ume)|sigma|std|sqrt", re.IGNORECASE)

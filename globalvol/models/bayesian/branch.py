@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.panel import Panel, Rows
+from globalvol.core.distributions import Distribution, Floats
+from globalvol.core.panel import Panel, Rows
+from globalvol.core.state import State
+from globalvol.forecasting.forecaster import Forecaster
 from globalvol.kernels import hybrid_filter as lanes
 from globalvol.models.bayesian.hybrids import Errors, Hybrid, is_sound
 from globalvol.models.bayesian.mixture import Mixture
 from globalvol.models.bayesian.posterior import Posterior
 from globalvol.models.bayesian.smc import systematic
-from globalvol.models.distributions import Distribution, Floats
-from globalvol.models.ewma import DECAY, FALLBACK_NU
-from globalvol.models.forecaster import Forecaster
-from globalvol.models.state import State
+from globalvol.models.simple.ewma import DECAY, FALLBACK_NU
 
 
 class Branch(Forecaster):

@@ -14,8 +14,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.panel import RETURN, RV, Panel, Rows
-from globalvol.errors import InputError, check_range, warn
+from globalvol.core.distributions import Distribution, Floats
+from globalvol.core.errors import InputError, check_range, warn
+from globalvol.core.panel import RETURN, RV, Panel, Rows
+from globalvol.core.progress import progress
+from globalvol.core.state import State
+from globalvol.core.status import Status
+from globalvol.data.market import as_panel
+from globalvol.forecasting.forecaster import Forecaster
+from globalvol.forecasting.schedule import Schedule
+from globalvol.forecasting.variance_inputs import require_variance
+from globalvol.io.saved import Saved
 from globalvol.models.bayesian.branch import Branch
 from globalvol.models.bayesian.hybrids import Hybrid
 from globalvol.models.bayesian.mixture import Mixture, n_components
@@ -28,16 +37,7 @@ from globalvol.models.bayesian.tracker import (
     warn_of_disagreement,
 )
 from globalvol.models.bayesian.window import MIN_DAYS, change_of_unit, doubts, obstacle
-from globalvol.models.distributions import Distribution, Floats
-from globalvol.models.ewma import FALLBACK_NU, ewma_variance
-from globalvol.models.forecaster import Forecaster, whole_days
-from globalvol.models.inputs import as_panel
-from globalvol.models.schedule import Schedule
-from globalvol.models.state import State
-from globalvol.models.status import Status
-from globalvol.models.storage import Saved
-from globalvol.models.variance import require_variance
-from globalvol.progress import progress
+from globalvol.models.simple.ewma import FALLBACK_NU, ewma_variance
 
 NEVER = 1_000_000  # days: more than any series has
 _REMEDY = "Correct the column or, if it is right, give the model the option trust_rv=true."
@@ -47,6 +47,7 @@ class Bayesian(Forecaster):
     """`priors` replace those of `hybrids.PRIORS`, and are written as 'omega=gamma(1, 5)'."""
 
     kind = "bayesian"
+    has_own_window = True
 
     def __init__(
         self,
@@ -210,8 +211,7 @@ class Bayesian(Forecaster):
         changed.name = self.name
         return changed
 
-    def with_options(self, window: int | None = None, refit: int | None = None) -> Forecaster:
-        window, refit = whole_days(window, refit)
+    def rescheduled(self, window: int | None, refit: int | None) -> Forecaster:
         return self.with_settings(window=window or self.window, refit=refit or self.schedule.refit)
 
     def to_saved(self) -> Saved:

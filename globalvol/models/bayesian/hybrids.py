@@ -21,10 +21,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.errors import InputError, check_choice, nearest
+from globalvol.core.distributions import Floats, log_t_peak
+from globalvol.core.errors import InputError, check_choice, nearest
 from globalvol.kernels import hybrid_filter as lanes
 from globalvol.models.bayesian.priors import Prior
-from globalvol.models.distributions import Floats, log_t_peak
 
 # Alpha and beta are sampled as their sum, and beta's share of it.
 _SQUARES = {"persistence": "uniform(0, 1)", "share": "beta(10, 2)"}

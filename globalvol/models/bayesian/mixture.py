@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from globalvol.models.distributions import Distribution, Floats, Normal, log_t_peak, student_t
+from globalvol.core.distributions import Distribution, Floats, Normal, log_t_peak, student_t
 
 VARIANCE_BANDS, NU_BANDS = 16, 4
 _NEWTON_STEPS = 60

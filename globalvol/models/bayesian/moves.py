@@ -17,9 +17,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from globalvol.core.distributions import Floats
 from globalvol.kernels.triangular import add_lower_product
 from globalvol.models.bayesian.priors import Prior
-from globalvol.models.distributions import Floats
 
 _FREEDOM = 10  # of the t, whose tails must cover those of parameters sampled in logs
 

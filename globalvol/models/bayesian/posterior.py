@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from globalvol.core.distributions import Floats
 from globalvol.kernels.hybrid_filter import VARIANCE
 from globalvol.models.bayesian.hybrids import Candidates, Hybrid
 from globalvol.models.bayesian.mixture import condensed
 from globalvol.models.bayesian.smc import Particles, Sampler, Scores, Stage, systematic
 from globalvol.models.bayesian.window import Units
-from globalvol.models.distributions import Floats
 
 if TYPE_CHECKING:
     import pandas as pd

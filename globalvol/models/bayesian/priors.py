@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from globalvol.errors import InputError
-from globalvol.models.distributions import Floats
+from globalvol.core.distributions import Floats
+from globalvol.core.errors import InputError
 
 FORMS = "normal(mean, variance), gamma(shape, rate), beta(a, b) or uniform(low, high)"
 _FAMILIES = ("normal", "gamma", "beta", "uniform")

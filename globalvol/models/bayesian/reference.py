@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from globalvol.core.distributions import Floats
 from globalvol.models.bayesian.hybrids import GATES, LSTM_INPUTS, Hybrid
 from globalvol.models.bayesian.window import Units
-from globalvol.models.distributions import Floats
 
 UNITS = Units(unit=1.0, variance=1.0, rv_scale=1.0)  # of simulated series
 _SIZES = (0.5, 2.0)  # of returns: those that the priors are stated for

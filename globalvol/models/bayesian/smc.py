@@ -20,10 +20,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.errors import RunError, check_range
+from globalvol.core.distributions import Floats
+from globalvol.core.errors import RunError, check_range
 from globalvol.models.bayesian.moves import Proposal
 from globalvol.models.bayesian.priors import Prior
-from globalvol.models.distributions import Floats
 
 MOST_STAGES = 500  # the last takes all that is left, whatever it does to the weights
 _ACCEPTANCE = 0.25  # what the stride is steered towards

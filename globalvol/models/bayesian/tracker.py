@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.dates import iso
-from globalvol.data.panel import Panel
-from globalvol.errors import RunError, warn
+from globalvol.core.dates import iso
+from globalvol.core.errors import RunError, warn
+from globalvol.core.panel import Panel
+from globalvol.core.state import State
+from globalvol.core.status import Status
+from globalvol.forecasting.schedule import Schedule
 from globalvol.kernels.hybrid_filter import STATE_ROWS
 from globalvol.models.bayesian.hybrids import Hybrid
 from globalvol.models.bayesian.posterior import Posterior
 from globalvol.models.bayesian.smc import Particles, Sampler
 from globalvol.models.bayesian.window import Units, change_of_unit, doubts, obstacle, other_unit
-from globalvol.models.schedule import Schedule
-from globalvol.models.state import State
-from globalvol.models.status import Status
 
 _DISAGREEMENT = 1.0  # a Bayes factor is then uncertain by a whole grade of Jeffreys' scale
 

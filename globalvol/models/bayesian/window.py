@@ -10,10 +10,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from globalvol.data.dates import iso
-from globalvol.data.panel import RV, Panel
-from globalvol.errors import option
-from globalvol.models.distributions import Floats
+from globalvol.core.dates import iso
+from globalvol.core.distributions import Floats
+from globalvol.core.errors import option
+from globalvol.core.panel import RV, Panel
 
 MIN_DAYS = 100
 _PLAUSIBLE_SCALE = 5.0  # overnight moves make the returns' variance up to about 3 times rv

@@ -4,10 +4,10 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from globalvol.data.reading.paths import paths_of
-from globalvol.data.reading.sources import blamed_on
-from globalvol.errors import InputError, nearest, option
+from globalvol.core.errors import InputError, nearest, option
 from globalvol.intraday.store import Store
+from globalvol.io.tables.paths import paths_of
+from globalvol.io.tables.sources import blamed_on
 from globalvol.orderbook.events import EVENT, Day
 from globalvol.orderbook.feeds import lobster
 from globalvol.orderbook.feeds.block import logs_in

@@ -17,16 +17,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from globalvol.data.dates import NO_DAY
-from globalvol.data.reading.date_columns import read_dates
-from globalvol.data.reading.grid import Start
-from globalvol.data.reading.header import Row
-from globalvol.data.reading.number_cells import read_numbers
-from globalvol.data.reading.sheet import Header, as_text, coded_names
-from globalvol.data.reading.sources import StoredTable, TableReader
-from globalvol.data.reading.time_cells import NO_TIME, read_times
-from globalvol.errors import InputError
-from globalvol.models.distributions import Floats
+from globalvol.core.dates import NO_DAY
+from globalvol.core.distributions import Floats
+from globalvol.core.errors import InputError
+from globalvol.io.tables.date_columns import read_dates
+from globalvol.io.tables.grid import Start
+from globalvol.io.tables.header import Row
+from globalvol.io.tables.number_cells import read_numbers
+from globalvol.io.tables.sheet import Header, as_text, coded_names
+from globalvol.io.tables.sources import StoredTable, TableReader
+from globalvol.io.tables.time_cells import NO_TIME, read_times
 from globalvol.orderbook.events import PRICE_UNITS, Ints
 
 Needed = NDArray[np.bool_] | bool  # the rows in which a cell may not be empty

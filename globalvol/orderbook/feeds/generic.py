@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from globalvol.errors import InputError
+from globalvol.core.errors import InputError
 from globalvol.orderbook import replay as codes
 from globalvol.orderbook.events import ALL_DAY, EVENT, Events, Ints
 from globalvol.orderbook.feeds.block import Block, Log

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.data.clock import DAY, SECOND
-from globalvol.data.reading.sources import blamed_on
-from globalvol.errors import InputError
+from globalvol.core.clock import DAY, SECOND
+from globalvol.core.errors import InputError
+from globalvol.io.tables.sources import blamed_on
 from globalvol.orderbook import replay as codes
 from globalvol.orderbook.events import EVENT, Day, Events, Ints
 from globalvol.orderbook.faults import CUT_OFF, Fault

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from globalvol.errors import InputError, warn
+from globalvol.core.errors import InputError, warn
 from globalvol.intraday.store import Store
 from globalvol.orderbook.events import Day, Hours, Ints
 from globalvol.orderbook.faults import BACKDATED, CUT_OFF, Fault

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from globalvol.data.clock import DAY, MINUTE
-from globalvol.data.dates import NO_DAY
-from globalvol.data.reading.date_columns import read_dates
-from globalvol.data.reading.synonyms import match_columns
-from globalvol.errors import InputError
+from globalvol.core.clock import DAY, MINUTE
+from globalvol.core.dates import NO_DAY
+from globalvol.core.errors import InputError
+from globalvol.io.tables.date_columns import read_dates
+from globalvol.io.tables.synonyms import match_columns
 from globalvol.orderbook.events import EVENT, Events, Hours, Ints
 from globalvol.orderbook.feeds.block import Block, Log
 from globalvol.orderbook.replay import ADD, ASK, AUCTION, BID, CANCEL, FILL

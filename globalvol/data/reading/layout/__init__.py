@@ -1,9 +1,9 @@
 """Which column is what: long tables, wide tables, and a group of fields for each ticker."""
 
-from globalvol.data.options import ReadOptions
 from globalvol.data.reading.layout import dates, series, values
 from globalvol.data.reading.layout.columns import Layout
-from globalvol.data.reading.sheet import Sheet
+from globalvol.io.read_options import ReadOptions
+from globalvol.io.tables.sheet import Sheet
 
 
 def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from globalvol.data.options import ReadOptions
-from globalvol.data.reading.date_cells import is_date
-from globalvol.data.reading.number_cells import is_number
-from globalvol.data.reading.sheet import SAMPLE_ROWS, Sheet
-from globalvol.data.reading.synonyms import key, ranked_role, role
+from globalvol.io.read_options import ReadOptions
+from globalvol.io.tables.date_cells import is_date
+from globalvol.io.tables.number_cells import is_number
+from globalvol.io.tables.sheet import SAMPLE_ROWS, Sheet
+from globalvol.io.tables.synonyms import key, ranked_role, role
 
 _LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume", "t": "date"}
 _TIME = re.compile(r"\d+:\d\d")

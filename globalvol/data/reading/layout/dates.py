@@ -3,10 +3,10 @@
 import re
 from bisect import bisect_left, bisect_right
 
-from globalvol.data.reading.date_cells import is_date
-from globalvol.data.reading.grid import UNIX_TIME
+from globalvol.core.errors import InputError, option
 from globalvol.data.reading.layout.columns import Layout
-from globalvol.errors import InputError, option
+from globalvol.io.tables.date_cells import is_date
+from globalvol.io.tables.grid import UNIX_TIME
 
 _DATE_ATTEMPT = re.compile(r"^\d{5,8}(\.0)?$|^\d{10,}$|\d[-/.]\w+[-/.]\d")
 _MONTH = re.compile(r"(19|20)\d\d[-/]?(0\d|1[012])")

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.data.reading.layout.columns import Layout, is_whole, may_be_ticker
-from globalvol.data.reading.number_cells import is_number
-from globalvol.data.reading.sheet import SAMPLE_ROWS, Names, qualified
-from globalvol.data.reading.synonyms import BOARDS, MAIN_BOARDS, QUALIFIERS, SUFFIXES, match_columns
+from globalvol.io.tables.number_cells import is_number
+from globalvol.io.tables.sheet import SAMPLE_ROWS, Names, qualified
+from globalvol.io.tables.synonyms import BOARDS, MAIN_BOARDS, QUALIFIERS, SUFFIXES, match_columns
 
 _FRACTION = re.compile(r"-?\d+[.,]\d*[1-9]\d*")
 

@@ -8,11 +8,12 @@ from typing import NoReturn
 import numpy as np
 import pyarrow as pa
 
-from globalvol.data.panel import RANGE
+from globalvol.core.errors import InputError, option
+from globalvol.core.panel import RANGE
 from globalvol.data.reading.bars import find_bars
 from globalvol.data.reading.layout.columns import Block, Layout, may_be_ticker
-from globalvol.data.reading.number_cells import is_number, read_numbers
-from globalvol.data.reading.synonyms import (
+from globalvol.io.tables.number_cells import is_number, read_numbers
+from globalvol.io.tables.synonyms import (
     EXCHANGE_CHANGES,
     NO_PRICE,
     OTHER_ROLES,
@@ -21,7 +22,6 @@ from globalvol.data.reading.synonyms import (
     identity,
     key,
 )
-from globalvol.errors import InputError, option
 
 _BAR = ("open", "high", "low", "close")
 _JQUANTS = ("AdjustmentFactor", "AdjFactor")  # the day's alone, and not cumulative

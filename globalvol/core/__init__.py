@@ -1,0 +1,1 @@
+"""What every package shares: `Panel`, `State`, `Distribution`, `Target` and the errors."""

@@ -1,0 +1,37 @@
+"""What the code that runs a model needs of it. `Forecaster` is the class that models extend."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from globalvol.core.distributions import Distribution
+from globalvol.core.panel import Panel, Rows
+from globalvol.core.state import State
+
+
+class HasInputs(Protocol):
+    """What a model reads of a panel."""
+
+    name: str
+    channels: tuple[str, ...]
+    contexts: tuple[str, ...]
+
+
+class Model(HasInputs, Protocol):
+    """Each member is documented on `Forecaster`, which is built on code that uses this protocol."""
+
+    target: str
+    min_obs: int
+    window: int | None
+    training: Mapping[str, Any]
+
+    def advance(self, state: State, days: Panel, origins: Rows) -> tuple[State, Distribution]: ...
+
+    def branch(self, state: State) -> tuple[Model, State]: ...
+
+    def direct(self, days: int) -> Model: ...
+
+    def parameters(self, state: State) -> Mapping[str, NDArray[Any]]: ...

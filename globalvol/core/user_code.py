@@ -1,0 +1,17 @@
+"""Import what a user names: a network, a forecaster or a reader."""
+
+import pkgutil
+import sys
+from typing import Any
+
+from globalvol.core.errors import InputError
+
+
+def import_named(path: str) -> Any:
+    """`module.name`, from an installed package or the working folder."""
+    if "" not in sys.path:
+        sys.path.append("")
+    try:
+        return pkgutil.resolve_name(path.strip())
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(f"Cannot import {path}: {error}.") from None

@@ -1,0 +1,1 @@
+"""Seeded, simulated markets, for runs that are given no file."""

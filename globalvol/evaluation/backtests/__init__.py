@@ -1,0 +1,1 @@
+"""Tests of one model's VaR and ES against what happened."""

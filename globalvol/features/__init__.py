@@ -1,0 +1,1 @@
+"""The inputs of pooled networks, in named groups."""

@@ -1,0 +1,219 @@
+"""The one contract that every model keeps."""
+
+from __future__ import annotations
+
+import copy
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globalvol.core.dates import MAX_DAYS, DateLike, iso, to_day
+from globalvol.core.distributions import Distribution
+from globalvol.core.errors import InputError, check_range, option, warn
+from globalvol.core.panel import RETURN, Panel, span_rows
+from globalvol.core.progress import progress
+from globalvol.core.state import State
+from globalvol.data.market import as_panel, check_dates
+from globalvol.forecasting.forecast import Forecast, concat_forecasts, with_every_series
+from globalvol.forecasting.predict import next_days, overlap, predict, unused_inputs
+from globalvol.forecasting.simulation.paths import DEFAULT_PATHS, Horizon
+from globalvol.forecasting.staleness import as_of_today, with_refusals
+from globalvol.forecasting.targets import TARGETS
+from globalvol.io.saved import Saved, write_model
+
+
+class Forecaster(ABC):
+    """A model that is ready to forecast: a pooled network, a GARCH, a HAR or your own.
+
+    `gv.load` gives one, `forecast` uses it and `save` stores it. A model of your own supplies
+    `kind`, `name`, `start` and `advance`, and `to_saved` if it is to be stored. Backtests,
+    tomorrow's forecast, streams and simulation all go through `advance`, so they cannot disagree.
+
+    Attributes:
+        kind: Names the class in saved models.
+        name: Names the model in every output.
+        target: The channel that it forecasts: 'return' or 'rv'.
+        family: Of its one-day distribution: 'normal', 't', 'skewt', 'empirical' or 'rv'.
+        min_obs: Forecasts from fewer days are flagged as short.
+        window: It uses only this many past days, or all of them if None.
+        channels: The channels of a panel that it can use.
+        contexts: Likewise, of `Panel.context`.
+        training: A pooled model's dates, data, seed and recipe. Empty for a local model.
+    """
+
+    kind: ClassVar[str]
+    name: str
+    target: str = RETURN
+    family: str = ""
+    min_obs: int = 20
+    window: int | None = None
+    channels: tuple[str, ...] = (RETURN,)
+    contexts: tuple[str, ...] = ()
+    training: Mapping[str, Any] = {}
+    has_own_window = False  # whether `advance` follows a change of `window`
+
+    @abstractmethod
+    def start(self, n_series: int) -> State:
+        """The state before any day has been seen."""
+
+    @abstractmethod
+    def advance(
+        self, state: State, days: Panel, origins: NDArray[np.int64]
+    ) -> tuple[State, Distribution]:
+        """Feed each series its next rows, of which it may have any number or none.
+
+        Returns the state after them, and for each row of `days` listed in `origins` (ascending)
+        the distribution of the following target. Neither may depend on which origins are asked
+        for, on other series, or on how rows are divided among calls. `state` is left unchanged.
+        """
+
+    def branch(self, state: State) -> tuple[Forecaster, State]:
+        """The model and state that a simulation continues from, with parameters held fixed."""
+        return self, state
+
+    def direct(self, days: int) -> Forecaster:
+        """For a realized variance: the model of the next `days` days' sum, on the same state."""
+        if days > 1:
+            raise InputError(f"{self.name} forecasts realized variance one day ahead only.")
+        return self
+
+    def for_target(self, target: str) -> Forecaster:
+        """This model, which is refused unless it forecasts `target`."""
+        if target != self.target:
+            raise InputError(
+                f"{self.name} forecasts {TARGETS[self.target].noun}, and "
+                f"{option('target', target, group='')} asks for {TARGETS[target].noun}. "
+                f"Try {TARGETS[target].default_model} or {TARGETS[target].baseline}."
+            )
+        return self
+
+    def parameters(self, state: State) -> Mapping[str, NDArray[Any]]:
+        """What was fitted to each series, by name. Empty for a pooled model."""
+        return {}
+
+    def rescheduled(self, window: int | None, refit: int | None) -> Forecaster:
+        """A copy with another window of its own, or other days between fits. None keeps either."""
+        if refit is not None:
+            raise InputError(f"{self.name} has no use for {option('refit', group='')}.")
+        changed = copy.copy(self)
+        changed.window = window or self.window
+        return changed
+
+    def to_saved(self) -> Saved:
+        """What `from_saved` rebuilds the model from. `save` and an evaluation's cache need it."""
+        raise InputError(f"{self.name} cannot be saved or cached: its class has no to_saved.")
+
+    @classmethod
+    def from_saved(cls, saved: Saved) -> Self:
+        """The model that gave `saved`. By default, the settings are the constructor's arguments."""
+        return cls(**saved.settings)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write `config.json` and `model.safetensors`, for `gv.load(folder)`."""
+        saved = self.to_saved()
+        write_model(folder, self.kind, self.name, saved, self.training)
+
+    def __repr__(self) -> str:
+        return f"<Forecaster {self.name}>"
+
+    def usable(self, panel: Panel) -> Panel:
+        """The channels this model reads, on the rows that have its target and are not filler."""
+        return TARGETS[self.target].inputs(self, panel)
+
+    def forecast(
+        self,
+        panel: Any,
+        *,
+        start: DateLike | None = None,
+        end: DateLike | None = None,
+        horizon: int = 1,
+        paths: int = DEFAULT_PATHS,
+        seed: int = 0,
+        market: Any = None,
+    ) -> Forecast:
+        """Forecast the sum of each series' next `horizon` returns, or realized variances.
+
+        Every series gets at least one row. One that cannot be forecast has a status that says why.
+
+        Args:
+            panel: Anything that `gv.read` takes.
+            start: Forecast every day from this date on, each from earlier days only. Without it,
+                only what follows each series' last row is forecast.
+            end: Ignore later rows, as if run on that day.
+            horizon: Days summed, up to 250. Returns are simulated beyond one day, and a realized
+                variance is forecast directly.
+            paths: Of that simulation.
+            seed: Likewise. A series' paths do not depend on the other series.
+            market: An index as context, which `gv.read` takes; or 'mean' for the panel's own.
+        """
+        plan = Horizon(horizon, paths, seed)
+        panel = as_panel(panel, market)
+        check_dates(start, end)
+        warnings = unused_inputs(self, panel) + TARGETS[self.target].input_warnings(
+            self, panel, end
+        )
+        given = panel.between(end=end)
+        panel = self.usable(given)
+        origins = find_origins(panel, start)
+        if not len(origins):
+            raise InputError(_nothing_to_forecast(panel, start, self.target))
+        forecast = self._forecast(panel, origins, plan, warnings)
+        if start is None:
+            forecast = as_of_today(forecast, given, None if end is None else to_day(end))
+        return with_every_series(with_refusals(forecast, given))
+
+    def forecast_rows(
+        self,
+        panel: Panel,
+        origins: NDArray[np.int64],
+        *,
+        horizon: int = 1,
+        paths: int = DEFAULT_PATHS,
+        seed: int = 0,
+    ) -> Forecast:
+        """The sum of the `horizon` returns after each given row (ascending) of a `usable` panel."""
+        return self._forecast(panel, origins, Horizon(horizon, paths, seed), [])
+
+    def _forecast(
+        self, panel: Panel, origins: NDArray[np.int64], horizon: Horizon, warnings: list[str]
+    ) -> Forecast:
+        warnings = warnings + overlap(self, panel, next_days(panel, origins), horizon.days)
+        for text in warnings:
+            warn(text)
+        parts, first = [], 0
+        with progress(f"Forecasting with {self.name}", len(origins)) as step:
+            for chunk in list(panel.chunks()) or [panel]:
+                begin, stop = np.searchsorted(origins, [first, first + chunk.n_rows])
+                rows, first = origins[begin:stop] - first, first + chunk.n_rows
+                _, part = predict(self, self.start(len(chunk)), chunk, rows, horizon, step=step)
+                parts.append(part)
+        return replace(concat_forecasts(parts), warnings=tuple(warnings)).blanked()
+
+
+def whole_days(window: int | None, refit: int | None) -> tuple[int | None, int | None]:
+    """Checked, and as Python's own integers, which a saved model can hold."""
+    check_range("window", window, 1, MAX_DAYS, whole=True)
+    check_range("refit", refit, 1, MAX_DAYS, whole=True)
+    return window and int(window), refit and int(refit)
+
+
+def find_origins(panel: Panel, start: DateLike | None) -> NDArray[np.int64]:
+    """The rows followed by a row dated `start` or later. Without `start`: each series' last."""
+    if start is None:
+        return panel.offsets[1:][panel.lengths > 0] - 1
+    first = np.maximum(panel.count_through(to_day(start) - 1) - 1, 0)
+    return span_rows(panel.offsets[:-1] + first, np.maximum(panel.lengths - 1 - first, 0))
+
+
+def _nothing_to_forecast(panel: Panel, start: DateLike | None, target: str) -> str:
+    if start is None or not panel.n_rows:
+        return f"{panel.source} has no {TARGETS[target].noun} in the dates asked for."
+    return (
+        f"{panel.source} has no day to forecast from {iso(to_day(start))} on: "
+        f"its last day is {iso(panel.days.max())}."
+    )

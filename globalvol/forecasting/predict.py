@@ -1,0 +1,129 @@
+"""From a model's distributions to rows with dates, outcomes, flags and warnings."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globalvol.core.dates import NO_DAY, to_day
+from globalvol.core.distributions import Distribution, Floats
+from globalvol.core.model import Model
+from globalvol.core.panel import RANGE, RETURN, Panel, Rows
+from globalvol.core.state import State
+from globalvol.core.status import Status
+from globalvol.data.market import MARKET, MARKET_RV, POOL
+from globalvol.forecasting.forecast import Forecast
+from globalvol.forecasting.readings import withheld
+from globalvol.forecasting.simulation.paths import Horizon
+from globalvol.forecasting.targets import TARGETS
+
+
+def predict(
+    model: Model,
+    state: State,
+    panel: Panel,
+    origins: NDArray[np.int64],
+    horizon: Horizon,
+    *,
+    fed: NDArray[np.int64] | None = None,
+    forgotten: NDArray[np.int64] | None = None,
+    step: Callable[[float], object] = lambda rows: None,
+) -> tuple[State, Forecast]:
+    """The state after `panel`, and forecasts from the rows `origins`.
+
+    `state` has seen the first `fed` rows of each series, and `forgotten` more before those.
+    """
+    none = np.zeros(len(panel), np.int64)
+    fed, forgotten = (none if rows is None else rows for rows in (fed, forgotten))
+    series = panel.series_at(origins)
+    known = origins + horizon.days < panel.offsets[series + 1]
+    target, realized = TARGETS[model.target], np.full(len(origins), np.nan)
+    realized[known] = target.outcomes(panel, origins[known], horizon.days)
+    if not target.is_simulated:
+        model = model.direct(horizon.days)
+
+    def rerun(other: Panel, some: Rows, rows: Rows) -> Distribution:
+        unknown = np.full(len(rows), np.nan)
+        return _distributions(model, before.take(some), other, fed[some], rows, unknown, horizon)[1]
+
+    before = state
+    state, distribution = _distributions(model, state, panel, fed, origins, realized, horizon, step)
+    doubted, messages = withheld(panel, origins, distribution, rerun)
+
+    n_obs = origins + 1 - panel.offsets[series] + forgotten[series]
+    if model.window is not None:
+        n_obs = np.minimum(n_obs, model.window)
+    status, absurd = target.screen(
+        panel, origins, n_obs < model.min_obs, distribution, horizon.days
+    )
+    if distribution.status is not None:
+        status = np.maximum(status, distribution.status)
+    status[absurd & (status < Status.FLAT) & (status != Status.SHORT)] = Status.IMPLAUSIBLE
+    status = np.maximum(status, doubted)
+    return state, Forecast(
+        model=model.name,
+        names=panel.names,
+        series=series.astype(np.int32),
+        origin=panel.days[origins],
+        date=np.where(known, panel.days[origins + known * horizon.days], NO_DAY),
+        realized=realized,
+        distribution=distribution,
+        status=status,
+        messages=messages,
+        n_obs=n_obs,
+        horizon=horizon.days,
+        target=model.target,
+        unit=target.unit(panel),
+        parameters=model.parameters(state),
+    )
+
+
+def _distributions(
+    model: Model,
+    state: State,
+    panel: Panel,
+    fed: Rows,
+    origins: Rows,
+    realized: Floats,
+    horizon: Horizon,
+    step: Callable[[float], object] = lambda rows: None,
+) -> tuple[State, Distribution]:
+    if TARGETS[model.target].is_simulated and horizon.days > 1 and len(origins):
+        from globalvol.forecasting.simulation.sums import simulate_sums
+
+        return simulate_sums(model, state, panel, fed, origins, realized, horizon, step)
+    days = panel.spans(np.arange(len(panel)), fed, panel.lengths) if fed.any() else panel
+    result = model.advance(state, days, origins - np.cumsum(fed)[panel.series_at(origins)])
+    step(len(origins))
+    return result
+
+
+def next_days(panel: Panel, origins: NDArray[np.int64]) -> NDArray[np.int32]:
+    """The date of the row after each of the rows `origins`; after a series' last, the next date."""
+    known = origins + 1 < panel.offsets[panel.series_at(origins) + 1]
+    return (panel.days[origins + known] + ~known).astype(np.int32)
+
+
+def overlap(model: Model, panel: Panel, starts: NDArray[np.int32], days: int) -> list[str]:
+    """A warning if real spans of `days` days from `starts` meet the model's training dates."""
+    first, last = (model.training.get(key) for key in ("first_date", "last_date"))
+    if not (first and last) or model.training.get("simulated") or panel.simulated:
+        return []
+    if not np.any((starts > to_day(first) - days) & (starts <= to_day(last))):
+        return []
+    return [
+        f"Forecast dates overlap the training dates of {model.name}, {first} to {last}. It has "
+        f"seen that period, so judge it only on days after {last}."
+    ]
+
+
+def unused_inputs(model: Model, panel: Panel) -> list[str]:
+    """Returns, open, high and low go unmentioned: they come with most files, unasked."""
+    unused = [
+        "the realized variance (rv)" if name == "rv" else f"the column {name!r}"
+        for name in panel.channels
+        if name not in (*model.channels, RETURN, *RANGE)
+    ]
+    contexts = {MARKET if name == MARKET_RV else name for name in panel.context} - {POOL}
+    unused += [f"the {name}" for name in sorted(contexts) if name not in model.contexts]
+    return [f"{model.name} cannot use {what}, which was ignored." for what in unused]

@@ -1,0 +1,144 @@
+"""Walk any forecaster forward on returns drawn from its own forecasts."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globalvol.core.dates import iso
+from globalvol.core.distributions import Distribution, Floats
+from globalvol.core.errors import InputError, check_range
+from globalvol.core.model import Model
+from globalvol.core.panel import RETURN, Panel
+from globalvol.core.state import State
+from globalvol.data.checks.filler import LOOKBACK
+
+MAX_HORIZON = 250
+DEFAULT_PATHS, MAX_PATHS = 4000, 1_000_000
+PATHS_IN_A_BLOCK = 8000  # of one series, which are walked together
+BOUND = 25.0  # no simulated return exceeds this many daily sigmas, as they stood at the origin
+DRIFT_DAYS = 21  # a mean learned from survivors would, over a year, hide most of the risk
+_PATHS_AT_ONCE = 32_000  # few enough to stay in the cache
+_BYTES_AT_ONCE = 64_000_000
+
+
+@dataclass(frozen=True)
+class Horizon:
+    days: int = 1
+    paths: int = DEFAULT_PATHS
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if None in (self.days, self.paths, self.seed):
+            raise InputError("The horizon, the paths and the seed are whole numbers, not None.")
+        check_range("horizon", self.days, 1, MAX_HORIZON, whole=True)
+        check_range("paths", self.paths, 100, MAX_PATHS, whole=True)
+        check_range("seed", self.seed, 0, 2**63 - 1, whole=True)
+
+
+@dataclass(frozen=True)
+class Launch:
+    """A few series as they stood at their origins."""
+
+    model: Model  # from `branch`, as is the state
+    state: State
+    first_day: Distribution
+    recent: Panel  # the LOOKBACK rows that end at each origin
+
+    @property
+    def origins(self) -> NDArray[np.int32]:
+        return self.recent.days[self.recent.offsets[1:] - 1]
+
+
+@dataclass(frozen=True)
+class Walk:
+    """Arrays are (series, paths)."""
+
+    sums: Floats
+    bounded: NDArray[np.bool_]  # the path met the bound
+    before_last: Floats  # the sum, less a draw from `last_day`
+    last_day: Distribution
+
+
+def launches(
+    model: Model,
+    state: State,
+    first_day: Distribution,
+    panel: Panel,
+    origins: NDArray[np.int64],
+    paths: int,
+) -> Iterator[tuple[NDArray[np.int64], Launch]]:
+    """Batches of `origins`, with their positions in it. They are the last rows `state` has seen."""
+    fixed, state = model.branch(state)
+    series = panel.series_at(origins)
+    ends = origins + 1 - panel.offsets[series]
+    at_once = min(_PATHS_AT_ONCE, _BYTES_AT_ONCE * len(panel) // (1 + _size(state)))
+    batch = max(1, at_once // paths)
+    # Context is cut at the origin, so series that read it share a batch only if they share that.
+    cuts = panel.days[origins] * bool(panel.context)
+    for cut in np.unique(cuts):
+        group = np.flatnonzero(cuts == cut)
+        context = {name: rows.between(end=iso(cut)) for name, rows in panel.context.items()}
+        for rows in np.split(group, range(batch, len(group), batch)):
+            recent = panel.spans(series[rows], np.maximum(ends[rows] - LOOKBACK, 0), ends[rows])
+            recent = Panel(recent.names, recent.offsets, recent.days, recent.channels, {}, context)
+            yield rows, Launch(fixed, state.take(series[rows]), first_day.take(rows), recent)
+
+
+def blocks(count: int, size: int = PATHS_IN_A_BLOCK) -> list[slice]:
+    """Runs of at most `size` that cover `count` items."""
+    return [slice(first, min(first + size, count)) for first in range(0, count, size)]
+
+
+def _size(state: State) -> int:
+    past = [] if state.history is None else [state.history.days, *state.history.channels.values()]
+    return sum(values.nbytes for values in (*state.arrays.values(), *past))
+
+
+def walk(launch: Launch, days: int, paths: int, draw: Callable[[Distribution], Floats]) -> Walk:
+    """`draw` is called once a day, with a distribution whose rows are (series, paths), flat."""
+    recent = launch.recent
+    copies = np.repeat(np.arange(len(recent)), paths)
+    state, distribution = launch.state.take(copies), launch.first_day.take(copies)
+    names = tuple(np.array(recent.names, object)[copies])
+    offsets = np.arange(len(copies) + 1)
+    bound = _bound(launch)[copies]
+    sums, bounded = np.zeros(len(copies)), np.zeros(len(copies), np.bool_)
+    for day, dates in enumerate(_coming_days(launch, days), 1):
+        drift = distribution.mean() if day > DRIFT_DAYS and distribution.offers("mean") else 0.0
+        drawn = draw(distribution) - drift
+        # Unlike a clip, these also catch the NaN of a model that has overflowed.
+        returns = np.fmin(np.fmax(drawn, -bound), bound)
+        bounded |= returns != drawn
+        before_last, sums = sums - drift, sums + returns
+        if day < days:
+            channels = {RETURN: returns.astype(np.float32)}
+            rows = Panel(names, offsets, dates[copies], channels, context=recent.context)
+            state, distribution = launch.model.advance(state, rows, offsets[:-1])
+    shape = len(recent), paths
+    return Walk(
+        sums.reshape(shape), bounded.reshape(shape), before_last.reshape(shape), distribution
+    )
+
+
+def _bound(launch: Launch) -> Floats:
+    """BOUND times the first day's sigma or the recent root mean square, whichever is larger."""
+    recent = launch.recent
+    squares = np.add.reduceat(recent.returns.astype(np.float64) ** 2, recent.offsets[:-1])
+    scale = np.sqrt(squares / recent.lengths)
+    if launch.first_day.offers("sigma"):
+        scale = np.fmax(scale, launch.first_day.sigma())
+    return BOUND * scale
+
+
+def _coming_days(launch: Launch, days: int) -> NDArray[np.int32]:
+    """(days, series): weekdays, or every day for a series that has been trading at weekends."""
+    recent = launch.recent
+    weekday = (recent.days + 3) % 7
+    saturdays, sundays = (np.add.reduceat(1 * (weekday == d), recent.offsets[:-1]) for d in (5, 6))
+    # One special session on a Saturday does not make a seven-day market.
+    every_day = np.minimum(saturdays, sundays) > recent.lengths / 20
+    ahead = np.arange(1, days + 1)[:, None]
+    weekdays = np.busday_offset(launch.origins.astype("datetime64[D]"), ahead, roll="backward")
+    return np.where(every_day, launch.origins + ahead, weekdays.astype(np.int64)).astype(np.int32)

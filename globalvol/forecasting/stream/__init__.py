@@ -1,0 +1,1 @@
+"""Forecasts a day at a time, from a saved state."""

@@ -1,0 +1,240 @@
+"""Keep each series' state between days, instead of reading its history again."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from globalvol import __version__
+from globalvol.core.dates import NO_DAY
+from globalvol.core.errors import InputError, warn
+from globalvol.core.facts import Doubts, SeriesFacts
+from globalvol.core.panel import RANGE, RETURN, Panel, Rows
+from globalvol.data.checks.doubts import judged
+from globalvol.data.checks.filler import LOOKBACK
+from globalvol.data.market import POOL, as_panel
+from globalvol.forecasting.forecast import Forecast, with_every_series
+from globalvol.forecasting.forecaster import Forecaster
+from globalvol.forecasting.predict import next_days, overlap, predict, unused_inputs
+from globalvol.forecasting.readings import differ, figures, open_doubts
+from globalvol.forecasting.registry import as_forecaster
+from globalvol.forecasting.simulation.paths import DEFAULT_PATHS, Horizon
+from globalvol.forecasting.staleness import as_of_today, with_refusals
+from globalvol.forecasting.stream import memory as stream_memory
+from globalvol.forecasting.stream.continuity import changes_of_close, refuse, restated
+from globalvol.forecasting.stream.memory import Memory, no_rows
+from globalvol.forecasting.targets import TARGETS
+from globalvol.io.output import write_json
+from globalvol.io.saved import read_arrays, reading, write_arrays, writing
+
+FORMAT = 2
+_CONFIG, _ARRAYS, _MODEL = "stream.json", "state.safetensors", "model"
+
+
+class Stream:
+    """A model and what it remembers. Its forecasts equal those of a rerun on all rows so far.
+
+        stream = gv.Stream("universal")
+        stream.update("history.parquet")
+        stream.update(today).to_frame()
+        stream.save("state")
+
+    Args:
+        model: A `Forecaster`, or anything that `gv.load` takes.
+    """
+
+    def __init__(self, model: Forecaster | str | os.PathLike[str] = "universal") -> None:
+        self.model = as_forecaster(model)
+        if POOL in self.model.contexts:
+            raise InputError(
+                f"{self.model.name} is refitted to all series at once, and a stream keeps each "
+                "series apart. Forecast from the whole history instead."
+            )
+        self._memory = Memory.blank(self.model.start(0), [])
+        self._context: dict[str, Panel] = {}
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The series seen so far, in the order in which they first came."""
+        return self._memory.recent.names
+
+    def __repr__(self) -> str:
+        return f"<Stream of {self.model.name}: {len(self.names):,} series>"
+
+    def update(
+        self,
+        days: Any,
+        *,
+        horizon: int = 1,
+        paths: int = DEFAULT_PATHS,
+        seed: int = 0,
+        market: Any = None,
+        restate: bool | None = None,
+    ) -> Forecast:
+        """Feed new rows of any series, known or not, and forecast those series.
+
+        An update that repeats or skips a day is refused, and a refused update changes nothing.
+        The other arguments are those of `Forecaster.forecast`.
+
+        Args:
+            restate: What it means if the previous close that is sent differs from the one held.
+                True: that close was corrected, so its day's return changes. False: all earlier
+                prices were adjusted, as for a split, so no return changes. With None, the update
+                is refused if the two would give forecasts over 10% apart.
+        """
+        plan = Horizon(horizon, paths, seed)
+        given = as_panel(days, market)
+        context = self._extended_context(given)
+        days = self._new_rows(replace(given, context=context))
+        known = {name: i for i, name in enumerate(self.names)}
+        new = [name for name in days.names if name not in known]
+        known |= {name: len(self.names) + i for i, name in enumerate(new)}
+        places = np.array([known[name] for name in days.names])
+        memory = self._memory.beside(Memory.blank(self.model.start(len(new)), new))
+
+        after, forecast = self._reconciled(memory.take(places), days, plan, restate)
+        warnings = unused_inputs(self.model, given)
+        warnings += [
+            *TARGETS[self.model.target].input_warnings(self.model, replace(given, context=context)),
+            *forecast.warnings,
+        ]
+        for text in warnings:
+            warn(text)
+        latest = np.arange(len(known))
+        latest[places] = len(known) + np.arange(len(places))
+        self._memory, self._context = memory.beside(after).take(latest), context
+        return with_every_series(with_refusals(replace(forecast, warnings=tuple(warnings)), given))
+
+    def _new_rows(self, given: Panel) -> Panel:
+        """The rows that have the model's target, with what the model and the checks read."""
+        if not self.model.usable(replace(given, doubts=Doubts.of())).n_rows:
+            hint = ""
+            if given.facts and np.isfinite(given.facts.last_close).any():
+                hint = (
+                    " One close makes none: give each series' previous close with its new one, or "
+                    "give returns."
+                )
+            raise InputError(f"{given.source} has no {TARGETS[self.model.target].noun}.{hint}")
+        days = given.only([self.model.target, *self.model.channels, RETURN, *RANGE])
+        return days.where(np.isfinite(days.channels[self.model.target]))
+
+    def _reconciled(
+        self, held: Memory, days: Panel, plan: Horizon, restate: bool | None
+    ) -> tuple[Memory, Forecast]:
+        """`_advanced`, once the closes that the update starts from agree with those held."""
+        change = changes_of_close(held, days) * (restate is not False)
+        if not change.any():
+            return self._advanced(held, days, plan)
+        assert days.facts is not None
+        # Adjusted prices move at every dividend, so that is the likelier reading of theirs.
+        likely = change if restate else change * days.facts.unadjusted
+        again = held.recent.last_days() - (change != 0)  # those rows are judged again
+        after, forecast = self._advanced(restated(held, likely), days, plan, again)
+        if restate is None:
+            _, other = self._advanced(restated(held, change - likely), days, plan, again)
+            apart = differ(*(figures(each.distribution) for each in (forecast, other)))
+            apart |= forecast.status != other.status
+            if (marked := np.isin(np.arange(len(days)), forecast.series[apart])).any():
+                k = marked.argmax()
+                refuse(
+                    held,
+                    marked,
+                    f"with a close of {held.closes[k]:.6g}, but the update starts from "
+                    f"{days.facts.previous_close[k]:.6g}",
+                    "If that close was corrected, give restate=True. If all earlier prices were "
+                    "adjusted, as for a split or a dividend, give restate=False",
+                )
+        return after, forecast
+
+    def _advanced(
+        self, held: Memory, days: Panel, plan: Horizon, judged_day: Any = None
+    ) -> tuple[Memory, Forecast]:
+        """The memory after `days`, and their series' forecasts. The stream itself is unchanged."""
+        model, everyone = self.model, np.arange(len(days))
+        rows = replace(held.recent.followed_by(days), context=days.context, doubts=None)
+        panel = model.usable(judged(rows, TARGETS[model.target].has_filler, held.real_through))
+        # A row keeps the doubts that it was first given, when its source's facts were at hand.
+        until = held.recent.last_days() if judged_day is None else judged_day
+        last_judged, found = dict(zip(days.names, until, strict=True)), panel.doubts or Doubts.of()
+        fresh = found.known > [last_judged[name] for name in found.series]
+        panel = replace(panel, doubts=Doubts.concat([held.doubts, found.take(fresh)]))
+
+        fed = panel.count_through(held.fed_day)
+        settled = np.maximum(_settled(panel, model.target), fed)
+        state, _ = model.advance(held.state, panel.spans(everyone, fed, settled), everyone[:0])
+        origins = panel.offsets[1:][(days.lengths > 0) & (panel.lengths > settled)] - 1
+        _, forecast = predict(
+            model, state, panel, origins, plan, fed=settled, forgotten=held.seen - fed
+        )
+        warnings = overlap(model, panel, next_days(panel, origins), plan.days)
+        forecast = as_of_today(replace(forecast, warnings=tuple(warnings)), rows, None)
+
+        def day_of(count: Rows) -> Any:
+            """The date of the last of each series' first `count` rows."""
+            return np.append(NO_DAY, panel.days)[np.where(count > 0, panel.offsets[:-1] + count, 0)]
+
+        # The rows that a check looks back on must have their own past, to be judged the same.
+        begin = rows.count_through(day_of(settled - 2 * LOOKBACK))
+        recent = replace(rows, facts=None, context={}).spans(everyone, begin, rows.lengths)
+        sent = (days.facts or SeriesFacts.unknown(len(days))).last_close
+        doubts, at, _ = open_doubts(panel)
+        unfed = at >= (panel.offsets[:-1] + settled)[panel.series_at(at)]
+        return Memory(
+            state,
+            np.maximum(day_of(settled), held.fed_day).astype(np.int32),
+            held.seen + settled - fed,
+            recent,
+            np.where(days.lengths > 0, sent, held.closes),
+            held.real_through,
+            doubts.take(unfed),
+        ), forecast
+
+    def _extended_context(self, days: Panel) -> dict[str, Panel]:
+        context = dict(self._context)
+        for name in days.context.keys() & self.model.contexts:
+            rows = days.context[name]
+            old = context.get(name, no_rows(rows.names))
+            later = rows.days > old.days[-1] if old.n_rows else np.ones(rows.n_rows, np.bool_)
+            context[name] = old.followed_by(rows.where(later))
+        return context
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the model and the state as data, for `Stream.load`."""
+        values, arrays = stream_memory.to_saved(self._memory, self._context)
+        with writing(folder, "stream", {_CONFIG, _ARRAYS, _MODEL}) as draft:
+            self.model.save(draft / _MODEL)
+            checksum = write_arrays(draft / _ARRAYS, arrays)
+            config = {"format": FORMAT, "globalvol": __version__, "state_sha256": checksum}
+            write_json(draft / _CONFIG, config | values)
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> Stream:
+        """The stream that `save` wrote, ready for its next `update`."""
+        folder = Path(folder).expanduser()
+        if not any((folder / name).exists() for name in (_CONFIG, _ARRAYS)):
+            raise InputError(f"There is no saved stream at {folder}.")
+        with reading(folder, _CONFIG, "stream", FORMAT) as config:
+            arrays = read_arrays(folder / _ARRAYS, config["state_sha256"])
+            stream = cls(folder / _MODEL)
+            stream._memory, stream._context = stream_memory.from_saved(config, arrays)
+        return stream
+
+
+def _settled(panel: Panel, target: str) -> Rows:
+    """How many rows of each series no later day can give another reading.
+
+    The last row may be restated, a run of equal returns may prove to be filler, and a doubtful
+    row needs a forecast under each reading for as long as it matters.
+    """
+    values, ends = panel.channels[target], panel.offsets[1:]
+    moves = np.flatnonzero((values != 0) & (values != np.append(np.nan, values[:-1])))
+    first_open = np.append(0, moves)[np.searchsorted(moves, ends)]
+    _, rows, last = open_doubts(panel)
+    series = panel.series_at(rows)
+    matters = last == ends[series] - 1
+    np.minimum.at(first_open, series[matters], rows[matters])
+    return np.maximum(first_open - panel.offsets[:-1], 0)

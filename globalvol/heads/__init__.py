@@ -1,0 +1,1 @@
+"""How a network's raw outputs become a distribution, and the loss that trains them."""

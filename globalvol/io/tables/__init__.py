@@ -1,0 +1,1 @@
+"""The one table reader, for prices, positions, forecasts, ticks and order events."""

@@ -1,0 +1,82 @@
+"""The files that a name, a folder or a glob stands for, and the series that a file is named for."""
+
+import glob
+import os
+import re
+from pathlib import Path, PurePath
+from typing import Any
+from urllib.parse import unquote
+
+from globalvol.core.errors import InputError, nearest
+from globalvol.io.tables.synonyms import role
+
+_SUFFIXES = re.compile(
+    r"(\.(csv|tsv|txt|tab|dat|xlsx|xlsm|xls|parquet|pq|feather|arrow|ipc|gz|zip))+$", re.IGNORECASE
+)
+# A leading dot hides a file, unless it starts an index's code, as in .N225.csv.
+_NOT_DATA = re.compile(r"__|\.(?![A-Z0-9]+\.)|~\$|(?i:readme|licen[cs]e)")
+
+
+def paths_of(source: Any, *, any_format: bool = False) -> list[str] | None:
+    """The files that `source` names, or nothing if it is in memory.
+
+    A folder stands for its tables, or with `any_format`, for a user's reader, all its files.
+    """
+    named = source if isinstance(source, list | tuple) and source else [source]
+    if not all(isinstance(each, str | os.PathLike) for each in named):
+        return None
+    paths = (path for each in named for path in _expand(os.fspath(each), any_format))
+    return list(dict.fromkeys(paths))
+
+
+def _expand(name: str, any_format: bool) -> list[str]:
+    if name == "-":
+        return [name]
+    if "://" in name:
+        raise InputError(f"{name} is an address. Download the file, and give its path.")
+    path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path's own raises on an unknown user)
+    if name and os.path.isdir(path):  # noqa: PTH112 (Path's own raises on a name too long)
+        return _files_in(path, name, any_format)
+    if name and os.path.exists(path):  # noqa: PTH110
+        return [str(path)]
+    if not re.search(r"[*?[]", name):
+        beside = glob.glob(os.path.join(glob.escape(str(path.parent)), "*"))  # noqa: PTH118, PTH207
+        close = nearest(path.name, (Path(other).name for other in beside[:1000]))
+        raise InputError(f"{name or repr(name)} does not exist.{close}")
+    found = glob.glob(str(path), recursive=True, include_hidden=True)  # noqa: PTH207
+    named = set(path.parts)
+    matches = sorted(m for m in found if not any(map(_NOT_DATA.match, set(Path(m).parts) - named)))
+    if not matches:
+        raise InputError(f"No file matches {name}.")
+    files = [match for match in matches if not Path(match).is_dir()]
+    return files or [file for folder in matches for file in _expand(folder, any_format)]
+
+
+def _files_in(folder: Path, name: str, any_format: bool) -> list[str]:
+    wanted = _is_shown if any_format else is_data
+    files = [str(p) for p in folder.rglob("*") if wanted(p.relative_to(folder)) and p.is_file()]
+    if files:
+        return sorted(files)
+    if any_format:
+        raise InputError(f"The folder {name} has no files.")
+    raise InputError(
+        f"The folder {name} has no CSV, Parquet, Arrow or Excel files. "
+        f"Name others with a pattern, such as {Path(name, '*.prn')}."
+    )
+
+
+def is_data(path: PurePath) -> bool:
+    return bool(_SUFFIXES.search(path.name)) and _is_shown(path)
+
+
+def _is_shown(path: PurePath) -> bool:
+    return not any(map(_NOT_DATA.match, path.parts))
+
+
+def series_name(path: PurePath) -> str:
+    """`7203.T.csv.gz` holds 7203.T, and `ticker=AAPL/part-0.parquet` holds AAPL."""
+    for folder in path.parts[:-1]:
+        column, equals, value = folder.partition("=")
+        if equals and role(column) == "series":
+            return unquote(value)
+    return _SUFFIXES.sub("", path.name) or path.name

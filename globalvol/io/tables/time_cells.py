@@ -1,0 +1,131 @@
+"""The time parser: a column of stamps to their dates and times of day, as written."""
+
+import re
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from globalvol.core.clock import DAY, MINUTE, SECOND
+from globalvol.io.tables.date_cells import SERIAL_OF_EPOCH, unix_unit
+from globalvol.io.tables.sheet import as_text
+
+Times = NDArray[np.int64]
+NO_TIME = -1
+_OFFSET = r"(Z|[+-]\d\d:?\d\d)"
+_STAMP = (
+    r"^(?P<date>\d{6,8}|\D*\d+(?:[-/._年년月월] ?\d+){2}[.日일]?"
+    r"|(?:[A-Za-z]\D*\d+\D+|\d+[-/. ]*[A-Za-z]\D*)\d+)"
+    r"[T,:_ -]+(?:at )?"
+    r"(?P<h>\d\d?)(?:[:h.]?(?P<m>\d\d)(?::?(?P<s>\d\d)(?:[.,: ]?(?P<f>\d+))?)?)?"
+    r"[ \x{202f}]?(?:(?P<half>[AaPp])\.?[Mm]\.?)? ?(?P<zone>[A-Za-z]*(?:[+-]\d\d(?::?\d\d)?)?)$"
+)
+_RESPELT = {
+    r"^(\d{8})(\d{4})": r"\1 \2",  # 202401021630
+    r"( \d\d:\d\d:\S+(?: \S+)?)( \d{4})$": r"\2\1",  # C's Tue Jan 2 16:30:00 2024
+}
+_COUNT = r"^(\d{5}\.\d+|\d{9,19}(\.\d+)?|\d\.?\d*e\+\d+)$"  # a serial, or Unix time
+_COMPACT = re.compile(r"(19|20)\d{10}(\d\d(\d{3})?)?")  # 20240102093000
+
+
+class Stamps(NamedTuple):
+    dates: pa.Array  # for `read_dates`
+    time: Times  # nanoseconds since midnight, or NO_TIME
+    offset: NDArray[np.float64]  # minutes ahead of UTC, or NaN where that is not stated
+    zone: str | None = None
+
+
+def read_times(cells: pa.Array, *, dated: bool = True) -> Stamps:
+    """Split stamps in any common spelling. Unless `dated`, the cells hold only times of day."""
+    if pa.types.is_duration(cells.type):
+        cells = cells.cast(pa.duration("ns")).cast(pa.int64()).cast(pa.timestamp("ns"))
+    if pa.types.is_timestamp(cells.type):
+        wall = pc.local_timestamp(cells) if cells.type.tz else cells
+        return _typed(wall, cells if cells.type.tz else None, cells.type.tz)
+    text = as_text(cells) if dated else _with_a_date(as_text(cells))
+    first = next((cell for cell in text[:20].to_pylist() if re.search(r"\d", cell)), "")
+    if re.match(_COUNT, first) and not _COMPACT.fullmatch(first):
+        return _counted(text, serials=float(first) < 80_000)
+    if iso := re.fullmatch(rf"\d{{4}}-\d\d-\d\d[T ][\d:.]+{_OFFSET}?", first):
+        with suppress(pa.ArrowInvalid):  # Arrow's parser is ten times faster than the pattern
+            stamps = text.cast(pa.timestamp("ns", "UTC" if iso[1] else None))
+            if not iso[1] or (
+                iso[1] in ("Z", "+00:00") and pc.all(pc.ends_with(text, iso[1])).as_py()
+            ):
+                return _typed(stamps, stamps if iso[1] else None)
+            wall = pc.replace_substring_regex(text, _OFFSET + "$", "")
+            return _typed(wall.cast(pa.timestamp("ns")), stamps)
+    return _matched(text)
+
+
+def _with_a_date(times: pa.Array) -> pa.Array:
+    if pc.all(pc.utf8_is_digit(times)).as_py():  # as numbers, 0930 and 093000 lose their zeros
+        longest = pc.max(pc.utf8_length(times)).as_py()
+        times = pc.utf8_lpad(times, next((w for w in (4, 6, 9, 12) if longest <= w), 15), "0")
+    elif re.match(r"0 days |1899-12-3\d ", times[0].as_py()):
+        times = pc.replace_substring_regex(times, r"^(0 days |1899-12-3\d )", "")
+    dates = pc.if_else(pc.equal(pc.find_substring(times, ":"), 1), "1970-01-01 0", "1970-01-01 ")
+    return pc.binary_join_element_wise(dates, times, "")
+
+
+def _typed(wall: pa.Array, utc: pa.Array | None, zone: str | None = None) -> Stamps:
+    unit = {"s": SECOND, "ms": 10**6, "us": 1000, "ns": 1}[wall.type.unit]
+    counts = wall.cast(pa.int64()).fill_null(0).to_numpy()
+    days, absent = counts // (DAY // unit), np.asarray(wall.is_null())
+    time = (counts - days * (DAY // unit)) * unit
+    time[absent] = NO_TIME
+    offset = np.broadcast_to(np.nan, len(wall))
+    if utc is not None:
+        offset = (counts - utc.cast(pa.int64()).fill_null(0).to_numpy()) * unit / MINUTE
+    return Stamps(
+        pa.array(days.astype(np.int32), pa.date32(), mask=absent if wall.null_count else None),
+        time,
+        offset,
+        zone,
+    )
+
+
+def _counted(text: pa.Array, serials: bool) -> Stamps:
+    """A spreadsheet's days, or Unix time in seconds to nanoseconds."""
+    text = pc.if_else(pc.match_substring_regex(text, r"^\d+(\.\d*)?(e\+\d+)?$"), text, "0")
+    counts = text.cast(pa.float64()).to_numpy()
+    # The unit is told row by row, since vendors have changed theirs within a history.
+    unit = np.where((counts > 0) & (counts < 80_000), DAY, 0) if serials else unix_unit(counts)
+    step = 10**6 if serials else 1000  # what a float can hold
+    counts = np.where(unit, counts - serials * SERIAL_OF_EPOCH, 0)
+    exact = np.rint(counts * unit / step).astype(np.int64) * step
+    with suppress(pa.ArrowInvalid):
+        exact = exact if serials else text.cast(pa.int64()).to_numpy() * unit
+    wall = pa.array(exact, pa.timestamp("ns"), mask=unit == 0)
+    return _typed(wall, None if serials else wall)
+
+
+def _matched(text: pa.Array) -> Stamps:
+    if (parts := pc.extract_regex(text, _STAMP)).null_count:
+        for pattern, usual in _RESPELT.items():
+            text = pc.replace_substring_regex(text, pattern, usual)
+        parts = pc.extract_regex(text, _STAMP)
+    hour, minute, second = (_integers(pc.utf8_lpad(parts.field(f), 2, "0")) for f in "hms")
+    half = pc.utf8_lower(parts.field("half"))
+    hour = np.where(pc.equal(half, ""), hour, hour % 12 + 12 * np.asarray(pc.equal(half, "p")))
+    fraction = _integers(pc.utf8_rpad(pc.utf8_slice_codeunits(parts.field("f"), 0, 9), 9, "0"))
+    time = (60 * hour + minute) * MINUTE + second * SECOND + fraction
+    time[np.asarray(parts.is_null()) | (hour > 24) | (minute > 59) | (second > 60)] = NO_TIME
+    zones = pc.dictionary_encode(parts.field("zone"))
+    offsets = np.array([_offset(zone) for zone in zones.dictionary.to_pylist()], float)
+    dates = pc.if_else(parts.is_null(), text, parts.field("date"))
+    return Stamps(dates, time, offsets[zones.indices.to_numpy()])
+
+
+def _integers(digits: pa.Array) -> Times:
+    return digits.cast(pa.int64()).to_numpy()
+
+
+def _offset(zone: str) -> int | None:
+    """Nothing for an abbreviation such as CST, which names several zones."""
+    if match := re.search(r"([+-])(\d\d):?(\d\d)?$", zone):
+        return int(match[1] + "1") * (60 * int(match[2]) + int(match[3] or 0))
+    return 0 if zone.upper() in ("Z", "UTC", "GMT") else None

@@ -1,0 +1,1 @@
+"""HAR and other regressions of realized variance on its own past."""

@@ -1,0 +1,1 @@
+"""Models with one set of weights for all series. They forecast without torch."""

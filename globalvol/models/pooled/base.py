@@ -1,0 +1,23 @@
+"""What all pooled models share: fixed weights, from a group of inputs to a head."""
+
+from globalvol.core.errors import InputError, option
+from globalvol.core.panel import Panel
+from globalvol.features.inputs import Features
+from globalvol.forecasting.forecaster import Forecaster
+from globalvol.heads.links import HEADS
+
+
+class Pooled(Forecaster):
+    def __init__(self, name: str, features: Features, head: str) -> None:
+        self.name, self.features, self.head = name, features, head
+        self.family, self.channels = HEADS[head].family, features.channels
+        self.target, self.contexts = features.target, features.contexts
+
+    def usable(self, panel: Panel) -> Panel:
+        for name in self.features.extra:
+            if name not in panel.channels:
+                raise InputError(
+                    f"{self.name} was trained with the column {name!r}, which was not read from "
+                    f"{panel.source}. Name it with {option('features')}."
+                )
+        return super().usable(panel)

@@ -1,0 +1,181 @@
+"""A trained RNN, GRU or LSTM as a forecaster. It runs on lanes, without torch.
+
+With `memory=M`, the network restarts every M days, in two staggered copies, and each forecast
+comes from the older copy, which has seen between M and 2M days. Its inputs still carry the whole
+history. That matches training on chunks of 2M days, and tomorrow's forecast then costs the same
+however long the series is.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from copy import copy as shallow_copy
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from globalvol.core.distributions import Distribution, LogNormal
+from globalvol.core.errors import InputError
+from globalvol.core.panel import RETURN, Panel, Rows, offsets_of, span_rows
+from globalvol.core.state import State
+from globalvol.core.status import Status
+from globalvol.features.inputs import Features
+from globalvol.forecasting.forecaster import Forecaster
+from globalvol.heads.links import HEADS, head_distribution
+from globalvol.io.saved import Saved
+from globalvol.kernels.lane_network import LaneNetwork
+from globalvol.kernels.lanes import LANES32
+from globalvol.kernels.threads import each
+from globalvol.models.pooled.base import Pooled
+from globalvol.models.pooled.readout import READOUTS, readout_for
+from globalvol.models.pooled.stability import least_sigma
+
+_NEVER = 2**40
+_NUMBERS_PER_TASK = 500_000
+_FIRST_LAYER = "layers.0.weight_ih_l0"
+
+
+class Recurrent(Pooled):
+    kind = "recurrent"
+    _days = 1
+    _readout: NDArray[Any] | None = None  # of a direct forecast of realized variance
+
+    def __init__(
+        self,
+        cell: str,
+        features: Features,
+        head: str,
+        weights: Mapping[str, NDArray[Any]],
+        memory: int | None = None,
+    ) -> None:
+        super().__init__(cell, features, head)
+        self.cell, self.weights, self.memory = cell, weights, memory
+        self.width = weights["head.weight"].shape[1]
+        self.depth = sum(name.endswith("weight_hh_l0") for name in weights)
+        outputs = HEADS[head].outputs
+        self._lanes = LaneNetwork(cell, features.width, self.width, self.depth, outputs)
+        self._packed = self._lanes.pack(self._lanes.flatten(weights))
+        self._period, self._copies = (memory, 2) if memory else (_NEVER, 1)
+
+    def start(self, n_series: int) -> State:
+        hidden = np.zeros((n_series, self._copies, self._lanes.state_size), np.float32)
+        count = np.zeros(n_series, np.int64)
+        return State({**self.features.start(n_series), "hidden": hidden, "count": count})
+
+    def _run_of(self, age: Rows) -> Rows:
+        """Run j covers the rows of age jM to (j + 2)M, in copy j % 2. This one forecasts `age`."""
+        return np.maximum(age // self._period - 1, 0)
+
+    def advance(self, state: State, days: Panel, origins: Rows) -> tuple[State, Distribution]:
+        arrays = {name: values.copy() for name, values in state.arrays.items()}
+        before, lengths = state.arrays["count"], days.lengths
+        arrays["count"] += lengths
+        asked = days.series_at(origins)
+        age = origins - days.offsets[asked] + before[asked]
+        earliest = arrays["count"] - 1
+        np.minimum.at(earliest, asked, age)
+        needed_from = np.maximum(self._run_of(earliest) * self._period, before)
+
+        raw = np.empty((len(origins), self._lanes.outputs), np.float32)
+        scale = np.empty(len(origins), np.float32)
+        linear = np.zeros(len(origins))
+        numbers = np.mean(arrays["count"] - needed_from) * self.features.width if len(days) else 0
+        size = LANES32 * int(np.clip(_NUMBERS_PER_TASK / (numbers + 1) / LANES32, 1, 128))
+
+        def run_task(task: int) -> None:
+            own = slice(task * size, (task + 1) * size)
+            memory = {name: values[own] for name, values in arrays.items()}
+            first, skipped = needed_from[own], needed_from[own] - before[own]
+            places = offsets_of(lengths[own] - skipped)
+            spans = np.column_stack([days.offsets[:-1][own], lengths[own], skipped, places[:-1]])
+            inputs, scales = out = self.features.allocate(places[-1])
+            self.features.write(days, spans, memory, out)
+            zero = places[:-1] - first  # where each series' row of age 0 would be in `inputs`
+            outputs = self._run(inputs, zero, first, memory["count"], memory["hidden"])
+            wanted = slice(*np.searchsorted(asked, [own.start, own.stop]))
+            rows = zero[asked[wanted] - own.start] + age[wanted]
+            raw[wanted], scale[wanted] = outputs[self._run_of(age[wanted]) % 2, rows], scales[rows]
+            if self._readout is not None:
+                linear[wanted] = inputs[rows] @ self._readout[:-3]
+
+        each(run_task, -(-len(days) // size))
+        if self._readout is None:
+            return State(arrays), self._flagged(head_distribution(self.head, raw, scale), scale)
+        slope, constant, correction = self._readout[-3:]
+        logs = linear + slope * raw[:, 0] + constant + np.log(self._days * scale, dtype=float)
+        return State(arrays), LogNormal(np.exp(logs + correction), logs)
+
+    def _flagged(self, forecast: Distribution, scale: NDArray[Any]) -> Distribution:
+        """Mark the rows that come from a collapsed state, so that they get no figure."""
+        if not self._least_sigma:
+            return forecast
+        collapsed = forecast.sigma() < self._least_sigma * scale
+        status = np.where(collapsed, Status.IMPLAUSIBLE, Status.OK).astype(np.uint8)
+        return replace(forecast, status=status) if collapsed.any() else forecast
+
+    @cached_property
+    def _least_sigma(self) -> float:
+        """Zero where a sound network may go far lower, as below a scale that a jump has raised."""
+        if self.target != RETURN or (self.cell != "rnn" and "scale-free" in self.features.groups):
+            return 0.0
+        return least_sigma(self._lanes, self._lanes.flatten(self.weights), self.head)
+
+    def direct(self, days: int) -> Forecaster:
+        if days == 1 or READOUTS not in self.weights:
+            return super().direct(days)
+        changed = shallow_copy(self)
+        changed._days, changed._readout = days, readout_for(self.weights[READOUTS], days)
+        if changed._readout is None:
+            raise InputError(f"{self.name} was trained on too few days to look {days} ahead.")
+        return changed
+
+    def _run(self, inputs: Any, zero: Rows, first: Rows, end: Rows, hidden: Any) -> NDArray[Any]:
+        """Each copy's raw outputs for the rows of age `first` to `end`. Advances `hidden`."""
+        if not self.memory:
+            spans = np.column_stack([zero + first, end - first])
+            return self._lanes.run(self._packed, inputs, spans, hidden[:, 0])[None]
+        oldest = self._run_of(first)
+        n_runs = np.where(end > first, (end - 1) // self.memory + 1 - oldest, 0)
+        all_series, all_runs = np.repeat(np.arange(len(end)), n_runs), span_rows(oldest, n_runs)
+        outputs = []
+        for copy in range(2):
+            series, run = all_series[all_runs % 2 == copy], all_runs[all_runs % 2 == copy]
+            begin = np.maximum(run * self.memory, first[series])
+            stop = np.minimum((run + 2) * self.memory, end[series])
+            states = hidden[series, copy]
+            states[begin == run * self.memory] = 0
+            spans = np.column_stack([zero[series] + begin, stop - begin])
+            outputs.append(self._lanes.run(self._packed, inputs, spans, states))
+            hidden[series[stop == end[series]], copy] = states[stop == end[series]]
+        return np.stack(outputs)
+
+    @cached_property
+    def _simulator(self) -> Recurrent:
+        """Simulated days have no optional inputs, and continue the origin's run."""
+        features = self.features.required()
+        weights = {**self.weights, _FIRST_LAYER: self.weights[_FIRST_LAYER][:, : features.width]}
+        simulator = Recurrent(self.cell, features, self.head, weights)
+        simulator._least_sigma = 0.0  # only the first day's flag is read
+        return simulator
+
+    def branch(self, state: State) -> tuple[Forecaster, State]:
+        count = state.arrays["count"]
+        hidden = state.arrays["hidden"][np.arange(len(count)), self._run_of(count - 1) % 2, None]
+        arrays = {name: state.arrays[name] for name in self._simulator.start(0).arrays}
+        if "diaries" in arrays:
+            arrays["diaries"] = np.ascontiguousarray(arrays["diaries"][:, :1])
+        return self._simulator, State({**arrays, "hidden": hidden})
+
+    def to_saved(self) -> Saved:
+        shape = {"cell": self.cell, "width": self.width, "depth": self.depth}
+        rest = {"features": self.features.settings(), "head": self.head, "memory": self.memory}
+        return Saved(shape | rest, self.weights)
+
+    @classmethod
+    def from_saved(cls, saved: Saved) -> Self:
+        settings = saved.settings
+        features = Features.from_settings(settings["features"])
+        return cls(settings["cell"], features, settings["head"], saved.weights, settings["memory"])

@@ -1,0 +1,102 @@
+"""A trained Transformer, or a user's own module, as a forecaster. It runs in torch.
+
+Such a network has no state to carry, so its past inputs are kept and run again. A module with an
+attribute `reach`, the most days that an output depends on, has only that many kept.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import nn
+
+from globalvol.core.distributions import Distribution
+from globalvol.core.panel import Panel, span_rows
+from globalvol.core.state import State
+from globalvol.features.inputs import Features
+from globalvol.forecasting.kinds import class_path, find_class
+from globalvol.heads.links import HEADS, head_distribution
+from globalvol.io.saved import Saved
+from globalvol.models.pooled.base import Pooled
+from globalvol.nn.networks import Transformer
+
+_ROWS_AT_ONCE = 100_000
+_TRANSFORMER = "transformer"  # its name in saved models, which outlives any import path
+
+
+class TorchForecaster(Pooled):
+    kind = "torch"
+
+    def __init__(
+        self, network: nn.Module, arguments: Mapping[str, Any], features: Features, head: str
+    ) -> None:
+        self._own = type(network) is not Transformer
+        super().__init__(type(network).__name__ if self._own else _TRANSFORMER, features, head)
+        self.network, self.arguments = network.cpu().eval(), dict(arguments)
+        self._reach: int = getattr(network, "reach", None) or 2**40
+
+    def start(self, n_series: int) -> State:
+        return State({**self.features.start(n_series), "count": np.zeros(n_series, np.int64)})
+
+    def advance(
+        self, state: State, days: Panel, origins: NDArray[np.int64]
+    ) -> tuple[State, Distribution]:
+        arrays = {name: values.copy() for name, values in state.arrays.items()}
+        arrays["count"] += days.lengths
+        inputs, scales = self.features.of_all_rows(days, arrays)
+        columns = {f"input {k}": column for k, column in enumerate(inputs.T)}
+        past = state.extended(replace(days, channels=columns))
+        series = days.series_at(origins)
+        rows = origins + (past.offsets - days.offsets)[series + 1]
+        # In a forked worker, this thread may wait for OpenMP threads that only its parent has.
+        with ThreadPoolExecutor(1) as fresh:
+            raw = fresh.submit(self._outputs, past, series, rows).result()
+        kept = State(arrays, past.tail(self._reach - 1))
+        return kept, head_distribution(self.head, raw, scales[origins])
+
+    @torch.no_grad()
+    def _outputs(self, past: Panel, series: NDArray[np.int64], rows: NDArray[np.int64]) -> Any:
+        raw = np.empty((len(rows), HEADS[self.head].outputs), np.float32)
+        used, first, slot = np.unique(series, return_index=True, return_inverse=True)
+        bounds = np.append(first, len(rows))
+        begin = np.maximum(rows[first] + 1 - self._reach, past.offsets[used])
+        lengths = rows[bounds[1:] - 1] + 1 - begin
+        step = max(_ROWS_AT_ONCE // int(lengths.max(initial=1)), 1)
+        for low in range(0, len(used), step):
+            high = min(low + step, len(used))
+            real = np.arange(lengths[low:high].max()) < lengths[low:high, None]
+            source = span_rows(begin[low:high], lengths[low:high])
+            padded = np.zeros((*real.shape, self.features.width), np.float32)
+            for k in range(self.features.width):
+                padded[real, k] = past.channels[f"input {k}"][source]
+            outputs = self.network(torch.from_numpy(padded)).reshape(*real.shape, -1).numpy()
+            own = slice(bounds[low], bounds[high])
+            raw[own] = outputs[slot[own] - low, rows[own] - begin[slot[own]]]
+        return raw
+
+    def to_saved(self) -> Saved:
+        settings = {
+            "network": class_path(type(self.network)) if self._own else _TRANSFORMER,
+            "arguments": self.arguments,
+            "features": self.features.settings(),
+            "head": self.head,
+        }
+        return Saved(settings, {k: v.numpy() for k, v in self.network.state_dict().items()})
+
+    @classmethod
+    def from_saved(cls, saved: Saved) -> Self:
+        settings, name = saved.settings, saved.settings["network"]
+        network_class = Transformer if name == _TRANSFORMER else find_class(name)
+        network = network_class(**settings["arguments"])
+        try:
+            network.load_state_dict({k: torch.tensor(v) for k, v in saved.weights.items()})
+        except RuntimeError as error:
+            raise ValueError(f"the weights are not those of {name}") from error
+        features = Features.from_settings(settings["features"])
+        return cls(network, settings["arguments"], features, settings["head"])

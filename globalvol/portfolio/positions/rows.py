@@ -1,0 +1,110 @@
+"""The rows of a broker's export that are not linear positions: totals, lots, cash and options."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from globalvol.portfolio.positions.columns import Holdings, Marks, Values, found
+from globalvol.portfolio.positions.units import CODES
+from globalvol.portfolio.positions.values import as_typed, short_rows
+
+_SUM = r"(sub|grand)?[- ]?totals?|sum|summe|gesamt|合计|合計"
+_PLAIN_TOTAL = rf"^((account|portfolio|net|overall) )?({_SUM})( (account|portfolio|value))*:?$"
+_CODE = "|".join(CODES.split())
+_CASH = (
+    rf"^\$?((total|net|free|futures|settled|{_CODE})[ _:-])?cash"
+    rf"([ _:-]*(&|and|cash|investments?|equivalents?|balance|sweep|money market|\(?({_CODE})\)?))*$"
+    rf"|^(cur:)?({_CODE})$|^(us dollars?|pending activity|money market|margin balance)$"
+    r"|^[a-z0-9]+\*\*$"
+)
+_CASH_CLASS = r"^(cash|money market|currency$)"
+_ACCOUNT_TYPES = {"cash", "margin", "short", ""}
+_NONLINEAR = (
+    r"^(?!.*\b(funds?|etfs?)\b).*\b((swap)?options?|swaptions?|calls?|puts?|warrants?|convertibles?"
+    r"|opt|f?sfop|fop|war|iopt)\b"
+)
+# The OCC's symbol, Fidelity's, Schwab's and Interactive Brokers'.
+_OPTION_SYMBOL = r"[a-z] *\d{6}[cp][\d.]+$|\d +\$?[\d.]+ +(c|p|call|put)$|^(call|put)\b.*\d"
+
+
+def without_lots(rows: Holdings) -> Holdings:
+    """Drop the tax lots of a position that also has a summary row, and repeated headings."""
+    names = rows.text("series")
+    summed = np.isin(names, names[rows.matches("detail", "^summary$")])
+    rows = rows.without(rows.matches("detail", "^lot$") & summed, "Lots repeat their summary rows")
+    column = rows.headings.get("value") or rows.headings["long"]
+    return rows.without(rows.cells(column) == column, "The headings are repeated")
+
+
+def total_rows(rows: Holdings, tickers: Collection[str]) -> Marks:
+    """Rows that are named as totals, where the name or the arithmetic leaves no doubt."""
+    names, values = rows.text("series"), as_typed(rows)
+    priced, unnamed = np.array([name in tickers for name in names], np.bool_), names == ""
+    worded = rows.matches("series", rf"\b({_SUM})\b") & ~rows.matches("series", _CASH)
+    plain = rows.matches("series", _PLAIN_TOTAL)
+    for heading in rows.table.column_names if unnamed.any() else ():
+        plain |= unnamed & found(rf"^({_SUM})\b(?! \w+ \w)|\b({_SUM}):?$", rows.cells(heading))
+    totals = plain & ~priced & (names != "TOTAL")  # that one may be a ticker that lacks prices
+    totals |= rows.matches("series", "^futures positions market value$") & ~(np.abs(values) > 0)
+    totals |= (unnamed | worded) & ~priced & np.isnan(values) & np.isnan(rows.numbers("quantity"))
+
+    doubtful = (worded | unnamed) & ~totals
+    parts = np.where(totals | doubtful, 0, np.nan_to_num(values))
+    readings = (parts, np.abs(parts), np.where(short_rows(rows), -np.abs(parts), parts))
+    for row in np.flatnonzero(doubtful & np.isnan(rows.numbers("price"))).tolist():
+        least = 2 if priced[row] or unnamed[row] else 1
+        if not any(_is_sum(values[row], each, row, least) for each in readings):
+            continue
+        if not priced[row]:
+            totals[row] = True
+        else:
+            rows.refuse(
+                f"{names[row]} is a series in the prices, but its value is the sum of other rows. "
+                "Delete the row if it is a total. If it is a position, split it into two rows."
+            )
+    return totals
+
+
+def _is_sum(value: float, parts: Values, row: int, least: int) -> bool:
+    """Whether `value` is the sum of at least `least` rows just above `row`, or just below it."""
+    for run in (parts[:row][::-1], parts[row + 1 :]):
+        sums = np.cumsum(run[run != 0])[least - 1 :]
+        if np.isclose(sums, value, rtol=1e-4, atol=0).any():
+            return True
+    return False
+
+
+def cash_rows(rows: Holdings, tickers: Collection[str]) -> Marks:
+    """Rows that are named or classed as cash, and have no price of their own."""
+    priced = np.array([name in tickers for name in rows.text("series")], np.bool_)
+    named, classed = rows.matches("series", _CASH), rows.matches("class", _CASH_CLASS)
+    kinds = {kind.lower() for kind in rows.text("class")}
+    if rows.headings.get("class", "").lower() == "type" and kinds <= _ACCOUNT_TYPES:
+        classed[:] = False  # Fidelity's `Type` is the account's
+    elif (both := priced & named & classed).any():
+        rows.refuse(
+            f"{rows.names(both)} is a series in the prices, but {rows.headings['class']!r} says "
+            "that it is cash. Delete the row if it is cash, or else correct that cell."
+        )
+    classed |= rows.matches("description", r"\bmoney market\b|^cash$")
+    with np.errstate(all="ignore"):
+        price = rows.numbers("price")
+        price = np.where(np.isnan(price), np.abs(as_typed(rows) / rows.numbers("quantity")), price)
+    at_par = ~(np.abs(price - 1) > 0.01) | (price == 0) | np.isinf(price)
+    security = rows.matches("class", "^(equity|equities|stocks?|stk|etfs?|common stock)$")
+    return ~priced & ~security & (((named | classed) & at_par) | (named & classed))
+
+
+def refuse_nonlinear(rows: Holdings, tickers: Collection[str]) -> None:
+    """Refuse options and their like, whose value does not move in proportion to a price."""
+    priced = np.array([name in tickers for name in rows.text("series")], np.bool_)
+    priced &= rows.text("proxy") == ""
+    options = rows.matches("class", _NONLINEAR) | rows.matches("strike", r"[1-9]|^(c|p|call|put)$")
+    options |= rows.matches("description", _OPTION_SYMBOL)
+    options |= rows.matches("series", _OPTION_SYMBOL) & ~priced
+    if options.any():
+        rows.refuse(
+            f"an option or other nonlinear position cannot be forecast: {rows.names(options)}. Its "
+            "loss is not in proportion to any price. For a first-order figure, replace the row "
+            "with the underlying series and its delta-equivalent value."
+        )

@@ -1,0 +1,1 @@
+"""Audrino and Chassot, HARd to Beat: HAR against machine learning."""

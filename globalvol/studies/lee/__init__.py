@@ -1,0 +1,1 @@
+"""Lee's choice of a model's memory by an information criterion."""

@@ -1,0 +1,1 @@
+"""McAleer and Medeiros's bagged linear and nonlinear HARs."""

@@ -1,0 +1,1 @@
+"""The chapter Neural Networks for Realized Volatility: HAR against shallow networks."""

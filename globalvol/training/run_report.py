@@ -1,0 +1,142 @@
+"""The report of a training run: the learning curve, the scores and example forecasts."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from globalvol.report.exhibits import Plot, Table, Track
+from globalvol.report.page import Page
+from globalvol.report.terminal import print_conclusion, print_table, print_title
+from globalvol.report.wording import SIMULATED, Conclusion, counted
+
+_SETS = {
+    "supervised": "Training series",
+    "supervised_first10": "The first 10 of them",
+    "zero_shot": "Unseen series",
+    "indices": "Real stock indices, 1999 to 2018",
+}
+_COLUMNS = {
+    "n_series": ("Series", ",d"),
+    "nll": ("NLL", ".4f"),
+    "quantile_99": ("Quantile loss, 1%", ".4f"),
+    "joint_99": ("Joint loss, 1%", ".3f"),
+    "hits_99": ("Hits, 1%", ".2%"),
+    "hits_975": ("Hits, 2.5%", ".2%"),
+    "qlike": ("QLIKE", ".3f"),
+}
+_HITS = ", but for hits, which should match their level"
+_RV_COLUMNS = {
+    "n_series": ("Series", ",d"),
+    "nll": ("NLL", ".4f"),
+    "mse": ("MSE of the log", ".4f"),
+    "qlike": ("QLIKE", ".4f"),
+}
+_CURVES = {"train.nll": "Training, with dropout", "valid.nll": "Validation"}
+_MOST_MARKED = 50  # epochs
+
+
+def training_page(
+    metrics: Mapping[str, Any],
+    history: Sequence[Mapping[str, float]],
+    examples: Mapping[str, pd.DataFrame],
+    config: str,
+    warnings: Iterable[str],
+) -> Page:
+    data, train = metrics["data"], metrics["train"]
+    page = Page(f"Training {metrics['model']}", f"On {data['source']}")
+    realized = any("rv" in frame for frame in examples.values())
+    real = "" if realized else " Only the stock indices have real prices."
+    page.warnings([SIMULATED + real] * data["simulated"] + list(warnings))
+    if "init" in metrics:
+        page.conclusion(_fine_tuning(metrics))
+    page.facts(
+        {
+            "Series trained on": f"{data['n_series']:,}",
+            "Weights": f"{train['weights']:,}",
+            "Epochs": f"{train['epochs']:,}, best {train['best_epoch']:,}",
+            "Training time": f"{train['seconds']:,.0f} s",
+            f"{'Days' if realized else 'Returns'} a second": f"{train['returns_per_second']:,.0f}",
+        }
+    )
+    page.heading("Scores")
+    page.add(_scores(metrics, realized))
+    if history:
+        page.heading("Learning curve")
+        page.add(*_learning_curves(pd.DataFrame(history), train["best_epoch"]))
+    page.heading("Example forecasts")
+    page.add(*(_track(title, frame) for title, frame in examples.items()))
+    page.configuration(config)
+    return page
+
+
+def print_training(metrics: Mapping[str, Any]) -> None:
+    train, source = metrics["train"], metrics["data"]["source"]
+    took = f"{counted(train['epochs'], 'epoch')} in {train['seconds']:.0f} s"
+    print_title(f"{metrics['model']} on {source}: {took}")
+    sets = {"valid": "Validation", **_sets(metrics)}
+    rows = [{"Data": title, "NLL": metrics[key]["nll"]} for key, title in sets.items()]
+    print_table(Table("scores", pd.DataFrame(rows).dropna()))
+    if "init" in metrics:
+        print_conclusion(_fine_tuning(metrics))
+
+
+def _sets(metrics: Mapping[str, Any]) -> dict[str, str]:
+    repeated = "supervised_first10" if metrics["data"]["n_series"] <= 10 else None
+    return {key: title for key, title in _SETS.items() if key in metrics and key != repeated}
+
+
+def _scores(metrics: Mapping[str, Any], realized: bool) -> Table:
+    rows = [{"Scored on": title, **metrics[key]} for key, title in _sets(metrics).items()]
+    columns, hits, rival = (_RV_COLUMNS, "", "HAR") if realized else (_COLUMNS, _HITS, "GARCH")
+    frame, data = pd.DataFrame(rows)[["Scored on", *columns]].query("n_series > 0"), metrics["data"]
+    return Table(
+        "scores",
+        frame.rename(columns={key: title for key, (title, _) in columns.items()}),
+        f"One day ahead, after {data['valid_end']} and to {data['test_end']}, averaged over each "
+        f"series' days and then over series. Lower is better{hits}. The evaluate command sets "
+        f"these beside {rival} and other models.",
+        dict(columns.values()),
+    )
+
+
+def _learning_curves(history: pd.DataFrame, best_epoch: int) -> Iterator[Plot]:
+    x, y = "Epoch", "NLL per day"
+    for key in history.filter(_CURVES):
+        yield Plot(
+            key,
+            history.rename(columns={"epoch": x, key: y}),
+            x,
+            y,
+            caption=_CURVES[key],
+            kind="marked lines" if len(history) < _MOST_MARKED else "lines",
+            marks={"Weights kept": best_epoch},
+            half=True,
+        )
+
+
+def _track(title: str, frame: pd.DataFrame) -> Track:
+    if "rv" in frame:
+        lines, y = {"Forecast": frame.rv}, "Realized variance"
+    else:
+        lines, y = {"99% VaR": frame.VaR_99, "99% ES": frame.ES_99}, "Return, %"
+    return Track(frame.date, frame.realized, lines, y, title, variance="rv" in frame)
+
+
+def _fine_tuning(metrics: Mapping[str, Any]) -> Conclusion:
+    init = metrics["init"]
+    if not metrics["train"]["best_epoch"]:
+        return Conclusion(
+            f"Fine-tuning did not beat zero-shot {init['model']}: no epoch lowered the validation "
+            "NLL, so the starting weights were kept."
+        )
+    return Conclusion(
+        f"Fine-tuning {'beat' if init['beaten'] else 'did not beat'} zero-shot {init['model']} on "
+        f"the test dates: NLL {_nll(metrics['supervised'])} against {_nll(init['supervised'])} "
+        f"(validation: {_nll(metrics['valid'])} against {_nll(init['valid'])}).",
+        tone="good" if init["beaten"] else "",
+    )
+
+
+def _nll(scores: Mapping[str, Any]) -> str:
+    return "none" if scores["nll"] is None else f"{scores['nll']:.4f}"
