@@ -14,7 +14,6 @@ from globalvol.cli.outputs import (
     refuse_other_results,
     refuse_overwriting,
 )
-from globalvol.cli.overrides import compose_config
 from globalvol.core.dates import iso, to_day
 from globalvol.core.errors import InputError, check_choice, check_range
 from globalvol.core.panel import RV, Panel
@@ -35,6 +34,7 @@ from globalvol.forecasting.variance_inputs import own_columns
 from globalvol.io.output import claimed, together, write_text
 from globalvol.io.write_table import SUFFIXES
 from globalvol.report.evaluation import LARGE_TABLES, EvaluationReport
+from globalvol.training.overrides import compose_config
 
 _SIMULATED = (48, 16)  # training and unseen series
 _RV_MODELS = ["universal-rv", "har-ols", "har-wls"]

@@ -21,15 +21,6 @@ from omegaconf import DictConfig
 from globalvol.cli import train
 from globalvol.cli.main import set_up
 from globalvol.cli.messages import log
-from globalvol.cli.overrides import (
-    CONF,
-    MOST_JOBS,
-    as_overrides,
-    compose_node,
-    quoted,
-    search_path,
-    to_object,
-)
 from globalvol.cli.processes import ReportedError
 from globalvol.cli.resume import register_network
 from globalvol.core.errors import InputError, RunError, check_range, extra, warn
@@ -41,6 +32,15 @@ from globalvol.io.digest import digest
 from globalvol.io.output import atomic, claimed
 from globalvol.training.config import RunConfig
 from globalvol.training.folder import RunFolder, is_within, key_of
+from globalvol.training.overrides import (
+    CONF,
+    MOST_JOBS,
+    as_overrides,
+    compose_node,
+    quoted,
+    search_path,
+    to_object,
+)
 from globalvol.training.sweep_folder import Job, SweepFolder, deciding, job_name
 
 _PLUGINS = {"joblib": "hydra_joblib_launcher", "submitit": "hydra_submitit_launcher"}

@@ -13,7 +13,6 @@ from hydra.errors import HydraException
 from globalvol.cli.launch import Sweep
 from globalvol.cli.messages import log
 from globalvol.cli.outputs import continued_by, default_out
-from globalvol.cli.overrides import MOST_JOBS, as_overrides, compose_node, swept_values
 from globalvol.cli.sweep import report
 from globalvol.cli.tune import Tuning, search
 from globalvol.core.errors import InputError, check_range
@@ -21,6 +20,7 @@ from globalvol.forecasting.registry import load
 from globalvol.models.pooled.walk_forward import WalkForward
 from globalvol.training.config import RunConfig
 from globalvol.training.folder import is_within, key_of
+from globalvol.training.overrides import MOST_JOBS, as_overrides, compose_node, swept_values
 from globalvol.training.sweep_folder import RECORD, Job, SweepFolder, job_name
 
 _YEAR = "walk.year"

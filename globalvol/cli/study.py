@@ -81,9 +81,9 @@ def _run(study: ModuleType, config: Path, keys: Sequence[str]) -> None:
 
 def _settings(study: ModuleType, config: Path, keys: Sequence[str]) -> Any:
     """A study that trains hands the keys of `globalvol train` on to its jobs."""
-    from globalvol.cli.overrides import as_overrides, compose_file
     from globalvol.studies.liu_global.sweeps import JOB_KEYS, SweepSettings
     from globalvol.training.config import RunConfig
+    from globalvol.training.overrides import as_overrides, compose_file
 
     if not issubclass(study.Settings, SweepSettings):
         return compose_file(config, study.Settings, keys)

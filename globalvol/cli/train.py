@@ -65,8 +65,8 @@ def main(arguments: Sequence[str]) -> None:
 
     from omegaconf import OmegaConf
 
-    from globalvol.cli.overrides import as_overrides, compose_config, compose_node
     from globalvol.training.config import RunConfig
+    from globalvol.training.overrides import as_overrides, compose_config, compose_node
 
     if flags.cfg:
         print(OmegaConf.to_yaml(compose_node("train", RunConfig, as_overrides(RunConfig, keys))))

@@ -11,8 +11,8 @@ from hydra.core.override_parser.types import IntervalSweep, Override
 
 from globalvol.cli.launch import Sweep
 from globalvol.cli.messages import log
-from globalvol.cli.overrides import MOST_JOBS, as_overrides, swept_values
 from globalvol.core.errors import InputError, check_range, extra
+from globalvol.training.overrides import MOST_JOBS, as_overrides, swept_values
 from globalvol.training.sweep_folder import changes_validation_data
 
 _FAILED = float("inf")  # told as the worst score, so that the search moves away

@@ -2,11 +2,11 @@
 
 import torch
 
-from globalvol.cli.overrides import compose_config
 from globalvol.core.panel import Panel
 from globalvol.data.splits import make_split
 from globalvol.models.pooled.recurrent import Recurrent
 from globalvol.training.config import RunConfig
+from globalvol.training.overrides import compose_config
 from globalvol.training.run import Run
 from globalvol.training.trainee import new_trainee, trainee_from
 

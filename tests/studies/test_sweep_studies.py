@@ -11,12 +11,12 @@ import yaml
 
 import globalvol as gv
 from globalvol.cli.main import main
-from globalvol.cli.overrides import compose_config
 from globalvol.data.simulated.market import simulate_market
 from globalvol.studies.liu_global import data_scale, width
 from globalvol.studies.liu_global.data_scale_claims import LOCAL_LSTM, SETS, Scaling, power_law
 from globalvol.studies.panel_data import load_data
 from globalvol.training.config import RunConfig
+from globalvol.training.overrides import compose_config
 
 BRIEF = ["data.start=2021-01-01", "data.valid_end=2022-12-31", "data.n_unseen=4"]
 BRIEF += ["train.steps_per_epoch=4", "trainer.max_epochs=1"]

@@ -4,7 +4,6 @@ import torch
 from arch.univariate import GARCH
 from numpy.testing import assert_allclose
 
-from globalvol.cli.overrides import compose_config
 from globalvol.core.panel import span_rows
 from globalvol.data.simulated.market import simulate_market
 from globalvol.data.splits import DataOptions, make_split
@@ -12,6 +11,7 @@ from globalvol.evaluation.run_scores import score_part
 from globalvol.features.inputs import Features
 from globalvol.training.batches import DeviceBatches, HostBatches
 from globalvol.training.config import RunConfig
+from globalvol.training.overrides import compose_config
 from globalvol.training.sampling import Sampler, validation_windows
 from globalvol.training.trainee import new_trainee
 

@@ -7,9 +7,9 @@ import pytest
 import yaml
 
 import globalvol as gv
-from globalvol.cli.overrides import CONF, compose_config
 from globalvol.data.simulated.market import simulate_market
 from globalvol.training.config import RunConfig, check
+from globalvol.training.overrides import CONF, compose_config
 
 
 def write_returns(path, panel):

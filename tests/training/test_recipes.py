@@ -8,10 +8,10 @@ from scipy.signal import lfilter
 
 import globalvol as gv
 from globalvol.cli.main import main
-from globalvol.cli.overrides import compose_config
 from globalvol.data.simulated.market import simulate_market
 from globalvol.training.config import RunConfig
 from globalvol.training.fit import recipe_of
+from globalvol.training.overrides import compose_config
 from globalvol.training.trainee import trainee_from
 
 

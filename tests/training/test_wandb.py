@@ -8,9 +8,9 @@ from click.testing import CliRunner
 from wandb.cli.cli import cli
 
 import globalvol as gv
-from globalvol.cli.overrides import compose_config
 from globalvol.training.config import RunConfig
 from globalvol.training.loggers import _wandb_mode, close, log_history, make_loggers
+from globalvol.training.overrides import compose_config
 
 
 @pytest.fixture(autouse=True)
