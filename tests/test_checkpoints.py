@@ -15,7 +15,7 @@ from globalvol.cli.main import main
 from globalvol.data.samples import stock_indices
 from globalvol.forecasting.registry import shipped
 from globalvol.training.config import ModelConfig
-from globalvol.training.trainee import new_trainee, trainee_from
+from globalvol.training.trainable import new_trainable, trainable_from
 from scripts.checkpoints.ensembles import side_by_side
 
 # The S&P 500's sigma, VaR_99 and ES_975 for 16 October 2008, as each model gave them when shipped.
@@ -109,8 +109,8 @@ def test_most_dirty_series_get_a_forecast_and_the_rest_a_cause(shared_data):
 
 @pytest.mark.parametrize("cell", ["lstm", "gru"])
 def test_networks_side_by_side_give_their_mean_output(cell, indices):
-    members = [new_trainee(ModelConfig(cell, head="t"), [], indices, None) for _ in range(3)]
-    joined = trainee_from(side_by_side([member.forecaster() for member in members]), 0.0)
+    members = [new_trainable(ModelConfig(cell, head="t"), [], indices, None) for _ in range(3)]
+    joined = trainable_from(side_by_side([member.forecaster() for member in members]), 0.0)
     x = torch.randn(2, 30, 1)
     mean = torch.stack([member.network(x) for member in members]).mean(0)
     torch.testing.assert_close(joined.network(x), mean)

@@ -23,7 +23,7 @@ from globalvol.models.pooled.readout import READOUTS, cross_products, fit_readou
 from globalvol.models.pooled.walk_forward import WalkForward
 from globalvol.studies.liu_global.local_networks import LocalNetworks
 from globalvol.training.config import ModelConfig
-from globalvol.training.trainee import new_trainee
+from globalvol.training.trainable import new_trainable
 
 RICH = ["return", "scale-free", "calendar", "range", "market"]
 RV_INPUTS = ["rv", "rv-returns", "rv-market"]
@@ -68,12 +68,12 @@ def model(request):
         return LocalNetworks("lstm", 10, simulate_market(3).names, np.zeros(3, np.int32), weights)
     if request.param == "walk-forward":  # the second member takes over near row 250
         torch.manual_seed(0)
-        members = [new_trainee(ModelConfig(), [], None, None).forecaster() for _ in range(2)]
+        members = [new_trainable(ModelConfig(), [], None, None).forecaster() for _ in range(2)]
         return WalkForward(members, [to_day("2013-12-31"), to_day("2014-12-31")])
     if request.param not in NETWORKS:
         return Refit(gv.register(Ridge)(lags=8, regressors=["return"]), window=120, every=40)
     torch.manual_seed(0)
-    made = new_trainee(NETWORKS[request.param], [], None, None).forecaster()
+    made = new_trainable(NETWORKS[request.param], [], None, None).forecaster()
     if made.target == "rv":
         sums = cross_products(made, made.usable(simulate_realized(2)))
         made.weights[READOUTS] = fit_readouts(sums)

@@ -64,11 +64,11 @@ def _assist() -> None:
 
 
 def _announce(run: Run) -> None:
-    part, realized = run.split.train, run.trainee.features.target == RV
+    part, realized = run.split.train, run.trainable.features.target == RV
     days = part.n_returns(run.panel)
     size = f"{days:,} {'days of realized variance' if realized else 'returns'}"
     log.info(f"Training on {len(part.series):,} series of {run.panel.source}: {size}.")
-    weights = sum(each.numel() for each in run.trainee.network.parameters())
+    weights = sum(each.numel() for each in run.trainable.network.parameters())
     if realized and run.init is None and days < weights:
         warn(
             f"The network has {weights:,} weights, and may memorize so few days. "
@@ -159,5 +159,5 @@ def _train_facts(run: Run, learning: Progress) -> dict[str, Any]:
         "seconds": learning.seconds,
         "returns": learning.returns,
         "returns_per_second": learning.returns / learning.seconds if learning.seconds else 0.0,
-        "weights": sum(weight.numel() for weight in run.trainee.network.parameters()),
+        "weights": sum(weight.numel() for weight in run.trainable.network.parameters()),
     }

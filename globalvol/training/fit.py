@@ -26,25 +26,25 @@ from globalvol.training.datamodule import PanelDataModule
 from globalvol.training.module import Progress, Training
 from globalvol.training.sampling import Schedule
 from globalvol.training.stabilizer import Stabilizer
-from globalvol.training.trainee import Trainee
+from globalvol.training.trainable import TrainableModel
 from globalvol.training.watcher import Watcher
 
 _FRESH_LR, _FINE_TUNING_LR = 0.04, 0.001
 _OURS = ("callbacks", "logger", "enable_checkpointing", "default_root_dir", "plugins")
 
 
-def recipe_of(config: RunConfig, trainee: Trainee) -> Recipe:
+def recipe_of(config: RunConfig, trainable: TrainableModel) -> Recipe:
     """With what was left unset filled in."""
     default_lr = _FINE_TUNING_LR if config.init else _FRESH_LR
     return replace(
         config.train,
         lr=default_lr if config.train.lr is None else config.train.lr,
-        chunk=config.train.chunk or (trainee.memory and 2 * trainee.memory),
+        chunk=config.train.chunk or (trainable.memory and 2 * trainable.memory),
     )
 
 
 def fit(
-    trainee: Trainee,
+    trainable: TrainableModel,
     panel: Panel,
     split: Split,
     config: RunConfig,
@@ -52,24 +52,24 @@ def fit(
     loggers: Sequence[Logger] = (),
     schedule: Schedule | None = None,
 ) -> Progress:
-    """Leave the best weights in `trainee`. `checkpoint` is written each epoch, and resumed from.
+    """Leave the best weights in `trainable`. `checkpoint` is written each epoch, and resumed from.
 
     Where `panel` is one process's share, `schedule` is that of the whole.
     """
-    recipe = recipe_of(config, trainee)
+    recipe = recipe_of(config, trainable)
     schedule = schedule or Schedule(panel, split, recipe, config.seed)
     total = config.trainer["max_epochs"] * recipe.steps_per_epoch
     with _quiet_lightning(), progress("Training", total) as step:
         shown = config.trainer.get("enable_progress_bar", True)
         watcher = Watcher(checkpoint, step if shown else lambda **_: None)
         callbacks: list[Callback] = [watcher]
-        if isinstance(trainee.network, RecurrentNetwork) and trainee.network.cell == "rnn":
-            callbacks.append(Stabilizer(trainee.network, trainee.head))
+        if isinstance(trainable.network, RecurrentNetwork) and trainable.network.cell == "rnn":
+            callbacks.append(Stabilizer(trainable.network, trainable.head))
         trainer = _trainer(config.trainer, bool(config.init), callbacks, list(loggers))
         on_cpu = trainer.strategy.root_device.type == "cpu"
-        objective = trainee.objective(config.model.backend, on_cpu)
+        objective = trainable.objective(config.model.backend, on_cpu)
         module = Training(objective, recipe, config.seed)
-        data = PanelDataModule(panel, trainee.features, schedule)
+        data = PanelDataModule(panel, trainable.features, schedule)
         resumed = _to_resume(checkpoint)
         with _tuned_torch(one_thread=objective.in_lanes), watcher.interrupts():
             trainer.fit(module, datamodule=data, ckpt_path=resumed, weights_only=True)

@@ -31,7 +31,7 @@ from globalvol.training.limits import require_room
 from globalvol.training.loggers import close, make_loggers
 from globalvol.training.module import Progress
 from globalvol.training.sampling import Schedule
-from globalvol.training.trainee import Trainee, new_trainee, trainee_from
+from globalvol.training.trainable import TrainableModel, new_trainable, trainable_from
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Run:
     config: RunConfig
     panel: Panel
     split: Split
-    trainee: Trainee
+    trainable: TrainableModel
     init: Forecaster | None = None
     # Where `panel` is one process's share: the whole panel's batches, and its first and last day.
     schedule: Schedule | None = None
@@ -54,7 +54,7 @@ def prepare_run(config: RunConfig, panels: Path | None = None) -> Run:
     check(config)
     init = None if config.init is None else load(config.init)
     torch.manual_seed(config.seed)
-    tuned = None if init is None else trainee_from(init, config.model.dropout)
+    tuned = None if init is None else trainable_from(init, config.model.dropout)
     features = tuned.features if tuned else Features.of(config.model.inputs)
     data = replace(config.data, features=list(features.extra) or config.data.features)
     if tuned and not set(config.data.features) <= set(features.extra):
@@ -78,8 +78,8 @@ def prepare_run(config: RunConfig, panels: Path | None = None) -> Run:
     model = config.model if tuned is None else tuned.architecture()
     _, lengths = split.train.rows(panel)
     require_room(config, model, features.width, len(lengths), int(lengths.max()))
-    trainee = tuned or new_trainee(config.model, data.features, panel, split.train)
-    return Run(config, trainee.forecaster().usable(panel), split, trainee, init)
+    trainable = tuned or new_trainable(config.model, data.features, panel, split.train)
+    return Run(config, trainable.forecaster().usable(panel), split, trainable, init)
 
 
 def _read(data: DataOptions, features: Features, panels: Path | None) -> Panel:
@@ -115,12 +115,18 @@ def train(run: Run, folder: RunFolder) -> tuple[Pooled, Progress]:
     loggers, failed = [] if ranks.rank() else make_loggers(run.config, folder.path), True
     try:
         progress = fit(
-            run.trainee, run.panel, run.split, run.config, folder.checkpoint, loggers, run.schedule
+            run.trainable,
+            run.panel,
+            run.split,
+            run.config,
+            folder.checkpoint,
+            loggers,
+            run.schedule,
         )
         failed = False
     finally:
         close(loggers, failed)
-    model = run.trainee.forecaster()
+    model = run.trainable.forecaster()
     if isinstance(model, Recurrent) and model.target == RV and READOUTS not in model.weights:
         own = run.panel.take(run.split.train.series).between(end=iso(run.split.train.last))
         sums = np.sum(ranks.gathered(cross_products(model, own)), axis=0)

@@ -23,7 +23,7 @@ from globalvol.training.sampling import Schedule
 def deal(run: Run, folder: RunFolder) -> Run:
     """In the first process: send each other one its share, and keep only the first."""
     owner = _owners(run.panel, run.split, ranks.count())
-    recipe = recipe_of(run.config, run.trainee)
+    recipe = recipe_of(run.config, run.trainable)
     schedule = Schedule(run.panel, run.split, recipe, run.config.seed)
     run = replace(run, schedule=schedule, span=run.days())
     bare = replace(run, panel=_share(run.panel, np.zeros_like(owner, bool)), init=None)

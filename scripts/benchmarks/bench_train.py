@@ -52,7 +52,7 @@ def throughput(bench: Path) -> None:
         keys = f"model={cell} train.batch_size={batch} train.steps_per_epoch={steps}"
         keys += f" train.chunk={days or 'null'} trainer.max_epochs=1 train.valid_series=16"
         run = new_run(panel, keys)
-        progress = fit(run.trainee, panel, run.split, run.config)
+        progress = fit(run.trainable, panel, run.split, run.config)
         return progress.returns / progress.seconds, run.config.model.width
 
     print("Million returns a second")

@@ -48,8 +48,8 @@ ENSEMBLE = "4 seeds as one"
 
 def trained(panel: Panel, overrides: str) -> Recurrent:
     run = new_run(panel, f"{BASE} {overrides}")
-    fit(run.trainee, panel, run.split, run.config)
-    model = run.trainee.forecaster()
+    fit(run.trainable, panel, run.split, run.config)
+    model = run.trainable.forecaster()
     assert isinstance(model, Recurrent)
     return model
 

@@ -34,7 +34,7 @@ def trained(panel: Panel, end: str, keys: str, init: Recurrent | None = None) ->
     """One epoch, so the last weights are kept whatever the one validation series says."""
     keys = f"experiment=universal-rv trainer.max_epochs=1 data.n_valid=1 {keys}"
     run = new_run(panel, f"{keys} data.train_end={end} data.valid_end={end}", init)
-    run.trainee.kept = {READOUTS: np.empty(0)}  # fitted afterwards, to realized measures alone
+    run.trainable.kept = {READOUTS: np.empty(0)}  # fitted afterwards, to realized measures alone
     with tempfile.TemporaryDirectory() as work:
         model = train(run, RunFolder(work))[0]
     assert isinstance(model, Recurrent)

@@ -8,7 +8,7 @@ from globalvol.models.pooled.recurrent import Recurrent
 from globalvol.training.config import RunConfig
 from globalvol.training.overrides import compose_config
 from globalvol.training.run import Run
-from globalvol.training.trainee import new_trainee, trainee_from
+from globalvol.training.trainable import new_trainable, trainable_from
 
 
 def new_run(panel: Panel, keys: str, init: Recurrent | None = None) -> Run:
@@ -17,5 +17,5 @@ def new_run(panel: Panel, keys: str, init: Recurrent | None = None) -> Run:
     split = make_split(panel, config.data)
     torch.manual_seed(config.seed)
     if init is None:
-        return Run(config, panel, split, new_trainee(config.model, [], panel, split.train))
-    return Run(config, panel, split, trainee_from(init, config.model.dropout))
+        return Run(config, panel, split, new_trainable(config.model, [], panel, split.train))
+    return Run(config, panel, split, trainable_from(init, config.model.dropout))

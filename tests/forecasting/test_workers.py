@@ -14,7 +14,7 @@ import globalvol as gv
 from globalvol.core.dates import iso
 from globalvol.data.simulated.realized import simulate_realized
 from globalvol.training.config import ModelConfig
-from globalvol.training.trainee import new_trainee
+from globalvol.training.trainable import new_trainable
 
 NAMES = ["universal", "gjr-t", "fhs", "har-ols", "lasso", "boosted-trees:trees=5"]
 NAMES += ["rech:particles=64:moves=1:window=160", "arch", "transformer"]
@@ -34,7 +34,7 @@ def load(name):
     if name == "arch":
         return gv.from_arch(EGARCH(), Normal())
     if name == "transformer":
-        return new_trainee(ModelConfig("transformer", width=32), [], None, None).forecaster()
+        return new_trainable(ModelConfig("transformer", width=32), [], None, None).forecaster()
     return gv.load(name)
 
 

@@ -13,7 +13,7 @@ from globalvol.training.batches import DeviceBatches, HostBatches
 from globalvol.training.config import RunConfig
 from globalvol.training.overrides import compose_config
 from globalvol.training.sampling import Sampler, validation_windows
-from globalvol.training.trainee import new_trainee
+from globalvol.training.trainable import new_trainable
 
 PANEL = simulate_market(12, n_unseen=2)
 SPLIT = make_split(PANEL, DataOptions())
@@ -56,11 +56,13 @@ def test_batches_gathered_on_a_device_equal_those_built_on_the_host():
     ],
 )
 def test_the_forecaster_scores_what_training_scores(overrides):
-    trainee = new_trainee(configure(overrides).model, [], PANEL, SPLIT.train)
-    batch = HostBatches(PANEL, trainee.features)(validation_windows(PANEL, SPLIT.valid, None, None))
+    trainable = new_trainable(configure(overrides).model, [], PANEL, SPLIT.train)
+    batch = HostBatches(PANEL, trainable.features)(
+        validation_windows(PANEL, SPLIT.valid, None, None)
+    )
     with torch.no_grad():
-        loss, count = trainee.objective("torch", True).eval()(batch)
-    scores = score_part(trainee.forecaster(), PANEL, SPLIT.valid)
+        loss, count = trainable.objective("torch", True).eval()(batch)
+    scores = score_part(trainable.forecaster(), PANEL, SPLIT.valid)
     assert scores.n_days.sum() == count
     assert np.average(scores.nll, weights=scores.n_days) == pytest.approx(
         float(loss) / count, rel=1e-5
@@ -68,7 +70,9 @@ def test_the_forecaster_scores_what_training_scores(overrides):
 
 
 def test_global_garch_is_archs_recursion():
-    model = new_trainee(configure("model=global-garch").model, [], PANEL, SPLIT.train).forecaster()
+    model = new_trainable(
+        configure("model=global-garch").model, [], PANEL, SPLIT.train
+    ).forecaster()
     one, c = PANEL.take([0]), model.coefficients
     parameters, expected = np.array([c["omega"], c["alpha"], c["beta"]]), np.empty(one.n_rows)
     backcast = (c["first_variance"] - c["omega"]) / (c["alpha"] + c["beta"])

@@ -12,7 +12,7 @@ from globalvol.data.simulated.market import simulate_market
 from globalvol.training.config import RunConfig
 from globalvol.training.fit import recipe_of
 from globalvol.training.overrides import compose_config
-from globalvol.training.trainee import trainee_from
+from globalvol.training.trainable import trainable_from
 
 
 @pytest.mark.parametrize(
@@ -28,13 +28,13 @@ from globalvol.training.trainee import trainee_from
 )
 def test_the_first_rate_and_the_weight_decay(keys, rate, decay):
     config = compose_config("train", RunConfig, keys.split())
-    recipe = recipe_of(config, trainee_from(gv.load("paper-lstm"), 0))
+    recipe = recipe_of(config, trainable_from(gv.load("paper-lstm"), 0))
     assert (recipe.lr, recipe.weight_decay) == (rate, decay)
 
 
 def test_a_trained_rnn_forgets_any_state_that_a_shock_leaves_it_in(train):
     train("model=rnn", "train.batch_size=8", "train.steps_per_epoch=150", "report=false")
-    network = trainee_from(gv.load("run"), 0).network
+    network = trainable_from(gv.load("run"), 0).network
     torch.manual_seed(0)
     states, returns = 2 * torch.rand(1, 300, 21) - 1, 2 * torch.randn(1, 300, 1)
     with torch.no_grad():

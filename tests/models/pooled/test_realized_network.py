@@ -17,7 +17,7 @@ from globalvol.data.simulated.realized import simulate_realized
 from globalvol.kernels.variance_features import _month_and_date
 from globalvol.models.pooled import readout
 from globalvol.training.config import ModelConfig
-from globalvol.training.trainee import new_trainee
+from globalvol.training.trainable import new_trainable
 from scripts.checkpoints import realized_mix
 
 GROUPS = ["rv", "rv-returns", "rv-market"]
@@ -26,7 +26,7 @@ GROUPS = ["rv", "rv-returns", "rv-market"]
 @pytest.fixture
 def network():
     torch.manual_seed(0)
-    return new_trainee(ModelConfig(head="rv", inputs=GROUPS), [], None, None).forecaster()
+    return new_trainable(ModelConfig(head="rv", inputs=GROUPS), [], None, None).forecaster()
 
 
 def inputs_of(model, panel):
@@ -105,7 +105,7 @@ def test_a_horizon_that_training_could_not_see_is_refused(network):
 )
 def test_the_two_targets_do_not_mix(head, inputs, said):
     with pytest.raises(gv.InputError, match=said):
-        new_trainee(ModelConfig(head=head, inputs=inputs), [], None, None)
+        new_trainable(ModelConfig(head=head, inputs=inputs), [], None, None)
 
 
 def test_the_rv_inputs_need_what_they_read(frame, tmp_path, capsys):

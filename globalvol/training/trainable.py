@@ -28,7 +28,7 @@ from globalvol.training.objectives import LaneObjective, TorchObjective
 
 
 @dataclass
-class Trainee:
+class TrainableModel:
     network: nn.Module
     features: Features
     head: str
@@ -68,7 +68,9 @@ class Trainee:
         return TorchForecaster(network, self.arguments, self.features, self.head)
 
 
-def new_trainee(config: ModelConfig, extra: list[str], panel: Panel, train: Part) -> Trainee:
+def new_trainable(
+    config: ModelConfig, extra: list[str], panel: Panel, train: Part
+) -> TrainableModel:
     features = Features.of(config.inputs, {n: _centre_and_spread(panel, train, n) for n in extra})
     if (features.target == RV) != (HEADS[config.head].family == RV):
         raise InputError("For realized variance, set both model.head=rv and rv in model.inputs.")
@@ -78,13 +80,13 @@ def new_trainee(config: ModelConfig, extra: list[str], panel: Panel, train: Part
         network = _build(
             RecurrentNetwork, {"cell": config.name} | sizes | settings | config.options
         )
-        return Trainee(network, features, config.head, config.memory)
+        return TrainableModel(network, features, config.head, config.memory)
     if config.memory:
         raise InputError("model.memory applies only to rnn, gru and lstm.")
     if config.name == GlobalGarch.kind and not config._target_:
         if features != Features() or config.head == "two-piece-t":
             raise InputError("global-garch takes returns alone, with a normal, t or skewt head.")
-        return Trainee(GarchNetwork(sizes["outputs"]), features, config.head)
+        return TrainableModel(GarchNetwork(sizes["outputs"]), features, config.head)
     if not config._target_ and config.name != "transformer":
         raise InputError(f"There is no model {config.name!r}. Choose one with model=NAME.")
 
@@ -93,23 +95,23 @@ def new_trainee(config: ModelConfig, extra: list[str], panel: Panel, train: Part
     arguments = {k: v for k, v in (sizes | settings).items() if k in accepted} | config.options
     network = _build(network_class, arguments)
     _check_contract(network, **sizes)
-    return Trainee(network, features, config.head, arguments=arguments)
+    return TrainableModel(network, features, config.head, arguments=arguments)
 
 
-def trainee_from(model: Forecaster, dropout: float) -> Trainee:
+def trainable_from(model: Forecaster, dropout: float) -> TrainableModel:
     """The saved model's own architecture, inputs and weights."""
     if isinstance(model, Recurrent):
         sizes = model.features.width, HEADS[model.head].outputs, model.width, model.depth
         network = RecurrentNetwork(model.cell, *sizes, dropout)
         network.load_state_dict({k: torch.tensor(model.weights[k]) for k in network.state_dict()})
         kept = {k: v for k, v in model.weights.items() if k == READOUTS}
-        return Trainee(network, model.features, model.head, model.memory, kept=kept)
+        return TrainableModel(network, model.features, model.head, model.memory, kept=kept)
     if isinstance(model, GlobalGarch):
         garch = GarchNetwork(HEADS[model.head].outputs, model.coefficients)
-        return Trainee(garch, model.features, model.head)
+        return TrainableModel(garch, model.features, model.head)
     if isinstance(model, TorchForecaster):
         copied = copy.deepcopy(model.network).train()
-        return Trainee(copied, model.features, model.head, arguments=model.arguments)
+        return TrainableModel(copied, model.features, model.head, arguments=model.arguments)
     raise InputError(f"init needs a pooled model on an expanding window, and {model.name} is not.")
 
 
