@@ -3,9 +3,9 @@ site_description: One volatility model for every asset
 use_directory_urls: false # so that site/index.html can be read from the disk
 hooks: [docs/hooks.py]
 exclude_docs: |
-  hooks.py
+  *.py
   __pycache__/
-watch: [checkpoints, conf]
+watch: [checkpoints, conf, globalvol]
 
 theme:
   name: material
@@ -15,7 +15,31 @@ theme:
   features: [content.code.copy, navigation.footer, navigation.sections]
 extra_css: [style.css]
 
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_options:
+              returns_named_value: false
+              returns_multiple_items: false
+              warn_missing_types: false
+            docstring_section_style: list
+            heading_level: 1
+            inherited_members: true
+            line_length: 80
+            separate_signature: true
+            show_attribute_values: false
+            show_bases: false
+            show_if_no_docstring: true
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+
 markdown_extensions:
+  - admonition
   - pymdownx.highlight
   - pymdownx.superfences
   - toc:
@@ -27,10 +51,10 @@ validation:
   unrecognized_links: warn
 
 nav:
-  - Home: index.md
-  - Tutorials:
-      - For a risk manager: tutorial-risk.md
-      - For a researcher: tutorial-research.md
+  - Start:
+      - Home: index.md
+      - Tutorial for a risk manager: tutorial-risk.md
+      - Tutorial for a researcher: tutorial-research.md
       - Moving from arch: from-arch.md
   - Guides:
       - data.md
@@ -43,27 +67,27 @@ nav:
       - sweeps.md
       - Intraday data: intraday.md
       - Realized variance: realized.md
-      - order-books.md
       - Extending: extending.md
   - Methods:
       - Equations: methods.md
       - baselines.md
       - bayesian.md
-  - Results:
       - checkpoints.md
       - Model cards:
           - checkpoints/universal-v1.md
           - checkpoints/universal-rv-v1.md
           - checkpoints/paper-lstm-v1.md
+      - benchmarks.md
+  - Reference: # docs/hooks.py adds a page for each name in python.md
+      - commands.md
+      - keys.md
+      - python.md
+  - Replications:
       - replications.md
       - results.md
       - studies.md
       - realized-studies.md
-      - benchmarks.md
-  - Reference:
-      - commands.md
-      - keys.md
-      - python.md
+      - order-books.md
   - Development:
       - architecture.md
       - CONTRIBUTING.md

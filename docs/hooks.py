@@ -3,9 +3,11 @@
 - The checkpoints' cards and CONTRIBUTING.md, which live outside docs/, become pages.
 - Equations become MathML, which a browser draws with no script.
 - `<!-- output of: COMMAND -->` and `<!-- files: GLOB -->` are filled in from the code itself.
+- Each name in python.md gets a page, which mkdocstrings fills in from its docstrings.
 """
 
 import io
+import json
 import os
 import re
 import shlex
@@ -16,22 +18,36 @@ from latex2mathml.converter import convert
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
+from public import Public, public_names
 
 from globalvol.cli.main import main
 
 DOCS = Path(__file__).resolve().parent
 ROOT = DOCS.parent
 OUTSIDE = [ROOT / "CONTRIBUTING.md", *ROOT.glob("checkpoints/*.md")]
+GIVEN = {"gv.Forecast", "gv.Forecaster", "gv.Panel", "studies.Lab"}  # never built by users
+API = {f"api/{entry.name}.md": entry for entry in public_names()}
+
+
+def on_config(config: MkDocsConfig) -> None:
+    (reference,) = (section["Reference"] for section in config.nav if "Reference" in section)
+    reference.append({"Python API": [{entry.name: page} for page, entry in API.items()]})
 
 
 def on_files(files: Files, config: MkDocsConfig) -> None:
     for path in OUTSIDE:
         files.append(File(_address(path), str(ROOT), config.site_dir, config.use_directory_urls))
+    for page, entry in API.items():
+        files.append(File.generated(config, page, content=_api_page(entry)))
 
 
 def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
+    if page.file.src_uri in API:
+        return markdown
     source = Path(page.file.abs_src_path)
     markdown = re.sub(r"\[([^][]+)\]\(([\w./-]+)(#.*?)?\)", lambda m: _link(source, m), markdown)
+    if source.name == "python.md":
+        markdown = re.sub(r"(?<!\[)`([\w.]+)`", _api_link, markdown)
     markdown = re.sub(r"```math\n(.+?)\n```", lambda m: _equation(m[1]), markdown, flags=re.DOTALL)
     markdown = re.sub(r"\$`(.+?)`\$", lambda m: f"<span>{convert(m[1])}</span>", markdown)
     markdown = re.sub(r"<!-- output of: (.+) -->", lambda m: _output(m[1]), markdown)
@@ -51,6 +67,18 @@ def _link(source: Path, link: re.Match[str]) -> str:
         return text
     relative = os.path.relpath(_address(target), Path(_address(source)).parent)
     return f"[{text}]({Path(relative).as_posix()}{anchor})"
+
+
+def _api_page(entry: Public) -> str:
+    built = "." in entry.name and entry.name not in GIVEN
+    options = {"heading": entry.name, "members": entry.members, "merge_init_into_class": built}
+    path = f"{entry.value.__module__}.{entry.value.__qualname__}"
+    return f"::: {path}\n    options: {json.dumps(options)}\n"
+
+
+def _api_link(code: re.Match[str]) -> str:
+    pages = (f"api/{prefix}{code[1]}.md" for prefix in ("", "gv.", "studies."))
+    return next((f"[{code[0]}]({page})" for page in pages if page in API), code[0])
 
 
 def _equation(latex: str) -> str:

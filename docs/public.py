@@ -1,0 +1,37 @@
+"""The public Python names and their members, as the tables of python.md list them."""
+
+import re
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+ROOT = Path(__file__).resolve().parents[1]
+MODULES = {"gv": "globalvol", "studies": "globalvol.studies", "orderbook": "globalvol.orderbook"}
+
+
+class Public(NamedTuple):
+    name: str  # as users write it: `gv.read`, or `Evaluation` for a type that they never import
+    value: Any
+    members: list[str]
+
+
+def public_names() -> list[Public]:
+    page = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `([A-Z]\w+)`.*? \| (.*) \|$", page, re.MULTILINE)
+    members = {name: re.findall(r"`(\w+)`", cell) for name, cell in rows}
+    exported = [
+        Public(f"{prefix}.{name}", getattr(module, name), members.pop(name, []))
+        for prefix, module in zip(MODULES, map(import_module, MODULES.values()), strict=True)
+        for name in sorted(module.__all__, key=lambda name: (name[0].isupper(), name))
+    ]
+    return exported + [Public(name, _class(name), members[name]) for name in sorted(members)]
+
+
+def _class(name: str) -> type:
+    """Find the one class of this name in the package."""
+    (path,) = (
+        path.relative_to(ROOT)
+        for path in ROOT.glob("globalvol/**/*.py")
+        if re.search(rf"^class {name}\b", path.read_text(encoding="utf-8"), re.MULTILINE)
+    )
+    return getattr(import_module(".".join(path.with_suffix("").parts)), name)
