@@ -22,8 +22,8 @@ from globalvol.data.market import market_of
 from globalvol.data.random_portfolios import MOST_PORTFOLIOS, random_portfolios
 from globalvol.data.source import load_panel, require_rv_column
 from globalvol.data.splits import DataOptions, split_dates, split_series
-from globalvol.evaluation.entrants import common_target, forecasters
 from globalvol.evaluation.evaluate import check_role, evaluate
+from globalvol.evaluation.model_list import common_target, forecasters
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.tables.options import TableOptions
 from globalvol.forecasting.forecaster import Forecaster, whole_days

@@ -25,25 +25,25 @@ from globalvol.core.progress import progress
 from globalvol.data.checks.doubts import judged
 from globalvol.data.market import POOL, as_panel, check_dates
 from globalvol.data.splits import DataOptions, split_dates
+from globalvol.evaluation.accumulator import RowsToScore, ScoreAccumulator
 from globalvol.evaluation.comparisons import MIN_DAYS
-from globalvol.evaluation.entrants import (
-    Entrant,
+from globalvol.evaluation.forecast_columns import JoinedTable, model_columns
+from globalvol.evaluation.model_list import (
+    ForecastSource,
     baselines_of,
     common_target,
     forecasters,
     gather,
     group_seeds,
 )
-from globalvol.evaluation.forecast_columns import Table, model_columns
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.tables.options import MOST_LEVELS, table_options
 from globalvol.evaluation.tables.outcomes import Outcomes
 from globalvol.evaluation.tables.windows import non_overlapping
-from globalvol.evaluation.tally import Tally, Targets
+from globalvol.forecasting.asked import TARGETS
 from globalvol.forecasting.forecaster import Forecaster, find_origins
 from globalvol.forecasting.predict import next_days, overlap, unused_inputs
 from globalvol.forecasting.simulation.paths import DEFAULT_PATHS, Horizon
-from globalvol.forecasting.targets import TARGETS
 from globalvol.forecasting.variance_inputs import measured_rows
 
 CHUNK_ROWS = 1_000_000
@@ -101,56 +101,56 @@ def evaluate(
     tails = [] if target == RV else tails
     outcomes = functools.cache(functools.partial(Outcomes.of_panel, panel))
     shared = {"window": window, "refit": refit}
-    entrants, notes = gather(models, outcomes, horizon, shared, table_options(table or {}))
-    check_range("The number of models", len(entrants), 1, _MOST_MODELS)
-    _check_entrants(entrants, tails)
-    notes += _unequal_inputs(entrants, panel)
-    tables = [entrant for entrant in entrants.values() if isinstance(entrant, Table)]
+    sources, notes = gather(models, outcomes, horizon, shared, table_options(table or {}))
+    check_range("The number of models", len(sources), 1, _MOST_MODELS)
+    _check_sources(sources, tails)
+    notes += _unequal_inputs(sources, panel)
+    tables = [each for each in sources.values() if isinstance(each, JoinedTable)]
     first_day = _first_day(panel, tables) if start is None else to_day(start)
     if tables:
         panel = _series_in_tables(panel, tables, notes)
     periods = _periods(panel, first_day, horizon)
-    cautions = _cautions(entrants, panel, first_day, horizon)
+    cautions = _cautions(sources, panel, first_day, horizon)
 
-    groups = group_seeds(entrants)
-    tally = Tally(groups, tails, periods, seed)
-    with progress("Evaluating", len(panel) * len(entrants)) as step, warnings.catch_warnings():
+    groups = group_seeds(sources)
+    totals = ScoreAccumulator(groups, tails, periods, seed)
+    with progress("Evaluating", len(panel) * len(sources)) as step, warnings.catch_warnings():
         for text in cautions:  # each chunk's forecast would repeat them
             warnings.filterwarnings("ignore", re.escape(text))
         for chunk in panel.chunks(CHUNK_ROWS):
-            targets, issued = _targets(chunk, target, first_day, horizon, tables), {}
-            for name, entrant in entrants.items() if len(targets.origins) else ():
+            asked, forecasts = _rows_to_score(chunk, target, first_day, horizon, tables), {}
+            for name, each in sources.items() if len(asked.origins) else ():
                 step(0, note=name)
-                if isinstance(entrant, Table):
-                    issued[name] = entrant.columns(targets)
+                if isinstance(each, JoinedTable):
+                    forecasts[name] = each.columns(asked)
                 else:
-                    issued[name] = model_columns(entrant, targets, tails, plan, folder)
+                    forecasts[name] = model_columns(each, asked, tails, plan, folder)
                 step(len(chunk), note=name)
-            if issued:
-                tally.add(targets, issued)
+            if forecasts:
+                totals.add(asked, forecasts)
 
-    counts = pd.DataFrame(tally.counts).T.fillna(0).astype(int).rename_axis("model")
-    daily = tally.daily()
-    cautions += _check_length(daily["date"].nunique(), counts, entrants, panel.source)
-    scores = tally.frame("scores")
+    counts = pd.DataFrame(totals.counts).T.fillna(0).astype(int).rename_axis("model")
+    daily = totals.daily()
+    cautions += _check_length(daily["date"].nunique(), counts, sources, panel.source)
+    scores = totals.frame("scores")
     if unscored := len(panel) - scores["series"].nunique():
         notes.append(f"Series with no row to score: {unscored:,}.")
     return Evaluation(
         scores=scores,
-        run_scores=tally.frame("run_scores"),
-        yearly=tally.frame("yearly"),
+        run_scores=totals.frame("run_scores"),
+        yearly=totals.frame("yearly"),
         daily=daily,
-        set_p_values=tally.frame("set_p_values"),
-        pair_statistics=tally.frame("pair_statistics"),
+        set_p_values=totals.frame("set_p_values"),
+        pair_statistics=totals.frame("pair_statistics"),
         row_counts=counts[list(dict.fromkeys(["scored", "dropped", *counts]))],
-        examples=tally.frame("examples"),
+        examples=totals.frame("examples"),
         labels=pd.DataFrame(dict(panel.labels), index=pd.Index(panel.names, name="series")),
-        pit_counts=tally.pit_counts,
+        pit_counts=totals.pit_counts,
         groups=groups,
         baselines={
             name: found
             for name, (run, *_) in groups.items()
-            if (found := baselines_of(entrants[run], entrants))
+            if (found := baselines_of(sources[run], sources))
         },
         tails=tails,
         horizon=horizon,
@@ -161,7 +161,7 @@ def evaluate(
         findings=list(panel.provenance.get("notes", {}).values()),
         warnings=cautions,
         target=target,
-        withheld=tally.withheld(),
+        withheld=totals.withheld(),
     )
 
 
@@ -179,16 +179,16 @@ def _scored_rows(panel: Panel, target: str, role: str, end: DateLike | None) -> 
     return panel
 
 
-def _check_entrants(entrants: Mapping[str, Entrant], tails: Sequence[float]) -> None:
+def _check_sources(sources: Mapping[str, ForecastSource], tails: Sequence[float]) -> None:
     """Refuse one that could get no score, and would cost the others rows."""
-    for name, entrant in entrants.items():
-        if isinstance(entrant, Forecaster):
-            if entrant.window is not None and entrant.window < entrant.min_obs:
+    for name, each in sources.items():
+        if isinstance(each, Forecaster):
+            if each.window is not None and each.window < each.min_obs:
                 raise InputError(
-                    f"{name} needs {entrant.min_obs} days, and its window has {entrant.window}."
+                    f"{name} needs {each.min_obs} days, and its window has {each.window}."
                 )
             continue
-        own = entrant.issued
+        own = each.table
         if own.tails and not set(own.tails) & set(tails) and "sigma" not in own.rows:
             levels = ",".join(f"{100 * (1 - p):g}" for p in own.tails)
             raise InputError(
@@ -197,9 +197,9 @@ def _check_entrants(entrants: Mapping[str, Entrant], tails: Sequence[float]) -> 
             )
 
 
-def _unequal_inputs(entrants: Mapping[str, Entrant], panel: Panel) -> list[str]:
+def _unequal_inputs(sources: Mapping[str, ForecastSource], panel: Panel) -> list[str]:
     """A lead that comes from the day's range is not one of method."""
-    models = {name: each for name, each in entrants.items() if isinstance(each, Forecaster)}
+    models = {name: each for name, each in sources.items() if isinstance(each, Forecaster)}
     present = set(RANGE) & set(panel.channels)
     readers = [name for name, model in models.items() if present & set(model.channels)]
     if len(readers) in (0, len(models)):
@@ -227,13 +227,13 @@ def _with_role(panel: Panel, role: str) -> Panel:
     return panel.take(chosen)
 
 
-def _first_day(panel: Panel, tables: Sequence[Table]) -> int:
+def _first_day(panel: Panel, tables: Sequence[JoinedTable]) -> int:
     if not tables:
         return split_dates(panel, DataOptions())[2] + 1
-    return max(int(table.issued.rows["origin"].min()) for table in tables) + 1
+    return max(int(table.table.rows["origin"].min()) for table in tables) + 1
 
 
-def _series_in_tables(panel: Panel, tables: Sequence[Table], notes: list[str]) -> Panel:
+def _series_in_tables(panel: Panel, tables: Sequence[JoinedTable], notes: list[str]) -> Panel:
     kept = functools.reduce(np.intersect1d, (np.unique(table.series) for table in tables))
     if not len(kept):
         raise InputError("The tables of forecasts have no series in common.")
@@ -253,9 +253,9 @@ def _periods(panel: Panel, first_day: int, horizon: int) -> NDArray[np.int32]:
     return np.union1d(calendar[horizon - 1 :: horizon], calendar[-1:])
 
 
-def _targets(
-    chunk: Panel, target: str, first_day: int, horizon: int, tables: Sequence[Table]
-) -> Targets:
+def _rows_to_score(
+    chunk: Panel, target: str, first_day: int, horizon: int, tables: Sequence[JoinedTable]
+) -> RowsToScore:
     origins = find_origins(chunk, iso(first_day))
     series = chunk.series_at(origins)
     rows = np.flatnonzero(origins + horizon < chunk.offsets[series + 1])
@@ -267,18 +267,18 @@ def _targets(
     origins = origins[rows]
     outcomes = chunk.channels[target][origins[:, None] + 1 + np.arange(horizon)]
     realized = outcomes.sum(axis=1, dtype=float)
-    return Targets(chunk, origins, series[rows], chunk.days[origins + horizon], realized)
+    return RowsToScore(chunk, origins, series[rows], chunk.days[origins + horizon], realized)
 
 
 def _cautions(
-    entrants: Mapping[str, Entrant], panel: Panel, first_day: int, horizon: int
+    sources: Mapping[str, ForecastSource], panel: Panel, first_day: int, horizon: int
 ) -> list[str]:
     """Raised here, and not by each forecast, so that a run from the cache has them too."""
     starts = next_days(panel, find_origins(panel, iso(first_day)))
     found = []
     # Models of realized variance are compared precisely for their different inputs.
     rivals = [
-        each for each in entrants.values() if isinstance(each, Forecaster) and each.target == RV
+        each for each in sources.values() if isinstance(each, Forecaster) and each.target == RV
     ]
     unread = replace(
         panel,
@@ -289,12 +289,12 @@ def _cautions(
             k: v for k, v in panel.context.items() if all(k not in m.contexts for m in rivals)
         },
     )
-    for entrant in entrants.values():
-        if isinstance(entrant, Forecaster):
-            found += overlap(entrant, panel, starts, horizon) + unused_inputs(entrant, unread)
-            found += TARGETS[entrant.target].input_warnings(entrant, panel)
+    for each in sources.values():
+        if isinstance(each, Forecaster):
+            found += overlap(each, panel, starts, horizon) + unused_inputs(each, unread)
+            found += TARGETS[each.target].input_warnings(each, panel)
         else:
-            found += entrant.doubts
+            found += each.warnings
     found = list(dict.fromkeys(found))
     for text in found:
         warn(text)
@@ -302,12 +302,12 @@ def _cautions(
 
 
 def _check_length(
-    dates: int, counts: pd.DataFrame, entrants: Mapping[str, Entrant], source: str
+    dates: int, counts: pd.DataFrame, sources: Mapping[str, ForecastSource], source: str
 ) -> list[str]:
     if dates < 2:
         lost = counts.drop(columns=["scored", "dropped"], errors="ignore").stack()
         causes = ", ".join(f"{n:,} {why} in {model}" for (model, why), n in lost[lost > 0].items())
-        short = [entrants.get(model) for model, why in lost[lost > 0].index if why == "short"]
+        short = [sources.get(model) for model, why in lost[lost > 0].index if why == "short"]
         advice = f"Choose an earlier {option('start', group='')}, or give more data."
         if needed := max((m.min_obs for m in short if isinstance(m, Forecaster)), default=0):
             advice = f"Give over {needed:,} days of history, or leave those models out."

@@ -1,4 +1,4 @@
-"""An entrant's forecasts of the targets: computed by a model, or looked up in a table."""
+"""Get forecasts of the rows to score: computed by a model, or looked up in a table."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from globalvol.core.errors import InputError, option
 from globalvol.core.panel import RV, Panel
+from globalvol.evaluation.accumulator import Columns, RowsToScore
 from globalvol.evaluation.scores import tabulate
-from globalvol.evaluation.tables.forecast_table import Issued, read_issued
-from globalvol.evaluation.tables.misreadings import doubts
+from globalvol.evaluation.tables.forecast_table import ForecastTable, read_forecast_table
+from globalvol.evaluation.tables.misreadings import table_warnings
 from globalvol.evaluation.tables.options import TableOptions
 from globalvol.evaluation.tables.outcomes import (
     Outcomes,
@@ -23,21 +24,20 @@ from globalvol.evaluation.tables.outcomes import (
 )
 from globalvol.evaluation.tables.return_kinds import in_log_returns, with_known_returns
 from globalvol.evaluation.tables.windows import row_keys
-from globalvol.evaluation.tally import Columns, Targets
 from globalvol.forecasting.forecaster import Forecaster
 from globalvol.forecasting.simulation.paths import Horizon
 from globalvol.io.cache import cached
 
 
 def model_columns(
-    model: Forecaster, targets: Targets, tails: list[float], horizon: Horizon, cache: Path | None
+    model: Forecaster, asked: RowsToScore, tails: list[float], horizon: Horizon, cache: Path | None
 ) -> Columns:
-    """The model's forecasts of the targets, as `scores.tabulate` has them, with flags and PITs."""
-    panel = model.usable(targets.panel)
+    """The model's forecasts of the rows, as `scores.tabulate` has them, with flags and PITs."""
+    panel = model.usable(asked.panel)
 
     def compute() -> Columns:
         forecast = model.forecast_rows(
-            panel, targets.origins, horizon=horizon.days, paths=horizon.paths, seed=horizon.seed
+            panel, asked.origins, horizon=horizon.days, paths=horizon.paths, seed=horizon.seed
         )
         columns: Columns = {**tabulate(forecast, tails), "status": forecast.status}
         if model.target == RV:
@@ -50,23 +50,23 @@ def model_columns(
     if cache is None:
         return compute()
     simulation = horizon if horizon.days > 1 else None
-    key = [model, panel, targets.origins, sorted(tails), simulation]
+    key = [model, panel, asked.origins, sorted(tails), simulation]
     frame = cached(cache, key, lambda: pd.DataFrame(compute(), copy=False))
     return {name: frame[name].to_numpy() for name in frame}
 
 
 @dataclass(frozen=True)
-class Table:
+class JoinedTable:
     """One model's forecasts at one horizon, in percent, joined to the panel's days."""
 
-    issued: Issued
+    table: ForecastTable
     names: pd.Index  # the panel's
     series: NDArray[np.int64]  # each row's, in `names`; rows are sorted by it, then by date
-    doubts: list[str]
+    warnings: list[str]
 
     @cached_property
     def _keys(self) -> NDArray[np.int64]:
-        return row_keys(self.series, self.issued.rows["date"])
+        return row_keys(self.series, self.table.rows["date"])
 
     def find(
         self, chunk: Panel, series: NDArray[np.int64], date: NDArray[np.int32]
@@ -76,41 +76,41 @@ class Table:
         rows = np.searchsorted(self._keys, wanted).clip(max=len(self._keys) - 1)
         return np.where(self._keys[rows] == wanted, rows, -1)
 
-    def columns(self, targets: Targets) -> Columns:
-        rows, table = self.find(targets.panel, targets.series, targets.date), self.issued.rows
+    def columns(self, asked: RowsToScore) -> Columns:
+        rows, own = self.find(asked.panel, asked.series, asked.date), self.table.rows
         columns = {
-            name: np.where(rows < 0, np.nan, table[name].to_numpy()[rows])
-            for name in self.issued.forecast_columns
+            name: np.where(rows < 0, np.nan, own[name].to_numpy()[rows])
+            for name in self.table.forecast_columns
         }
-        return {**columns, "status": table["status"].to_numpy()[rows] * (rows >= 0)}
+        return {**columns, "status": own["status"].to_numpy()[rows] * (rows >= 0)}
 
 
 def read_tables(
     source: Any, outcomes: Outcomes, horizon: int, options: TableOptions
-) -> dict[str, Table]:
+) -> dict[str, JoinedTable]:
     """One for each value of its model column."""
-    issued = read_issued(source, options)
-    if issued.right_tail:
-        raise InputError(f"{issued.source} forecasts the right tail, and only the left is scored.")
-    if horizon not in (horizons := sorted(set(issued.rows["horizon"]))):
+    table = read_forecast_table(source, options)
+    if table.right_tail:
+        raise InputError(f"{table.source} forecasts the right tail, and only the left is scored.")
+    if horizon not in (horizons := sorted(set(table.rows["horizon"]))):
         raise InputError(
-            f"{issued.source} has no forecasts at a horizon of {horizon}: it has "
+            f"{table.source} has no forecasts at a horizon of {horizon}: it has "
             f"{', '.join(map(str, horizons))}. Try {option('horizon', horizons[0], group='')}."
         )
     tables = {}
-    for name, rows in issued.rows[issued.rows["horizon"] == horizon].groupby("model", sort=False):
-        rows = rows.drop(columns=[n for n in issued.forecast_columns if not rows[n].count()])
-        own = in_percent(join_outcomes(replace(issued, rows=rows), outcomes), options.unit)
+    for name, rows in table.rows[table.rows["horizon"] == horizon].groupby("model", sort=False):
+        rows = rows.drop(columns=[n for n in table.forecast_columns if not rows[n].count()])
+        own = in_percent(join_outcomes(replace(table, rows=rows), outcomes), options.unit)
         known = own.rows["realized"].notna()
         if not known.any():
-            raise InputError(f"No forecast in {issued.source} has an outcome in {outcomes.source}.")
-        found = list(doubts(own, options.as_written))
-        if misread := [doubt.text for doubt in found if doubt.misread]:
+            raise InputError(f"No forecast in {table.source} has an outcome in {outcomes.source}.")
+        found = list(table_warnings(own, options.as_written))
+        if misread := [warning.text for warning in found if warning.misread]:
             raise InputError(misread[0])
         own = in_log_returns(with_known_returns(own))
         series = series_positions(own, outcomes.names, outcomes.source)
         order = np.flatnonzero(known)[np.argsort(row_keys(series, own.rows["date"])[known])]
         own = replace(own, rows=own.rows.iloc[order])
-        cautions = [*own.warnings, *(doubt.text for doubt in found)]
-        tables[str(name)] = Table(own, pd.Index(outcomes.names), series[order], cautions)
+        cautions = [*own.warnings, *(warning.text for warning in found)]
+        tables[str(name)] = JoinedTable(own, pd.Index(outcomes.names), series[order], cautions)
     return tables

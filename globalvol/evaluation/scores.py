@@ -16,9 +16,9 @@ from globalvol.evaluation.tables.columns import tail_of_label
 from globalvol.forecasting.forecast import Forecast
 from globalvol.forecasting.targets import TARGETS
 
-# Short, or without numbers. Rows with any other flag are scored as issued.
+# Short, or without numbers. Rows with any other flag are scored as they are.
 UNSCORED = [status for status in Status if status >= Status.SHORT]
-_KINDS = {"quantile": "Quantile", "joint": "Joint", "hits": "Hits"}
+_KINDS = {"quantile": "Quantile", "joint": "FZ", "hits": "Hits"}
 
 
 def quantile_loss(realized: Floats, var: Floats, p: float) -> Floats:
@@ -39,7 +39,7 @@ def score_names(levels: Iterable[float] = DEFAULT_LEVELS) -> list[str]:
 
 
 def score_title(score: str) -> str:
-    """'Joint 2.5%' for `joint_975`."""
+    """'FZ 2.5%' for `joint_975`."""
     kind, _, level = score.partition("_")
     return f"{_KINDS[kind]} {100 * tail_of_label(score):g}%" if level else score.upper()
 

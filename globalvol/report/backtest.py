@@ -8,7 +8,7 @@ from globalvol.core.levels import level_label, tail_probability
 from globalvol.evaluation.backtests.backtest import NO_VERDICT, PASS, TESTS, Backtest
 from globalvol.evaluation.backtests.coverage import BASEL_DAYS
 from globalvol.evaluation.tables.forecast_table import GROUP
-from globalvol.report.exhibits import P_VALUE, Table, Track
+from globalvol.report.elements import P_VALUE, Table, Track
 from globalvol.report.page import Page
 from globalvol.report.terminal import print_conclusion, print_table, say
 from globalvol.report.wording import READ_WARNINGS, Conclusion, Tone, column_title

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from globalvol.report.exhibits import P_VALUE, Table
+from globalvol.report.elements import P_VALUE, Table
 
 MISSING = "\N{EN DASH}"
 

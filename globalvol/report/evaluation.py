@@ -11,8 +11,8 @@ from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.scores import score_title
 from globalvol.report import evaluation_plots as plots
 from globalvol.report import evaluation_tables as tables
+from globalvol.report.elements import Table
 from globalvol.report.evaluation_verdict import Ranking
-from globalvol.report.exhibits import Table
 from globalvol.report.folder import Files, write_folder
 from globalvol.report.latex import to_latex
 from globalvol.report.page import Page
@@ -34,7 +34,7 @@ _RV_LOSSES = (
 )
 _LOSSES = (
     "NLL is the negative log density of the outcome: it judges the whole distribution.",
-    "Quantile loss judges VaR alone, and joint loss judges VaR and ES together.",
+    "Quantile loss judges VaR alone, and FZ, the Fissler-Ziegel loss, judges VaR and ES together.",
     "MSE and QLIKE judge the variance against the squared return. A few days dominate MSE.",
     _TESTS,
     "One series has few exceedances, so its own tests of a tail loss are rough. When it has next "

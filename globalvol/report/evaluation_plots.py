@@ -9,7 +9,7 @@ from globalvol.core.levels import level_label
 from globalvol.core.panel import RV
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.scores import score_title
-from globalvol.report.exhibits import Plot, Track
+from globalvol.report.elements import Plot, Track
 
 _HISTOGRAM_BINS = 25  # odd, so that unchanged prices, at the median, fall in one bin
 

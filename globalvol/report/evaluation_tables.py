@@ -9,7 +9,7 @@ from globalvol.evaluation.comparisons import SIGNIFICANCE
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.scores import is_loss, score_title
 from globalvol.report.cells import format_value
-from globalvol.report.exhibits import P_VALUE, Table
+from globalvol.report.elements import P_VALUE, Table
 from globalvol.report.wording import column_title
 
 
@@ -172,5 +172,5 @@ def rows_table(result: Evaluation) -> Table:
         "rows",
         counts.rename(columns=column_title),
         "A row is dropped for every model if any model flags it short, flat or implausible, or has "
-        "no finite score for it (missing). Rows with other flags are scored as issued.",
+        "no finite score for it (missing). Rows with other flags are scored as they are.",
     )

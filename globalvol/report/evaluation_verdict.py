@@ -6,8 +6,8 @@ from globalvol.core.levels import level_label
 from globalvol.core.panel import RV
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.tables.columns import tail_of_label
+from globalvol.report.elements import p_in_words
 from globalvol.report.evaluation_tables import from_the_side_of, is_significant
-from globalvol.report.exhibits import p_in_words
 from globalvol.report.wording import READ_WARNINGS, Conclusion, Tone, joined
 
 # The shares of `Evaluation.withheld` beyond which no winner is named.
@@ -99,4 +99,5 @@ def _in_words(loss: str) -> str:
     kind, _, level = loss.partition("_")
     if not level:
         return loss.upper()
-    return f"{100 * (1 - tail_of_label(loss)):g}% {'VaR and ES' if kind == 'joint' else 'VaR'} loss"
+    what = "Fissler-Ziegel" if kind == "joint" else "VaR"
+    return f"{100 * (1 - tail_of_label(loss)):g}% {what} loss"

@@ -6,7 +6,7 @@ from typing import Literal
 
 import pandas as pd
 
-from globalvol.report.exhibits import Heatmap, Plot, Table
+from globalvol.report.elements import Heatmap, Plot, Table
 
 Verdict = Literal["holds", "weaker", "does not hold", "not tested"]
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from globalvol.report.exhibits import Table
+from globalvol.report.elements import Table
 from globalvol.report.findings import Claim, Findings, Section
 from globalvol.report.folder import Files, write_folder
 from globalvol.report.latex import to_latex

@@ -5,7 +5,7 @@ from itertools import islice
 
 import pandas as pd
 
-from globalvol.report.exhibits import Table, Track
+from globalvol.report.elements import Table, Track
 from globalvol.report.outlook import Outlook
 from globalvol.report.page import Page
 from globalvol.report.terminal import print_table, print_title, say

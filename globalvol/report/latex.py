@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from globalvol.report import cells
-from globalvol.report.exhibits import Table
+from globalvol.report.elements import Table
 from globalvol.report.wording import printable
 
 _ESCAPES = str.maketrans(

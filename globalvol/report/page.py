@@ -19,7 +19,7 @@ from pathlib import Path
 from globalvol import __version__
 from globalvol.io.output import write_text
 from globalvol.report import cells
-from globalvol.report.exhibits import Heatmap, Plot, Table, Track
+from globalvol.report.elements import Heatmap, Plot, Table, Track
 from globalvol.report.palette import Palette
 from globalvol.report.wording import Conclusion
 
@@ -62,7 +62,7 @@ class Page:
         self._parts.append(f"<dl>{''.join(tiles)}</dl>")
 
     def add(self, *items: str | Table | Plot | Heatmap | Track, max_rows: int = 60) -> None:
-        """Paragraphs and exhibits. Those of half width pair up, or stack on a narrow screen."""
+        """Add paragraphs, tables and plots. Those of half width pair up where they fit."""
         for half, group in groupby(items, lambda item: getattr(item, "half", False)):
             body = "\n".join(self._item(item, max_rows) for item in group)
             self._parts.append(f'<div class="row">{body}</div>' if half else body)

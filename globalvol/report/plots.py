@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 from globalvol.report.axes import add_legend, new_axes, to_svg
-from globalvol.report.exhibits import Heatmap, Plot, Track
+from globalvol.report.elements import Heatmap, Plot, Track
 from globalvol.report.palette import ALARM, FAINT, MODEL, SOFT, Palette
 from globalvol.report.wording import counted
 

@@ -5,7 +5,7 @@ import pandas as pd
 from globalvol.core.dates import iso
 from globalvol.core.panel import Panel
 from globalvol.data.prepared import UNCHANGED, counts
-from globalvol.report.exhibits import Table
+from globalvol.report.elements import Table
 from globalvol.report.page import Page
 from globalvol.report.wording import Conclusion, column_title
 

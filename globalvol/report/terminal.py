@@ -6,7 +6,7 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from globalvol.report import cells
-from globalvol.report.exhibits import Table
+from globalvol.report.elements import Table
 from globalvol.report.wording import Conclusion, printable
 
 _STYLES = {

@@ -4,7 +4,7 @@ A study is a module with a dataclass `Settings`, which extends `StudySettings`, 
 `run(settings, lab) -> Findings`. Its defaults are in conf/study/NAME.yaml.
 """
 
-from globalvol.report.exhibits import Heatmap, Plot, Table
+from globalvol.report.elements import Heatmap, Plot, Table
 from globalvol.report.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab, StudySettings
 

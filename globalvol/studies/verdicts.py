@@ -8,7 +8,7 @@ import pandas as pd
 from globalvol.core.errors import InputError, nearest
 from globalvol.evaluation.comparisons import MIN_DAYS, SIGNIFICANCE, diebold_mariano
 from globalvol.evaluation.result import Evaluation
-from globalvol.report.exhibits import p_in_words
+from globalvol.report.elements import p_in_words
 from globalvol.report.findings import Verdict
 
 MOST_RULE = "It holds from two thirds, and is weaker above half."

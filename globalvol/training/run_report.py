@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from globalvol.report.exhibits import Plot, Table, Track
+from globalvol.report.elements import Plot, Table, Track
 from globalvol.report.page import Page
 from globalvol.report.terminal import print_conclusion, print_table, print_title
 from globalvol.report.wording import SIMULATED, Conclusion, counted
@@ -20,7 +20,7 @@ _COLUMNS = {
     "n_series": ("Series", ",d"),
     "nll": ("NLL", ".4f"),
     "quantile_99": ("Quantile loss, 1%", ".4f"),
-    "joint_99": ("Joint loss, 1%", ".3f"),
+    "joint_99": ("Fissler-Ziegel loss, 1%", ".3f"),
     "hits_99": ("Hits, 1%", ".2%"),
     "hits_975": ("Hits, 2.5%", ".2%"),
     "qlike": ("QLIKE", ".3f"),

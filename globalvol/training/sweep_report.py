@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from globalvol.core.errors import InputError, check_choice
-from globalvol.report.exhibits import Plot, Table
+from globalvol.report.elements import Plot, Table
 from globalvol.report.findings import Findings, Section
 from globalvol.training.sweep_folder import SweepFolder, changes_validation_data
 

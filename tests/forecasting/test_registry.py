@@ -5,7 +5,7 @@ from forecasting_models import Constant
 from own_regression import Ridge
 
 import globalvol as gv
-from globalvol.forecasting import kinds, registry
+from globalvol.forecasting import kinds
 from globalvol.forecasting.kinds import find_class
 from globalvol.forecasting.registry import BASELINES
 

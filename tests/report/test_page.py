@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from globalvol.report.axes import add_legend, new_axes
-from globalvol.report.exhibits import Plot, Table, Track
+from globalvol.report.elements import Plot, Table, Track
 from globalvol.report.latex import to_latex
 from globalvol.report.page import Page
 from globalvol.report.palette import Palette

@@ -20,8 +20,8 @@ from globalvol.evaluation.backtests.verdict import fault_p_values
 from globalvol.evaluation.comparisons import SIGNIFICANCE
 from globalvol.evaluation.scores import joint_loss, quantile_loss
 from globalvol.evaluation.tables.columns import is_loss_column
-from globalvol.evaluation.tables.forecast_table import GROUP, Issued, read_issued
-from globalvol.evaluation.tables.misreadings import doubts, skipped_losses
+from globalvol.evaluation.tables.forecast_table import GROUP, ForecastTable, read_forecast_table
+from globalvol.evaluation.tables.misreadings import skipped_losses, table_warnings
 from globalvol.evaluation.tables.options import TableOptions, table_option, table_options
 from globalvol.evaluation.tables.outcomes import (
     Outcomes,
@@ -108,55 +108,57 @@ def backtest(
     if pnl and realized is None:
         raise InputError(f"{option('pnl', True)} describes {option('realized')}, which is unset.")
     if realized is None:
-        issued = read_issued(forecasts, chosen)
+        table = read_forecast_table(forecasts, chosen)
     else:  # the column of outcomes that was named is that file's
         pnl = pnl or holds_profits(realized, chosen)
-        issued = read_issued(forecasts, replace(chosen, realized_column=None), in_money=pnl)
-    if not issued.tails:
-        raise InputError(f"{issued.source} has no VaR. Name it with {table_option('var_column')}.")
-    joined = _with_outcomes(issued, realized, pnl, chosen)
+        table = read_forecast_table(forecasts, replace(chosen, realized_column=None), in_money=pnl)
+    if not table.tails:
+        raise InputError(f"{table.source} has no VaR. Name it with {table_option('var_column')}.")
+    joined = _with_outcomes(table, realized, pnl, chosen)
     if is_loss_column(chosen.realized_column or "") and not chosen.realized_is_loss:
-        joined.rows["doubt"] = (
+        joined.rows["misreading"] = (
             f"A positive {chosen.realized_column!r} may be a loss or a gain. If it is a loss, add "
             f"{table_option('realized_is_loss', True)}."
         )
-    found = list(doubts(joined, chosen.as_written))
-    issued = _marked(joined)
-    results = _results(issued)
+    found = list(table_warnings(joined, chosen.as_written))
+    table = _marked(joined)
+    results = _results(table)
     results["message"] = ""
-    if "simple" in issued.rows:
-        results["message"] = _depends_on_returns(issued, results).map(
-            {True: unsettled(issued.source), False: ""}
+    if "simple" in table.rows:
+        results["message"] = _depends_on_returns(table, results).map(
+            {True: unsettled(table.source), False: ""}
         )
-    for doubt in (doubt for doubt in reversed(found) if doubt.misread):
-        own = (results["model"] == doubt.model) & (results["horizon"] == doubt.horizon)
-        results.loc[own, "message"] = doubt.text
+    for warning in (warning for warning in reversed(found) if warning.misread):
+        own = (results["model"] == warning.model) & (results["horizon"] == warning.horizon)
+        results.loc[own, "message"] = warning.text
 
-    rows = issued.rows[issued.rows["tested"]].reset_index(drop=True)
-    cautions = [*issued.warnings, *(doubt.text for doubt in found), *results["message"]]
+    rows = table.rows[table.rows["tested"]].reset_index(drop=True)
+    cautions = [*table.warnings, *(warning.text for warning in found), *results["message"]]
     for days, longest in rows.groupby(GROUP).size().groupby("horizon").max().items():
         if longest < _FEW_OUTCOMES:
             span = f" of {days} days" if days != 1 else ""
             cautions.append(f"No series has over {longest} outcomes{span}, so passing says little.")
     for text in (cautions := list(dict.fromkeys(filter(None, cautions)))):
         warn(text)
-    exceedances = _exceedances(rows, issued.tails, -1 if issued.right_tail else 1)
+    exceedances = _exceedances(rows, table.tails, -1 if table.right_tail else 1)
     return Backtest(
         results=_without_doubtful_figures(results),
         exceedances=exceedances.merge(results.loc[results["message"] == "", _KEYS]),
-        rows=rows[[*GROUP, "origin", "date", "realized", "status", *issued.forecast_columns]],
-        source=issued.source,
-        right_tail=issued.right_tail,
-        notes=issued.notes,
+        rows=rows[[*GROUP, "origin", "date", "realized", "status", *table.forecast_columns]],
+        source=table.source,
+        right_tail=table.right_tail,
+        notes=table.notes,
         warnings=cautions,
     )
 
 
-def _with_outcomes(issued: Issued, realized: Any, pnl: bool, options: TableOptions) -> Issued:
+def _with_outcomes(
+    table: ForecastTable, realized: Any, pnl: bool, options: TableOptions
+) -> ForecastTable:
     if realized is None:
-        own = issued.rows.get("same_day")
+        own = table.rows.get("same_day")
         if own is not None and own.notna().any():
-            issued = join_own_returns(issued)
+            table = join_own_returns(table)
         advice = (
             f"Give later prices or profit and loss with {option('realized')}, "
             f"or name the table's own column with {table_option('realized_column')}."
@@ -164,41 +166,41 @@ def _with_outcomes(issued: Issued, realized: Any, pnl: bool, options: TableOptio
     else:
         if pnl:
             outcomes = read_profits(realized, options)
-            issued = join_outcomes(issued, outcomes)
+            table = join_outcomes(table, outcomes)
         else:
             returns = read_returns(realized, options.realized_column, options.date_format)
             outcomes = Outcomes.of_panel(returns)
-            issued = _like_with_like(in_percent(join_outcomes(issued, outcomes), options.unit))
+            table = _like_with_like(in_percent(join_outcomes(table, outcomes), options.unit))
         advice = f"{outcomes.source} has none of the days forecast."
-    if issued.rows["realized"].isna().all():
-        raise InputError(f"No forecast in {issued.source} has an outcome. {advice}")
-    return issued
+    if table.rows["realized"].isna().all():
+        raise InputError(f"No forecast in {table.source} has an outcome. {advice}")
+    return table
 
 
-def _like_with_like(issued: Issued) -> Issued:
+def _like_with_like(table: ForecastTable) -> ForecastTable:
     """Forecasts joined to log returns. `simple` is the outcome if an unknown kind is simple."""
-    issued, simple = with_known_returns(issued), simple_outcomes(issued)
-    rows, notes = issued.rows, list(issued.notes)
+    table, simple = with_known_returns(table), simple_outcomes(table)
+    rows, notes = table.rows, list(table.notes)
     if (given := rows["returns"] == "simple").any():
-        notes.append(f"{issued.source} forecasts simple returns, and is tested against those.")
+        notes.append(f"{table.source} forecasts simple returns, and is tested against those.")
     rows = rows.assign(realized=rows["realized"].mask(given, simple), closed=simple.isna())
     if (rows["returns"] == "").any():
         rows["simple"] = simple.where(rows["returns"] == "", rows["realized"])
-    return replace(issued, rows=rows, notes=notes)
+    return replace(table, rows=rows, notes=notes)
 
 
-def _marked(issued: Issued) -> Issued:
+def _marked(table: ForecastTable) -> ForecastTable:
     """Mark the rows to be `tested`, and those that are `due` in the zone's count.
 
     The first have a VaR and an outcome, on windows that do not overlap. The second add the trading
     days on which a one-day forecast lacks either, up to the last outcome.
     """
-    rows = issued.rows.reset_index(drop=True)
-    has_var = rows[[f"VaR_{level_label(p)}" for p in issued.tails]].notna().any(axis=1)
+    rows = table.rows.reset_index(drop=True)
+    has_var = rows[[f"VaR_{level_label(p)}" for p in table.tails]].notna().any(axis=1)
     known = rows["realized"].notna()
     usable = rows[has_var & known]
     if usable.empty:
-        raise InputError(f"No row of {issued.source} has both a VaR and an outcome.")
+        raise InputError(f"No row of {table.source} has both a VaR and an outcome.")
     group = rows.groupby(GROUP, sort=False).ngroup()
     tested = rows.index.isin(
         usable.index[non_overlapping(group[usable.index], *_windows(usable.reset_index()))]
@@ -211,12 +213,12 @@ def _marked(issued: Issued) -> Issued:
         "Forecasts left out of the tests for want of an outcome": (~known).sum(),
         "Outcomes left out of the tests for want of a VaR": (known & ~has_var).sum(),
         "Rows left out so that multi-day windows do not overlap": len(usable) - tested.sum(),
-        "Flagged rows, tested as issued": (rows["status"][tested] != Status.OK).sum(),
+        "Flagged rows, tested as they are": (rows["status"][tested] != Status.OK).sum(),
     }
-    notes = [*issued.notes, *(f"{what}: {n:,}." for what, n in counts.items() if n)]
+    notes = [*table.notes, *(f"{what}: {n:,}." for what, n in counts.items() if n)]
     series = rows["series"].mask(rows["series"] == "", "all")
     rows = rows.assign(tested=tested, due=due, date=dates, series=series)
-    return replace(issued, rows=rows, notes=notes)
+    return replace(table, rows=rows, notes=notes)
 
 
 def _windows(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
@@ -234,18 +236,16 @@ def _windows(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return np.where(whole, origin, count), np.where(whole, date, count + horizon)
 
 
-def _results(issued: Issued) -> pd.DataFrame:
-    rows = issued.rows[issued.rows["due"]]
+def _results(table: ForecastTable) -> pd.DataFrame:
+    rows = table.rows[table.rows["due"]]
     skipping = {key for key, own in rows.groupby(["model", "horizon"]) if skipped_losses(own)}
-    arrays = {
-        name: rows[name].to_numpy() for name in ("date", "realized", *issued.forecast_columns)
-    }
+    arrays = {name: rows[name].to_numpy() for name in ("date", "realized", *table.forecast_columns)}
     results = []
     for (model, series, horizon), group in rows.groupby(GROUP, sort=False).indices.items():
         own = {name: values[group] for name, values in arrays.items()}
         key = {"model": model, "series": series, "horizon": horizon}
         results += [
-            key | each for each in _levels(own, issued.tails, horizon, (model, horizon) in skipping)
+            key | each for each in _levels(own, table.tails, horizon, (model, horizon) in skipping)
         ]
     return pd.DataFrame(results)
 
@@ -309,9 +309,9 @@ def _tests(realized: Floats, var: Floats, es: Floats, p: float) -> dict[str, Any
     }
 
 
-def _depends_on_returns(issued: Issued, results: pd.DataFrame) -> pd.Series:
+def _depends_on_returns(table: ForecastTable, results: pd.DataFrame) -> pd.Series:
     """Whether each result would be another, were its forecasts of simple returns."""
-    other = _results(replace(issued, rows=issued.rows.assign(realized=issued.rows["simple"])))
+    other = _results(replace(table, rows=table.rows.assign(realized=table.rows["simple"])))
     counts = list(map(differ, results["exceedances"], other["exceedances"]))
     flips = (results["verdict"] == PASS) != (other["verdict"] == PASS)
     return (results[_WORDS] != other[_WORDS]).any(axis=1) | flips | np.array(counts)

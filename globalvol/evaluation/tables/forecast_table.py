@@ -32,13 +32,13 @@ _RETURN_WORDS = {"log": {"log", "ln", "logret", "logreturn"}, "simple": {"simple
 
 
 @dataclass(frozen=True)
-class Issued:
+class ForecastTable:
     """`rows` is sorted by GROUP and time, with left-tail VaR and ES as negative numbers.
 
     It also has `origin` and `date` (day numbers, one of which may be NO_DAY), `realized`,
     `status`, and any of `sigma`, `nll`, `VaR_99` and `ES_99`. A right tail is mirrored.
     `returns` is 'log' or 'simple' where it is known which the forecasts are of, `ours` marks
-    globalvol's own, and `doubt` says why a row may have been misread.
+    globalvol's own, and `misreading` says why a row may have been misread.
     """
 
     rows: pd.DataFrame
@@ -56,7 +56,9 @@ class Issued:
         return _forecast_columns(self.rows)
 
 
-def read_issued(source: Any, options: TableOptions, *, in_money: bool = False) -> Issued:
+def read_forecast_table(
+    source: Any, options: TableOptions, *, in_money: bool = False
+) -> ForecastTable:
     """A file, folder, glob, frame or `Forecast`, or a list of them.
 
     `in_money` prefers a book's VaR and ES in money to those in percent.
@@ -79,11 +81,13 @@ def read_issued(source: Any, options: TableOptions, *, in_money: bool = False) -
     name = ", ".join(map(_describe, sources[:3])) + (" and others" if len(sources) > 3 else "")
     if len(sides) > 1:
         raise InputError(f"{name} mixes the left and the right tail. Test them apart.")
-    rows, notes = _as_first_issued(pd.concat(parts, ignore_index=True))
+    rows, notes = _without_repeats(pd.concat(parts, ignore_index=True))
     if rows.empty:
         raise InputError(f"{name} has no forecasts.")
     empty = [column for column in _forecast_columns(rows) if rows[column].isna().all()]
-    found = Issued(rows.drop(columns=empty), name, sides.pop(), notes, [*dict.fromkeys(cautions)])
+    found = ForecastTable(
+        rows.drop(columns=empty), name, sides.pop(), notes, [*dict.fromkeys(cautions)]
+    )
     check_range(f"The number of levels in {name}", len(found.tails), 0, MOST_LEVELS)
     return found
 
@@ -131,7 +135,7 @@ def _read_one(source: Any, options: TableOptions, in_money: bool) -> tuple[pd.Da
     columns: dict[str, Any] = {
         "returns": options.returns or _kind_of_returns(table.column_names, headers),
         "ours": _OUR_COLUMNS.issubset(table.column_names),
-        "doubt": "",
+        "misreading": "",
         "model": "",
         "series": "",
         "horizon": options.horizon or 1,
@@ -246,7 +250,7 @@ def _with_our_signs(
     return rows.assign(**flipped)
 
 
-def _as_first_issued(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def _without_repeats(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """Sorted, and without forecasts that a later file repeats or restates."""
     rows["time"] = rows["origin"].where(rows["origin"] != NO_DAY, rows["date"] - 1)
     rows["model"] = rows["model"].mask(rows["model"] == "", rows["owner"])
@@ -257,7 +261,7 @@ def _as_first_issued(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     rows = rows.sort_values([*GROUP, "time", "part"], ignore_index=True)
     again, notes = rows.duplicated([*GROUP, "time"]), []
     if again.any():
-        notes.append(f"Repeated forecasts: {again.sum():,}. Each is taken as first issued.")
+        notes.append(f"Repeated forecasts: {again.sum():,}. The first of each is taken.")
         rows["realized"] = rows.groupby([*GROUP, "time"])["realized"].transform("first")
         rows["date"] = rows.groupby([*GROUP, "time"])["date"].transform("max")
     return rows[~again].drop(columns=["time", "part", "owner"]).reset_index(drop=True), notes

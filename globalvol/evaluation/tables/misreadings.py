@@ -9,14 +9,14 @@ from scipy import special
 
 from globalvol.core.distributions import Floats
 from globalvol.evaluation.tables.columns import tail_of_label
-from globalvol.evaluation.tables.forecast_table import Issued
+from globalvol.evaluation.tables.forecast_table import ForecastTable
 from globalvol.evaluation.tables.options import table_option
 
 _MANY_DAYS = 100
 _NOT_CHANCE = 1e-4
 
 
-class Doubt(NamedTuple):
+class TableWarning(NamedTuple):
     """`misread` says that no figure of this model and horizon can be trusted."""
 
     model: str
@@ -25,17 +25,17 @@ class Doubt(NamedTuple):
     misread: bool
 
 
-def doubts(issued: Issued, as_written: bool) -> Iterator[Doubt]:
+def table_warnings(table: ForecastTable, as_written: bool) -> Iterator[TableWarning]:
     """Of forecasts joined to their outcomes. Each model and horizon is judged alone."""
-    several = issued.rows["model"].nunique() > 1
+    several = table.rows["model"].nunique() > 1
     advice = f" If the table means what it says, add {table_option('as_written', True)}."
-    for (model, horizon), rows in issued.rows.groupby(["model", "horizon"], sort=False):
-        subject = f"The forecasts{f' of {model}' if several else ''} in {issued.source}"
-        found = [(text, True) for text in rows["doubt"].unique() if text]
+    for (model, horizon), rows in table.rows.groupby(["model", "horizon"], sort=False):
+        subject = f"The forecasts{f' of {model}' if several else ''} in {table.source}"
+        found = [(text, True) for text in rows["misreading"].unique() if text]
         found += [(f"{subject} {fault}", misread) for fault, misread in _faults(rows)]
         for text, misread in found:
             stops = misread and not as_written
-            yield Doubt(model, horizon, text + advice * stops, stops)
+            yield TableWarning(model, horizon, text + advice * stops, stops)
 
 
 def relative_scale(rows: pd.DataFrame) -> float:
@@ -87,7 +87,7 @@ def _faults(rows: pd.DataFrame) -> Iterator[tuple[str, bool]]:
         yield text, True
     if skipped := skipped_losses(rows):
         text = (
-            f"are missing on {skipped:,} days that exceeded the last VaR issued. That is too many "
+            f"are missing on {skipped:,} days that exceeded the last VaR given. That is too many "
             "for chance, so the other days flatter them."
         )
         yield text, False

@@ -16,7 +16,12 @@ from globalvol.core.panel import RETURN, Panel, span_rows
 from globalvol.core.status import Status
 from globalvol.data.read import read
 from globalvol.evaluation.tables.columns import find_column, is_profit, missing_column
-from globalvol.evaluation.tables.forecast_table import GROUP, Issued, parse_column, table_files
+from globalvol.evaluation.tables.forecast_table import (
+    GROUP,
+    ForecastTable,
+    parse_column,
+    table_files,
+)
 from globalvol.evaluation.tables.misreadings import relative_scale
 from globalvol.evaluation.tables.options import TableOptions, table_option
 from globalvol.evaluation.tables.windows import row_keys
@@ -107,31 +112,31 @@ def read_profits(source: Any, options: TableOptions) -> Outcomes:
     return Outcomes.of_rows(rows["series"], rows["date"], values, str(source) if is_path else where)
 
 
-def series_positions(issued: Issued, names: Sequence[str], source: str) -> NDArray[np.int64]:
+def series_positions(table: ForecastTable, names: Sequence[str], source: str) -> NDArray[np.int64]:
     """Of each row's series in `names`, or -1. A lone series matches a lone one of any name."""
-    codes, own = pd.factorize(issued.rows["series"])
+    codes, own = pd.factorize(table.rows["series"])
     if len(own) == len(names) == 1:
         return np.zeros(len(codes), np.int64)
     positions = pd.Index(names).get_indexer(own)
     if (positions < 0).all():
         theirs = ", ".join(map(repr, own[:3])) if own[0] else "no series column"
         raise InputError(
-            f"{issued.source} and {source} share no series: the first has {theirs}, "
+            f"{table.source} and {source} share no series: the first has {theirs}, "
             f"and the second {', '.join(map(repr, names[:3]))}."
         )
     return positions[codes]
 
 
-def join_outcomes(issued: Issued, outcomes: Outcomes) -> Issued:
+def join_outcomes(table: ForecastTable, outcomes: Outcomes) -> ForecastTable:
     """Set each row's `realized`, and its missing date, from the series' own trading days.
 
     A row with no such days keeps an empty outcome. A day that one-day forecasts skip gains a row
     with an outcome alone, so that it is counted. The table's own outcomes are kept as `stated`.
     """
-    rows, n = issued.rows.reset_index(drop=True), len(outcomes.days)
+    rows, n = table.rows.reset_index(drop=True), len(outcomes.days)
     if not n:
         raise InputError(f"{outcomes.source} has no outcomes.")
-    series = series_positions(issued, outcomes.names, outcomes.source)
+    series = series_positions(table, outcomes.names, outcomes.source)
     origin, date, horizon = (rows[name].to_numpy() for name in ("origin", "date", "horizon"))
     keys, dated = row_keys(outcomes.series, outcomes.days), date != NO_DAY
     first = np.where(
@@ -148,19 +153,19 @@ def join_outcomes(issued: Issued, outcomes: Outcomes) -> Issued:
     adjoins = (before == origin) | (outcomes.days[first] - origin <= _LONG_WEEKEND)
     found &= np.where(dated, outcomes.days[last] == date, adjoins)
 
-    values = -outcomes.values if issued.right_tail else outcomes.values
+    values = -outcomes.values if table.right_tail else outcomes.values
     realized = np.full(len(rows), np.nan)
     for days in np.unique(horizon[found]):
         these = found & (horizon == days)
         realized[these] = sum(values[first[these] + d].astype(float) for d in range(days))
-    notes = [*issued.notes]
+    notes = [*table.notes]
     if len(outcomes.names) == 1 and rows["series"].nunique() == 1:
         ours, theirs = rows["series"].iloc[0], outcomes.names[0]
         if ours and theirs and ours != theirs:
             notes.append(f"The forecasts of {ours} are joined to the outcomes of {theirs}.")
     if _disagree(rows["realized"], realized):
-        rows["doubt"] = (
-            f"The outcomes in {issued.source} are not those of {outcomes.source} on the same "
+        rows["misreading"] = (
+            f"The outcomes in {table.source} are not those of {outcomes.source} on the same "
             "dates. Check that it is the right file, and what the dates mean."
         )
     rows = rows.assign(
@@ -184,10 +189,10 @@ def join_outcomes(issued: Issued, outcomes: Outcomes) -> Issued:
         realized=values[skipped].astype(float),
         stated=np.nan,
         status=np.uint8(Status.OK),
-        **dict.fromkeys(issued.forecast_columns, np.nan),
+        **dict.fromkeys(table.forecast_columns, np.nan),
     )
     rows = pd.concat([rows[~superseded], blank]).sort_index(kind="stable", ignore_index=True)
-    return replace(issued, rows=rows, notes=notes)
+    return replace(table, rows=rows, notes=notes)
 
 
 @np.errstate(all="ignore")
@@ -196,26 +201,26 @@ def _disagree(stated: pd.Series, joined: NDArray[np.floating]) -> bool:
     return bool(stated.corr(pd.Series(joined), min_periods=10) < 0.9)
 
 
-def join_own_returns(issued: Issued) -> Issued:
+def join_own_returns(table: ForecastTable) -> ForecastTable:
     """Of a table dated by origin, whose outcomes stand in its following rows."""
-    rows = issued.rows
-    returns = -rows["same_day"] if issued.right_tail else rows["same_day"]
-    outcomes = Outcomes.of_rows(rows["series"], rows["origin"], returns, issued.source)
-    return join_outcomes(issued, outcomes)
+    rows = table.rows
+    returns = -rows["same_day"] if table.right_tail else rows["same_day"]
+    outcomes = Outcomes.of_rows(rows["series"], rows["origin"], returns, table.source)
+    return join_outcomes(table, outcomes)
 
 
-def in_percent(issued: Issued, unit: str | None) -> Issued:
+def in_percent(table: ForecastTable, unit: str | None) -> ForecastTable:
     """Forecasts already joined to percent returns, with each model's converted if fractions."""
-    rows, notes = issued.rows, list(issued.notes)
+    rows, notes = table.rows, list(table.notes)
     models = rows.groupby("model", sort=False)
     factor = pd.Series(1.0, rows.index)
     for model, own in models:
         if unit == "fraction" or (unit is None and 0.002 < relative_scale(own) < 0.04):
             factor[own.index] = 100
-            what = f"{model} in {issued.source}" if len(models) > 1 else issued.source
+            what = f"{model} in {table.source}" if len(models) > 1 else table.source
             notes.append(f"{what} is read as fractions, and converted to percent.")
     converted = {
         name: rows[name] + np.log(factor) if name == "nll" else rows[name] * factor
-        for name in issued.forecast_columns
+        for name in table.forecast_columns
     }
-    return replace(issued, rows=rows.assign(**converted), notes=notes)
+    return replace(table, rows=rows.assign(**converted), notes=notes)

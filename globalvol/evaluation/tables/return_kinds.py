@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from globalvol.core.errors import InputError
-from globalvol.evaluation.tables.forecast_table import Issued
+from globalvol.evaluation.tables.forecast_table import ForecastTable
 from globalvol.evaluation.tables.options import table_option
 
 _TOLERANCE = 0.1
 
 
-def with_known_returns(issued: Issued) -> Issued:
+def with_known_returns(table: ForecastTable) -> ForecastTable:
     """Of forecasts joined to log returns: set `returns` where a model's own outcomes show it."""
-    rows, simple = issued.rows.copy(), simple_outcomes(issued)
+    rows, simple = table.rows.copy(), simple_outcomes(table)
     unsaid = rows[rows["returns"] == ""]
     for _, own in unsaid.groupby("model", sort=False):
         stated = own["stated"].fillna(_next_days_return(own))
@@ -29,7 +29,7 @@ def with_known_returns(issued: Issued) -> Issued:
         closer, further = sorted(errors, key=errors.__getitem__)
         if errors[closer] < errors[further] / 2:
             rows.loc[own.index, "returns"] = closer
-    return replace(issued, rows=rows)
+    return replace(table, rows=rows)
 
 
 def _next_days_return(rows: pd.DataFrame) -> pd.Series | float:
@@ -39,10 +39,10 @@ def _next_days_return(rows: pd.DataFrame) -> pd.Series | float:
     return rows.groupby("series")["same_day"].shift(-1).where(rows["horizon"] == 1)
 
 
-def simple_outcomes(issued: Issued) -> pd.Series:
+def simple_outcomes(table: ForecastTable) -> pd.Series:
     """Percent log returns as percent simple returns."""
-    sign = -100 if issued.right_tail else 100
-    return sign * np.expm1(issued.rows["realized"] / sign)
+    sign = -100 if table.right_tail else 100
+    return sign * np.expm1(table.rows["realized"] / sign)
 
 
 def differ(log_hits: int, simple_hits: int) -> bool:
@@ -57,22 +57,22 @@ def unsettled(source: str) -> str:
     )
 
 
-def in_log_returns(issued: Issued) -> Issued:
+def in_log_returns(table: ForecastTable) -> ForecastTable:
     """One model's left-tail forecasts, to be scored beside others on log returns.
 
     VaR and `nll` convert exactly. ES is converted as VaR is, and `sigma` is kept, which both hold
     to the second order.
     """
-    rows, simple = issued.rows.copy(), simple_outcomes(issued)
+    rows, simple = table.rows.copy(), simple_outcomes(table)
     limits = [name for name in rows if name.startswith(("VaR_", "ES_"))]
     unsaid, given = rows["returns"] == "", rows["returns"] == "simple"
     for name in (name for name in limits if name.startswith("VaR_")):
         if differ(*(((each < rows[name]) & unsaid).sum() for each in (rows["realized"], simple))):
-            raise InputError(unsettled(issued.source))
+            raise InputError(unsettled(table.source))
     if not given.any():
-        return issued
+        return table
     rows.loc[given, limits] = 100 * np.log1p(rows.loc[given, limits].clip(lower=-99.99) / 100)
     if "nll" in rows:
         rows["nll"] -= given * rows["realized"] / 100
-    note = f"{issued.source} forecasts simple returns, and is converted to log returns."
-    return replace(issued, rows=rows, notes=[*issued.notes, note])
+    note = f"{table.source} forecasts simple returns, and is converted to log returns."
+    return replace(table, rows=rows, notes=[*table.notes, note])

@@ -19,13 +19,13 @@ from globalvol.forecasting.forecaster import find_origins
 from globalvol.forecasting.refit import Refit
 from globalvol.forecasting.variance_inputs import VIX
 from globalvol.models.har.har import WINDOW, Har
-from globalvol.report.exhibits import Plot, Table
+from globalvol.report.elements import Plot, Table
 from globalvol.report.findings import Claim, Findings, Section
 from globalvol.studies.audrino_chassot.models import Tuned
 from globalvol.studies.lab import Lab
 from globalvol.studies.panel_data import PanelSettings, long_enough
 from globalvol.studies.realized.data import load_variances, summary
-from globalvol.studies.realized.fits import choices, fitted_once, issued, learners
+from globalvol.studies.realized.fits import choices, fitted_once, forecast_table, learners
 from globalvol.studies.realized.losses import (
     CORRECTION,
     PERFECT_UTILITY,
@@ -115,8 +115,10 @@ def _hars(panel: Panel, inputs: Inputs, window: int, valid_end: int) -> Iterator
             model.model.name = "This study, unless vix=false,"  # for the message if it is missing
             rows = model.usable(panel)
             origins = find_origins(rows, iso(valid_end + 1))
-            issued(model, rows, origins[:1])  # loads the kernel, which is no part of the timing
-            yield issued(model, rows, origins).assign(model=name + suffix)
+            forecast_table(
+                model, rows, origins[:1]
+            )  # loads the kernel, which is no part of the timing
+            yield forecast_table(model, rows, origins).assign(model=name + suffix)
 
 
 def _learned(

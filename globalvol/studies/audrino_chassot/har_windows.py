@@ -17,7 +17,7 @@ from globalvol.core.progress import progress
 from globalvol.data.splits import split_dates
 from globalvol.evaluation.comparisons import MIN_DAYS
 from globalvol.models.har.har import Har
-from globalvol.report.exhibits import Heatmap, Plot, Table
+from globalvol.report.elements import Heatmap, Plot, Table
 from globalvol.report.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.panel_data import PanelSettings, long_enough

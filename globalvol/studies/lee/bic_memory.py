@@ -17,7 +17,7 @@ from globalvol.core.errors import check_choice, check_range
 from globalvol.core.panel import Panel
 from globalvol.core.progress import progress
 from globalvol.evaluation.comparisons import MIN_DAYS, diebold_mariano
-from globalvol.report.exhibits import P_VALUE, Plot, Table, p_in_words
+from globalvol.report.elements import P_VALUE, Plot, Table, p_in_words
 from globalvol.report.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.lee.models import PENALTIES, USUAL_ORDER, Chosen, ChosenHar

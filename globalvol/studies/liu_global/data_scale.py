@@ -17,7 +17,7 @@ from globalvol.core.resources import shipped_folder
 from globalvol.evaluation.scores import score_series
 from globalvol.forecasting.forecaster import Forecaster
 from globalvol.forecasting.registry import load
-from globalvol.report.exhibits import Plot, Table
+from globalvol.report.elements import Plot, Table
 from globalvol.report.findings import Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.liu_global.data_scale_claims import GLOBAL_GARCH, LOCAL_LSTM, SETS, Scaling

@@ -16,7 +16,7 @@ from globalvol.data.source import TRAINING_MARKET
 from globalvol.data.splits import MIXED, Part
 from globalvol.evaluation.run_scores import score_part
 from globalvol.forecasting.registry import load
-from globalvol.report.exhibits import Plot, Table
+from globalvol.report.elements import Plot, Table
 from globalvol.report.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.liu_global.sweeps import SweepSettings, budget, train_all

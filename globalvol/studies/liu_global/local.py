@@ -22,7 +22,7 @@ from globalvol.evaluation.scores import score_title
 from globalvol.forecasting.forecaster import Forecaster
 from globalvol.io.write_table import write_table
 from globalvol.kernels.lane_network import CELLS
-from globalvol.report.exhibits import Plot, Table, side_by_side
+from globalvol.report.elements import Plot, Table, side_by_side
 from globalvol.report.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.liu_global.local_fits import LocalFitter, as_model, trainable

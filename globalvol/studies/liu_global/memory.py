@@ -14,7 +14,7 @@ from globalvol.core.errors import InputError, warn
 from globalvol.evaluation.evaluate import evaluate
 from globalvol.evaluation.scores import score_title
 from globalvol.forecasting.rolling import with_options
-from globalvol.report.exhibits import Plot, Table
+from globalvol.report.elements import Plot, Table
 from globalvol.report.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.liu_global.trial import TrialSettings, open_trial

@@ -14,7 +14,7 @@ from globalvol.core.distributions import Floats
 from globalvol.core.errors import InputError, check_range, warn
 from globalvol.core.panel import RETURN, Panel, offsets_of
 from globalvol.forecasting.forecaster import Forecaster
-from globalvol.report.exhibits import Plot, Table
+from globalvol.report.elements import Plot, Table
 from globalvol.report.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.liu_global.trial import TrialSettings, open_trial

@@ -14,7 +14,7 @@ from globalvol.core.errors import InputError, check_range
 from globalvol.core.panel import RANGE, RETURN, Panel
 from globalvol.evaluation.scores import joint_loss
 from globalvol.forecasting.forecaster import Forecaster
-from globalvol.report.exhibits import Plot, Table
+from globalvol.report.elements import Plot, Table
 from globalvol.report.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.liu_global.trial import ExampleSettings, Trial, open_trial, scored_forecasts
@@ -97,7 +97,7 @@ def _recovery(
             "Peak ratio": scores["peak"].median()[names],
             "Days to recover": scores["days"].median()[names],
             "ES on calm days": scores["calm"].mean()[names],
-            "Joint 1%": scores["joint"].mean()[names],
+            "FZ 1%": scores["joint"].mean()[names],
         }
     ).reset_index(drop=True)
     caption = (
@@ -129,7 +129,7 @@ def _es_paths(trial: Trial, shown: pd.DataFrame) -> Section:
         losses = ", ".join(f"{name} {loss:.3f}" for name, loss in joint.items())
         days = own[own["model"] == trial.name]
         falls = days.assign(model=_FALLS, ES_99=days["realized"].clip(upper=0))
-        caption = f"{series}. Joint loss: {losses}."
+        caption = f"{series}. Fissler-Ziegel loss: {losses}."
         paths = _named(pd.concat([own, falls]))
         plots.append(Plot(f"es-{number}", paths, "Date", _ES, "Model", caption, backdrop=_FALLS))
     return Section("ES without the shock", plots)
@@ -141,7 +141,10 @@ def _named(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _claims(scores: pd.DataFrame, model: str, baseline: str) -> list[Claim]:
     claims = {
-        "joint": ("The model's ES has a lower joint loss than GARCH's.", "Its loss is lower"),
+        "joint": (
+            "The model's ES has a lower Fissler-Ziegel loss than GARCH's.",
+            "Its loss is lower",
+        ),
         "calm": ("Its ES is more conservative in calm periods.", "Its ES is more negative"),
         "peak": ("It responds more moderately to an outlier.", "Its peak ratio is lower"),
         "days": ("It recovers from an outlier faster.", "It is back within 10% sooner"),

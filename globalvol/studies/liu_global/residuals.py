@@ -12,7 +12,7 @@ from globalvol.core.errors import InputError, check_range
 from globalvol.core.panel import Panel
 from globalvol.evaluation.comparisons import SIGNIFICANCE
 from globalvol.forecasting.forecaster import Forecaster
-from globalvol.report.exhibits import P_VALUE, Plot, Table, p_in_words
+from globalvol.report.elements import P_VALUE, Plot, Table, p_in_words
 from globalvol.report.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.liu_global.trial import ExampleSettings, Trial, open_trial, scored_forecasts

@@ -10,7 +10,7 @@ import pandas as pd
 from globalvol.core.dates import iso
 from globalvol.core.errors import InputError
 from globalvol.data.splits import DataOptions
-from globalvol.report.exhibits import Plot, Table
+from globalvol.report.elements import Plot, Table
 from globalvol.studies.lab import Lab, as_typed
 from globalvol.studies.panel_data import PanelData, PanelSettings
 

@@ -11,8 +11,8 @@ from globalvol.core.errors import InputError, check_range, warn
 from globalvol.core.panel import RETURN, Panel
 from globalvol.core.progress import progress
 from globalvol.data.splits import Positions
-from globalvol.evaluation.entrants import label_of
 from globalvol.evaluation.evaluate import CHUNK_ROWS, check_role
+from globalvol.evaluation.model_list import label_of
 from globalvol.evaluation.scores import UNSCORED
 from globalvol.forecasting.forecaster import Forecaster, find_origins
 from globalvol.forecasting.predict import next_days, overlap

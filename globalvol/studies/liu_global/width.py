@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from globalvol.core.errors import InputError
-from globalvol.report.exhibits import Table
+from globalvol.report.elements import Table
 from globalvol.report.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.liu_global.sweeps import (

@@ -13,7 +13,7 @@ from globalvol.core.errors import InputError
 from globalvol.core.panel import RETURN, Panel
 from globalvol.evaluation.evaluate import evaluate
 from globalvol.evaluation.scores import score_title
-from globalvol.report.exhibits import Plot, Table
+from globalvol.report.elements import Plot, Table
 from globalvol.report.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.liu_global.trial import Trial, TrialSettings, open_trial

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from globalvol.orderbook.inputs import BOOK, TRADE
-from globalvol.report.exhibits import Table
+from globalvol.report.elements import Table
 from globalvol.report.findings import Section
 from globalvol.studies.liu_order_books.bench import (
     ALL,

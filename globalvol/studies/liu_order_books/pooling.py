@@ -11,7 +11,7 @@ import pandas as pd
 
 from globalvol.core.distributions import Floats
 from globalvol.orderbook.samples import Stock
-from globalvol.report.exhibits import Plot
+from globalvol.report.elements import Plot
 from globalvol.report.findings import Claim, Section
 from globalvol.studies.liu_order_books.bench import ALL, HISTORY, Bench, ByStock, mean_draws
 from globalvol.studies.liu_order_books.formats import CLASSICAL, FORMATS

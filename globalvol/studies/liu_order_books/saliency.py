@@ -5,7 +5,7 @@ import pandas as pd
 
 from globalvol.core.distributions import Floats
 from globalvol.orderbook.inputs import TRADE_FIELDS
-from globalvol.report.exhibits import Heatmap, Plot
+from globalvol.report.elements import Heatmap, Plot
 from globalvol.report.findings import Claim, Section
 from globalvol.studies.liu_order_books.bench import HISTORY, SNAPSHOT, Bench, Format
 from globalvol.studies.liu_order_books.models import NETWORK

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from globalvol.core.distributions import Floats
-from globalvol.report.exhibits import Table
+from globalvol.report.elements import Table
 from globalvol.report.findings import Claim, Section, Verdict
 from globalvol.studies.liu_order_books.scores import interval
 

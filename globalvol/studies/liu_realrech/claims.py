@@ -22,8 +22,8 @@ _BEST = {
     "RealRECH has the lowest MSE against realized volatility (4.2).": ["MSE"],
     "RealRECH has the lowest MAD against realized volatility (4.3).": ["MAD"],
     "RealRECH has the best predictive score, on 16 of 31 indices (4.4).": ["PPS"],
-    "RealRECH has the best 1% VaR and ES, on 17 or 18 of 31 (4.4).": ["Quantile 1%", "Joint 1%"],
-    "RealRECH has the best 5% VaR and ES, on 22 or 23 of 31 (4.4).": ["Quantile 5%", "Joint 5%"],
+    "RealRECH has the best 1% VaR and ES, on 17 or 18 of 31 (4.4).": ["Quantile 1%", "FZ 1%"],
+    "RealRECH has the best 5% VaR and ES, on 22 or 23 of 31 (4.4).": ["Quantile 5%", "FZ 5%"],
     "RealRECH earns most in the option market, on 21 of 31 (4.5).": [OPTIONS],
 }
 _DUELS = {

@@ -24,9 +24,9 @@ SCENARIOS = {
 }
 RISK_SCORES = {
     "Quantile 1%": "quantile_99",
-    "Joint 1%": "joint_99",
+    "FZ 1%": "joint_99",
     "Quantile 5%": "quantile_95",
-    "Joint 5%": "joint_95",
+    "FZ 5%": "joint_95",
     "PPS": "nll",
 }
 POWERS = {"MSE": 2, "MAD": 1}

@@ -15,7 +15,7 @@ from globalvol.core.progress import progress
 from globalvol.forecasting.forecaster import Forecaster
 from globalvol.forecasting.registry import load
 from globalvol.models.bayesian.forecaster import Bayesian
-from globalvol.report.exhibits import Plot, Table
+from globalvol.report.elements import Plot, Table
 from globalvol.report.findings import Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.liu_realrech import contests, fits, tables
@@ -44,11 +44,11 @@ def run(settings: Settings, lab: Lab) -> Findings:
     with progress("Sampling", tasks) as step:
         fitted = fits.fit_all(indices, models, settings.runs, lab, step)
         for index in indices:
-            issued = {}
+            forecasts = {}
             for name, model in everyone.items():
                 step(note=f"{index.name}, {name}, test days")
-                issued[name] = fits.forecasts(index, model, lab)
-            tested.append(Contest(index, issued))
+                forecasts[name] = fits.forecasts(index, model, lab)
+            tested.append(Contest(index, forecasts))
 
     four = contests.standings(tested, FOUR, settings.seed)
     sections = [
@@ -175,7 +175,7 @@ def _forecasts(tested: list[Contest]) -> Section:
         formats = dict.fromkeys(table.columns[2:], ".3f") | {"Count": ".2g"}
         items.append(Table(score.lower(), table, caption, formats))
     caption = (
-        "Table 4.4. Quantile loss is summed over the test days. The joint loss of VaR and ES, and "
+        "Table 4.4. Quantile loss is summed over the test days. FZ, the Fissler-Ziegel loss, and "
         "the predictive score (PPS, minus the log density), are means. Lower is better."
     )
     formats = dict.fromkeys(contests.RISK_SCORES, ".3f")

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from globalvol.evaluation.option_market import annualized
-from globalvol.report.exhibits import side_by_side
+from globalvol.report.elements import side_by_side
 from globalvol.studies.liu_realrech.contests import FOUR, OPTIONS, Contest, by_score
 from globalvol.studies.liu_realrech.fits import EVIDENCE, JOINT_EVIDENCE, Fits
 

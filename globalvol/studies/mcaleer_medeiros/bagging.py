@@ -14,7 +14,7 @@ from globalvol.core.panel import Panel
 from globalvol.core.progress import progress
 from globalvol.evaluation.comparisons import MIN_DAYS, diebold_mariano
 from globalvol.models.har.har import Har
-from globalvol.report.exhibits import P_VALUE, Plot, Table
+from globalvol.report.elements import P_VALUE, Plot, Table
 from globalvol.report.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.panel_data import PanelSettings, long_enough

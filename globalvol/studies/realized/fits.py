@@ -55,7 +55,7 @@ def first_fitted_at(model: Regression, rows: int, window: int | None, every: int
     return Refit(model, window, every)
 
 
-def issued(model: Refit, rows: Panel, origins: Rows) -> pd.DataFrame:
+def forecast_table(model: Refit, rows: Panel, origins: Rows) -> pd.DataFrame:
     """Of the day after each of `origins`, which are rows of a `usable` panel."""
     started = time.process_time()
     forecast = model.advance(model.start(len(rows)), rows, origins)[1]
@@ -82,7 +82,7 @@ def fitted_once(lab: Lab, model: Regression, series: Panel, known: int) -> pd.Da
     rows = once.usable(series)
 
     def compute() -> pd.DataFrame:
-        table = issued(once, rows, np.arange(known - 1, rows.n_rows - 1))
+        table = forecast_table(once, rows, np.arange(known - 1, rows.n_rows - 1))
         return table.assign(chosen=json.dumps(getattr(once.model, "chosen", {})))
 
     return lab.once([type(model), model.settings(), known, rows], compute)

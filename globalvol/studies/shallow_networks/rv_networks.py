@@ -14,7 +14,7 @@ from globalvol.core.errors import InputError
 from globalvol.core.panel import Panel
 from globalvol.evaluation.comparisons import MIN_DAYS, SIGNIFICANCE
 from globalvol.models.har.har import Har
-from globalvol.report.exhibits import P_VALUE, Plot, Table, p_in_words
+from globalvol.report.elements import P_VALUE, Plot, Table, p_in_words
 from globalvol.report.findings import Claim, Findings, Section
 from globalvol.studies.lab import Lab
 from globalvol.studies.panel_data import PanelSettings, long_enough

@@ -29,7 +29,7 @@ _BATCH_ROWS = 32_000  # tested at once
 
 
 @dataclass(frozen=True)
-class Targets:
+class RowsToScore:
     """The rows of a chunk that every model is asked to forecast."""
 
     panel: Panel
@@ -39,7 +39,7 @@ class Targets:
     realized: Floats
 
 
-class Tally:
+class ScoreAccumulator:
     """`groups` maps each model to its runs: itself, or several that differ only in seed.
 
     Across series, a row counts towards the first of `periods` that is not before its date.
@@ -63,10 +63,12 @@ class Tally:
         self._offered, self._withheld = np.zeros(2), {run: np.zeros(2) for run in self._runs}
         self.pit_counts: dict[str, NDArray[np.int64]] = {}
 
-    def add(self, targets: Targets, issued: Mapping[str, Columns]) -> None:
-        """`issued` holds each run's columns, with one entry per target."""
-        scores = {run: score_rows(issued[run], targets.realized, self._levels) for run in issued}
-        keep = self._common_rows(targets, issued, scores)
+    def add(self, asked: RowsToScore, forecasts: Mapping[str, Columns]) -> None:
+        """`forecasts` holds each run's columns, with one entry per target."""
+        scores = {
+            run: score_rows(forecasts[run], asked.realized, self._levels) for run in forecasts
+        }
+        keep = self._common_rows(asked, forecasts, scores)
         if not keep.any():
             return
         by_run = np.full((len(self._scores), len(self._runs), keep.sum()), np.nan)
@@ -77,8 +79,8 @@ class Tally:
         sizes = np.array([len(runs) for runs in self._groups.values()])
         by_model = np.add.reduceat(by_run, offsets_of(sizes)[:-1], axis=1) / sizes[:, None]
 
-        series, date = targets.series[keep], targets.date[keep]
-        names = np.array(targets.panel.names, object)[series]
+        series, date = asked.series[keep], asked.date[keep]
+        names = np.array(asked.panel.names, object)[series]
         year = to_dates(date).astype("datetime64[Y]").astype(int) + 1970
         first = np.flatnonzero(np.diff(series, prepend=-1))
         first_of_year = np.flatnonzero(np.diff(series, prepend=-1) | np.diff(year, prepend=-1))
@@ -87,8 +89,8 @@ class Tally:
         self._add_means("yearly", by_model, self._models, first_of_year, series=names, year=year)
         self._add_periods(by_model, date)
         self._add_tests(by_model, first, names)
-        self._add_calibration(issued, keep)
-        self._add_examples(targets, issued, keep)
+        self._add_calibration(forecasts, keep)
+        self._add_examples(asked, forecasts, keep)
 
     def frame(self, name: str) -> pd.DataFrame:
         parts = self._parts[name]
@@ -111,27 +113,30 @@ class Tally:
         }
 
     def _add_withheld(
-        self, targets: Targets, issued: Mapping[str, Columns], usable: Sequence[NDArray[np.bool_]]
+        self,
+        asked: RowsToScore,
+        forecasts: Mapping[str, Columns],
+        usable: Sequence[NDArray[np.bool_]],
     ) -> None:
         """A model may need a warm-up, and a table may cover part of the dates: neither counts."""
         offered = np.logical_or.reduce(usable)
-        weights = np.stack([offered, offered * targets.realized**2])
+        weights = np.stack([offered, offered * asked.realized**2])
         self._offered += weights.sum(axis=1)
         if all(own.all() for own in usable):
             return
-        first, end = (np.searchsorted(targets.series, targets.series, s) for s in ("left", "right"))
-        for (run, columns), own in zip(issued.items(), usable, strict=True):
+        first, end = (np.searchsorted(asked.series, asked.series, s) for s in ("left", "right"))
+        for (run, columns), own in zip(forecasts.items(), usable, strict=True):
             before = offsets_of(own)
             within = (before[:-1] > before[first]) & (before[1:] < before[end])
             withheld = ~own & (within | (columns["status"] > Status.SHORT))
             self._withheld[run] += weights[:, withheld].sum(axis=1)
 
     def _common_rows(
-        self, targets: Targets, issued: Mapping[str, Columns], scores: Mapping[str, Columns]
+        self, asked: RowsToScore, forecasts: Mapping[str, Columns], scores: Mapping[str, Columns]
     ) -> NDArray[np.bool_]:
         """The rows that every run can be scored on. Counts the others, and the flags."""
         usable = []
-        for run, columns in issued.items():
+        for run, columns in forecasts.items():
             status = columns["status"]
             unscored = np.isin(status, UNSCORED)
             finite = all_finite(scores[run].values(), len(status))
@@ -139,8 +144,8 @@ class Tally:
             self._count(run, status[unscored])
             self.counts[run]["missing"] += int((~finite & ~unscored).sum())
         keep = np.logical_and.reduce(usable)
-        self._add_withheld(targets, issued, usable)
-        for run, columns in issued.items():
+        self._add_withheld(asked, forecasts, usable)
+        for run, columns in forecasts.items():
             self._count(run, columns["status"][keep])
             self.counts[run].update(scored=int(keep.sum()), dropped=int((~keep).sum()))
         return keep
@@ -203,26 +208,28 @@ class Tally:
             columns = dict(zip(loss_names, values[..., tested], strict=True))
             self._parts[table].append(_long(keys, entries, columns))
 
-    def _add_calibration(self, issued: Mapping[str, Columns], keep: NDArray[np.bool_]) -> None:
+    def _add_calibration(self, forecasts: Mapping[str, Columns], keep: NDArray[np.bool_]) -> None:
         for model, runs in self._groups.items():
-            for pit in (issued[run]["pit"][keep] for run in runs if "pit" in issued[run]):
+            for pit in (forecasts[run]["pit"][keep] for run in runs if "pit" in forecasts[run]):
                 counts = np.histogram(pit.clip(0, 1), PIT_BINS, (0, 1))[0]
                 self.pit_counts[model] = self.pit_counts.get(model, 0) + counts
 
     def _add_examples(
-        self, targets: Targets, issued: Mapping[str, Columns], keep: NDArray[np.bool_]
+        self, asked: RowsToScore, forecasts: Mapping[str, Columns], keep: NDArray[np.bool_]
     ) -> None:
         examples = self._parts["examples"]
-        for series in np.unique(targets.series[keep])[: _EXAMPLES - len(examples)]:
-            rows = keep & (targets.series == series)
+        for series in np.unique(asked.series[keep])[: _EXAMPLES - len(examples)]:
+            rows = keep & (asked.series == series)
             known = {
-                "series": targets.panel.names[series],
-                "date": to_dates(targets.date[rows]),
-                "realized": targets.realized[rows],
+                "series": asked.panel.names[series],
+                "date": to_dates(asked.date[rows]),
+                "realized": asked.realized[rows],
             }
             frames = []
             for model, (run, *_) in self._groups.items():
-                limits = {k: v[rows] for k, v in issued[run].items() if k.startswith(("VaR_", RV))}
+                limits = {
+                    k: v[rows] for k, v in forecasts[run].items() if k.startswith(("VaR_", RV))
+                }
                 frames.append(pd.DataFrame({"model": model, **known, **limits}))
             examples.append(pd.concat(frames))
 

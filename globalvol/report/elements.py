@@ -1,6 +1,6 @@
 """Tables and plots as plain descriptions. Studies and reports make them, and `report` shows them.
 
-An exhibit's `name` is the stem of its files, where it is written as well as shown.
+An element's `name` is the stem of its files, where it is written as well as shown.
 """
 
 from collections.abc import Mapping, Sequence

@@ -10,15 +10,15 @@ from typing import Any
 
 from globalvol.core.errors import InputError, option
 from globalvol.core.panel import RETURN, RV
-from globalvol.evaluation.forecast_columns import Table, read_tables
+from globalvol.evaluation.forecast_columns import JoinedTable, read_tables
 from globalvol.evaluation.tables.forecast_table import TABLE_SUFFIXES
 from globalvol.evaluation.tables.options import TableOptions
 from globalvol.evaluation.tables.outcomes import Outcomes
+from globalvol.forecasting.asked import TARGETS
 from globalvol.forecasting.forecaster import Forecaster, whole_days
 from globalvol.forecasting.model_options import spell, split_options
 from globalvol.forecasting.registry import load, model_names
 from globalvol.forecasting.rolling import with_options
-from globalvol.forecasting.targets import TARGETS
 from globalvol.io.saved import CONFIG
 
 _BASELINE_OF_FAMILY = {
@@ -31,7 +31,7 @@ _BASELINE_OF_FAMILY = {
 _OPTIONS = ("window", "refit")
 
 
-Entrant = Forecaster | Table
+ForecastSource = Forecaster | JoinedTable
 
 
 def gather(
@@ -40,20 +40,20 @@ def gather(
     horizon: int,
     shared: Mapping[str, int | None],
     table: TableOptions,
-) -> tuple[dict[str, Entrant], list[str]]:
-    """Entrants by name, with a baseline for each pooled model's family; and notes on that.
+) -> tuple[dict[str, ForecastSource], list[str]]:
+    """Models by name, with a baseline for each pooled model's family; and notes on that.
 
     `shared` holds the window and refit interval, for every model that has a use for them.
     """
     whole_days(**shared)
-    entrants: dict[str, Entrant] = {}
+    sources: dict[str, ForecastSource] = {}
     notes: list[str] = []
     used = set()
 
-    def add(name: str, entrant: Entrant) -> str:
-        unique = (f"{name} ({n})" if n > 1 else name for n in range(1, len(entrants) + 2))
-        name = next(each for each in unique if each not in entrants)
-        entrants[name] = entrant
+    def add(name: str, each: ForecastSource) -> str:
+        unique = (f"{name} ({n})" if n > 1 else name for n in range(1, len(sources) + 2))
+        name = next(each for each in unique if each not in sources)
+        sources[name] = each
         return name
 
     def scheduled(model: Forecaster, own: Mapping[str, Any]) -> Forecaster:
@@ -72,19 +72,19 @@ def gather(
         tables = read_tables(source, outcomes(), horizon, table)
         for label, each in tables.items():
             add(label if not name else f"{name}: {label}" if len(tables) > 1 else name, each)
-            notes += each.issued.notes
+            notes += each.table.notes
 
-    for name, entrant in list(entrants.items()):
-        if _is_pooled(entrant) and not baselines_of(entrant, entrants):
-            assert isinstance(entrant, Forecaster)
-            if baseline := _BASELINE_OF_FAMILY.get(entrant.family):
+    for name, each in list(sources.items()):
+        if _is_pooled(each) and not baselines_of(each, sources):
+            assert isinstance(each, Forecaster)
+            if baseline := _BASELINE_OF_FAMILY.get(each.family):
                 added = add(baseline, scheduled(load(baseline), {}))
-                role = "for" if entrant.target == RV else "with the errors of"
+                role = "for" if each.target == RV else "with the errors of"
                 notes.append(f"{added} was added, as a baseline {role} {name}.")
     for key, value in shared.items():
         if value is not None and key not in used:
             raise InputError(f"None of the models has a use for {option(key, group='')}.")
-    return entrants, notes
+    return sources, notes
 
 
 def forecasters(models: Any) -> list[Forecaster | None]:
@@ -112,25 +112,25 @@ def common_target(models: Sequence[Forecaster | None]) -> str:
     return next(iter(found))
 
 
-def baselines_of(model: Entrant, entrants: Mapping[str, Entrant]) -> list[str]:
+def baselines_of(model: ForecastSource, sources: Mapping[str, ForecastSource]) -> list[str]:
     """The local models that share a pooled model's error distribution."""
     if not (isinstance(model, Forecaster) and _is_pooled(model)):
         return []
     return [
         name
-        for name, other in entrants.items()
+        for name, other in sources.items()
         if isinstance(other, Forecaster) and not _is_pooled(other) and other.family == model.family
     ]
 
 
-def group_seeds(entrants: Mapping[str, Entrant]) -> dict[str, list[str]]:
+def group_seeds(sources: Mapping[str, ForecastSource]) -> dict[str, list[str]]:
     """Each model's runs. Those that differ only in seed share a name, such as 'lstm (3 seeds)'."""
     runs: dict[Any, dict[Any, str]] = defaultdict(dict)
-    for name, entrant in entrants.items():
+    for name, each in sources.items():
         key: object = name
         seed = None
-        if isinstance(entrant, Forecaster) and (recipe := entrant.training.get("recipe")):
-            shared, seed = (recipe, entrant.window), entrant.training.get("seed")
+        if isinstance(each, Forecaster) and (recipe := each.training.get("recipe")):
+            shared, seed = (recipe, each.window), each.training.get("seed")
             key = name if seed in runs.get(shared, ()) else shared
         runs[key][seed] = name
     groups: dict[str, list[str]] = {}
@@ -147,8 +147,8 @@ def _group_name(runs: Sequence[str], taken: Container[str]) -> str:
     return whole if short in taken else short
 
 
-def _is_pooled(entrant: Entrant) -> bool:
-    return isinstance(entrant, Forecaster) and bool(entrant.training)
+def _is_pooled(each: ForecastSource) -> bool:
+    return isinstance(each, Forecaster) and bool(each.training)
 
 
 def _entries(models: Any) -> list[tuple[str | None, Any, dict[str, Any]]]:
