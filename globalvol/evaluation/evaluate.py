@@ -40,10 +40,10 @@ from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.tables.options import MOST_LEVELS, table_options
 from globalvol.evaluation.tables.outcomes import Outcomes
 from globalvol.evaluation.tables.windows import non_overlapping
-from globalvol.forecasting.asked import TARGETS
 from globalvol.forecasting.forecaster import Forecaster, find_origins
 from globalvol.forecasting.predict import next_days, overlap, unused_inputs
 from globalvol.forecasting.simulation.paths import DEFAULT_PATHS, Horizon
+from globalvol.forecasting.targets import TARGETS
 from globalvol.forecasting.variance_inputs import measured_rows
 
 CHUNK_ROWS = 1_000_000

@@ -14,11 +14,11 @@ from globalvol.evaluation.forecast_columns import JoinedTable, read_tables
 from globalvol.evaluation.tables.forecast_table import TABLE_SUFFIXES
 from globalvol.evaluation.tables.options import TableOptions
 from globalvol.evaluation.tables.outcomes import Outcomes
-from globalvol.forecasting.asked import TARGETS
 from globalvol.forecasting.forecaster import Forecaster, whole_days
 from globalvol.forecasting.model_options import spell, split_options
 from globalvol.forecasting.registry import load, model_names
 from globalvol.forecasting.rolling import with_options
+from globalvol.forecasting.targets import TARGETS
 from globalvol.io.saved import CONFIG
 
 _BASELINE_OF_FAMILY = {

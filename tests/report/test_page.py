@@ -59,11 +59,11 @@ def test_long_tables_are_cut_and_say_so(capsys):
 
 
 def test_latex_is_escaped_and_marks_the_best():
-    frame = pd.DataFrame({"Model": ["a_b", "[c]"], "Joint 1%": [-1.5, 2.0], "NLL": [np.nan, 1]})
+    frame = pd.DataFrame({"Model": ["a_b", "[c]"], "FZ 1%": [-1.5, 2.0], "NLL": [np.nan, 1]})
 
-    lines = to_latex(Table("", frame, "Losses", lowest=["Joint 1%", "NLL"])).splitlines()
+    lines = to_latex(Table("", frame, "Losses", lowest=["FZ 1%", "NLL"])).splitlines()
 
-    assert lines[3] == r"Model & Joint 1\% & NLL \\"
+    assert lines[3] == r"Model & FZ 1\% & NLL \\"
     assert lines[5:7] == [r"a\_b & \textbf{$-$1.5000} & -- \\", r"{[}c] & 2.0000 & 1.0000 \\"]
 
 
