@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from globalvol.cli.messages import log
-from globalvol.cli.outputs import STDOUT, announce, refuse_overwriting, suffix
 from globalvol.cli.parser import Parser, options_of
 from globalvol.core.errors import InputError
 from globalvol.core.progress import progress
 from globalvol.evaluation.tables.options import TableOptions
+from globalvol.io.destinations import STDOUT, announce, refuse_overwriting, suffix
 from globalvol.io.output import together, write_text
 from globalvol.io.read_options import KINDS, UNITS
 from globalvol.io.write_table import check_table_path, write_table

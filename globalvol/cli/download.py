@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from globalvol.cli.outputs import announce, refuse_overwriting
 from globalvol.cli.parser import Parser
 from globalvol.core.errors import InputError, RunError, check_range
+from globalvol.io.destinations import announce, refuse_overwriting
 from globalvol.io.write_table import check_table_path, write_table
 
 _DESCRIPTION = """\

@@ -8,12 +8,6 @@ import numpy as np
 import yaml
 
 from globalvol.cli.messages import log
-from globalvol.cli.outputs import (
-    announce_report,
-    default_out,
-    refuse_other_results,
-    refuse_overwriting,
-)
 from globalvol.core.dates import iso, to_day
 from globalvol.core.errors import InputError, check_choice, check_range
 from globalvol.core.panel import RV, Panel
@@ -31,6 +25,12 @@ from globalvol.forecasting.model_options import split_options
 from globalvol.forecasting.simulation.paths import Horizon
 from globalvol.forecasting.targets import TARGETS
 from globalvol.forecasting.variance_inputs import own_columns
+from globalvol.io.destinations import (
+    announce_report,
+    default_out,
+    refuse_other_results,
+    refuse_overwriting,
+)
 from globalvol.io.output import claimed, together, write_text
 from globalvol.io.write_table import SUFFIXES
 from globalvol.report.evaluation import LARGE_TABLES, EvaluationReport

@@ -9,12 +9,10 @@ import numpy as np
 import pandas as pd
 
 from globalvol.cli.forecast import DEFAULT_MODELS
-from globalvol.cli.messages import noted_warnings
-from globalvol.cli.outputs import STDOUT, announce, refuse_overwriting, suffix
 from globalvol.cli.parser import options_of
 from globalvol.cli.record import outdated_outputs, write_record
 from globalvol.core.dates import MAX_DAYS
-from globalvol.core.errors import InputError, check_range, option, warn
+from globalvol.core.errors import InputError, check_range, noted_warnings, option, warn
 from globalvol.core.levels import DEFAULT_LEVELS
 from globalvol.core.panel import RETURN, RV, Panel
 from globalvol.core.progress import progress
@@ -24,6 +22,7 @@ from globalvol.forecasting import registry
 from globalvol.forecasting.forecaster import Forecaster
 from globalvol.forecasting.simulation.paths import DEFAULT_PATHS, Horizon
 from globalvol.forecasting.variance_inputs import own_columns
+from globalvol.io.destinations import STDOUT, announce, refuse_overwriting, suffix
 from globalvol.io.output import together
 from globalvol.io.read_options import ReadOptions
 from globalvol.io.write_table import write_table

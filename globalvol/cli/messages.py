@@ -1,19 +1,17 @@
-"""What reaches standard error: our own messages and warnings, and no library's."""
+"""Send our own messages and warnings to standard error, and no library's."""
 
 import logging
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
-from globalvol.core.errors import GlobalvolWarning, held_warnings, warn
+from globalvol.core.errors import GlobalvolWarning
 
 log = logging.getLogger("globalvol")
 
 
 def send_to_stderr() -> None:
-    """PYTHONWARNINGS=default shows the libraries' warnings too."""
+    """Print our log and warnings. PYTHONWARNINGS=default shows the libraries' warnings too."""
     log.handlers, log.propagate = [_Stderr()], False
     log.setLevel(logging.INFO)
     if not sys.warnoptions:
@@ -29,19 +27,8 @@ def send_to_stderr() -> None:
     warnings.showwarning = show
 
 
-@contextmanager
-def noted_warnings() -> Iterator[list[str]]:
-    """After the block, each warning is shown once, and is in the list for a report."""
-    try:
-        with held_warnings() as notes:
-            yield notes
-    finally:
-        for note in notes:
-            warn(note)
-
-
 class _Stderr(logging.Handler):
-    """A progress bar replaces `sys.stderr` for a while, to keep messages above it."""
+    """Print to the current `sys.stderr`, which a progress bar replaces for a while."""
 
     def emit(self, record: logging.LogRecord) -> None:
         try:

@@ -12,11 +12,11 @@ from hydra.errors import HydraException
 
 from globalvol.cli.launch import Sweep
 from globalvol.cli.messages import log
-from globalvol.cli.outputs import continued_by, default_out
 from globalvol.cli.sweep import report
 from globalvol.cli.tune import Tuning, search
 from globalvol.core.errors import InputError, check_range
 from globalvol.forecasting.registry import load
+from globalvol.io.destinations import continued_by, default_out
 from globalvol.models.pooled.walk_forward import WalkForward
 from globalvol.training.config import RunConfig
 from globalvol.training.folder import is_within, key_of

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from globalvol.cli.messages import log
-from globalvol.cli.outputs import STDOUT, announce, refuse_overwriting, suffix
 from globalvol.cli.parser import Parser, options_of
 from globalvol.core.errors import InputError, check_choice, warn
 from globalvol.core.progress import progress
+from globalvol.io.destinations import STDOUT, announce, refuse_overwriting, suffix
 from globalvol.io.output import together
 from globalvol.io.read_options import ReadOptions, read_options
 from globalvol.io.write_table import check_table_path, write_table

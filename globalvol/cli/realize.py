@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from globalvol.cli.outputs import announce, refuse_overwriting
 from globalvol.cli.parser import Parser, options_of
 from globalvol.core.progress import progress
 from globalvol.intraday.options import RealizeOptions
+from globalvol.io.destinations import announce, refuse_overwriting
 from globalvol.io.write_table import check_table_path, write_table
 
 _DESCRIPTION = """\

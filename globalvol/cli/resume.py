@@ -6,11 +6,11 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
-from globalvol.cli.outputs import default_out
 from globalvol.core.errors import InputError
 from globalvol.core.user_code import import_named
 from globalvol.forecasting.kinds import class_path
 from globalvol.forecasting.registry import register
+from globalvol.io.destinations import default_out
 from globalvol.training.config import RunConfig
 from globalvol.training.folder import RunFolder, is_within, key_of
 from globalvol.training.limits import check_limits

@@ -14,12 +14,11 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from globalvol.cli.messages import noted_warnings
-from globalvol.cli.outputs import announce_report, continued_by, refuse_other_results
 from globalvol.cli.parser import Parser, keys_in
-from globalvol.core.errors import InputError, nearest
+from globalvol.core.errors import InputError, nearest, noted_warnings
 from globalvol.core.progress import progress
 from globalvol.core.resources import shipped_folder
+from globalvol.io.destinations import announce_report, continued_by, refuse_other_results
 from globalvol.io.output import claimed, contents
 
 _DESCRIPTION = """\

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from globalvol.cli.messages import log
-from globalvol.cli.outputs import announce_report
 from globalvol.cli.parser import Parser
 from globalvol.core.errors import InputError
 from globalvol.core.progress import progress
+from globalvol.io.destinations import announce_report
 
 if TYPE_CHECKING:
     from globalvol.training.sweep_folder import SweepFolder

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from globalvol.cli.messages import log
-from globalvol.cli.outputs import continued_by
 from globalvol.cli.parser import Parser
 from globalvol.core.errors import InputError, resume_command
 from globalvol.core.progress import progress
+from globalvol.io.destinations import continued_by
 
 if TYPE_CHECKING:
     from globalvol.training.config import RunConfig

@@ -61,6 +61,17 @@ def held_warnings() -> Iterator[list[str]]:
 
 
 @contextmanager
+def noted_warnings() -> Iterator[list[str]]:
+    """Show each warning once, after the block, and list them for a report."""
+    try:
+        with held_warnings() as notes:
+            yield notes
+    finally:
+        for note in notes:
+            warn(note)
+
+
+@contextmanager
 def silenced(*libraries: str) -> Iterator[None]:
     """Hide these libraries' warnings. Filters are shared by threads, so it must hide no others."""
     with warnings.catch_warnings():

@@ -1,11 +1,12 @@
-"""What every command does about the places that it writes to."""
+"""Name, guard and announce the places that a command writes to."""
 
+import logging
+import os
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from globalvol.cli.messages import log
 from globalvol.core.errors import InputError, Terminated, WriteError
 
 STDOUT = "-"
@@ -19,9 +20,15 @@ def suffix(path: str | Path) -> str:
     return Path(path).suffix.lower()
 
 
-def refuse_overwriting(outputs: Iterable[str | Path | None], inputs: Iterable[str | Path]) -> None:
-    """Raise if an output is an input or another output, under any name."""
-    read = [path for path in map(Path, inputs) if path.exists()]
+def existing_paths(sources: Iterable[object]) -> list[Path]:
+    """Keep the sources that name a file or folder, and not those that are unset or in memory."""
+    named = (each for each in sources if isinstance(each, str | os.PathLike))
+    return [Path(path) for path in map(os.path.expanduser, named) if os.path.exists(path)]  # noqa: PTH110
+
+
+def refuse_overwriting(outputs: Iterable[str | Path | None], inputs: Iterable[object]) -> None:
+    """Raise if an output is an input or another output, under any name. Frames are passed over."""
+    read = existing_paths(inputs)
     places = set()
     for output in map(Path, filter(None, outputs)):
         if output.exists() and any(map(output.samefile, read)):
@@ -34,7 +41,7 @@ def refuse_overwriting(outputs: Iterable[str | Path | None], inputs: Iterable[st
 
 
 def refuse_other_results(folder: Path, beginning: str) -> None:
-    """A report may replace one of its own kind, which is known by how config.yaml begins."""
+    """Raise unless the folder is free, or holds a report whose config.yaml begins this way."""
     config = folder / "config.yaml"
     other = config.is_file() and not config.read_text("utf-8", "replace").startswith(beginning)
     if other or (folder / "sweep.json").exists():
@@ -54,7 +61,7 @@ def continued_by(command: str, record: Path) -> Iterator[None]:
 
 def announce(outputs: Iterable[str | Path | None], remark: str = "") -> None:
     if files := [str(path) for path in outputs if path not in (None, STDOUT)]:
-        log.info("Wrote %s%s.", ", ".join(files), remark)
+        logging.getLogger("globalvol").info("Wrote %s%s.", ", ".join(files), remark)
 
 
 def announce_report(folder: Path) -> None:
