@@ -6,9 +6,9 @@ import argparse
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from globalvol.cli.messages import log
 from globalvol.cli.parser import Parser, options_of
 from globalvol.core.errors import InputError
+from globalvol.core.messages import log
 from globalvol.core.progress import progress
 from globalvol.evaluation.tables.options import TableOptions
 from globalvol.io.destinations import STDOUT, announce, refuse_overwriting, suffix

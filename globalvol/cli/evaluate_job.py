@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from globalvol.cli.messages import log
 from globalvol.core.dates import iso, to_day
 from globalvol.core.errors import InputError, check_choice, check_range
+from globalvol.core.messages import log
 from globalvol.core.panel import RV, Panel
 from globalvol.core.progress import progress
 from globalvol.data.market import market_of

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from globalvol.cli.messages import log
 from globalvol.core.dates import iso
 from globalvol.core.errors import noted_warnings, warn
+from globalvol.core.messages import log
 from globalvol.core.panel import RETURN, RV
 from globalvol.core.progress import progress
 from globalvol.data.samples import stock_indices

@@ -20,10 +20,10 @@ from omegaconf import DictConfig
 
 from globalvol.cli import train
 from globalvol.cli.main import set_up
-from globalvol.cli.messages import log
 from globalvol.cli.processes import ReportedError
 from globalvol.cli.resume import register_network
 from globalvol.core.errors import InputError, RunError, check_range, extra, warn
+from globalvol.core.messages import log
 from globalvol.core.user_code import import_named
 from globalvol.data.memory_mapped import file_stamps
 from globalvol.forecasting.registry import load
@@ -41,7 +41,7 @@ from globalvol.training.overrides import (
     search_path,
     to_object,
 )
-from globalvol.training.sweep_folder import Job, SweepFolder, deciding, job_name
+from globalvol.training.sweeps.folder import Job, SweepFolder, deciding, job_name
 
 _PLUGINS = {"joblib": "hydra_joblib_launcher", "submitit": "hydra_submitit_launcher"}
 _REQUEUES = 20  # after Slurm's time limit; the plugin's own default is none

@@ -1,7 +1,6 @@
 """`globalvol COMMAND`: dispatch, and exit statuses."""
 
 import contextvars
-import io
 import os
 import signal
 import sys
@@ -11,9 +10,8 @@ from importlib import import_module
 from typing import NoReturn
 
 from globalvol import __version__
-from globalvol.cli import messages
 from globalvol.cli.parser import HELP_FLAGS
-from globalvol.core import progress
+from globalvol.core import messages, progress
 from globalvol.core.errors import InputError, RunError, Terminated, nearest, spelling
 from globalvol.core.user_code import import_named
 from globalvol.io.output import DISK_FULL, cannot_write
@@ -36,7 +34,7 @@ _KEYED = ("train", "sweep", "evaluate", "study")  # these take key=value, and th
 def main(arguments: Sequence[str] | None = None) -> None:
     command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     signal.signal(signal.SIGTERM, _terminate)
-    _write_any_name()
+    messages.write_any_name()
     try:
         with _checked_stdout():
             contextvars.copy_context().run(_run, command, rest)  # settings end with the command
@@ -53,19 +51,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 def set_up(command: str) -> None:
     """Messages, and the user's classes. A sweep's job does this again in a process of its own."""
-    _write_any_name()
     messages.send_to_stderr()
     spelling.set("key" if command in _KEYED else "flag")
     for path in filter(None, os.getenv("GLOBALVOL_CLASSES", "").split(",")):
         import_module("globalvol.forecasting.registry").register(import_named(path))
-
-
-def _write_any_name() -> None:
-    """A pipe or a file gets UTF-8. A terminal keeps its encoding, and escapes what it lacks."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            encoding = stream.encoding if stream.isatty() else "utf-8"
-            stream.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def _run(command: str, arguments: list[str]) -> None:

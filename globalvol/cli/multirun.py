@@ -11,17 +11,17 @@ from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
 
 from globalvol.cli.launch import Sweep
-from globalvol.cli.messages import log
 from globalvol.cli.sweep import report
 from globalvol.cli.tune import Tuning, search
 from globalvol.core.errors import InputError, check_range
+from globalvol.core.messages import log
 from globalvol.forecasting.registry import load
 from globalvol.io.destinations import continued_by, default_out
 from globalvol.models.pooled.walk_forward import WalkForward
 from globalvol.training.config import RunConfig
 from globalvol.training.folder import is_within, key_of
 from globalvol.training.overrides import MOST_JOBS, as_overrides, compose_node, swept_values
-from globalvol.training.sweep_folder import RECORD, Job, SweepFolder, job_name
+from globalvol.training.sweeps.folder import RECORD, Job, SweepFolder, job_name
 
 _YEAR = "walk.year"
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from globalvol.cli.messages import log
 from globalvol.cli.parser import Parser, options_of
 from globalvol.core.errors import InputError, check_choice, warn
+from globalvol.core.messages import log
 from globalvol.core.progress import progress
 from globalvol.io.destinations import STDOUT, announce, refuse_overwriting, suffix
 from globalvol.io.output import together

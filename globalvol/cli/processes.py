@@ -15,9 +15,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import IO
 
-from globalvol.cli.messages import log
 from globalvol.core import progress
 from globalvol.core.errors import InputError, RunError, Terminated
+from globalvol.core.messages import log
 from globalvol.kernels.threads import thread_count
 from globalvol.training.config import RunConfig
 

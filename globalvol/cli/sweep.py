@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from globalvol.cli.messages import log
 from globalvol.cli.parser import Parser
 from globalvol.core.errors import InputError
+from globalvol.core.messages import log
 from globalvol.core.progress import progress
 from globalvol.io.destinations import announce_report
 
 if TYPE_CHECKING:
-    from globalvol.training.sweep_folder import SweepFolder
+    from globalvol.training.sweeps.folder import SweepFolder
 
 _DESCRIPTION = """\
 Turn the runs that `globalvol train -m` made under FOLDER into a table and plots. Seeds are
@@ -29,7 +29,7 @@ def main(arguments: Sequence[str]) -> None:
     if len(flags.keys) > 1 or not all(key.startswith("x=") for key in flags.keys):
         raise InputError(f"The only key is x=KEY, not {' '.join(flags.keys)!r}.")
 
-    from globalvol.training.sweep_folder import RECORD, SweepFolder
+    from globalvol.training.sweeps.folder import RECORD, SweepFolder
 
     folder = SweepFolder(flags.folder)
     if not folder.jobs:
@@ -39,7 +39,7 @@ def main(arguments: Sequence[str]) -> None:
 
 def report(folder: SweepFolder, x: str | None = None) -> None:
     from globalvol.report.findings_page import print_study, write_study
-    from globalvol.training.sweep_report import sweep_findings
+    from globalvol.training.sweeps.report import sweep_findings
 
     with progress("Writing the report"):
         findings, notes = sweep_findings(folder, x)

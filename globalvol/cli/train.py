@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from globalvol.cli.messages import log
 from globalvol.cli.parser import Parser
 from globalvol.core.errors import InputError, resume_command
+from globalvol.core.messages import log
 from globalvol.core.progress import progress
 from globalvol.io.destinations import continued_by
 

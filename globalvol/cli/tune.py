@@ -10,10 +10,10 @@ from typing import Any, Self
 from hydra.core.override_parser.types import IntervalSweep, Override
 
 from globalvol.cli.launch import Sweep
-from globalvol.cli.messages import log
 from globalvol.core.errors import InputError, check_range, extra
+from globalvol.core.messages import log
 from globalvol.training.overrides import MOST_JOBS, as_overrides, swept_values
-from globalvol.training.sweep_folder import changes_validation_data
+from globalvol.training.sweeps.folder import changes_validation_data
 
 _FAILED = float("inf")  # told as the worst score, so that the search moves away
 

@@ -15,8 +15,8 @@ from globalvol.cli.launch import sweep_for_study
 from globalvol.cli.main import main
 from globalvol.data.simulated.market import simulate_market
 from globalvol.training import run
-from globalvol.training.sweep_folder import SweepFolder, job_name
-from globalvol.training.sweep_report import sweep_findings
+from globalvol.training.sweeps.folder import SweepFolder, job_name
+from globalvol.training.sweeps.report import sweep_findings
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pandas as pd
 from globalvol.core.errors import InputError, check_choice
 from globalvol.report.elements import Plot, Table
 from globalvol.report.findings import Findings, Section
-from globalvol.training.sweep_folder import SweepFolder, changes_validation_data
+from globalvol.training.sweeps.folder import SweepFolder, changes_validation_data
 
 _SCORES = {
     "valid.nll": "Validation NLL",

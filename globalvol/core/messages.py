@@ -1,5 +1,6 @@
 """Send our own messages and warnings to standard error, and no library's."""
 
+import io
 import logging
 import sys
 import warnings
@@ -12,6 +13,7 @@ log = logging.getLogger("globalvol")
 
 def send_to_stderr() -> None:
     """Print our log and warnings. PYTHONWARNINGS=default shows the libraries' warnings too."""
+    write_any_name()
     log.handlers, log.propagate = [_Stderr()], False
     log.setLevel(logging.INFO)
     if not sys.warnoptions:
@@ -25,6 +27,14 @@ def send_to_stderr() -> None:
             show_other(message, category, *rest, **more)
 
     warnings.showwarning = show
+
+
+def write_any_name() -> None:
+    """A pipe or a file gets UTF-8. A terminal keeps its encoding, and escapes what it lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 class _Stderr(logging.Handler):

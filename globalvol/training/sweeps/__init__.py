@@ -1,0 +1,1 @@
+"""Many training runs under one folder: grids and searches, their launchers and their report."""
