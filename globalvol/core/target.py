@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -13,6 +14,36 @@ from globalvol.core.model import HasInputs, Model
 from globalvol.core.panel import Panel, Rows
 
 Columns = dict[str, Floats]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scoring:
+    """How an evaluation compares the forecasts of one target, and what its report calls them.
+
+    Attributes:
+        models: Those compared when none are named.
+        ranked_by: The losses that a verdict prefers. `{level}` is the first level, such as 99.
+        second_loss: The other loss that a report dwells on, and its name in a sentence.
+        title: Of the report.
+        axis: The label of an axis of outcomes.
+        summary_note: Ends the caption of the table of scores.
+        loss_notes: A sentence or two on each loss.
+        scores_density: Whether the NLL and the calibration of the whole distribution are scored.
+        compares_inputs: Whether models are compared for their inputs, so that one which ignores
+            a rival's input earns no warning.
+        has_portfolios: Whether a portfolio's outcome follows from those of its members.
+    """
+
+    models: tuple[str, ...] = ()
+    ranked_by: tuple[str, ...] = ("joint_{level}", "quantile_{level}")
+    second_loss: tuple[str, str] = ("nll", "NLL, which judges the whole distribution")
+    title: str = "Model comparison"
+    axis: str = "Outcome"
+    summary_note: str = "Hits are outcomes below VaR, and should be near the share in their title."
+    loss_notes: tuple[str, ...] = ()
+    scores_density: bool = True
+    compares_inputs: bool = False
+    has_portfolios: bool = False
 
 
 class Target(ABC):
@@ -27,6 +58,8 @@ class Target(ABC):
         has_tails: Whether it has a VaR and an ES.
         is_simulated: Whether several days are forecast by simulation, or else directly.
         has_filler: Whether unchanged rows are skipped, and one value may span a gap.
+        column_option: The reader's option that must name its column, if there is one.
+        scoring: How its forecasts are compared.
     """
 
     name: ClassVar[str]
@@ -37,6 +70,8 @@ class Target(ABC):
     has_tails: ClassVar[bool]
     is_simulated: ClassVar[bool]
     has_filler: ClassVar[bool]
+    column_option: ClassVar[str | None] = None
+    scoring: ClassVar[Scoring] = Scoring()
 
     @abstractmethod
     def rows(self, panel: Panel, user: str) -> Panel:

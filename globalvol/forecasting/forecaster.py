@@ -175,14 +175,22 @@ class Forecaster(ABC):
         horizon: int = 1,
         paths: int = DEFAULT_PATHS,
         seed: int = 0,
+        warn_of_overlap: bool = True,
     ) -> Forecast:
         """The sum of the `horizon` returns after each given row (ascending) of a `usable` panel."""
-        return self._forecast(panel, origins, Horizon(horizon, paths, seed), [])
+        plan = Horizon(horizon, paths, seed)
+        return self._forecast(panel, origins, plan, [], warn_of_overlap)
 
     def _forecast(
-        self, panel: Panel, origins: NDArray[np.int64], horizon: Horizon, warnings: list[str]
+        self,
+        panel: Panel,
+        origins: NDArray[np.int64],
+        horizon: Horizon,
+        warnings: list[str],
+        warn_of_overlap: bool = True,
     ) -> Forecast:
-        warnings = warnings + overlap(self, panel, next_days(panel, origins), horizon.days)
+        if warn_of_overlap:
+            warnings = warnings + overlap(self, panel, next_days(panel, origins), horizon.days)
         for text in warnings:
             warn(text)
         parts, first = [], 0

@@ -1,6 +1,7 @@
 """From a model's distributions to rows with dates, outcomes, flags and warnings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -104,17 +105,29 @@ def next_days(panel: Panel, origins: NDArray[np.int64]) -> NDArray[np.int32]:
     return (panel.days[origins + known] + ~known).astype(np.int32)
 
 
+class Overlap(str):
+    """The warning that a model has seen the dates forecast. A backtest of them repeats it."""
+
+
 def overlap(model: Model, panel: Panel, starts: NDArray[np.int32], days: int) -> list[str]:
-    """A warning if real spans of `days` days from `starts` meet the model's training dates."""
-    first, last = (model.training.get(key) for key in ("first_date", "last_date"))
-    if not (first and last) or model.training.get("simulated") or panel.simulated:
+    """Warn if real spans of `days` days from `starts` meet the model's training dates."""
+    return [] if panel.simulated else training_overlap(model.name, model.training, starts, days)
+
+
+def training_overlap(
+    name: str, training: Mapping[str, Any], starts: NDArray[np.integer], days: int | Rows
+) -> list[str]:
+    """Do the same for a model that is known only by its name and its record of training."""
+    first, last = (training.get(key) for key in ("first_date", "last_date"))
+    if not (first and last) or training.get("simulated"):
         return []
-    if not np.any((starts > to_day(first) - days) & (starts <= to_day(last))):
+    if not np.any((starts + days > to_day(first)) & (starts <= to_day(last))):
         return []
-    return [
-        f"Forecast dates overlap the training dates of {model.name}, {first} to {last}. It has "
+    text = (
+        f"Forecast dates overlap the training dates of {name}, {first} to {last}. It has "
         f"seen that period, so judge it only on days after {last}."
-    ]
+    )
+    return [Overlap(text)]
 
 
 def unused_inputs(model: Model, panel: Panel) -> list[str]:

@@ -10,7 +10,7 @@ from globalvol.core.distributions import Distribution, Floats
 from globalvol.core.model import HasInputs, Model
 from globalvol.core.panel import RV, Panel, Rows
 from globalvol.core.status import Status
-from globalvol.core.target import Columns, Target
+from globalvol.core.target import Columns, Scoring, Target
 from globalvol.data.checks.doubts import judged
 from globalvol.forecasting.screen import SPIKE_DAYS, STALE_DAYS, recent_rows, rows_since
 from globalvol.forecasting.variance_inputs import (
@@ -27,6 +27,24 @@ class RealizedVariance(Target):
     name, noun, figure = RV, "realized variance", RV
     default_model, baseline = "universal-rv", "har-ols"
     has_tails = is_simulated = has_filler = False
+    column_option = "rv_column"
+    scoring = Scoring(
+        models=(default_model, baseline, "har-wls"),
+        ranked_by=("qlike",),
+        second_loss=("mse", "MSE of the log"),
+        title="Model comparison: realized variance",
+        axis="Realized variance, % squared",
+        summary_note="MSE is on the log of realized variance, and QLIKE on the variance.",
+        loss_notes=(
+            "MSE is the squared error of the log of realized variance, against the mean of the "
+            "log.",
+            "QLIKE is x / m - log(x / m) - 1, for an outcome x and its expected value m. It "
+            "punishes a forecast that is too low most. Forecasts made in logs are corrected to "
+            "give m.",
+        ),
+        scores_density=False,  # a HAR has no density, so there is nothing to compare
+        compares_inputs=True,
+    )
 
     def rows(self, panel: Panel, user: str) -> Panel:
         return measured_rows(panel, user)

@@ -12,7 +12,7 @@ from globalvol.core.levels import level_label
 from globalvol.core.model import HasInputs
 from globalvol.core.panel import RANGE, RETURN, RV, Panel, Rows
 from globalvol.core.status import Status
-from globalvol.core.target import Columns, Target
+from globalvol.core.target import Columns, Scoring, Target
 from globalvol.data.checks.doubts import ENORMOUS, judged
 from globalvol.data.checks.filler import LOOKBACK
 from globalvol.forecasting.screen import SPIKE_DAYS, STALE_DAYS, recent_rows, rows_since
@@ -25,6 +25,17 @@ class Returns(Target):
     name, noun, figure = RETURN, "returns", "sigma"
     default_model, baseline = "universal", "gjr-t"
     has_tails = is_simulated = has_filler = True
+    scoring = Scoring(
+        models=(default_model, baseline),
+        axis="Return, %",
+        loss_notes=(
+            "NLL is the negative log density of the outcome: it judges the whole distribution.",
+            "Quantile loss judges VaR alone. FZ, the Fissler-Ziegel loss, judges VaR and ES "
+            "together.",
+            "MSE and QLIKE judge the variance against the squared return. A few days dominate MSE.",
+        ),
+        has_portfolios=True,
+    )
 
     def rows(self, panel: Panel, user: str) -> Panel:
         if RETURN not in panel.channels:
