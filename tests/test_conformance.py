@@ -38,13 +38,10 @@ NETWORKS = {
     "global-garch": ModelConfig("global-garch", head="skewt"),
     "own module": ModelConfig(_target_=class_path(gv.register(Convolution)), inputs=RICH[:3]),
 }
-# The other error distributions share this code, and each takes ten seconds to compile.
-SLOW_TO_COMPILE = ("garch-t", "garch-skewt", "gjr", "gjr-skewt", "egarch-t", "egarch-skewt")
-# Of the Bayesian models, each process once and each error distribution twice, with few particles.
-SAMPLED = ("bayes-garch-t:window=160:refit=120", "rech", "realgarch-t", "realrech")
-LEFT_OUT = (*SLOW_TO_COMPILE, *(name for name in BASELINES if BASELINES[name].kind == "bayesian"))
-NAMES = [QUICK.get(name, name) for name in (*shipped(), *BASELINES) if name not in LEFT_OUT]
-NAMES += [f"{name}:particles=64:moves=1:ess=0.5" for name in SAMPLED]
+BAYESIAN = [name for name in BASELINES if BASELINES[name].kind == "bayesian"]
+QUICKER = QUICK | {name: f"{name}:particles=64:moves=1:ess=0.5" for name in BAYESIAN}
+QUICKER["bayes-garch-t"] += ":window=160:refit=120"
+NAMES = [QUICKER.get(name, name) for name in (*shipped(), *BASELINES)]
 NAMES += ["har-wls:transform=log-of-means:window=90:refit=7", "har-x:pooled=true:window=60"]
 NUMBERS = {"return": ["sigma", "VaR_99", "ES_975"], "rv": ["rv"]}
 

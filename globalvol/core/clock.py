@@ -6,6 +6,6 @@ DAY = 1440 * MINUTE
 
 
 def hours_and_minutes(time: int) -> str:
-    """As a clock shows it, but 24:00 for the day's end."""
+    """Write a time of day as a clock shows it, with 24:00 for the day's end."""
     minutes = 1440 if time == DAY else time // MINUTE % 1440
     return f"{minutes // 60:02}:{minutes % 60:02}"

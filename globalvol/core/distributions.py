@@ -24,12 +24,30 @@ class Distribution:
 
     Attributes:
         status: The model's own flag for each row, or None if all are sound.
+
+    Example:
+        >>> forecast = gv.load("ewma").forecast("prices.csv")
+        >>> forecast.distribution.sigma().shape
+        (3,)
     """
 
     status: NDArray[np.uint8] | None = field(default=None, kw_only=True)
 
     def offers(self, capability: str) -> bool:
-        """Whether the method of that name is defined, as in `offers("log_density")`."""
+        """Tell whether this kind of distribution defines a method.
+
+        Args:
+            capability: The method's name, such as `log_density`.
+
+        Returns:
+            Whether it can be called.
+
+        Example:
+            >>> import numpy as np
+            >>> normal = gv.Normal(np.array([2.0]))
+            >>> normal.offers("log_density"), normal.offers("mean_log")
+            (True, False)
+        """
         return getattr(type(self), capability) is not getattr(Distribution, capability)
 
     def get(self, capability: str, *arguments: Any) -> Floats:
@@ -39,42 +57,149 @@ class Distribution:
         return np.full(len(next(iter(self._arrays().values()))), np.nan)
 
     def mean(self) -> Floats:
-        """The expected value."""
+        """Compute the expected value.
+
+        Returns:
+            A value for each row, in percent, or in percent squared for a realized variance.
+
+        Example:
+            >>> import numpy as np
+            >>> normal = gv.Normal(np.array([2.0]))
+            >>> normal.mean()
+            array([0.])
+        """
         raise NotImplementedError
 
     def mean_log(self) -> Floats:
-        """The mean of the log, for a realized variance."""
+        """Compute the expected logarithm, of a realized variance in percent squared.
+
+        Returns:
+            A value for each row.
+
+        Example:
+            >>> panel = gv.read("daily.csv", rv_column="rv5")
+            >>> gv.load("har-ols").forecast(panel).distribution.mean_log().shape
+            (3,)
+        """
         raise NotImplementedError
 
     def sigma(self) -> Floats:
-        """The standard deviation."""
+        """Compute the standard deviation.
+
+        Returns:
+            A value for each row, in percent.
+
+        Example:
+            >>> import numpy as np
+            >>> normal = gv.Normal(np.array([2.0]))
+            >>> normal.sigma()
+            array([2.])
+        """
         raise NotImplementedError
 
     def quantile(self, p: float) -> Floats:
-        """The value that the outcome falls below with probability p."""
+        """Compute the value that the outcome falls below with a given probability.
+
+        Args:
+            p: That probability. 0.01 gives the 99% VaR.
+
+        Returns:
+            A value for each row, in percent.
+
+        Example:
+            >>> import numpy as np
+            >>> normal = gv.Normal(np.array([2.0]))
+            >>> normal.quantile(0.01).round(2)
+            array([-4.65])
+        """
         raise NotImplementedError
 
     def shortfall(self, p: float) -> Floats:
-        """The mean below the p quantile."""
+        """Compute the expected shortfall, which is the mean of the outcomes below a quantile.
+
+        Args:
+            p: The probability of that tail.
+
+        Returns:
+            A value for each row, in percent.
+
+        Example:
+            >>> import numpy as np
+            >>> normal = gv.Normal(np.array([2.0]))
+            >>> normal.shortfall(0.025).round(2)
+            array([-4.68])
+        """
         raise NotImplementedError
 
     def cdf(self, x: ArrayLike) -> Floats:
-        """The probability of an outcome up to x, which is one number or one per row."""
+        """Compute the probability of an outcome up to `x`.
+
+        Args:
+            x: A return in percent, or one for each row.
+
+        Returns:
+            A probability for each row.
+
+        Example:
+            >>> import numpy as np
+            >>> normal = gv.Normal(np.array([2.0]))
+            >>> normal.cdf(0.0)
+            array([0.5])
+        """
         raise NotImplementedError
 
     def log_density(self, x: ArrayLike) -> Floats:
-        """At x, which is one number or one per row."""
+        """Compute the logarithm of the density at `x`.
+
+        Args:
+            x: A return in percent, or one for each row.
+
+        Returns:
+            A value for each row. Its negative is the loss `nll`.
+
+        Example:
+            >>> import numpy as np
+            >>> normal = gv.Normal(np.array([2.0]))
+            >>> normal.log_density(0.0).round(2)
+            array([-1.61])
+        """
         raise NotImplementedError
 
     def sample(self, uniforms: Floats) -> Floats:
-        """One draw per row, made from uniforms in (0, 1) of shape (3, rows).
+        """Draw one outcome for each row.
 
-        Simulation needs fewest paths if the draw rises with `uniforms[0]`.
+        Args:
+            uniforms: Random numbers between 0 and 1, of shape (3, rows). A simulation needs the
+                fewest paths if the draw rises with `uniforms[0]`.
+
+        Returns:
+            A return for each row, in percent.
+
+        Example:
+            >>> import numpy as np
+            >>> normal = gv.Normal(np.array([2.0]))
+            >>> normal.sample(np.full((3, 1), 0.5))
+            array([0.])
         """
         raise NotImplementedError
 
     def tail(self, p: float, right: bool = False) -> tuple[Floats, Floats]:
-        """VaR and ES of the tail that has probability p, as returns."""
+        """Compute the VaR and the ES of one tail.
+
+        Args:
+            p: The tail's probability, such as 0.01 for the 99% level.
+            right: Whether to take the right tail, which is the risk of a short.
+
+        Returns:
+            The VaR and the ES of each row, as returns in percent.
+
+        Example:
+            >>> import numpy as np
+            >>> normal = gv.Normal(np.array([2.0]))
+            >>> var, es = normal.tail(0.01)
+            >>> var.round(2), es.round(2)
+            (array([-4.65]), array([-5.33]))
+        """
         if not right:
             return self.quantile(p), self.shortfall(p)
         return self.quantile(1 - p), (self.mean() - (1 - p) * self.shortfall(1 - p)) / p
@@ -84,7 +209,7 @@ class Distribution:
         return replace(self, **{name: values[rows] for name, values in self._arrays().items()})
 
     def blanked(self, rows: NDArray[np.bool_]) -> Self:
-        """With no numbers on the rows marked."""
+        """Replace the numbers on the marked rows with NaN."""
         floats = {k: v for k, v in self._arrays().items() if v.dtype.kind == "f"}
         return replace(self, **{k: np.where(rows, np.nan, v.T).T for k, v in floats.items()})
 
@@ -101,7 +226,17 @@ class Distribution:
 
 @dataclass(frozen=True, eq=False)
 class Normal(Distribution):
-    """A Normal with mean zero, and the standard deviation `deviation` on each row."""
+    """A Normal distribution with mean zero, for each of many rows.
+
+    Attributes:
+        deviation: The standard deviation of each row, in percent.
+
+    Example:
+        >>> import numpy as np
+        >>> normal = gv.Normal(np.array([2.0]))
+        >>> normal.quantile(0.975).round(2)
+        array([3.92])
+    """
 
     deviation: Floats
 
@@ -225,7 +360,7 @@ class Variance(Distribution):
 
 @dataclass(frozen=True, eq=False)
 class LogNormal(Variance):
-    """With the density of the log-normal that has those two means."""
+    """A realized variance with the density of the log-normal that has those two means."""
 
     def log_density(self, x: ArrayLike) -> Floats:
         spread, log_x = 2 * (np.log(self.expected) - self.expected_log), np.log(x)

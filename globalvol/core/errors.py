@@ -17,7 +17,17 @@ spelling: ContextVar[Spelling] = ContextVar("spelling", default="argument")
 
 
 class InputError(ValueError):
-    """The user can mend this. The command line prints it and exits with status 2."""
+    """Raised for input that you can mend. The message names the file, the place and the cause.
+
+    The command line prints it, and exits with status 2.
+
+    Example:
+        >>> try:
+        ...     gv.read("prices.csv", series=["APPL"])
+        ... except gv.InputError as error:
+        ...     print(error)
+        prices.csv has no series 'APPL'. Did you mean 'AAPL'?
+    """
 
 
 class NoColumnError(InputError):
@@ -41,7 +51,13 @@ class Terminated(SystemExit):
 
 
 class GlobalvolWarning(UserWarning):
-    """The result stands, but should be read with this in mind."""
+    """The category of warnings about a result that stands, such as rows that were skipped.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="error", category=gv.GlobalvolWarning):
+        ...     panel = gv.read("prices.csv")  # would raise if the checks found anything
+    """
 
 
 def warn(message: str) -> None:
@@ -84,7 +100,7 @@ def resume_command(folder: object) -> str:
 
 
 def option(name: str, value: object = None, *, group: str = "data") -> str:
-    """`--date-column Day`, `data.date_column=Day` or `date_column='Day'`, to suit the caller."""
+    """Spell an option as the caller would: `--unit x`, `data.unit=x` or `unit='x'`."""
     style = spelling.get()
     if style == "flag":
         flag = "--" + name.replace("_", "-")
@@ -129,6 +145,6 @@ def check_choice(name: str, value: Any, choices: Iterable[str]) -> None:
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
-    """' Did you mean ...?' for a misspelt word, or nothing."""
+    """Suggest the choice nearest to a misspelt word, as ' Did you mean ...?', or nothing."""
     close = difflib.get_close_matches(word, list(choices), n=1)
     return f" Did you mean {close[0]!r}?" if close else ""

@@ -30,7 +30,7 @@ class SeriesFacts(NamedTuple):
 
     @classmethod
     def of(cls, columns: Sequence[Any]) -> SeriesFacts:
-        """From a sequence for each field."""
+        """Build the facts from a sequence for each field."""
         return cls._make(map(np.array, columns, (blank.dtype for blank in cls.unknown(0))))
 
     @classmethod
@@ -58,7 +58,7 @@ class Doubts(NamedTuple):
 
     @classmethod
     def of(cls, *columns: Any) -> Doubts:
-        """From a sequence for each field. With none, no doubts."""
+        """Build the doubts from a sequence for each field. With none, there are no doubts."""
         types = (object, np.int32, np.int32, object, np.float32, np.float32, np.int32)
         return cls._make(map(np.array, columns or [()] * len(types), types))
 

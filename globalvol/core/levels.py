@@ -25,7 +25,7 @@ def tail_probability(level: float) -> float:
 
 
 def tail_probabilities(levels: float | Iterable[float]) -> list[float]:
-    """Each tail once, in the order given."""
+    """Turn confidence levels into tail probabilities, each once, in the order given."""
     levels = levels if isinstance(levels, Iterable) and not isinstance(levels, str) else [levels]
     return list(dict.fromkeys(map(tail_probability, levels)))
 

@@ -21,7 +21,7 @@ class HasInputs(Protocol):
 
 
 class Model(HasInputs, Protocol):
-    """Each member is documented on `Forecaster`, which is built on code that uses this protocol."""
+    """A model as the forecasting code sees it. `Forecaster` documents each member."""
 
     target: str
     min_obs: int

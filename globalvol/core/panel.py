@@ -30,9 +30,6 @@ class Panel:
     The rows of all series lie end to end: series `i` is rows `offsets[i]:offsets[i + 1]`, in date
     order, and may have none. Methods return a new panel, and leave this one as it is.
 
-        panel = gv.read("prices.csv")
-        panel.select(["AAPL", "MSFT"]).between("2020-01-01").to_frame()
-
     Attributes:
         names: The series' names.
         offsets: Each series' first row, and then the number of rows.
@@ -50,7 +47,12 @@ class Panel:
         facts: What the reader knows of each series beyond its returns, such as its last close.
             None if the panel was not read, and then its returns are taken as adjusted log returns.
         trusted: The data checks that the user has waived, such as `gaps`.
-        doubts: The rows that could be read in two ways. None until `judged` has looked.
+        doubts: The rows that could be read in two ways. None until a model has looked.
+
+    Example:
+        >>> panel = gv.read("prices.csv")
+        >>> panel.names
+        ('AAPL', 'MSFT', 'QQQ')
     """
 
     names: tuple[str, ...]
@@ -140,11 +142,23 @@ class Panel:
         return np.full(self.n_rows, np.nan, np.float32)
 
     def series_of_rows(self) -> NDArray[np.int32]:
-        """For every row, the position of its series."""
+        """Give every row the position of its series."""
         return np.repeat(np.arange(len(self), dtype=np.int32), self.lengths)
 
     def series_at(self, rows: Rows) -> Rows:
-        """For each of `rows`, the position of its series."""
+        """Find the series that some rows belong to.
+
+        Args:
+            rows: Row numbers in the panel.
+
+        Returns:
+            For each row, the position of its series in `names`.
+
+        Example:
+            >>> panel = gv.read("prices.csv")
+            >>> panel.series_at([0, panel.offsets[1]]).tolist()
+            [0, 1]
+        """
         return np.searchsorted(self.offsets, rows, "right") - 1
 
     def last_days(self) -> NDArray[np.int32]:
@@ -202,12 +216,39 @@ class Panel:
         return facts
 
     def take(self, series: ArrayLike) -> Panel:
-        """Whole series by position."""
+        """Pick whole series by position.
+
+        Args:
+            series: Positions in `names`. One may repeat.
+
+        Returns:
+            A panel of those series, in that order.
+
+        Example:
+            >>> panel = gv.read("prices.csv")
+            >>> panel.take([2, 0]).names
+            ('QQQ', 'AAPL')
+        """
         series = np.asarray(series, np.int64)
         return self.spans(series, 0, self.lengths[series])
 
     def select(self, names: Iterable[str]) -> Panel:
-        """Whole series by name, in the order given."""
+        """Pick whole series by name.
+
+        Args:
+            names: A name, or several.
+
+        Returns:
+            A panel of those series, in that order.
+
+        Raises:
+            InputError: The panel has no series of that name.
+
+        Example:
+            >>> panel = gv.read("prices.csv")
+            >>> panel.select(["MSFT"]).names
+            ('MSFT',)
+        """
         names = [names] if isinstance(names, str) else names  # its letters may be tickers too
         position = {name: i for i, name in enumerate(self.names)}
         try:
@@ -218,7 +259,20 @@ class Panel:
             raise InputError(message) from None
 
     def between(self, start: DateLike | None = None, end: DateLike | None = None) -> Panel:
-        """Rows dated from `start` to `end`, both included."""
+        """Keep the rows between two dates, both included.
+
+        Args:
+            start: The first date to keep. By default, each series' first.
+            end: The last date to keep. By default, each series' last.
+
+        Returns:
+            A panel of the same series, some of which may have no rows.
+
+        Example:
+            >>> panel = gv.read("prices.csv")
+            >>> panel.between("2023-12-27", "2023-12-29").lengths.tolist()
+            [3, 3, 3]
+        """
         begin = np.zeros(len(self), int) if start is None else self.count_through(to_day(start) - 1)
         stop = self.lengths if end is None else self.count_through(to_day(end))
         panel = self
@@ -230,7 +284,19 @@ class Panel:
         return panel.spans(np.arange(len(self)), begin, np.maximum(begin, stop))
 
     def tail(self, rows: int) -> Panel:
-        """The last `rows` rows of each series."""
+        """Keep the last rows of each series.
+
+        Args:
+            rows: How many to keep, at most.
+
+        Returns:
+            A panel of the same series.
+
+        Example:
+            >>> panel = gv.read("prices.csv")
+            >>> panel.tail(20).lengths.tolist()
+            [20, 20, 20]
+        """
         return self.spans(np.arange(len(self)), np.maximum(self.lengths - rows, 0), self.lengths)
 
     def where(self, keep: NDArray[np.bool_]) -> Panel:
@@ -282,7 +348,16 @@ class Panel:
             first = last
 
     def to_frame(self) -> pd.DataFrame:
-        """A long table: `series`, `date` and each channel."""
+        """Write the panel as a long table.
+
+        Returns:
+            A pandas frame with `series`, `date` and each channel. Returns are percent log returns.
+
+        Example:
+            >>> panel = gv.read("prices.csv")
+            >>> list(panel.to_frame())
+            ['series', 'date', 'return']
+        """
         import pandas as pd
 
         series = np.array(self.names, object)[self.series_of_rows()]

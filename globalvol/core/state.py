@@ -21,6 +21,11 @@ class State:
     Attributes:
         arrays: By name, arrays whose first axis is the series.
         history: The past rows that the model must look at again, if any.
+
+    Example:
+        >>> import numpy as np
+        >>> gv.State({"variance": np.ones(3)}).arrays["variance"]
+        array([1., 1., 1.])
     """
 
     arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
@@ -32,11 +37,41 @@ class State:
         return State({name: values[series] for name, values in self.arrays.items()}, history)
 
     def extended(self, days: Panel) -> Panel:
-        """The remembered rows, then `days`."""
+        """Join the remembered rows and some new ones.
+
+        Args:
+            days: The new rows of the same series.
+
+        Returns:
+            A panel in which each series has its history, and then its new rows.
+
+        Example:
+            >>> panel = gv.read("prices.csv")
+            >>> state = gv.State(history=panel.between(end="2023-12-27").tail(10))
+            >>> state.extended(panel.between("2023-12-28")).lengths.tolist()
+            [12, 12, 12]
+        """
         return days if self.history is None else self.history.followed_by(days)
 
     def windows(self, days: Panel, origins: Rows, window: int) -> tuple[Panel, Rows, Rows]:
-        """`extended(days)`, and its rows `begin:end` that are the last `window` at each origin."""
+        """Find the rolling window that ends at each origin.
+
+        Args:
+            days: The new rows of the same series.
+            origins: Row numbers in `days`, ascending.
+            window: The most rows that a window has.
+
+        Returns:
+            `extended(days)`, and for each origin the first row of its window there and the row
+            after its last.
+
+        Example:
+            >>> import numpy as np
+            >>> days = gv.read("prices.csv").tail(30)
+            >>> past, begin, end = gv.State().windows(days, np.array([29]), 20)
+            >>> begin.tolist(), end.tolist()
+            ([10], [30])
+        """
         past, series = self.extended(days), days.series_at(origins)
         end = origins + 1 + (past.offsets - days.offsets)[series + 1]
         return past, np.maximum(end - window, past.offsets[series]), end

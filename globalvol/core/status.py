@@ -9,7 +9,7 @@ from globalvol.core.dates import NO_DAY, iso
 
 
 class Status(IntEnum):
-    """Where several apply, the highest is reported. From FLAT on, no figure is given."""
+    """A row's status. The highest that applies is reported, and from FLAT on it has no figure."""
 
     OK = 0
     NOT_CONVERGED = 1

@@ -119,4 +119,4 @@ class Target(ABC):
 
     @abstractmethod
     def point_losses(self, columns: Mapping[str, Floats], outcomes: Floats) -> Columns:
-        """`mse` and `qlike` for each row, if the columns allow them."""
+        """Compute `mse` and `qlike` for each row, if the columns allow them."""

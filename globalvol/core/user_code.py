@@ -8,7 +8,7 @@ from globalvol.core.errors import InputError
 
 
 def import_named(path: str) -> Any:
-    """`module.name`, from an installed package or the working folder."""
+    """Import `module.name` from an installed package or the working folder."""
     if "" not in sys.path:
         sys.path.append("")
     try:

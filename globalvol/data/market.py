@@ -16,7 +16,7 @@ SAME_CLOSE = ":same-close"  # ends the name of a market that closes no later tha
 
 
 def as_panel(data: Any, market: Any = None) -> Panel:
-    """`data` and `market` are anything that `gv.read` takes. `market` may also be 'mean'."""
+    """Read `data`, and give it `market` as context. Both are what `gv.read` takes, or 'mean'."""
     panel = _read(data)
     if market is None:
         return panel
@@ -40,7 +40,7 @@ def check_dates(start: DateLike | None, end: DateLike | None) -> None:
 
 
 def mean_market(panel: Panel) -> Panel:
-    """On each date, the mean return and the geometric mean realized variance of the series."""
+    """Average the series on each date: returns plainly, and realized variances in logs."""
     first = panel.days.min(initial=0)
     days, means = panel.days - first, {}
     traded = np.flatnonzero(np.bincount(days))

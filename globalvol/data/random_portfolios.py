@@ -63,7 +63,7 @@ def random_portfolios(panel: Panel, count: int = 10_000, seed: int = 0) -> Panel
 
 
 def _size_group(members: int) -> str:
-    """`10 to 19` and so on, up to `40 to 50`."""
+    """Name the group of a portfolio's size, from `10 to 19` up to `40 to 50`."""
     low = min(members // 10 * 10, LARGEST - 10)
     return f"{low} to {LARGEST if low == LARGEST - 10 else low + 9}"
 
@@ -71,7 +71,7 @@ def _size_group(members: int) -> str:
 def _on_one_calendar(
     panel: Panel,
 ) -> tuple[NDArray[np.int32], NDArray[np.float32], NDArray[np.bool_], NDArray[np.bool_]]:
-    """All dates and, by series and date: the simple return, whether it traded, and is held."""
+    """Lay the series on all dates, with each one's simple return, trading days and life."""
     calendar = np.unique(panel.days)
     simple = np.zeros((len(panel), len(calendar)), np.float32)
     traded, held = np.zeros(simple.shape, bool), np.zeros(simple.shape, bool)

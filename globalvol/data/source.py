@@ -23,7 +23,7 @@ def load_panel(
     close_only: bool = False,
     realized: Sequence[str] | None = None,
 ) -> Panel:
-    """All its dates. `simulated` counts training and unseen series where the keys do not.
+    """Read or simulate all the panel's dates. `simulated` gives the default numbers of series.
 
     Unless `realized` is None, they have realized variances, and the further columns that it names.
     """

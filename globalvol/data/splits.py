@@ -52,7 +52,7 @@ class Part:
     last: int
 
     def rows(self, panel: Panel) -> tuple[Positions, Positions]:
-        """Each series' rows `begin:end` in those days. Its first row has no forecast."""
+        """Find each series' rows `begin:end` in those days. Its first row has no forecast."""
         begin = np.maximum(panel.count_through(self.first - 1)[self.series], 1)
         return begin, np.maximum(panel.count_through(self.last)[self.series], begin)
 
@@ -70,7 +70,10 @@ class Split:
 
 
 def make_split(panel: Panel, options: DataOptions) -> Split:
-    """With `n_valid`, validation is on other series up to `valid_end`, not on later dates."""
+    """Divide a panel's series and dates into training, validation and test parts.
+
+    With `n_valid`, validation is on other series up to `valid_end`, not on later dates.
+    """
     train, valid, unseen = split_series(panel, options)
     first, train_end, valid_end, last = split_dates(panel, options)
     split = Split(
@@ -85,7 +88,10 @@ def make_split(panel: Panel, options: DataOptions) -> Split:
 
 
 def require_returns(panel: Panel, part: Part, name: str, key: str) -> None:
-    """`key` ends the part. If it starts after the data, the fault is in the key before."""
+    """Refuse a part that has no returns, naming the key that is at fault.
+
+    `key` ends the part. If it starts after the data, the fault is in the key before.
+    """
     if not part.n_returns(panel):
         key = _DATES[_DATES.index(key) - 1] if part.first > panel.days.max() else key
         raise InputError(

@@ -51,6 +51,10 @@ class Forecast:
         unit: The size of the unit that a realized variance was given in, which `to_frame` restores.
         warnings: Those raised while forecasting.
         parameters: By name, a value for each of `names`: what was fitted as of its last row.
+
+    Example:
+        >>> gv.load("ewma").forecast("prices.csv", start="2023-12-28")
+        <Forecast by ewma: 6 rows, horizon 1>
     """
 
     model: str
@@ -82,14 +86,23 @@ class Forecast:
         tail: Literal["left", "right"] = "left",
         loss_positive: bool = False,
     ) -> pd.DataFrame:
-        """A row per series and origin: `mean`, `sigma`, VaR and ES, the outcome and its `nll`.
-
-        A realized variance has `rv`, its expected value, in place of the columns of risk.
+        """Write the forecast as a table, with a row for each series and origin.
 
         Args:
-            levels: Of VaR and ES. 99, 0.99 and 0.01 all give `VaR_99` and `ES_99`.
-            tail: 'right' gives the risk of a short.
-            loss_positive: Write a loss as a positive number, and not as a return.
+            levels: The confidence levels of VaR and ES. 99, 0.99 and 0.01 all give `VaR_99` and
+                `ES_99`.
+            tail: 'left' for a long position's risk, or 'right' for a short's.
+            loss_positive: Whether to write a loss as a positive number, and not as a return.
+
+        Returns:
+            A pandas frame with `mean`, `sigma`, VaR and ES in percent log returns, the outcome and
+            its `nll`, and each row's `status` and `message`. A realized variance has its expected
+            value `rv`, in the input's own unit, in place of the columns of risk.
+
+        Example:
+            >>> table = gv.load("ewma").forecast("prices.csv").to_frame(levels=[0.99])
+            >>> list(table.filter(like="_99"))
+            ['VaR_99', 'ES_99']
         """
         import pandas as pd
 
@@ -128,13 +141,13 @@ class Forecast:
         return texts
 
     def blanked(self) -> Forecast:
-        """With no numbers in the distribution where the status allows no figure."""
+        """Remove the distribution's numbers from the rows whose status allows no figure."""
         rows = self.status >= Status.FLAT
         return replace(self, distribution=self.distribution.blanked(rows)) if rows.any() else self
 
 
 def concat_forecasts(parts: Sequence[Forecast]) -> Forecast:
-    """One model's forecasts of different series, end to end."""
+    """Join one model's forecasts of different series, end to end."""
     if len(parts) == 1:
         return parts[0]
     before = np.cumsum([0, *(len(part.names) for part in parts[:-1])], dtype=np.int32)
@@ -159,7 +172,7 @@ def concat_forecasts(parts: Sequence[Forecast]) -> Forecast:
 
 
 def with_every_series(forecast: Forecast) -> Forecast:
-    """With a `no-data` row for each series that has none."""
+    """Add a `no-data` row for each series that has none."""
     absent = np.flatnonzero(np.bincount(forecast.series, minlength=len(forecast.names)) == 0)
     if not len(absent):
         return forecast

@@ -44,6 +44,11 @@ class Forecaster(ABC):
         channels: The channels of a panel that it can use.
         contexts: Likewise, of `Panel.context`.
         training: A pooled model's dates, data, seed and recipe. Empty for a local model.
+
+    Example:
+        >>> model = gv.load("universal")
+        >>> model.name, model.target
+        ('universal-v1', 'return')
     """
 
     kind: ClassVar[str]
@@ -59,17 +64,44 @@ class Forecaster(ABC):
 
     @abstractmethod
     def start(self, n_series: int) -> State:
-        """The state before any day has been seen."""
+        """Make the state of series that have no rows yet.
+
+        Args:
+            n_series: How many series there are.
+
+        Returns:
+            A state whose arrays have a row for each series.
+
+        Example:
+            >>> model = gv.load("ewma")
+            >>> isinstance(model.start(3), gv.State)
+            True
+        """
 
     @abstractmethod
     def advance(
         self, state: State, days: Panel, origins: NDArray[np.int64]
     ) -> tuple[State, Distribution]:
-        """Feed each series its next rows, of which it may have any number or none.
+        """Feed each series its next rows, and forecast from some of them.
 
-        Returns the state after them, and for each row of `days` listed in `origins` (ascending)
-        the distribution of the following target. Neither may depend on which origins are asked
-        for, on other series, or on how rows are divided among calls. `state` is left unchanged.
+        The results must not depend on which origins are asked for, on other series, or on how the
+        rows are divided among calls.
+
+        Args:
+            state: What the model remembers of each series. It is left unchanged.
+            days: The next rows of the same series. Each may have any number, or none.
+            origins: The row numbers in `days` to forecast from, ascending.
+
+        Returns:
+            The state after those rows, and the distribution of the next day's target for each
+            origin, in percent.
+
+        Example:
+            >>> model = gv.load("ewma")
+            >>> panel = gv.read("prices.csv")
+            >>> state, tomorrow = model.advance(model.start(3), panel, panel.offsets[1:] - 1)
+            >>> tomorrow.sigma().shape
+            (3,)
         """
 
     def branch(self, state: State) -> tuple[Forecaster, State]:
@@ -77,13 +109,13 @@ class Forecaster(ABC):
         return self, state
 
     def direct(self, days: int) -> Forecaster:
-        """For a realized variance: the model of the next `days` days' sum, on the same state."""
+        """Give the model of the next `days` days' summed realized variance, on the same state."""
         if days > 1:
             raise InputError(f"{self.name} forecasts realized variance one day ahead only.")
         return self
 
     def for_target(self, target: str) -> Forecaster:
-        """This model, which is refused unless it forecasts `target`."""
+        """Return this model, or refuse it if it does not forecast `target`."""
         if target != self.target:
             raise InputError(
                 f"{self.name} forecasts {TARGETS[self.target].noun}, and "
@@ -105,16 +137,52 @@ class Forecaster(ABC):
         return changed
 
     def to_saved(self) -> Saved:
-        """What `from_saved` rebuilds the model from. `save` and an evaluation's cache need it."""
+        """Turn the model into data, which `save` and an evaluation's cache store.
+
+        Returns:
+            Its settings and weights, from which `from_saved` rebuilds it.
+
+        Raises:
+            InputError: The model's class does not define this method.
+
+        Example:
+            >>> model = gv.load("ewma")
+            >>> isinstance(model.to_saved(), gv.Saved)
+            True
+        """
         raise InputError(f"{self.name} cannot be saved or cached: its class has no to_saved.")
 
     @classmethod
     def from_saved(cls, saved: Saved) -> Self:
-        """The model that gave `saved`. By default, the settings are the constructor's arguments."""
+        """Rebuild a model from data. By default, the settings are the constructor's arguments.
+
+        Args:
+            saved: What `to_saved` gave.
+
+        Returns:
+            A model that makes the same forecasts.
+
+        Example:
+            >>> model = gv.load("ewma")
+            >>> type(model).from_saved(model.to_saved())
+            <Forecaster ewma>
+        """
         return cls(**saved.settings)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `config.json` and `model.safetensors`, for `gv.load(folder)`."""
+        """Write the model to a folder, which `gv.load` opens without running any code.
+
+        Args:
+            folder: It gets `config.json` and `model.safetensors`.
+
+        Raises:
+            InputError: The folder holds something other than a model.
+
+        Example:
+            >>> gv.load("ewma", window=100).save("my-ewma")
+            >>> gv.load("my-ewma").window
+            100
+        """
         saved = self.to_saved()
         write_model(folder, self.kind, self.name, saved, self.training)
 
@@ -138,18 +206,31 @@ class Forecaster(ABC):
     ) -> Forecast:
         """Forecast the sum of each series' next `horizon` returns, or realized variances.
 
-        Every series gets at least one row. One that cannot be forecast has a status that says why.
+        Every series gets at least one row. A row without figures has a status that says why.
 
         Args:
-            panel: Anything that `gv.read` takes.
-            start: Forecast every day from this date on, each from earlier days only. Without it,
+            panel: The data, as anything that `gv.read` takes.
+            start: Forecast every day from this date on, each from earlier days only. By default,
                 only what follows each series' last row is forecast.
-            end: Ignore later rows, as if run on that day.
-            horizon: Days summed, up to 250. Returns are simulated beyond one day, and a realized
-                variance is forecast directly.
-            paths: Of that simulation.
-            seed: Likewise. A series' paths do not depend on the other series.
-            market: An index as context, which `gv.read` takes; or 'mean' for the panel's own.
+            end: Ignore later rows, as if the forecast were made on this day.
+            horizon: The number of days summed, up to 250. Returns are simulated beyond one day,
+                and a realized variance is forecast directly.
+            paths: The number of simulated paths, from 100 to a million.
+            seed: The seed of those paths. A series' paths do not depend on the other series.
+            market: An index that the model may use, as anything that `gv.read` takes; or 'mean'
+                for the average of the panel's own series.
+
+        Returns:
+            A distribution for each series and origin, in percent. Its `to_frame` gives the usual
+            table.
+
+        Raises:
+            InputError: The data cannot be read, or has no day to forecast.
+
+        Example:
+            >>> forecast = gv.load("universal").forecast("prices.csv")
+            >>> forecast.to_frame()["status"].tolist()
+            ['ok', 'ok', 'ok']
         """
         plan = Horizon(horizon, paths, seed)
         panel = as_panel(panel, market)

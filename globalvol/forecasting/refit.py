@@ -33,7 +33,7 @@ Fits = dict[str, NDArray[Any]]  # what a model keeps of its fits, with a row for
 
 @dataclass(frozen=True)
 class Origins:
-    """Where forecasts are made, and the fit that each one uses."""
+    """The rows that forecasts are made from, and the fit that each one uses."""
 
     timeline: Timeline
     series: Rows
@@ -57,7 +57,7 @@ class LocalModel(ABC):
     usual_refit = 1
 
     def usable(self, panel: Panel) -> Panel:
-        """As `Forecaster.usable`."""
+        """Keep the channels and rows that the model reads, and refuse a panel that lacks any."""
         panel = TARGETS[self.target].inputs(self, panel)
         self.check(panel)
         return panel
@@ -66,7 +66,7 @@ class LocalModel(ABC):
         """Refuse a panel that lacks what the model needs."""
 
     def direct(self, days: int) -> Self:
-        """As `Forecaster.direct`. Only a model that keeps no fits can share its state."""
+        """Give the model of the next `days` days' sum. It must keep no fits, to share its state."""
         if days > 1:
             raise InputError(f"{self.name} forecasts realized variance one day ahead only.")
         return self
@@ -77,7 +77,7 @@ class LocalModel(ABC):
 
     @abstractmethod
     def fit(self, window: Panel) -> Mapping[str, ArrayLike]:
-        """One fit, to all the rows of a single series."""
+        """Fit the model once, to all the rows of a single series."""
 
     def fit_many(self, timeline: Timeline, series: Rows, count: Rows, latest: State) -> Fits:
         """A fit after `count[k]` rows of `series[k]`, for each k, in ascending order.
@@ -117,7 +117,7 @@ class LocalModel(ABC):
 
 
 class Refit(Wrapper):
-    """`model`, fitted to the last `window` days (None: all of them) every `every` days."""
+    """Refits a local model to its last `window` days (None: all of them) every `every` days."""
 
     kind = "refit"
     has_own_window = True

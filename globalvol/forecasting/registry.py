@@ -66,9 +66,31 @@ Class = TypeVar("Class", bound=type)
 
 
 def register(cls: Class) -> Class:
-    """Let saved models name your own `Forecaster` or `torch.nn.Module` class.
+    """Make a class of your own known, so that models of that class can be loaded.
 
-    A forecaster's `kind` becomes a name for `load`, and its constructor's defaults the options.
+    Loading never imports code by itself. A forecaster's `kind` also becomes a name for `load`, and
+    its constructor's defaults become that name's options.
+
+    Args:
+        cls: A subclass of `Forecaster` or of `torch.nn.Module`.
+
+    Returns:
+        The same class, so that this can be used as a decorator.
+
+    Raises:
+        InputError: A forecaster has no `kind`, or has that of a built-in model.
+
+    Example:
+        >>> import numpy as np
+        >>> @gv.register
+        ... class Steady(gv.Forecaster):
+        ...     kind = name = "steady"
+        ...     def start(self, n_series):
+        ...         return gv.State()
+        ...     def advance(self, state, days, origins):
+        ...         return state, gv.Normal(np.ones(len(origins)))
+        >>> gv.load("steady").forecast("prices.csv").to_frame()["sigma"].tolist()
+        [1.0, 1.0, 1.0]
     """
     if not isinstance(cls, type):
         raise InputError(f"{getattr(cls, '__name__', cls)} is not a class.")
@@ -95,7 +117,7 @@ def model_names() -> list[str]:
 
 
 def _baselines() -> dict[str, _Baseline]:
-    """With the registered models, whose kind is their name."""
+    """List the baselines, and the registered models, whose kind is their name."""
     own = [
         kind for kind, cls in kinds.registered.items() if issubclass(cls, Forecaster | LocalModel)
     ]
@@ -109,10 +131,26 @@ def load(
     refit: int | None = None,
     **options: Any,
 ) -> Forecaster:
-    """A shipped checkpoint, a baseline or a registered model by name; or a model's or run's folder.
+    """Load a model by its name, or from the folder that it was saved in.
 
-    `window` limits it to the last so many days. `refit` is the days between a local model's fits.
-    These and a baseline's own options may also follow the name, as in `har-ols:lags=1+5+21`.
+    Args:
+        model: A shipped checkpoint, a baseline, a registered model, or the folder of a model
+            or of a training run. Options may follow a name, as in `har-ols:lags=1+5+21`.
+        window: Use only the last so many days of each series.
+        refit: The number of days between the fits of a local model.
+        **options: A baseline's own options.
+
+    Returns:
+        A model that is ready to forecast.
+
+    Raises:
+        InputError: There is no such model or option, or the folder is damaged.
+
+    Example:
+        >>> gv.load("universal")
+        <Forecaster universal-v1>
+        >>> gv.load("gjr-t", window=1000, refit=21).window
+        1000
     """
     if isinstance(model, str):
         model, written = split_options(model)

@@ -17,7 +17,7 @@ _ROWS_AT_ONCE = 2_000_000
 
 
 class Rolling(Wrapper):
-    """`model`, started afresh `window` days before each forecast. It costs `window` times more."""
+    """Starts a model afresh `window` days before each forecast, at `window` times the cost."""
 
     kind = "rolling"
     window: int

@@ -43,7 +43,7 @@ class Schedule:
         return 0 if self.window is None else max(fitted_at - self.window, 0)
 
     def timeline(self, past: Panel, seen: Rows) -> Timeline:
-        """`past` holds the last of each series' `seen` rows."""
+        """Place `past`, which holds the last of each series' `seen` rows, on the schedule."""
         return Timeline(past, past.offsets[1:] - seen, self.window, self.refit)
 
     def still_needed(self, past: Panel) -> Panel:

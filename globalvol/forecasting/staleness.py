@@ -49,7 +49,7 @@ def as_of_today(forecast: Forecast, given: Panel, today: int | None) -> Forecast
 
 
 def with_refusals(forecast: Forecast, given: Panel) -> Forecast:
-    """With the reader's reason for each series that it left empty."""
+    """Add the reader's reason for each series that it left empty."""
     refusals = zip(given.names, given.facts.refusal if given.facts else (), strict=False)
     reasons = {(name, int(NO_DAY)): text for name, text in refusals if text}
     return replace(forecast, messages={**forecast.messages, **reasons})

@@ -37,13 +37,20 @@ DEFAULT_SCENARIOS = 1000
 
 @dataclass(frozen=True, eq=False)
 class BookForecast:
-    """Figures are simple profit in percent of gross value, or in money where their name says so.
+    """A book's VaR and ES, and each position's part in the ES.
+
+    Figures are simple profit in percent of gross value, or in money where their name says so.
 
     Attributes:
         book: A row per origin, and another for the stress period.
         positions: For each of those, a row per position. Their ES adds up to the book's.
         warnings: Those raised while forecasting.
         parameters: What the model fitted, by name and then by series.
+
+    Example:
+        >>> risk = gv.forecast_book("prices.csv", {"AAPL": 400_000, "QQQ": -300_000})
+        >>> risk.positions["series"].tolist()
+        ['AAPL', 'QQQ']
     """
 
     book: pd.DataFrame
@@ -70,19 +77,42 @@ def forecast_book(
     seed: int = 0,
     market: Any = None,
 ) -> BookForecast:
-    """VaR and ES of a long and short book, by filtered historical simulation.
-
-    The other arguments are those of `Forecaster.forecast` and `Forecast.to_frame`.
+    """Forecast the VaR and ES of a long and short book, by filtered historical simulation.
 
     Args:
-        positions: A file or frame of `series, value` rows, optionally dated, or a mapping. Shorts
-            are negative.
-        model: It sets each position's volatility: a `Forecaster`, or what `gv.load` takes.
-        stress: The first and last date of a past period, over which the same positions' VaR and ES
-            are added.
-        proxies: The series that stands in for a position whose own is missing, short or stale.
-            Without one, such a position fails the book.
-        scenarios: The past days that set the dependence between positions.
+        panel: The prices, as anything that `gv.read` takes.
+        positions: A file or frame of `series, value` rows, which may be dated, or a mapping
+            from series to value. Values are in one currency, and shorts are negative.
+        model: The model that sets each position's volatility: a `Forecaster`, or anything that
+            `gv.load` takes.
+        levels: The confidence levels of VaR and ES. 99, 0.99 and 0.01 all give `VaR_99` and
+            `ES_99`.
+        horizon: The number of days that the book is held, up to 250.
+        start: Forecast every day from this date on. By default, only the next day is forecast.
+        end: Ignore later rows, as if the forecast were made on this day.
+        stress: The first and last date of a past period. The same positions' VaR and ES over
+            that period are added.
+        proxies: For a position, the series that stands in if its own is missing, short or
+            stale.
+        scenarios: The number of past days that set the dependence between positions.
+        tail: 'left' for a long position's risk, or 'right' for a short's.
+        loss_positive: Whether to write a loss as a positive number, and not as a return.
+        paths: The number of simulated paths, from 100 to a million.
+        seed: The seed of those paths.
+        market: An index that the model may use, as anything that `gv.read` takes; or 'mean'
+            for the average of the panel's own series.
+
+    Returns:
+        The book's figures and each position's, in percent of gross value and in money.
+
+    Raises:
+        InputError: A position cannot be forecast and has no proxy, or the book's risk depends
+            on how a doubtful row is read.
+
+    Example:
+        >>> risk = gv.forecast_book("prices.csv", {"AAPL": 400_000, "QQQ": -300_000})
+        >>> risk.book[["gross", "net"]].to_numpy().tolist()
+        [[700000.0, 100000.0]]
     """
     plan = Horizon(horizon, paths, seed)
     tails = tail_probabilities(levels)

@@ -127,7 +127,7 @@ class History:
         return np.flatnonzero(self._traded[:, columns] @ size >= (QUORUM - 1e-9) * size.sum())
 
     def returns(self, days: Rows, columns: Rows) -> Floats:
-        """(days - 1, columns): the log return from each of `days` to the next."""
+        """Sum each series' log returns from each of `days` to the next, as (days - 1, columns)."""
         return np.diff(self._returns[self._ends[np.ix_(days, columns)]], axis=0)
 
     def has_spike(self, days: Rows, columns: Rows) -> NDArray[np.bool_]:
@@ -140,7 +140,7 @@ class History:
         return days[(ages >= WARM_UP).all(axis=1)][-self.scenarios - 1 :]
 
     def residuals(self, window: Rows, columns: Rows) -> Floats:
-        """(scenarios, columns), from each book day to the next, with mean zero."""
+        """Sum the residuals from each book day to the next, centred, as (scenarios, columns)."""
         ends = self._ends[np.ix_(window, columns)]
         residuals, traded = np.diff(self._residuals[ends], axis=0), np.diff(ends, axis=0) > 0
         # A small position that was closed on some book days must not look calmer for it.

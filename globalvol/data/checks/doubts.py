@@ -77,7 +77,7 @@ CAUSES = {
 
 
 def judged(panel: Panel, has_filler: bool = True, real_through: Any = None) -> Panel:
-    """The panel without its filler, and with its doubts in place of its facts.
+    """Drop a panel's filler, and find its doubts, which take the place of its facts.
 
     A realized variance is measured within its own day, so it has no filler, and no gap spoils it.
     A panel that has been judged is left as it is.
@@ -90,7 +90,7 @@ def judged(panel: Panel, has_filler: bool = True, real_through: Any = None) -> P
 
 
 def find_doubts(panel: Panel) -> Doubts:
-    """Of a panel without filler. A row has one cause at most."""
+    """Find the doubtful rows of a panel that has no filler."""
     returns = panel.channel(RETURN)
     steps = np.diff(panel.days, prepend=panel.days[:1])
     steps[panel.offsets[:-1][panel.lengths > 0]] = 0
@@ -157,7 +157,7 @@ def rows_of(panel: Panel, doubts: Doubts) -> Rows:
 
 
 def _not_daily(panel: Panel, rows: Rows) -> Rows:
-    """Of the rows that lie a week or more from the last, those where most of the last five do."""
+    """Keep those of the rows a week or more apart where most of the last five rows are too."""
     earlier = np.minimum(rows - panel.offsets[panel.series_at(rows)], 5)
     alike = np.arange(1, len(rows) + 1) - np.searchsorted(rows, rows - earlier, "right")
     return rows[2 * alike > np.maximum(earlier, 2)]
@@ -204,14 +204,14 @@ class _Moves:
         return np.sign(self.given) * np.where(np.abs(left) < 4 * self.typical, left, self.typical)
 
     def is_certain_slip(self) -> NDArray[np.bool_]:
-        """No market falls by 99% to within an ordinary day's move, out of calm and untraded."""
+        """Mark moves of 100 or 1,000 times that are exact, out of calm, and were not traded."""
         last = np.abs(self._returns[self._before[:, 0]]) * self._own[:, 0]
         calm = (last < _LARGE) | near_unit(last)
         exact = np.abs(less_unit(self.given)) < np.clip(6 * self.typical, 5, _LARGE)
         return exact & calm & ~self._traded_through
 
     def is_split(self) -> NDArray[np.bool_]:
-        """A split comes out of calm and leaves the day's range ordinary. A crash seldom does."""
+        """Mark possible splits: they come out of calm, and leave the day's range ordinary."""
         falls, ranged = self.given < 0, self._range > 0  # a bar of one price says nothing
         wide = (self._range > 2.2 * self._typical_range) & (self._range > 0.1 * self.size)
         usual = (falls & self._near((1.5,), 3.5)) | self._near((2, 3, 4), 4)
@@ -224,7 +224,7 @@ class _Moves:
         return (suspect | (self.size > ENORMOUS)) & ~self._traded_through
 
     def is_bad_tick(self) -> NDArray[np.bool_]:
-        """Out of a calm market and back at once, with no trading on the way."""
+        """Mark moves out of a calm market and back at once, with no trading on the way."""
         back = self._returns[self._next]
         recent = np.maximum(self.typical, (self._past * self._own)[:, :3].clip(max=_LARGE).mean(1))
         undone = np.abs(self.given + back) < np.minimum(4 * self.typical, 0.2 * self.size)

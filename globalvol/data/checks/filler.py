@@ -37,7 +37,7 @@ def find_filler(panel: Panel) -> dict[str, Rows]:
 
 
 def without_filler(panel: Panel, real_through: NDArray[np.int32] | None = None) -> Panel:
-    """`real_through` gives each series a date up to which its rows are taken as real."""
+    """Drop the filler, but for each series' rows up to its date in `real_through`."""
     rows, first = [], 0
     for chunk in panel.chunks(2**18):
         rows += [first + found for found in find_filler(chunk).values()]

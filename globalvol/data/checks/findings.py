@@ -57,7 +57,7 @@ CHECKS = {
 
 @dataclass
 class Finding:
-    """One check's cases."""
+    """The cases that one check found."""
 
     check: str
     series: NDArray[np.object_]
@@ -82,7 +82,7 @@ class Finding:
 
 
 def merged(findings: Iterable[Finding]) -> list[Finding]:
-    """One finding for each check that has cases, the gravest first."""
+    """Merge findings into one for each check that has cases, the gravest first."""
     by_check = defaultdict(list)
     for finding in findings:
         if len(finding.days):

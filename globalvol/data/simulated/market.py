@@ -66,7 +66,7 @@ def simulate_market(
 def roster(
     n_series: int, n_unseen: int, seed: int
 ) -> tuple[tuple[str, ...], NDArray[np.object_], list[np.random.Generator]]:
-    """Each series' name, role and own random numbers, so that smaller markets are nested."""
+    """Give each series a name, a role and its own random numbers, so that markets are nested."""
     keys = [(_TRAIN, i) for i in range(n_series)] + [(_UNSEEN, i) for i in range(n_unseen)]
     names = tuple(f"SIM-{'U' if role == _UNSEEN else ''}{i + 1:05d}" for role, i in keys)
     roles = np.array(["train"] * n_series + ["unseen"] * n_unseen, object)

@@ -25,7 +25,7 @@ def generator(seed: int, name: str, origin: int) -> np.random.Generator:
 
 
 class Design:
-    """`paths` weighted paths of `days` days. An odd number is rounded up."""
+    """The weights and random numbers of `paths` paths. An odd number is rounded up."""
 
     def __init__(self, days: int, paths: int) -> None:
         pairs = (paths + 1) // 2

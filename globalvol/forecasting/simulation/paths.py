@@ -97,7 +97,10 @@ def _size(state: State) -> int:
 
 
 def walk(launch: Launch, days: int, paths: int, draw: Callable[[Distribution], Floats]) -> Walk:
-    """`draw` is called once a day, with a distribution whose rows are (series, paths), flat."""
+    """Run the model forward for `days` days on each of `paths` paths.
+
+    `draw` is called once a day, with a distribution whose rows are (series, paths), flat.
+    """
     recent = launch.recent
     copies = np.repeat(np.arange(len(recent)), paths)
     state, distribution = launch.state.take(copies), launch.first_day.take(copies)
@@ -133,7 +136,7 @@ def _bound(launch: Launch) -> Floats:
 
 
 def _coming_days(launch: Launch, days: int) -> NDArray[np.int32]:
-    """(days, series): weekdays, or every day for a series that has been trading at weekends."""
+    """Date the simulated days, as (days, series): weekdays, or all days in a seven-day market."""
     recent = launch.recent
     weekday = (recent.days + 3) % 7
     saturdays, sundays = (np.add.reduceat(1 * (weekday == d), recent.offsets[:-1]) for d in (5, 6))

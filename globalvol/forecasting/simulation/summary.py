@@ -69,7 +69,7 @@ class Simulated(Distribution):
 
 @dataclass(frozen=True, eq=False)
 class SimulatedWithDensity(Simulated):
-    """At the outcome, the density is the mean over paths of their last day's density.
+    """A simulated sum whose density at the outcome is the paths' mean last-day density.
 
     The paths are gone afterwards, so at any other point it is the slope of `cdf`.
     """

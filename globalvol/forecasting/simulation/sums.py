@@ -38,7 +38,7 @@ def simulate_sums(
     horizon: Horizon,
     step: Callable[[float], object],
 ) -> tuple[State, Simulated]:
-    """As `advance`, for sums. `state` has already seen the first `fed` rows of each series."""
+    """Simulate the sum after each origin. `state` has seen each series' first `fed` rows."""
     design = Design(horizon.days, horizon.paths)
     everyone = np.arange(len(panel))
     first_origin = np.searchsorted(origins, panel.offsets)

@@ -49,7 +49,7 @@ def changes_of_close(held: Memory, days: Panel) -> Floats:
 
 
 def restated(held: Memory, change: Floats) -> Memory:
-    """With each series' last close moved by `change`, and the doubts about that row dropped."""
+    """Move each series' last close by `change`, and drop the doubts about that row."""
     recent, series = held.recent, np.flatnonzero(change)
     rows = recent.offsets[series + 1] - 1
     channels = {name: values.copy() for name, values in recent.channels.items()}

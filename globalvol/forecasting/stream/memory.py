@@ -55,7 +55,7 @@ class Memory:
         )
 
     def beside(self, other: Memory) -> Memory:
-        """These series, and then the other's. A series that both have keeps the other's doubts."""
+        """Append another memory's series. A series that both have keeps the other's doubts."""
         names = set(other.recent.names)
         kept = np.array([name not in names for name in self.doubts.series], np.bool_)
         return Memory(

@@ -36,15 +36,18 @@ _CONFIG, _ARRAYS, _MODEL = "stream.json", "state.safetensors", "model"
 
 
 class Stream:
-    """A model and what it remembers. Its forecasts equal those of a rerun on all rows so far.
+    """A model and what it remembers of each series, so that a new day costs one step.
 
-        stream = gv.Stream("universal")
-        stream.update("history.parquet")
-        stream.update(today).to_frame()
-        stream.save("state")
+    Its forecasts equal those of a rerun on all the rows so far.
 
     Args:
         model: A `Forecaster`, or anything that `gv.load` takes.
+
+    Example:
+        >>> stream = gv.Stream("ewma")
+        >>> forecast = stream.update("prices.csv")
+        >>> stream.names
+        ('AAPL', 'MSFT', 'QQQ')
     """
 
     def __init__(self, model: Forecaster | str | os.PathLike[str] = "universal") -> None:
@@ -77,14 +80,33 @@ class Stream:
     ) -> Forecast:
         """Feed new rows of any series, known or not, and forecast those series.
 
-        An update that repeats or skips a day is refused, and a refused update changes nothing.
-        The other arguments are those of `Forecaster.forecast`.
-
         Args:
+            days: The new rows, as anything that `gv.read` takes. Give returns, or each series'
+                previous close together with its new ones.
+            horizon: The number of days summed, up to 250. Returns are simulated beyond one day,
+                and a realized variance is forecast directly.
+            paths: The number of simulated paths, from 100 to a million.
+            seed: The seed of those paths. A series' paths do not depend on the other series.
+            market: An index that the model may use, as anything that `gv.read` takes; or 'mean'
+                for the average of the panel's own series.
             restate: What it means if the previous close that is sent differs from the one held.
                 True: that close was corrected, so its day's return changes. False: all earlier
                 prices were adjusted, as for a split, so no return changes. With None, the update
                 is refused if the two would give forecasts over 10% apart.
+
+        Returns:
+            A forecast from the last row of each series in `days`.
+
+        Raises:
+            InputError: The update repeats or skips a day, or its previous close is in doubt. The
+                stream is then unchanged.
+
+        Example:
+            >>> stream = gv.Stream("ewma")
+            >>> panel = gv.read("prices.csv")
+            >>> before = stream.update(panel.between(end="2023-12-28"))
+            >>> stream.update(panel.between(start="2023-12-29"))
+            <Forecast by ewma: 3 rows, horizon 1>
         """
         plan = Horizon(horizon, paths, seed)
         given = as_panel(days, market)
@@ -125,7 +147,7 @@ class Stream:
     def _reconciled(
         self, held: Memory, days: Panel, plan: Horizon, restate: bool | None
     ) -> tuple[Memory, Forecast]:
-        """`_advanced`, once the closes that the update starts from agree with those held."""
+        """Advance the memory, once the closes that the update starts from agree with those held."""
         change = changes_of_close(held, days) * (restate is not False)
         if not change.any():
             return self._advanced(held, days, plan)
@@ -203,7 +225,18 @@ class Stream:
         return context
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the model and the state as data, for `Stream.load`."""
+        """Write the model and its state to a folder, as data.
+
+        Args:
+            folder: A new folder, or one that holds an earlier stream.
+
+        Raises:
+            InputError: The folder holds something other than a stream.
+
+        Example:
+            >>> stream = gv.Stream("ewma")
+            >>> stream.save("state")
+        """
         values, arrays = stream_memory.to_saved(self._memory, self._context)
         with writing(folder, "stream", {_CONFIG, _ARRAYS, _MODEL}) as draft:
             self.model.save(draft / _MODEL)
@@ -213,7 +246,22 @@ class Stream:
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Stream:
-        """The stream that `save` wrote, ready for its next `update`."""
+        """Open a saved stream.
+
+        Args:
+            folder: The folder that `save` wrote.
+
+        Returns:
+            The stream, ready for its next `update`.
+
+        Raises:
+            InputError: The folder is damaged, or was written by a later version.
+
+        Example:
+            >>> gv.Stream("ewma").save("state")
+            >>> gv.Stream.load("state")
+            <Stream of ewma: 0 series>
+        """
         folder = Path(folder).expanduser()
         if not any((folder / name).exists() for name in (_CONFIG, _ARRAYS)):
             raise InputError(f"There is no saved stream at {folder}.")

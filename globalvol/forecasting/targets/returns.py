@@ -103,7 +103,7 @@ def _status(panel: Panel, origins: Rows, short: NDArray[np.bool_]) -> NDArray[np
 def _implausible(
     panel: Panel, origins: NDArray[np.int64], distribution: Distribution, days: int
 ) -> NDArray[np.bool_]:
-    """Where a forecast of `days` days has no finite 99% VaR, or one far from the recent moves.
+    """Mark forecasts of `days` days whose 99% VaR is not finite, or is far from recent moves.
 
     The VaR is judged and not sigma, which says little of a t with two degrees of freedom.
     """

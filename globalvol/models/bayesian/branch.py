@@ -83,6 +83,6 @@ class Branch(Forecaster):
 
 
 def _spread_over_variances(posterior: Posterior) -> NDArray[np.int64]:
-    """One group of particles, at even quantiles of the next day's variance."""
+    """Pick one group of particles, at even quantiles of the next day's variance."""
     order = np.argsort(posterior.particles.memory[lanes.VARIANCE], kind="stable")
     return order[systematic(posterior.weights[order], lanes.WIDTH, 0.5)]

@@ -44,7 +44,30 @@ _REMEDY = "Correct the column or, if it is right, give the model the option trus
 
 
 class Bayesian(Forecaster):
-    """`priors` replace those of `hybrids.PRIORS`, and are written as 'omega=gamma(1, 5)'."""
+    """A GARCH, RECH, RealGARCH or RealRECH with a posterior for each series.
+
+    `gv.load` gives one by name, and takes the arguments after `family` as its options.
+
+    Args:
+        process: `garch`, `rech`, `realgarch` or `realrech`.
+        family: The errors' distribution: `normal` or `t`.
+        particles: The number of particles that stand for the posterior.
+        moves: The number of Metropolis moves after each resampling.
+        ess: The share of the particles that the effective sample size may fall to before they
+            are resampled.
+        seed: The seed of the sampler.
+        first_fit: The number of days that the first fit is made on.
+        refit: The number of days between fits from the prior. Each day in between updates the
+            posterior.
+        window: Fit to the last so many days. By default, to all of them.
+        priors: Priors that replace the usual ones, each written as 'omega=gamma(1, 5)'.
+        trust_rv: Whether to use a realized variance that looks misdated, filled in or
+            rescaled.
+
+    Example:
+        >>> gv.load("realrech-t", particles=500).family
+        't'
+    """
 
     kind = "bayesian"
     has_own_window = True
@@ -83,13 +106,43 @@ class Bayesian(Forecaster):
         return super().usable(panel)
 
     def posterior(self, data: Any, *, joint: bool = True) -> Posterior:
-        """One fit to all the days of one series. Unless `joint`, to its returns alone."""
+        """Fit the model once, to all the days of one series.
+
+        Args:
+            data: One series, as anything that `gv.read` takes.
+            joint: Whether the likelihood includes the realized variances, or only the returns.
+
+        Returns:
+            The posterior of its parameters, for percent returns.
+
+        Example:
+            >>> model = gv.load("bayes-garch", particles=200)
+            >>> one = gv.read("prices.csv", series="QQQ").tail(250)
+            >>> model.posterior(one)
+            <Posterior of garch: 250 days, 200 particles>
+        """
         return fit_checked(self.hybrid, self.sampler, self.seed, self._one_series(data), joint)
 
     def marginal_likelihood(
         self, data: Any, *, runs: int = 6, joint: bool = True
     ) -> tuple[float, float]:
-        """The mean of its logarithm over fits from different seeds, and the standard error."""
+        """Estimate the log marginal likelihood of one series, by which models are compared.
+
+        Args:
+            data: One series, as anything that `gv.read` takes.
+            runs: The number of fits, each from another seed.
+            joint: Whether the likelihood includes the realized variances, or only the returns.
+
+        Returns:
+            The mean of the estimates, for percent returns, and its standard error.
+
+        Example:
+            >>> model = gv.load("bayes-garch", particles=200)
+            >>> one = gv.read("prices.csv", series="QQQ").tail(250)
+            >>> estimate, error = model.marginal_likelihood(one, runs=2)
+            >>> estimate < 0 < error
+            True
+        """
         check_range("runs", runs, 2, 1000, whole=True)
         window = self._one_series(data)
         logs = [
@@ -149,7 +202,7 @@ class Bayesian(Forecaster):
         return State(arrays, self.schedule.still_needed(past)), Mixture(*components, status=status)
 
     def _tracker(self, state: State, series: int, seen: int) -> Tracker:
-        """One series as `state` left it. Its history runs to its row number `seen`."""
+        """Rebuild one series' tracker as `state` left it. Its history runs to its row `seen`."""
         assert state.history is not None
         kept = {name: values[series] for name, values in state.arrays.items()}
         rows = state.history.take([series])
@@ -166,7 +219,7 @@ class Bayesian(Forecaster):
         return components
 
     def _posteriors(self, state: State) -> list[Posterior | None]:
-        """Each series', or None where it has no fit."""
+        """Rebuild each series' posterior, or give None where it has no fit."""
         seen = state.arrays["count"]
         return [self._tracker(state, i, n).posterior if n else None for i, n in enumerate(seen)]
 

@@ -77,7 +77,7 @@ _INPUT_POWERS = {"omega": 2, "return": 1, "variance": 2, "rv": 2}
 
 
 class Hybrid:
-    """One of the four, with its errors and priors."""
+    """One of the four models, with its error distribution and its priors."""
 
     def __init__(self, process: str, family: str, priors: Sequence[str] = ()) -> None:
         check_choice("process", process, PRIORS)

@@ -37,7 +37,7 @@ class Mixture(Distribution):
         return special.logsumexp(self._log_densities(x), axis=1, b=self.weights)
 
     def quantile(self, p: float) -> Floats:
-        """By Newton's method, which cannot stray because the left half of the cdf is convex."""
+        """Find it by Newton's method, which cannot stray: the left half of the cdf is convex."""
         if p > 0.5:
             return -self.quantile(1 - p)
         x = self.sigma() * special.ndtri(p)

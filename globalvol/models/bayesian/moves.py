@@ -25,7 +25,7 @@ _FREEDOM = 10  # of the t, whose tails must cover those of parameters sampled in
 
 
 class Proposal:
-    """Each half of the particles moves in the shape of the other half.
+    """A Metropolis proposal, in which each half of the particles has the other's shape.
 
     A shape fitted to the particles that it moves pulls them together, and biases the evidence.
     """

@@ -23,6 +23,18 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False, repr=False)
 class Posterior:
+    """The posterior of one series' parameters, as weighted particles.
+
+    A Bayesian model's method `posterior` gives one.
+
+    Example:
+        >>> model = gv.load("bayes-garch", particles=200)
+        >>> one = gv.read("prices.csv", series="QQQ").tail(250)
+        >>> posterior = model.posterior(one)
+        >>> len(posterior.draws())
+        200
+    """
+
     hybrid: Hybrid
     sampler: Sampler
     seed: int
@@ -45,14 +57,14 @@ class Posterior:
         rv: NDArray[np.float32],
         joint: bool = True,
     ) -> Posterior:
-        """From the prior."""
+        """Fit the posterior to these days, starting from the prior."""
         drawn = sampler.from_prior(hybrid.priors, np.random.default_rng([seed, 0]))
         posterior = cls(hybrid, sampler, seed, units, returns, rv, drawn, joint)
         posterior._absorb(posterior._score(0, drawn.free), first_new=0)
         return posterior
 
     def take_day(self, day_return: float, rv: float) -> None:
-        """Both in `units`."""
+        """Update the posterior with one more day, whose two values are in `units`."""
         self.returns = np.append(self.returns, np.float32(day_return))
         self.rv = np.append(self.rv, np.float32(rv))
         new = self.candidates.run(
@@ -117,20 +129,56 @@ class Posterior:
         }
 
     def draws(self) -> pd.DataFrame:
-        """The particles resampled to equal weight, with a column for each parameter."""
+        """Resample the particles into draws of equal weight.
+
+        Returns:
+            A pandas frame with a row for each draw and a column for each parameter, for percent
+            returns.
+
+        Example:
+            >>> model = gv.load("bayes-garch", particles=200)
+            >>> one = gv.read("prices.csv", series="QQQ").tail(250)
+            >>> posterior = model.posterior(one)
+            >>> list(posterior.draws())
+            ['omega', 'alpha', 'beta']
+        """
         import pandas as pd
 
         chosen = systematic(self.weights, self.sampler.particles, 0.5)
         return pd.DataFrame({name: values[chosen] for name, values in self.values().items()})
 
     def summary(self) -> pd.DataFrame:
-        """Each parameter's mean, standard deviation and central 95% interval."""
+        """Summarize each parameter's posterior.
+
+        Returns:
+            A pandas frame with a row for each parameter: its mean, standard deviation and central
+            95% interval, for percent returns.
+
+        Example:
+            >>> model = gv.load("bayes-garch", particles=200)
+            >>> one = gv.read("prices.csv", series="QQQ").tail(250)
+            >>> posterior = model.posterior(one)
+            >>> list(posterior.summary())
+            ['mean', 'sd', '2.5%', '97.5%']
+        """
         draws = self.draws()
         table = draws.quantile([0.025, 0.975]).T.set_axis(["2.5%", "97.5%"], axis=1)
         return table.assign(mean=draws.mean(), sd=draws.std())[["mean", "sd", "2.5%", "97.5%"]]
 
     def stages(self) -> pd.DataFrame:
-        """A row for each resampling: the days seen, and the fields of `Stage`."""
+        """List the sampler's resamplings, to judge how well the particles mixed.
+
+        Returns:
+            A pandas frame with a row for each: the days seen, the temperature, and the shares of
+            the particles that were effective, that moved and that were distinct afterwards.
+
+        Example:
+            >>> model = gv.load("bayes-garch", particles=200)
+            >>> one = gv.read("prices.csv", series="QQQ").tail(250)
+            >>> posterior = model.posterior(one)
+            >>> int(posterior.stages()["days"].max())
+            250
+        """
         import pandas as pd
 
         rows = [(days, *stage) for days, stage in self.log]

@@ -25,7 +25,7 @@ class Prior:
 
     @classmethod
     def parse(cls, text: str) -> Prior:
-        """'gamma(1, 5)', or 'gamma/1/5' where commas and brackets would need quoting."""
+        """Read a prior written as 'gamma(1, 5)', or as 'gamma/1/5', which needs no quotes."""
         family, *numbers = re.split(r"[\s(),/]+", text.lower().strip(" )"))
         try:
             a, b = map(float, numbers)

@@ -87,7 +87,10 @@ class Sampler:
         priors: Sequence[Prior],
         random: np.random.Generator,
     ) -> tuple[Particles, list[Stage]]:
-        """`scores` are those of `particles`, and `score` gives them at any other coordinates."""
+        """Bring new days into the particles, by tempering, resampling and moving them.
+
+        `scores` are those of `particles`, and `score` gives them at any other coordinates.
+        """
         free, log_weights, stride = particles.free, particles.log_weights, particles.stride
         evidence, temperature = particles.log_evidence, 0.0
         stages: list[Stage] = []

@@ -55,7 +55,7 @@ def fit_checked(
 
 
 def warn_of_disagreement(model: str, errors: Mapping[str, float]) -> None:
-    """`errors` are the standard errors of each series' log marginal likelihood."""
+    """Warn of series whose log marginal likelihood has a large standard error, in `errors`."""
     if wide := {series: error for series, error in errors.items() if error > _DISAGREEMENT}:
         warn(
             f"Runs of {model} disagree on {', '.join(wide)}: the log marginal likelihood has a "
@@ -76,7 +76,10 @@ def _warn_of_collapse(posterior: Posterior, first_stage: int, series: str, day: 
 
 
 class Tracker:
-    """`rows` are the series' latest, up to its row number `seen`. `kept` is its state."""
+    """Keeps one series' posterior up to date through its scheduled fits.
+
+    `rows` are the series' latest, up to its row number `seen`. `kept` is its state.
+    """
 
     def __init__(
         self,

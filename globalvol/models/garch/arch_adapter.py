@@ -37,12 +37,22 @@ def from_arch(
     window: int | None = None,
     refit: int = 1,
 ) -> Forecaster:
-    """A zero-mean `arch` model, fitted to the last `window` days every `refit` days.
+    """Make a forecaster of any zero-mean model of the `arch` package.
 
-        from arch.univariate import APARCH, GeneralizedError
-        gv.from_arch(APARCH(1, 1, 1), GeneralizedError(), refit=21).forecast(panel)
+    Args:
+        volatility: One of `arch`'s volatility processes.
+        distribution: One of `arch`'s error distributions. By default, the Normal.
+        window: Fit to the last so many days. By default, to all of them.
+        refit: The number of days between fits.
 
-    The errors are Normal unless given.
+    Returns:
+        A model that is fitted to each series' percent log returns by `arch` itself.
+
+    Example:
+        >>> from arch.univariate import APARCH, GeneralizedError
+        >>> model = gv.from_arch(APARCH(1, 1, 1), GeneralizedError(), refit=21)
+        >>> len(model.forecast(gv.read("prices.csv", series="QQQ")))
+        1
     """
     return Refit(ArchModel(volatility, distribution or univariate.Normal()), window, refit)
 

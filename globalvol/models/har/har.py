@@ -37,7 +37,9 @@ class Estimates(NamedTuple):
 
 
 class Har(Regression):
-    """`lags` are the days in each average. `quarticity` and `downside` name columns.
+    """A regression of realized variance on its own averages over several spans of days.
+
+    `lags` are the days in each average. `quarticity` and `downside` name columns.
 
     WLS weighs a day by one over its variance in levels, and over its volatility in logs. A pooled
     fit takes every series' examples that are complete before the date of the fit, on which another

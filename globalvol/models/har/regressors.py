@@ -50,7 +50,10 @@ def require(regressors: Sequence[str], panel: Panel, user: str) -> None:
 
 
 def regressor_columns(regressors: Sequence[str], panel: Panel, logs: bool) -> dict[str, Floats]:
-    """`return`, `market` and `weekday` are groups of columns. Any other is taken as it stands."""
+    """Build the columns that the names stand for.
+
+    `return`, `market` and `weekday` are groups of columns. Any other is taken as it stands.
+    """
     columns: dict[str, Floats] = {}
     for name in regressors:
         if name == RETURN:

@@ -33,7 +33,7 @@ def as_garch(variance: Floats, decay: float = DECAY) -> dict[str, NDArray[Any]]:
 def ewma_variance(
     returns: NDArray[np.float32], begin: Rows, end: Rows, decay: float = DECAY
 ) -> Floats:
-    """Of each span of returns alone."""
+    """Compute the EWMA variance of each span of returns, from that span alone."""
     total = filtered(returns, begin, end, as_garch(np.zeros(len(begin)), decay))
     return _mean(total, end - begin, decay)
 

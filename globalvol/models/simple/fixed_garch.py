@@ -30,7 +30,7 @@ def filtered(
 def distribution_of(
     family: str, variance: Floats, shape: Floats, status: NDArray[np.uint8] | None = None
 ) -> Distribution:
-    """`shape` has a column for each of `SHAPES[family]`."""
+    """Build the next return's distribution. `shape` has the columns of `SHAPES[family]`."""
     if family == "normal":
         return Normal(np.sqrt(variance), status=status)
     if family == "t":
@@ -39,7 +39,7 @@ def distribution_of(
 
 
 class FixedGarch(Forecaster):
-    """Each series' parameters are in the state, which a fitted model's `branch` supplies.
+    """A GARCH whose parameters are in the state, as a fitted model's `branch` supplies them.
 
     `dynamics`  omega, alpha, gamma and beta, as in `arch`
     `in_logs`   whether they are EGARCH's, and not GJR's
