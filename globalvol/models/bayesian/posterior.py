@@ -140,7 +140,7 @@ class Posterior:
             >>> one = gv.read("prices.csv", series="QQQ").tail(250)
             >>> posterior = model.posterior(one)
             >>> list(posterior.draws())
-            ['omega', 'alpha', 'beta']
+            ['alpha', 'beta', 'omega']
         """
         import pandas as pd
 
