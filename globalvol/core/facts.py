@@ -19,7 +19,7 @@ class SeriesFacts(NamedTuple):
     last_close: NDArray[np.float64]
     unadjusted: NDArray[np.bool_]  # nothing says that the prices allow for splits
     maybe_simple: NDArray[np.bool_]  # nothing says that the returns are log returns
-    file_end: NDArray[np.int32]  # the last date of the file's series that were not read, or NO_DAY
+    file_end: NDArray[np.int32]  # the file's last date, if it goes on without the series, or NO_DAY
     refusal: NDArray[np.object_]  # why the series was left empty, if it was
 
     @classmethod

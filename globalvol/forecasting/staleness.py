@@ -1,10 +1,12 @@
 """A live forecast is for tomorrow only if its series' last real row is recent."""
 
+import datetime
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from globalvol.core.dates import NO_DAY, iso
+from globalvol.core.dates import NO_DAY, iso, to_day
 from globalvol.core.errors import option
 from globalvol.core.panel import Panel
 from globalvol.core.status import Status
@@ -20,8 +22,7 @@ def as_of_today(forecast: Forecast, given: Panel, today: int | None) -> Forecast
     `given` has its filler still. Without `today`, that is the last real date of any series.
     """
     if today is None:
-        others = given.facts.file_end.max(initial=NO_DAY) if given.facts else NO_DAY
-        today = max(int(forecast.origin.max(initial=NO_DAY)), int(others))
+        today = _last_date(forecast.origin, given)
     status, messages = forecast.status.copy(), dict(forecast.messages)
     last_days = given.last_days()[forecast.series]
     for row in np.flatnonzero(forecast.origin < np.maximum(last_days, today - HOLIDAY)):
@@ -46,6 +47,13 @@ def as_of_today(forecast: Forecast, given: Panel, today: int | None) -> Forecast
                 f"{name} has its last real row on {iso(origin)}{repeats}. The figure is as of then."
             )
     return replace(forecast, status=status, messages=messages).blanked()
+
+
+def _last_date(origins: NDArray[np.int32], given: Panel) -> int:
+    """Find the date that the data has reached. Filler does not count, nor does a mistyped year."""
+    past = origins[origins <= to_day(datetime.date.today()) + 1]
+    file_end = given.facts.file_end.max(initial=NO_DAY) if given.facts else NO_DAY
+    return int(max(past.max(initial=NO_DAY + HOLIDAY), file_end))
 
 
 def with_refusals(forecast: Forecast, given: Panel) -> Forecast:

@@ -23,8 +23,27 @@ _UNITS = 100 * np.log([100, 1000])  # pence for pounds, and dong or fils for tho
 ENORMOUS = 150.0  # percent log return: a price multiplied or divided by 4.5
 _LARGE = 15.0  # percent: no smaller return is taken for a split or a bad tick
 LOG_IS_SIMPLE = 8.0  # percent: below this, the two kinds of return differ by under 4%
-_RARE_SPLITS = (1.25, 4 / 3, 2.5)  # these are as often real falls, so the range must agree
-_RATIOS = (*_RARE_SPLITS, 1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000)
+_WHOLE_SPLITS = (2, 2.5, 3, 4)
+_RARE_SPLITS = (1.25, 4 / 3)  # these are as often real falls, so the range must agree
+_RATIOS = (
+    *_RARE_SPLITS,
+    1.5,
+    *_WHOLE_SPLITS,
+    5,
+    6,
+    7,
+    8,
+    10,
+    12,
+    15,
+    20,
+    25,
+    30,
+    40,
+    50,
+    100,
+    1000,
+)
 _WEEKLY = 5  # calendar days between rows
 
 Floats = NDArray[Any]
@@ -195,8 +214,10 @@ class _Moves:
 
     def _near(self, ratios: tuple[float, ...], spread: float) -> NDArray[np.bool_]:
         """Whether taking out one of the ratios leaves an ordinary return."""
-        left = np.abs(self.size[:, None] - 100 * np.log(ratios)).min(axis=1)
-        return left < np.clip(spread * self.typical, 1, 1.7 * spread)
+        return self._left(ratios) < np.clip(spread * self.typical, 1, 1.7 * spread)
+
+    def _left(self, ratios: tuple[float, ...]) -> Floats:
+        return np.abs(self.size[:, None] - 100 * np.log(ratios)).min(axis=1)
 
     def less_ratio(self) -> Floats:
         """The return without the nearest ratio, or a typical one if no ratio is near."""
@@ -208,19 +229,22 @@ class _Moves:
         last = np.abs(self._returns[self._before[:, 0]]) * self._own[:, 0]
         calm = (last < _LARGE) | near_unit(last)
         exact = np.abs(less_unit(self.given)) < np.clip(6 * self.typical, 5, _LARGE)
-        return exact & calm & ~self._traded_through
+        return exact & calm & ~(self._range > np.maximum(4 * self._typical_range, 10))
 
     def is_split(self) -> NDArray[np.bool_]:
         """Mark possible splits: they come out of calm, and leave the day's range ordinary."""
         falls, ranged = self.given < 0, self._range > 0  # a bar of one price says nothing
-        wide = (self._range > 2.2 * self._typical_range) & (self._range > 0.1 * self.size)
-        usual = (falls & self._near((1.5,), 3.5)) | self._near((2, 3, 4), 4)
+        # The calmer the series, the less likely a crash, and the more room a split's day is given.
+        unheard_of = self.size > np.maximum(30 * self.typical, 55)
+        wide = self._range > np.maximum(2.2 * self._typical_range, 0.1 * self.size)
+        wide &= ~unheard_of | (self._range > 0.15 * self.size)
+        usual = (falls & self._near((1.5,), 3.5)) | self._near(_WHOLE_SPLITS, 4)
+        usual |= unheard_of & (self._left(_WHOLE_SPLITS) < 8.5)
         rare = ranged & (self._range < 1.5 * self._typical_range) & falls
-        rare &= self._near(_RARE_SPLITS, 2) | (self.size > 33)
-        suspect = (usual & ~wide & (self.size > 12 * self.typical)) | (
-            rare & (self.size > 15 * self.typical)
-        )
-        suspect &= self.size > 2.2 * self._past.max(axis=1, initial=0, where=self._own)
+        rare &= (self._near(_RARE_SPLITS, 2) | (self.size > 33)) & (self.size > 15 * self.typical)
+        suspect = (usual & ~wide & (self.size > 12 * self.typical)) | rare
+        in_turmoil = self.size < 2.2 * (self._past * self._own)[:, :5].max(axis=1)
+        suspect &= unheard_of | ~in_turmoil
         return (suspect | (self.size > ENORMOUS)) & ~self._traded_through
 
     def is_bad_tick(self) -> NDArray[np.bool_]:

@@ -3,8 +3,10 @@
 Filler is not data. It is left out, so that the next return spans it as it does a holiday.
 """
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from globalvol.core.dates import weekday
 from globalvol.core.panel import RANGE, RETURN, Panel, Rows, span_rows
@@ -14,6 +16,8 @@ STALE_RUN = 5  # unchanged closes that are filler in any series
 _SHORT_RUN, _SELDOM = 3, 3  # so many are, if at most so many of the LOOKBACK rows before were
 _REPEATS = 5  # of one return
 _PRICE_LIMIT = 4.5  # percent: a larger return may repeat, on a run of limit days
+_ACCRUAL = 0.05  # percent: a smaller return may repeat, as interest
+_FIRST_MOVE = 10.0  # percent: a larger one after a filled start comes from a placeholder
 _FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
 
 
@@ -104,18 +108,41 @@ def _halted(panel: Panel, idle: Rows, closed: NDArray[np.bool_], still: Rows) ->
     usual = np.setdiff1d(still, idle[closed], assume_unique=True) if closed.any() else still
     has_history = first - LOOKBACK >= panel.offsets[panel.series_at(first)]
     before = np.searchsorted(usual, first) - np.searchsorted(usual, first - LOOKBACK)
-    long = working >= np.where(has_history & (before <= _SELDOM), _SHORT_RUN, STALE_RUN)
-    return idle[np.repeat(long, lengths) & ~closed]
+    # A short run is filler where there are seldom any, or nearly only those, as in weekly closes.
+    telling = has_history & ((before <= _SELDOM) | (before >= 0.75 * LOOKBACK))
+    long = working >= np.where(telling, _SHORT_RUN, STALE_RUN)
+    listed = (first + lengths)[long & (first == panel.offsets[panel.series_at(first)])]
+    listed = listed[~np.isin(listed, panel.offsets)]
+    placeholders = listed[np.abs(panel.returns[listed]) > _FIRST_MOVE]
+    return np.union1d(idle[np.repeat(long, lengths) & ~closed], placeholders)
 
 
 def _repeated(panel: Panel) -> Rows:
-    """Copies of a return, as when a table of returns is filled forwards. The first is real."""
+    """Find copies of a return, as in returns that were filled or prices that were interpolated."""
     returns = panel.returns
     rows = np.flatnonzero(returns[1:] == returns[:-1]) + 1
-    rows = rows[returns[rows] != 0]
-    rows = rows[rows > panel.offsets[panel.series_at(rows)]]
+    rows = rows[(returns[rows] != 0) & (rows > panel.offsets[panel.series_at(rows)])]
+    least = np.where(np.abs(returns[rows]) < _PRICE_LIMIT, _REPEATS, 2 * _REPEATS)
+    found = [_long_runs(panel, rows, least), rows[weekday(panel.days[rows]) >= _SATURDAY]]
+    # A long run holds two neighbouring multiples of five, so a look at those alone finds it.
+    marked = nearly_equal(returns[5::5], returns[4:-1:5])
+    near = np.unique(5 * np.flatnonzero(marked[1:] & marked[:-1])[:, None] + np.arange(1, 15))
+    near = near[near < len(returns)]
+    near = near[nearly_equal(returns[near], returns[near - 1])]
+    near = near[near > panel.offsets[panel.series_at(near)]]
+    return np.unique(np.concatenate([*found, _long_runs(panel, near, 2 * _REPEATS)]))
+
+
+def nearly_equal(returns: NDArray[Any], before: NDArray[Any]) -> NDArray[np.bool_]:
+    """Mark returns that repeat the last but for rounding, unless they are as small as interest."""
+    size = np.abs(before)
+    return (np.abs(returns - before) < 0.25 * size) & (size > _ACCRUAL) & (size < _PRICE_LIMIT)
+
+
+def _long_runs(panel: Panel, rows: Rows, least: ArrayLike) -> Rows:
+    """Keep the runs of at least so many rows, unless one is all of its series."""
     places, lengths = runs_of(panel, rows)
     first = rows[places]
-    long = lengths >= np.where(np.abs(returns[first]) < _PRICE_LIMIT, _REPEATS, 2 * _REPEATS)
+    long = lengths >= np.broadcast_to(least, len(rows))[places]
     long &= lengths + 1 < panel.lengths[panel.series_at(first)]
     return span_rows(first[long], lengths[long])

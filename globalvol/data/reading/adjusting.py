@@ -10,6 +10,7 @@ from globalvol.data.reading.pieces import CHANGE, FACTOR, PREVIOUS, SPLITS
 
 Rows = NDArray[np.int64]
 _ROUNDING = 0.02  # percent: more than a stated change loses to its two decimals
+_SPLIT = 15.0  # percent: a larger step in a factor is no dividend
 _EVIDENCE = 20.0  # percent squared: five times the variance of a stock's usual day
 
 
@@ -32,19 +33,37 @@ def log_returns(
         # Tushare keeps the factor beside bars that it has adjusted, so the closes must show
         # that they still need it. A vendor's own previous close has usually done its work.
         steps = _log_changes(factor, starts)
-        rows = np.flatnonzero(np.abs(steps) > 0)
+        splits = np.flatnonzero(np.abs(steps) > _SPLIT)
+        _take_out(returns, splits, steps[splits])
+        rows = np.setdiff1d(np.flatnonzero(np.abs(steps) > 0), splits)
         gains = returns[rows] ** 2 - (returns[rows] + steps[rows]) ** 2
         sums, series = np.cumsum(gains), np.searchsorted(starts, rows, "right")
         so_far = sums - np.append(0, sums)[np.searchsorted(series, series)]
         rows = rows[so_far > np.where(stated[rows], _EVIDENCE, -_EVIDENCE)]
         returns[rows] += steps[rows]
-    if (splits := column(SPLITS)) is not None:
-        # Yahoo lists the splits that it has adjusted for as well as those that it has not.
-        rows = np.setdiff1d(np.flatnonzero(np.abs(splits - 1) > 0), starts)
-        whole = returns[rows] + 100 * np.log(splits[rows], dtype=np.float64)
-        needed = np.abs(whole) < np.abs(returns[rows])
-        returns[rows[needed]], adjusted["stated-split"] = whole[needed], rows[needed]
+    if (ratios := column(SPLITS)) is not None:
+        rows = np.setdiff1d(np.flatnonzero(np.abs(ratios - 1) > 0), starts)
+        steps = 100 * np.log(ratios[rows], dtype=np.float64)
+        adjusted["stated-split"] = _take_out(returns, rows, steps)
     return returns, adjusted
+
+
+def _take_out(returns: NDArray[np.float64], rows: Rows, steps: NDArray[np.float64]) -> Rows:
+    """Take stated splits out of the returns that show them, and give those rows.
+
+    Yahoo also lists the splits that it has adjusted for, and some vendors invert the ratio.
+    """
+    inverted = np.abs(returns[rows] - steps) < 0.25 * np.abs(steps)
+    whole = returns[rows] + np.where(inverted & (np.abs(steps) > _SPLIT), -steps, steps)
+    needed = np.abs(whole) < np.abs(returns[rows])
+    returns[rows[needed]] = whole[needed]
+    return rows[needed]
+
+
+def states_a_split(factor: NDArray[Any], ratios: NDArray[Any]) -> bool:
+    """Tell whether one series' adjusters, which may be all NaN, state any split."""
+    lowest, highest = np.fmin.reduce(factor, initial=np.inf), np.fmax.reduce(factor, initial=0)
+    return bool(highest > lowest * np.exp(_SPLIT / 100) or (np.abs(ratios - 1) > 0).any())
 
 
 def _log_changes(values: NDArray[Any], starts: Rows) -> NDArray[np.float64]:

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from globalvol.core.facts import SeriesFacts
 from globalvol.core.panel import RETURN, RV, Panel, offsets_of
 from globalvol.data.checks.findings import Finding
-from globalvol.data.reading.adjusting import log_returns
+from globalvol.data.reading.adjusting import log_returns, states_a_split
 from globalvol.data.reading.meaning import ABOVE_CODES, Meaning, is_code
-from globalvol.data.reading.pieces import DAY, DELISTING, HELPERS, VALUE, VOLUME
+from globalvol.data.reading.pieces import DAY, DELISTING, FACTOR, HELPERS, SPLITS, VALUE, VOLUME
 from globalvol.data.reading.quotes import Quotes, in_threads
 
 # One negative price is a misprint, or oil in April 2020. A run of them comes from adjusting by
@@ -19,6 +19,7 @@ from globalvol.data.reading.quotes import Quotes, in_threads
 _NEGATIVE_PRICES_ALLOWED = 2
 _INFINITE = 1e30  # as good as, since channels are float32
 _PERCENT_PER_UNIT = {"fraction": 100, "percent": 1, "basis points": 0.01}
+_SAME_SECURITY = 0.15  # closes further apart are two securities', unless one was hardly traded
 _SAME_CLOSE = 1e-3  # two rows of one date that differ by less give the same forecast
 _BLOCKS_AT_ONCE = 128  # then the files that are used up make room for the rest of the panel
 
@@ -178,6 +179,7 @@ class _Rows:
             apart = np.abs(self.values[rows] / self.values[rows[best]][dates] - 1)
         apart = np.maximum.reduceat(np.nan_to_num(apart), np.append(0, ends[:-1] + 1))
         fuller = (volume[best] > volume[second]) | ((high - low)[best] > (high - low)[second] + 0.1)
+        fuller &= (apart < _SAME_SECURITY) | (volume[best] > 10 * volume[second])
         self._note("duplicate", rows[best[apart <= 1e-6]])
         self._note("conflict", rows[best[(apart > 1e-6) & (fuller | (apart < _SAME_CLOSE))]])
         self._note("lost-date", rows[best[lost := ~fuller & (apart >= _SAME_CLOSE)]])
@@ -201,6 +203,10 @@ class _Rows:
         self.facts.previous_day[priced] = self.days[starts]
         self.facts.previous_close[priced] = self.values[starts]
         self.facts.last_close[priced] = self.values[ends]
+        if {FACTOR, SPLITS} & set(self.quotes.columns):  # a stated split may be misdated
+            for k, i in enumerate(self.series):
+                stated = (self.quotes.gather(name, range(i, i + 1)) for name in (FACTOR, SPLITS))
+                self.facts.unadjusted[k] = states_a_split(*stated)
         returns, adjusted = log_returns(self.values, starts, self._optional)
         self.values = returns.astype(np.float32)
         for check, rows in adjusted.items():

@@ -15,11 +15,12 @@ YIELDS = "A yield's percent changes are not a bond's returns. Give the prices of
 CUMULATIVE = "Add 1 to cumulative returns, or 100 to those in percent, to make them prices"
 _YIELD = r"""(?x)^(?!.*(?i:high[\W_]*yield|fund|etf))(?:
     .*(?i:yield|(?<![a-z])(?:(?:yld|ytm)_|(?:libor|euribor|shibor|sofr|sonia|estr)(?![a-z]))
-        |(?:interest|swap|policy|repo|deposit|bill|funds|free)[\W_]*rate|spread
+        |(?:interest|swap|policy|repo|deposit|bill|funds|free)[\W_]*rate|spread|break-?even
         |rendite|rendement|收益率|利回り|금리|доходность)
     |[\w .]*?[A-Za-z]{2}[\W_]*\d\d?[\W_]?(?:Y|YR|(?i:yr|years?|mo|months?))T?(?:=RR?|\ Index)?$
+    |(?i:ytm|ytw)$
     |\d\d?[\W_]?(?i:y|yr|years?|mo|months?)$
-    |(?:DGS|DTB|DFII|GS|TB|GT|USGG|GDBR|GUKG)\d+(?:[A-Z]{1,2})?(?:\ Index|\ Govt)?$
+    |(?:DGS|DTB|DFII|GS|TB|GT|USGG|GDBR|GUKG|USSW|EUSA)\d+(?:[A-Z]{1,2})?(?:\ \w+)?$
     |(?:\^(?:TNX|TYX|FVX|IRX)|DFF|EFFR|DAAA|DBAA|DPRIME|T10Y\w+|T5YIE|BAML\w+)$
     )|(?i:fed[\W_]*funds)"""
 _LOGARITHM = r"""(?x)^(?:(?:[Ll]og|[Ll]n)(?:10)?(?:[A-Z_( ]|p$|px|\.[a-z])|l(?:p$|P$)

@@ -41,8 +41,7 @@ def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Pane
     names = list(dict.fromkeys(n for each in extracts for p in each.pieces for n in p.names))
     if not any(piece.lengths.any() for each in extracts for piece in each.pieces):
         raise InputError(f"{where} has column names, but no rows of data.")
-    every, names = names, chosen_names(names, options.series, labels, where)
-    file_end = last_day_of(extracts, set(every) - set(names))
+    names, file_end = chosen_names(names, options.series, labels, where), last_day_of(extracts)
     warn_of_lookalikes(names, where)
 
     groups = _by_hint(extracts, names, where)
@@ -153,7 +152,9 @@ def _refuse_wholesale_conflicts(
     """A few conflicts cost their rows. Many mean that the rows are not one a day."""
     found = [finding for finding in findings if finding.check in ("conflict", "lost-date")]
     count = sum(len(finding.days) for finding in found)
-    if count < max(0.2 * (panel.n_rows + count), 1 if timed and panel.n_rows < 3 else 3):
+    if count < max(
+        (0.2 if timed else 0.5) * (panel.n_rows + count), 1 if timed and panel.n_rows < 3 else 3
+    ):
         return
     example = f"{found[0].series[0]} has several values on {iso(found[0].days[0])}"
     if timed:

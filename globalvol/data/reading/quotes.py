@@ -48,7 +48,7 @@ class Quotes:
         """A column's rows for consecutive series. It may be a view: do not write to it."""
         runs = self._runs[self._first_run[series.start] : self._first_run[series.stop]]
         if self._indexed or not len(runs):
-            values = self._pieces[0].columns.get(column, np.empty(0))
+            values = self._whole(column, 0)
             return values[span_rows(runs[:, 1], runs[:, 2])]
         if len(runs) == 1:
             piece, start, length = runs[0].tolist()

@@ -1,17 +1,18 @@
 """What the tables say of each series beyond its rows, which the `Panel` keeps as its facts."""
 
+import datetime
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from globalvol.core.dates import NO_DAY
+from globalvol.core.dates import NO_DAY, to_day
 from globalvol.core.facts import SeriesFacts
 from globalvol.core.panel import Panel
 from globalvol.data.reading.extract import Extract
 from globalvol.data.reading.meaning import Meaning
-from globalvol.data.reading.pieces import DAY, VALUE
+from globalvol.data.reading.pieces import DAY
 from globalvol.io.read_options import ReadOptions
 from globalvol.io.tables.synonyms import role
 
@@ -38,16 +39,12 @@ def tables_of(extracts: list[Extract]) -> dict[str, SourceTable]:
     return tables
 
 
-def last_day_of(extracts: list[Extract], names: set[str]) -> int:
-    """The last date on which any of these series has a value."""
-    last = NO_DAY
-    for piece in (piece for each in extracts for piece in each.pieces if names):
-        if VALUE in piece.columns:
-            rows = np.repeat([name in names for name in piece.names], piece.lengths)
-            last = piece.columns[DAY].max(
-                initial=last, where=rows & ~np.isnan(piece.columns[VALUE])
-            )
-    return int(last)
+def last_day_of(extracts: list[Extract]) -> int:
+    """Find the last date of any row, with a value or without. Future dates are a template's."""
+    pieces = [piece for each in extracts for piece in each.pieces if DAY in piece.columns]
+    lasts = [int(piece.columns[DAY].max(initial=NO_DAY)) for piece in pieces]
+    today = to_day(datetime.date.today())
+    return max((last for last in lasts if last <= today), default=int(NO_DAY))
 
 
 def with_facts(
@@ -61,11 +58,13 @@ def with_facts(
     """The panel with its facts filled in, and without the rows of refused series."""
     facts = panel.facts or SeriesFacts.unknown(len(panel))
     prices = meaning is not None and meaning.kind == "prices"
-    facts.maybe_simple[:], facts.file_end[:] = meaning is not None and meaning.assumed, file_end
+    facts.maybe_simple[:] = meaning is not None and meaning.assumed
+    # A series' own last rows may be filler, so only empty rows and other series show a later end.
+    facts.file_end[(panel.last_days() < file_end) | (len(tables) > len(panel))] = file_end
     for i, name in enumerate(panel.names):
         facts.refusal[i] = refusals.get(name, "")
         if table := tables.get(name):
-            facts.unadjusted[i] = table.stored.get("unadjusted", prices and not table.adjusted)
+            facts.unadjusted[i] |= table.stored.get("unadjusted", prices and not table.adjusted)
             for fact, value in table.stored.get("series", {}).get(name, {}).items():
                 getattr(facts, fact)[i] = value
     facts.unadjusted[:] &= not options.adjusted

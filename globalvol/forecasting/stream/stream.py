@@ -15,7 +15,7 @@ from globalvol.core.errors import InputError, warn
 from globalvol.core.facts import Doubts, SeriesFacts
 from globalvol.core.panel import RANGE, RETURN, Panel, Rows
 from globalvol.data.checks.doubts import judged
-from globalvol.data.checks.filler import LOOKBACK
+from globalvol.data.checks.filler import LOOKBACK, nearly_equal
 from globalvol.data.market import POOL, as_panel
 from globalvol.forecasting.forecast import Forecast, with_every_series
 from globalvol.forecasting.forecaster import Forecaster
@@ -279,7 +279,8 @@ def _settled(panel: Panel, target: str) -> Rows:
     row needs a forecast under each reading for as long as it matters.
     """
     values, ends = panel.channels[target], panel.offsets[1:]
-    moves = np.flatnonzero((values != 0) & (values != np.append(np.nan, values[:-1])))
+    before = np.append(np.nan, values[:-1])
+    moves = np.flatnonzero((values != 0) & (values != before) & ~nearly_equal(values, before))
     first_open = np.append(0, moves)[np.searchsorted(moves, ends)]
     _, rows, last = open_doubts(panel)
     series = panel.series_at(rows)

@@ -96,7 +96,8 @@ def _status(panel: Panel, origins: Rows, short: NDArray[np.bool_]) -> NDArray[np
     status[calm < np.minimum(age, SPIKE_DAYS)] = Status.SPIKE
     status[np.minimum(unchanged, age) >= STALE_DAYS] = Status.STALE
     status[short] = Status.SHORT
-    status[unchanged >= np.minimum(age, LOOKBACK)] = Status.FLAT
+    frozen = LOOKBACK if "filler" in panel.trusted else 2 * STALE_DAYS
+    status[unchanged >= np.minimum(age, frozen)] = Status.FLAT
     return status
 
 

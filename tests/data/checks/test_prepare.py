@@ -39,7 +39,7 @@ def prices():
     [
         (scaled(1.6, 1), "spike"),
         (scaled(0.25), "split"),
-        (scaled(0.4), "doubles or halves"),
+        (scaled(0.288), "doubles or halves"),
         (halted, "halt"),
         (suspended, "long gap"),
     ],

@@ -43,7 +43,7 @@ def scaled(table, factor, start, stop=None):
 
 
 @pytest.mark.parametrize("model", ["universal", "gjr-t", "ewma"])
-@pytest.mark.parametrize("ratio", [1.5, 2, 3, 7, 0.5, 1 / 13])
+@pytest.mark.parametrize("ratio", [1.5, 2, 2.5, 7, 0.5, 1 / 13])
 def test_a_split_has_no_figure_until_it_is_settled(prices, ratio, model):
     split = scaled(prices, 1 / ratio, -3)
     got = forecast(split, model)
@@ -61,6 +61,12 @@ def test_a_split_withholds_only_the_rows_that_it_moves_by_a_tenth(prices):
     moved = as_read["sigma"] / clean["sigma"] > 1.1
     assert 50 < moved.sum() < 150
     assert (got["sigma"].isna() == moved).all()
+
+
+@pytest.mark.parametrize(("earlier", "ratio"), [(0.8, 1.5), (0.5, 2), (1, 2.15)])
+def test_neither_an_earlier_move_nor_the_days_own_hides_a_split(prices, earlier, ratio):
+    split = scaled(scaled(prices, earlier, -30), 1 / ratio, -2)
+    withheld(forecast(split).loc["AAA"], "possible-split", f"{prices.index[-2]:%F}")
 
 
 def test_a_crash_with_a_wide_range_keeps_its_figure(prices):
@@ -81,6 +87,27 @@ def test_a_stated_split_is_taken_out_once(prices, column, adjusted_already):
     same(forecast(given, "universal"), forecast(clean, "universal"))
 
 
+def test_a_column_of_splits_counts_inverted_and_hides_no_split_that_it_misses(prices):
+    clean, later = bars(prices.AAA), np.arange(400) >= 395
+    inverted = scaled(clean, 2, 0, -5).assign(adj_factor=1 - 0.5 * np.diff(later, prepend=0))
+    same(forecast(inverted), forecast(clean))
+    denied = forecast(scaled(clean, 2, 0, -5).assign(**{"Stock Splits": 0.0}))
+    assert denied["status"].iloc[0] == "ok"  # the column says that the fall was real
+    misdated = inverted.assign(adj_factor=inverted["adj_factor"].shift(2).fillna(1))
+    withheld(forecast(misdated).iloc[0], "possible-split")
+
+
+def test_other_ways_of_filling_are_filler_too(prices):
+    gap = prices.assign(AAA=prices.AAA.mask(prices.index.isin(prices.index[-40:-1])))
+    assert forecast(gap.interpolate().round(2)).loc["AAA", FIGURES].isna().all()
+    weekly = prices.assign(AAA=prices.AAA[::5]).ffill()
+    withheld(forecast(weekly).loc["AAA"], "not-daily")
+    late = prices.assign(AAA=prices.AAA[-60:])
+    same(forecast(late.fillna(100)), forecast(late))
+    returns, kind = prices.pct_change(), {"kind": "simple-returns"}
+    same(forecast(returns.asfreq("D").ffill(), read=kind), forecast(returns, read=kind))
+
+
 @pytest.mark.parametrize("factor", [100, 0.01, 1000])
 @pytest.mark.parametrize("rows", [(-1, None), (-4, None), (-30, -29), (0, 200)])
 def test_pence_for_pounds_are_taken_out(prices, factor, rows):
@@ -90,6 +117,9 @@ def test_pence_for_pounds_are_taken_out(prices, factor, rows):
 def test_a_collapse_is_not_taken_for_pence(prices):
     collapse = scaled(scaled(prices, 0.55, -2), 0.01, -1)
     assert gv.read(collapse).returns.min() < -450
+    traded = scaled(bars(prices.AAA), 0.01, -1)
+    traded.iloc[-1, :2] *= 1.3
+    withheld(forecast(traded).iloc[0], "unit-slip")
 
 
 def test_a_bad_tick_is_doubted_only_once_it_is_undone(prices):
@@ -121,6 +151,12 @@ def test_a_series_that_ended_has_no_figure(prices, fill, read):
     given, last = prices.ffill() if fill else prices, prices.index[-31]
     withheld(forecast(given, read=read).loc["AAA"], "stale", f"{last:%F}")
     assert forecast(given, read=read, end=last).loc["AAA", "status"] == "ok"
+
+
+def test_empty_rows_end_a_lone_series_and_a_mistyped_year_ends_no_other(prices):
+    withheld(forecast(prices.assign(AAA=prices.AAA[:-30])[["AAA"]]).iloc[0], "stale")
+    prices.loc[pd.Timestamp("2142-01-02"), "BBB"] = 1000
+    assert forecast(prices).loc["AAA", "status"] == "ok"
 
 
 def test_a_repeated_return_is_a_dead_feed(prices):
