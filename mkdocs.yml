@@ -67,6 +67,7 @@ nav:
       - sweeps.md
       - Intraday data: intraday.md
       - Realized variance: realized.md
+      - order-books.md
       - Extending: extending.md
   - Methods:
       - Equations: methods.md
@@ -83,11 +84,14 @@ nav:
       - keys.md
       - python.md
   - Replications:
-      - replications.md
-      - results.md
-      - studies.md
-      - realized-studies.md
-      - order-books.md
+      - Verdicts: replications/index.md
+      - replications/liu-global.md
+      - replications/liu-order-books.md
+      - replications/liu-realrech.md
+      - replications/audrino-chassot.md
+      - replications/lee.md
+      - replications/shallow-networks.md
+      - replications/mcaleer-medeiros.md
   - Development:
       - architecture.md
       - CONTRIBUTING.md

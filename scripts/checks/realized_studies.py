@@ -1,4 +1,4 @@
-"""Run the studies of docs/realized-studies.md.
+"""Run the studies of realized variance that docs/replications/ reports.
 
     python -m scripts.checks.realized_studies DATA OUT [RUN ...] [key=value ...]
 

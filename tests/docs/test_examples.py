@@ -22,9 +22,9 @@ from globalvol.cli.main import COMMANDS, main
 from globalvol.studies.catalog import shipped_study
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 FROM_AN_EMPTY_FOLDER = {"extending", "from-arch", "tutorial-research", "tutorial-risk"}
-WHOLE_STUDIES = {"studies"}  # only checked: tests/studies runs each at a small size
+WHOLE_STUDIES = ROOT / "docs/replications"  # only checked: tests/studies runs each at a small size
 STUDIES = {config.stem for config in ROOT.glob("conf/study/*.yaml")}
 FENCE = re.compile(r"^(?:<!-- ([\w ]+?)(?:: (.*))? -->\n)?```(\w*)\n((?s:.*?))^```$", re.MULTILINE)
 NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?")
@@ -148,7 +148,7 @@ def test_the_examples_run(page, shell, readers_files, tmp_path, monkeypatch, cap
             exec(compile(block.text, page.name, "exec"), names)
         elif block.language in ("text", "math", "yaml"):
             continue
-        elif block.mark == "not run" or page.stem in WHOLE_STUDIES:
+        elif block.mark == "not run" or page.parent == WHOLE_STUDIES:
             shell.check(block.text)
         else:
             capsys.readouterr()
