@@ -21,10 +21,11 @@ from globalvol.core.panel import Panel, span_rows
 from globalvol.core.state import State
 from globalvol.features.inputs import Features
 from globalvol.forecasting.kinds import class_path, find_class
-from globalvol.heads.links import HEADS, head_distribution
+from globalvol.heads import find_head
+from globalvol.heads.head import Head
 from globalvol.io.saved import Saved
 from globalvol.models.pooled.base import Pooled
-from globalvol.nn.networks import Transformer
+from globalvol.nn.transformer import Transformer
 
 _ROWS_AT_ONCE = 100_000
 _TRANSFORMER = "transformer"  # its name in saved models, which outlives any import path
@@ -34,7 +35,7 @@ class TorchForecaster(Pooled):
     kind = "torch"
 
     def __init__(
-        self, network: nn.Module, arguments: Mapping[str, Any], features: Features, head: str
+        self, network: nn.Module, arguments: Mapping[str, Any], features: Features, head: Head
     ) -> None:
         self._own = type(network) is not Transformer
         super().__init__(type(network).__name__ if self._own else _TRANSFORMER, features, head)
@@ -58,11 +59,11 @@ class TorchForecaster(Pooled):
         with ThreadPoolExecutor(1) as fresh:
             raw = fresh.submit(self._outputs, past, series, rows).result()
         kept = State(arrays, past.tail(self._reach - 1))
-        return kept, head_distribution(self.head, raw, scales[origins])
+        return kept, self.head.distribution(raw, scales[origins])
 
     @torch.no_grad()
     def _outputs(self, past: Panel, series: NDArray[np.int64], rows: NDArray[np.int64]) -> Any:
-        raw = np.empty((len(rows), HEADS[self.head].outputs), np.float32)
+        raw = np.empty((len(rows), self.head.outputs), np.float32)
         used, first, slot = np.unique(series, return_index=True, return_inverse=True)
         bounds = np.append(first, len(rows))
         begin = np.maximum(rows[first] + 1 - self._reach, past.offsets[used])
@@ -85,7 +86,7 @@ class TorchForecaster(Pooled):
             "network": class_path(type(self.network)) if self._own else _TRANSFORMER,
             "arguments": self.arguments,
             "features": self.features.settings(),
-            "head": self.head,
+            "head": self.head.name,
         }
         return Saved(settings, {k: v.numpy() for k, v in self.network.state_dict().items()})
 
@@ -99,4 +100,4 @@ class TorchForecaster(Pooled):
         except RuntimeError as error:
             raise ValueError(f"the weights are not those of {name}") from error
         features = Features.from_settings(settings["features"])
-        return cls(network, settings["arguments"], features, settings["head"])
+        return cls(network, settings["arguments"], features, find_head(settings["head"]))

@@ -7,7 +7,7 @@ from typing import Any
 
 from globalvol.core.errors import InputError, check_choice, check_range
 from globalvol.data.splits import DataOptions
-from globalvol.heads.links import HEADS
+from globalvol.heads import HEADS
 
 
 @dataclass
@@ -86,7 +86,7 @@ _RANGES = dict.fromkeys(_COUNTS.split(), (1, math.inf)) | {
     "walk.valid_years": (0, 100),
 }
 _CHOICES = {
-    "model.head": tuple(HEADS),
+    "model.head": HEADS,
     "model.backend": ("auto", "lanes", "torch"),
     "train.decay": ("cosine", "plateau"),
     "logger.name": ("csv", "wandb"),

@@ -19,7 +19,7 @@ from globalvol.core.errors import InputError, nearest
 from globalvol.core.panel import Panel
 from globalvol.core.progress import progress
 from globalvol.data.splits import Split
-from globalvol.nn.networks import RecurrentNetwork
+from globalvol.nn.recurrent import RecurrentNetwork
 from globalvol.training import ranks
 from globalvol.training.config import Recipe, RunConfig
 from globalvol.training.datamodule import PanelDataModule

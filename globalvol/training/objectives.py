@@ -1,4 +1,4 @@
-"""The trainer's contract, `batch -> (loss sum, count)`, by either backend."""
+"""Compute a batch's summed loss and its count of days, in torch or by the fused lane kernels."""
 
 from typing import Any, NamedTuple
 
@@ -6,13 +6,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from globalvol.heads.links import HEADS
-from globalvol.heads.losses import head_nll
+from globalvol.heads.head import Head
 from globalvol.kernels.lane_network import LaneNetwork
 from globalvol.kernels.lanes import LANES32
 from globalvol.kernels.threads import each
 from globalvol.nn.dropout import unit_noise
-from globalvol.nn.networks import RecurrentNetwork, Transformer
+from globalvol.nn.recurrent import RecurrentNetwork
+from globalvol.nn.transformer import Transformer
 
 
 class Batch(NamedTuple):
@@ -30,7 +30,7 @@ class Batch(NamedTuple):
 class TorchObjective(nn.Module):
     """Summed negative log-likelihood. The caller divides, so that every day weighs the same."""
 
-    def __init__(self, network: nn.Module, head: str) -> None:
+    def __init__(self, network: nn.Module, head: Head) -> None:
         super().__init__()
         self.network, self.head = network, head
         self.in_lanes = isinstance(network, Transformer) and network.lanes
@@ -43,7 +43,7 @@ class TorchObjective(nn.Module):
         raw = self.network(batch.inputs, *([batch.dropout_keys] if keyed else []))
         # Mask first: an overflow in the padding, masked afterwards, still reaches the gradient.
         raw = torch.where(batch.mask[..., None] > 0, raw.reshape(*batch.mask.shape, -1), 0)
-        return (head_nll(self.head, raw, batch.target) * batch.mask).sum()
+        return (self.head.loss(raw, batch.target) * batch.mask).sum()
 
 
 class LaneObjective(TorchObjective):
@@ -51,10 +51,11 @@ class LaneObjective(TorchObjective):
 
     network: RecurrentNetwork
 
-    def __init__(self, network: RecurrentNetwork, head: str) -> None:
+    def __init__(self, network: RecurrentNetwork, head: Head) -> None:
         super().__init__(network, head)
-        self.in_lanes = True
-        sizes = network.inputs, network.width, len(network.layers), HEADS[head].outputs
+        assert head.lane_code is not None
+        self.in_lanes, self.lane_code = True, head.lane_code
+        sizes = network.inputs, network.width, len(network.layers), head.outputs
         self.lanes = LaneNetwork(network.cell, *sizes)
         self._weights = [network.get_parameter(name) for name in self.lanes.shapes]
 
@@ -78,7 +79,7 @@ class LaneObjective(TorchObjective):
             state = np.zeros((len(lengths), self.lanes.state_size), np.float32)
             raw = self.lanes.run(packed, batch.inputs[own].flatten(0, 1).numpy(), spans, state)
             target = batch.target[own].numpy().ravel()[counted]
-            nll = head_nll(self.head, torch.from_numpy(raw[counted]), torch.from_numpy(target))
+            nll = self.head.loss(torch.from_numpy(raw[counted]), torch.from_numpy(target))
             losses[part] = nll.sum(dtype=torch.float64)
 
         each(run_part, len(losses))
@@ -95,7 +96,7 @@ class _FusedLoss(torch.autograd.Function):
         noise = unit_noise(batch.mask.shape[1], lanes.depth, lanes.width)
         loss, ctx.gradient = lanes.loss_and_gradient(
             objective.flat_weights(),
-            HEADS[objective.head].code,
+            objective.lane_code,
             (batch.inputs.numpy(), batch.target.numpy(), batch.mask.numpy()),
             batch.lengths.numpy(),
             (batch.dropout_keys.numpy(), noise, float(rate)),

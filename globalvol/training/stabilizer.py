@@ -1,4 +1,4 @@
-"""Keep a plain RNN from learning a second stable state, which `models.stability` describes."""
+"""Keep a plain RNN from learning a second stable state, which `pooled.stability` describes."""
 
 import logging
 from typing import Any
@@ -6,10 +6,10 @@ from typing import Any
 import torch
 from lightning import Callback, Trainer
 
-from globalvol.heads.links import HEADS
+from globalvol.heads.head import Head
 from globalvol.kernels.lane_network import LaneNetwork
 from globalvol.models.pooled.stability import has_second_state
-from globalvol.nn.networks import RecurrentNetwork
+from globalvol.nn.recurrent import RecurrentNetwork
 
 _STEPS_BETWEEN_CHECKS, _SHRINK = 5, 0.98
 log = logging.getLogger("globalvol")
@@ -22,8 +22,8 @@ class Stabilizer(Callback):
     Weight decay alone makes such a state rarer, and does not rule it out.
     """
 
-    def __init__(self, network: RecurrentNetwork, head: str) -> None:
-        sizes = network.inputs, network.width, len(network.layers), HEADS[head].outputs
+    def __init__(self, network: RecurrentNetwork, head: Head) -> None:
+        sizes = network.inputs, network.width, len(network.layers), head.outputs
         self._network, self._head, self._lanes = network, head, LaneNetwork(network.cell, *sizes)
 
     def on_fit_start(self, trainer: Trainer, _module: Any) -> None:

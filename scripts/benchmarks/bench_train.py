@@ -70,7 +70,7 @@ def attention(_bench: Path) -> None:
     """A step of the default Transformer, with its attention in torch and in lanes."""
     import torch
 
-    from globalvol.nn.networks import Transformer
+    from globalvol.nn.transformer import Transformer
 
     network, returns = Transformer(1, 1, width=8, depth=1, dropout=0.2), torch.randn(32, 252, 1)
     took, threads = {}, torch.get_num_threads()

@@ -11,6 +11,8 @@ from globalvol.cli.main import main
 from globalvol.core.dates import iso, to_day
 from globalvol.data.simulated.market import simulate_market
 from globalvol.features.inputs import Features
+from globalvol.heads import HEADS
+from globalvol.heads.normal import NormalHead
 from globalvol.models.pooled.global_garch import GlobalGarch
 from globalvol.models.pooled.recurrent import Recurrent
 from globalvol.studies.liu_global import local, local_fits
@@ -26,7 +28,7 @@ PANEL = simulate_market(8, n_unseen=2, close_only=True).between("2020-01-01")
 def known_models(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     coefficients = {"omega": OMEGA, "alpha": ALPHA, "beta": BETA, "first_variance": 4.0}
-    GlobalGarch("normal", coefficients).save("fixed")
+    GlobalGarch(HEADS["normal"], coefficients).save("fixed")
 
 
 def study(name, *keys):
@@ -98,7 +100,7 @@ def test_news_impact_finds_a_leverage_effect():
     values = {"weight_ih_l0": [[-0.1]], "weight_hh_l0": [[0]], "bias_ih_l0": [0], "bias_hh_l0": [0]}
     weights = {f"layers.0.{name}": np.array(value, "f") for name, value in values.items()}
     weights |= {"head.weight": np.ones((1, 1), "f"), "head.bias": np.ones(1, "f")}
-    Recurrent("rnn", Features(), "normal", weights).save("levered")
+    Recurrent("rnn", Features(), NormalHead(), weights).save("levered")
     table = study("news-impact", "model=levered")
     fall, rise, half_fall, half_rise = np.logaddexp(0, 1 + np.tanh([0.5, -0.5, 0.25, -0.25]))
     found = table("asymmetry").query("Model == 'levered'")[["Fall over rise", "At half the size"]]

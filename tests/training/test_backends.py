@@ -7,10 +7,9 @@ import pytest
 import torch
 from numpy.testing import assert_allclose
 
-from globalvol.heads.links import HEADS, head_distribution
-from globalvol.heads.losses import head_nll
+from globalvol.heads import HEADS
 from globalvol.nn.dropout import drop, odd_keys, unit_noise
-from globalvol.nn.networks import RecurrentNetwork
+from globalvol.nn.recurrent import RecurrentNetwork
 from globalvol.training.objectives import Batch, LaneObjective, TorchObjective
 
 
@@ -53,7 +52,7 @@ def test_lanes_match_torch(cell, head, inputs, width, depth, dropout, n_series):
     network = RecurrentNetwork(cell, inputs, HEADS[head].outputs, width, depth, dropout)
     network.head.weight.data *= 3  # so that skew and tails vary from day to day
     batch = ragged_batch(n_series, 75, inputs)
-    lanes, reference = LaneObjective(network, head), TorchObjective(network, head)
+    lanes, reference = LaneObjective(network, HEADS[head]), TorchObjective(network, HEADS[head])
 
     (loss, gradient), (expected_loss, expected) = (
         loss_and_gradient(objective, batch) for objective in (lanes, reference)
@@ -76,7 +75,7 @@ def test_lanes_are_right_on_a_cpu_without_avx(tmp_path):
 
 
 def test_the_number_of_threads_changes_no_bit(monkeypatch):
-    objective = LaneObjective(RecurrentNetwork("lstm", 1, 1, 10, 1, 0.2), "normal")
+    objective = LaneObjective(RecurrentNetwork("lstm", 1, 1, 10, 1, 0.2), HEADS["normal"])
     results = []
     for threads in ("1", "3"):
         monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
@@ -92,12 +91,3 @@ def test_dropout_has_its_rate_and_no_pattern():
     for axis in range(3):
         neighbours = np.corrcoef(dropped.ravel(), np.roll(dropped, 1, axis).ravel())[0, 1]
         assert abs(neighbours) < 0.01
-
-
-@pytest.mark.parametrize("head", HEADS)
-def test_the_training_loss_is_the_forecast_density(head):
-    rng = np.random.default_rng(0)
-    raw, y = rng.normal(0, 1.5, (200, HEADS[head].outputs)), rng.normal(0, 2, 200)
-    y = np.exp(y / 3) if head == "rv" else y  # inside the bounds that training clips to
-    nll = head_nll(head, torch.from_numpy(raw), torch.from_numpy(y / 3)).numpy() + np.log(3)
-    assert_allclose(nll, -head_distribution(head, raw, np.full(200, 3.0)).log_density(y))

@@ -6,6 +6,7 @@ import pytest
 
 import globalvol as gv
 from globalvol.features.inputs import Features
+from globalvol.heads.normal import NormalHead
 from globalvol.models.pooled.recurrent import Recurrent
 
 
@@ -14,7 +15,9 @@ def bistable():
     values = {"weight_ih": [[0.1]], "weight_hh": [[3.0]], "bias_ih": [0.3], "bias_hh": [0.0]}
     weights = {f"layers.0.{name}_l0": value for name, value in values.items()}
     weights |= {"head.weight": [[1.0]], "head.bias": [-1.8]}  # sigma is 0.37, or 0.06
-    return Recurrent("rnn", Features(), "normal", {k: np.float32(v) for k, v in weights.items()})
+    return Recurrent(
+        "rnn", Features(), NormalHead(), {k: np.float32(v) for k, v in weights.items()}
+    )
 
 
 def currency(fall):

@@ -4,13 +4,13 @@ from globalvol.core.errors import InputError, option
 from globalvol.core.panel import Panel
 from globalvol.features.inputs import Features
 from globalvol.forecasting.forecaster import Forecaster
-from globalvol.heads.links import HEADS
+from globalvol.heads.head import Head
 
 
 class Pooled(Forecaster):
-    def __init__(self, name: str, features: Features, head: str) -> None:
+    def __init__(self, name: str, features: Features, head: Head) -> None:
         self.name, self.features, self.head = name, features, head
-        self.family, self.channels = HEADS[head].family, features.channels
+        self.family, self.channels = head.family, features.channels
         self.target, self.contexts = features.target, features.contexts
 
     def usable(self, panel: Panel) -> Panel:

@@ -12,6 +12,8 @@ from globalvol.core.distributions import Distribution
 from globalvol.core.panel import Panel
 from globalvol.core.state import State
 from globalvol.features.inputs import Features
+from globalvol.heads import find_head
+from globalvol.heads.head import Head
 from globalvol.io.saved import Saved
 from globalvol.models.pooled.base import Pooled
 from globalvol.models.simple.fixed_garch import SHAPES, FixedGarch
@@ -22,7 +24,7 @@ class GlobalGarch(Pooled):
 
     kind = "global-garch"
 
-    def __init__(self, head: str, coefficients: Mapping[str, float]) -> None:
+    def __init__(self, head: Head, coefficients: Mapping[str, float]) -> None:
         super().__init__(self.kind, Features(), head)
         self.coefficients = dict(coefficients)
         self._filter = FixedGarch(self.name, self.family)
@@ -46,10 +48,10 @@ class GlobalGarch(Pooled):
         return {k: np.full_like(state.arrays["variance"], v) for k, v in self.coefficients.items()}
 
     def to_saved(self) -> Saved:
-        return Saved({"head": self.head, "coefficients": self.coefficients})
+        return Saved({"head": self.head.name, "coefficients": self.coefficients})
 
     @classmethod
     def from_saved(cls, saved: Saved) -> Self:
-        model = cls(saved.settings["head"], saved.settings["coefficients"])
+        model = cls(find_head(saved.settings["head"]), saved.settings["coefficients"])
         model.start(1)  # fails if a coefficient is missing
         return model

@@ -24,7 +24,8 @@ from globalvol.core.state import State
 from globalvol.core.status import Status
 from globalvol.features.inputs import Features
 from globalvol.forecasting.forecaster import Forecaster
-from globalvol.heads.links import HEADS, head_distribution
+from globalvol.heads import find_head
+from globalvol.heads.head import Head
 from globalvol.io.saved import Saved
 from globalvol.kernels.lane_network import LaneNetwork
 from globalvol.kernels.lanes import LANES32
@@ -47,7 +48,7 @@ class Recurrent(Pooled):
         self,
         cell: str,
         features: Features,
-        head: str,
+        head: Head,
         weights: Mapping[str, NDArray[Any]],
         memory: int | None = None,
     ) -> None:
@@ -55,8 +56,7 @@ class Recurrent(Pooled):
         self.cell, self.weights, self.memory = cell, weights, memory
         self.width = weights["head.weight"].shape[1]
         self.depth = sum(name.endswith("weight_hh_l0") for name in weights)
-        outputs = HEADS[head].outputs
-        self._lanes = LaneNetwork(cell, features.width, self.width, self.depth, outputs)
+        self._lanes = LaneNetwork(cell, features.width, self.width, self.depth, head.outputs)
         self._packed = self._lanes.pack(self._lanes.flatten(weights))
         self._period, self._copies = (memory, 2) if memory else (_NEVER, 1)
 
@@ -103,7 +103,7 @@ class Recurrent(Pooled):
 
         each(run_task, -(-len(days) // size))
         if self._readout is None:
-            return State(arrays), self._flagged(head_distribution(self.head, raw, scale), scale)
+            return State(arrays), self._flagged(self.head.distribution(raw, scale), scale)
         slope, constant, correction = self._readout[-3:]
         logs = linear + slope * raw[:, 0] + constant + np.log(self._days * scale, dtype=float)
         return State(arrays), LogNormal(np.exp(logs + correction), logs)
@@ -171,11 +171,12 @@ class Recurrent(Pooled):
 
     def to_saved(self) -> Saved:
         shape = {"cell": self.cell, "width": self.width, "depth": self.depth}
-        rest = {"features": self.features.settings(), "head": self.head, "memory": self.memory}
-        return Saved(shape | rest, self.weights)
+        ends = {"features": self.features.settings(), "head": self.head.name}
+        return Saved(shape | ends | {"memory": self.memory}, self.weights)
 
     @classmethod
     def from_saved(cls, saved: Saved) -> Self:
         settings = saved.settings
         features = Features.from_settings(settings["features"])
-        return cls(settings["cell"], features, settings["head"], saved.weights, settings["memory"])
+        head = find_head(settings["head"])
+        return cls(settings["cell"], features, head, saved.weights, settings["memory"])

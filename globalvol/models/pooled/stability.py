@@ -7,7 +7,7 @@ sigma is near zero. An extreme return can flip a series into it, and it then sta
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.heads.links import head_distribution
+from globalvol.heads.head import Head
 from globalvol.kernels.lane_network import Floats, LaneNetwork
 
 _SIZES = np.array([0, 0.3, 1, 3], np.float32)  # of the made-up inputs
@@ -15,13 +15,13 @@ _DAYS, _STARTS = 250, 8
 _APART = 2.0  # two states are distinct if their sigmas end this factor apart
 
 
-def least_sigma(lanes: LaneNetwork, weights: Floats, head: str) -> float:
+def least_sigma(lanes: LaneNetwork, weights: Floats, head: Head) -> float:
     """The sigma below which the network has collapsed: half of its least on calm days."""
     fresh = np.zeros((len(_SIZES), 1, lanes.state_size), np.float32)
     return float(_sigmas(lanes, weights, head, fresh)[_SIZES < 1].min()) / _APART
 
 
-def has_second_state(lanes: LaneNetwork, weights: Floats, head: str) -> bool:
+def has_second_state(lanes: LaneNetwork, weights: Floats, head: Head) -> bool:
     """Whether the forecast still depends on the starting state after a year of the same inputs.
 
     The starts are the usual state, its mirror image, and saturated states such as a crash leaves.
@@ -34,7 +34,7 @@ def has_second_state(lanes: LaneNetwork, weights: Floats, head: str) -> bool:
     return bool((ends.max(axis=1) > _APART * ends.min(axis=1)).any())
 
 
-def _sigmas(lanes: LaneNetwork, weights: Floats, head: str, states: Floats) -> NDArray[np.float64]:
+def _sigmas(lanes: LaneNetwork, weights: Floats, head: Head, states: Floats) -> NDArray[np.float64]:
     """As (sizes, starts, days). `states`, which is (sizes, starts, state), is advanced in place."""
     shape = (*states.shape[:2], _DAYS)
     noise = np.random.default_rng(0).standard_normal((_DAYS, lanes.inputs), np.float32)
@@ -42,6 +42,6 @@ def _sigmas(lanes: LaneNetwork, weights: Floats, head: str, states: Floats) -> N
     firsts = np.arange(0, len(inputs), _DAYS)
     spans = np.column_stack([firsts, np.full_like(firsts, _DAYS)])
     raw = lanes.run(lanes.pack(weights), inputs, spans, states.reshape(len(spans), -1))
-    forecast = head_distribution(head, raw, np.ones(len(raw)))
+    forecast = head.distribution(raw, np.ones(len(raw)))
     sigmas = forecast.sigma() if forecast.offers("sigma") else np.sqrt(forecast.mean())
     return sigmas.reshape(shape)

@@ -16,6 +16,7 @@ from globalvol.data.splits import Split
 from globalvol.evaluation.scores import score_series
 from globalvol.features.inputs import Features
 from globalvol.forecasting.forecaster import Forecaster
+from globalvol.heads.normal import NormalHead
 from globalvol.nn.forecaster import TorchForecaster
 from globalvol.studies.lab import Lab
 from globalvol.studies.liu_global.local_networks import LocalNetworks
@@ -92,6 +93,6 @@ def as_model(architecture: str, fits: pd.DataFrame) -> Forecaster:
     weights = np.stack(fits["weights"].tolist())
     if architecture == "transformer":
         network = with_weights(new_network(architecture, 0), weights[0])
-        return TorchForecaster(network, {}, Features(), "normal")
+        return TorchForecaster(network, {}, Features(), NormalHead())
     names, last_days = fits["series"].tolist(), fits["last_day"].to_numpy(np.int32)
     return LocalNetworks(architecture, WIDTHS[architecture], names, last_days, weights)

@@ -13,7 +13,7 @@ from globalvol.core.panel import Panel, Rows, span_rows
 from globalvol.core.state import State
 from globalvol.core.status import Status
 from globalvol.forecasting.forecaster import Forecaster
-from globalvol.heads.links import head_distribution
+from globalvol.heads.normal import NormalHead
 from globalvol.io.saved import Saved
 from globalvol.kernels.lane_network import Floats, LaneNetwork
 from globalvol.kernels.threads import each
@@ -69,7 +69,7 @@ class LocalNetworks(Forecaster):
         each(run, len(known))
         used = network[days.series_at(origins)]
         given = (used >= 0) & (days.days[origins] >= self.last_days[used])
-        sigma = head_distribution("normal", raw[origins], np.where(given, 1.0, np.nan)).sigma()
+        sigma = NormalHead().distribution(raw[origins], np.where(given, 1.0, np.nan)).sigma()
         status = np.where(given, Status.OK, Status.NO_DATA).astype(np.uint8)
         return State({"hidden": hidden, "network": network}), Normal(sigma, status=status)
 

@@ -17,11 +17,12 @@ from torch.nn.utils import clip_grad_norm_, parameters_to_vector, vector_to_para
 
 from globalvol.core.errors import check_range
 from globalvol.core.panel import Panel
-from globalvol.heads.losses import head_nll
+from globalvol.heads.normal import NormalHead
 from globalvol.kernels.local_epoch import CLIP, KEY_FACTOR
 from globalvol.kernels.local_lanes import Fit, Job, LocalLanes, Schedule
 from globalvol.nn.dropout import drop, unit_noise
-from globalvol.nn.networks import RecurrentNetwork, Transformer
+from globalvol.nn.recurrent import RecurrentNetwork
+from globalvol.nn.transformer import Transformer
 
 WIDTHS = {"rnn": 21, "gru": 12, "lstm": 10, "transformer": 8}  # table A.1: about 500 weights
 
@@ -104,14 +105,14 @@ def fit_in_torch(architecture: str, job: Job, schedule: Schedule) -> Fit:
         torch.default_generator.manual_seed(job.key % 2**32)  # a Transformer's dropout
         for epoch in range(len(schedule.rates) + 1):
             train, valid = outputs(network, returns[None, :-1, None], job.train_days, key)
-            loss = head_nll("normal", valid, targets[job.train_days :]).mean().item()
+            loss = NormalHead().loss(valid, targets[job.train_days :]).mean().item()
             if loss < lowest:
                 weights = parameters_to_vector(parameters).detach().numpy()
                 lowest, best_epoch = loss, epoch
             if epoch == len(schedule.rates) or epoch - best_epoch >= schedule.patience:
                 break
             optimizer.zero_grad()
-            head_nll("normal", train, targets[: job.train_days]).mean().backward()
+            NormalHead().loss(train, targets[: job.train_days]).mean().backward()
             clip_grad_norm_(parameters, CLIP)
             optimizer.param_groups[0]["lr"] = float(schedule.rates[epoch])
             optimizer.step()

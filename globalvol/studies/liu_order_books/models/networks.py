@@ -17,7 +17,7 @@ from torch.nn.functional import scaled_dot_product_attention
 
 from globalvol.core.distributions import Floats
 from globalvol.core.panel import Rows
-from globalvol.nn.networks import Transformer
+from globalvol.nn.transformer import Transformer
 from globalvol.orderbook.samples import Examples
 from globalvol.studies.liu_order_books.models.tuning import HEADS, Fitted, Tuning
 from globalvol.training.config import Recipe
