@@ -1,167 +1,153 @@
-"""The inputs of a pooled network. Training and forecasting both compute them here.
-
-    return      the raw return, as in Liu's thesis
-    scale-free  the return and its averages over the series' own scale, which the head multiplies
-    calendar    weekday effects, holidays, and large moves whole quarters ago, which mark earnings
-    range       open, high and low (optional)
-    market      an index's recent moves, from before the origin's date (optional)
-
-`variance_features` has the groups for realized variance.
-An optional group, like a user's own column, is all zeros on a row that lacks it.
-"""
+"""Lay a network's input groups side by side, and compute them for rows of a panel."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.core.errors import InputError, nearest
-from globalvol.core.panel import RANGE, RETURN, RV, Panel, span_rows
-from globalvol.kernels import features as kernels
+from globalvol.core.panel import RANGE, RETURN, RV, Panel, Rows, offsets_of
+from globalvol.data.market import MARKET_RETURN, MARKET_RV
+from globalvol.features import GROUPS
+from globalvol.features.group import Arrays, InputGroup, Inputs, Writer
+from globalvol.features.user_column import UserColumn
 
-_MARKET_COLUMNS = [0, 1, 4, 5, 6]  # of the market's own scale-free inputs
-_MARKET_PATIENCE = 10  # calendar days after which its last row no longer counts
-WIDTHS = {
-    "return": 1,
-    "scale-free": kernels.SCALE_FREE_COLUMNS,
-    "calendar": kernels.CALENDAR_COLUMNS,
-    "range": kernels.RANGE_COLUMNS,
-    "market": 1 + len(_MARKET_COLUMNS),
-}
-_OPTIONAL = ("range", "market")
-Floats = NDArray[np.float32]
-Memory = Mapping[str, NDArray[Any]]
+_STANDARD_CHANNELS = (RETURN, RV, *RANGE, MARKET_RETURN, MARKET_RV)
 
 
 @dataclass(frozen=True)
 class Features:
+    """All the inputs of one network.
+
+    Attributes:
+        groups: Names in `GROUPS`. They decide the target.
+        extra: The user's own columns, each with its centre and spread.
+    """
+
     groups: tuple[str, ...] = ("return",)
-    extra: Mapping[str, Sequence[float]] = field(default_factory=dict)  # name: centre, spread
-    target: ClassVar[str] = RETURN
-    widths: ClassVar[dict[str, int]] = WIDTHS
-    essential: ClassVar[tuple[str, ...]] = ("return", "scale-free")  # one of these is needed
+    extra: Mapping[str, Sequence[float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for group in self.groups:
-            if group not in self.widths:
+        known = {name: group for name, group in GROUPS.items() if group.target == self.target}
+        for name in self.groups:
+            if name not in known:
                 raise InputError(
-                    f"There is no input group {group!r}.{nearest(group, self.widths)} "
-                    f"The groups for the target {self.target} are: {', '.join(self.widths)}."
+                    f"There is no input group {name!r}.{nearest(name, known)} "
+                    f"The groups for the target {self.target} are: {', '.join(known)}."
                 )
-        if not set(self.essential) & set(self.groups):
-            raise InputError(f"A network's inputs need the group {' or '.join(self.essential)}.")
+            if not known[name].optional and (known[name].channels or known[name].contexts):
+                raise InputError(
+                    f"The input group {name} must be optional: it reads more than the target, "
+                    "which is all that a simulated day has."
+                )
+        if not any(known[name].sufficient for name in self.groups):
+            needed = " or ".join(name for name, group in known.items() if group.sufficient)
+            raise InputError(f"A network's inputs need the group {needed}.")
 
-    @staticmethod
-    def of(groups: Sequence[str], extra: Mapping[str, Sequence[float]] | None = None) -> Features:
-        """The groups decide the target: those of realized variance begin with `rv`."""
-        if not any(group.startswith(RV) for group in groups):
-            return Features(tuple(groups), extra or {})
-        from globalvol.features.variance import VarianceFeatures  # which extends this
-
-        return VarianceFeatures(tuple(groups), extra or {})
+    @classmethod
+    def of(
+        cls, groups: Sequence[str], extra: Mapping[str, Sequence[float]] | None = None
+    ) -> Features:
+        """Build from a config's list of names."""
+        return cls(tuple(groups), extra or {})
 
     @cached_property
-    def columns(self) -> dict[str, slice]:
-        """Groups in the order of `widths`; then each extra column's value and presence."""
-        widths = {group: width for group, width in self.widths.items() if group in self.groups}
-        widths |= {f"extra {name}": 2 for name in self.extra}
-        ends = np.cumsum(list(widths.values())).tolist()
-        return {
-            name: slice(end - widths[name], end) for name, end in zip(widths, ends, strict=True)
-        }
+    def target(self) -> str:
+        """The name of the target. Where groups disagree, those of returns are the ones refused."""
+        targets = [GROUPS[name].target for name in self.groups if name in GROUPS]
+        return next((target for target in targets if target != RETURN), RETURN)
+
+    @cached_property
+    def members(self) -> list[InputGroup]:
+        """The groups in the order of their columns: required, optional, then the user's."""
+        named = [group for name, group in GROUPS.items() if name in self.groups]
+        own = [UserColumn(name, *pair, target=self.target) for name, pair in self.extra.items()]
+        return [*sorted(named, key=lambda group: group.optional), *own]
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """Every column's name, such as `scale-free.trend_5`."""
+        return tuple(f"{group.name}.{name}" for group in self.members for name in group.columns)
+
+    @cached_property
+    def slices(self) -> dict[str, slice]:
+        """Each group's columns, by its name."""
+        ends = offsets_of([len(group.columns) for group in self.members]).tolist()
+        return {group.name: slice(*ends[k : k + 2]) for k, group in enumerate(self.members)}
 
     @property
     def width(self) -> int:
-        return max(columns.stop for columns in self.columns.values())
+        return len(self.columns)
 
     @property
     def channels(self) -> tuple[str, ...]:
-        return (RETURN, *(RANGE if "range" in self.groups else ()), *self.extra)
+        read = (name for group in self.members for name in group.channels)
+        return tuple(dict.fromkeys([self.target, *read]))
+
+    @property
+    def file_columns(self) -> list[str]:
+        """The channels that are read from a file only when they are named."""
+        return [name for name in self.channels if name not in _STANDARD_CHANNELS]
 
     @property
     def contexts(self) -> tuple[str, ...]:
-        return ("market",) if "market" in self.groups else ()
+        return tuple(dict.fromkeys(name for group in self.members for name in group.contexts))
+
+    @property
+    def has_scale(self) -> bool:
+        """Whether the head's distribution is multiplied by a running scale."""
+        return any(group.sets_scale for group in self.members)
 
     def required(self) -> Features:
-        """Without the optional inputs, whose columns all come last."""
-        return Features(tuple(group for group in self.groups if group not in _OPTIONAL))
+        """Leave out the optional inputs, whose columns all come last."""
+        return Features(tuple(name for name in self.groups if not GROUPS[name].optional))
+
+    @cached_property
+    def _writers(self) -> list[Writer]:
+        return [
+            writer([group for group in self.members if group.writer is writer], self.slices)
+            for writer in dict.fromkeys(group.writer for group in self.members)
+        ]
 
     def start(self, n_series: int) -> dict[str, NDArray[Any]]:
-        if not {"scale-free", "calendar", "range"} & set(self.groups):
-            return {}
-        shape = (n_series, 1 + ("range" in self.groups), kernels.DIARY_DAYS)
-        averages = np.zeros((n_series, kernels.MEMORY_SIZE))
-        return {"averages": averages, "diaries": np.zeros(shape, np.uint8)}
+        """Make the state before any day: arrays whose first axis is the series."""
+        return {k: v for writer in self._writers for k, v in writer.start(n_series).items()}
 
-    def allocate(self, rows: int) -> tuple[Floats, Floats]:
-        """Blank inputs and scales."""
-        return np.zeros((rows, self.width), np.float32), np.ones(rows, np.float32)
+    def state_within(self, state: Arrays) -> dict[str, NDArray[Any]]:
+        """Take these inputs' state out of one that has optional inputs too, which come last."""
+        return {
+            name: np.ascontiguousarray(state[name][:, *map(slice, blank.shape[1:])])
+            for name, blank in self.start(0).items()
+        }
 
-    def write(
-        self, panel: Panel, spans: NDArray[np.int64], memory: Memory, out: tuple[Floats, Floats]
-    ) -> None:
-        """Advance `memory` in place over each span: (first row, length, skipped, place in `out`).
+    def allocate(self, rows: int) -> Inputs:
+        """Make blank inputs, for `write` to fill."""
+        return Inputs(np.zeros((rows, self.width), np.float32), np.ones(rows, np.float32))
 
-        The skipped rows at a span's start only update the memory.
+    def write(self, panel: Panel, spans: Rows, state: Arrays, out: Inputs) -> None:
+        """Fill the blank `out`, and advance `state` in place, over one span for each of its series.
+
+        A span is (first row, length, skipped, place in `out`). The skipped rows at its start only
+        update the state.
         """
-        self._write_groups(panel, spans, memory, out)
-        inputs, columns = out[0], self.columns
-        has_market = "market" in columns and "market" in panel.context
-        if not (has_market or self.extra):
-            return
-        lengths = spans[:, 1] - spans[:, 2]
-        source, place = (
-            span_rows(spans[:, 0] + spans[:, 2], lengths),
-            span_rows(spans[:, 3], lengths),
-        )
-        if has_market:
-            inputs[place, columns["market"]] = _market(panel.context["market"], panel.days[source])
-        for name, (centre, spread) in self.extra.items():
-            if name in panel.channels:
-                values = np.arcsinh((panel.channels[name][source] - centre) / spread)
-                known = np.isfinite(values)
-                pair = np.column_stack([np.where(known, values, 0), known])
-                inputs[place, columns[f"extra {name}"]] = pair
+        for writer in self._writers:
+            writer.write(panel, spans, state, out)
 
-    def _write_groups(
-        self, panel: Panel, spans: NDArray[np.int64], memory: Memory, out: tuple[Floats, Floats]
-    ) -> None:
-        (inputs, scales), columns = out, self.columns
-        if "return" in columns:
-            kernels.copy_spans(panel.returns, spans, inputs[:, 0])
-        if "averages" in memory:
-            groups = ("scale-free", "calendar", "range")
-            first = np.array([columns[g].start if g in columns else -1 for g in groups])
-            ranged = "range" in columns and "high" in panel.channels
-            bars = (panel.channel(name) if ranged else panel.returns[:0] for name in RANGE)
-            rows = (panel.days, panel.returns, *bars)
-            kernels.write_features(
-                first, rows, spans, memory["averages"], memory["diaries"], inputs, scales
-            )
-
-    def of_all_rows(self, panel: Panel, memory: Memory) -> tuple[Floats, Floats]:
+    def of_all_rows(self, panel: Panel, state: Arrays) -> Inputs:
+        """Compute the inputs of every row, and advance `state` in place."""
         first, out = panel.offsets[:-1], self.allocate(panel.n_rows)
-        self.write(panel, np.column_stack([first, panel.lengths, 0 * first, first]), memory, out)
+        self.write(panel, np.column_stack([first, panel.lengths, 0 * first, first]), state, out)
         return out
 
     def settings(self) -> dict[str, Any]:
+        """Describe the inputs as JSON values, for a saved model."""
         return {"groups": list(self.groups), "extra": {k: list(v) for k, v in self.extra.items()}}
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Features:
         return cls.of(settings["groups"], settings["extra"])
-
-
-def _market(market: Panel, days: NDArray[np.int32]) -> Floats:
-    """Its last row dated before each day: a close of the same date may come after the origin's."""
-    features = Features(("scale-free",))
-    own = features.of_all_rows(market, features.start(1))[0][:, _MARKET_COLUMNS]
-    table = np.pad(np.column_stack([np.ones(len(own), np.float32), own]), [(1, 0), (0, 0)])
-    row = np.searchsorted(market.days, days)
-    fresh = days - np.concatenate([[0], market.days])[row] <= _MARKET_PATIENCE
-    return table[row * fresh]

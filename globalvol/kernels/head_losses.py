@@ -1,7 +1,7 @@
 """Each head's negative log-likelihood and its gradient, on lanes.
 
-`models.heads` states how raw outputs become a distribution. Each function here reads them from
-`raw`, overwrites them with the loss's gradient, and returns the loss of the return `y`.
+A head's file in `heads` states its equation, and names one of the codes below. Each function here
+reads the outputs from `raw`, overwrites them with the loss's gradient, and returns the loss of `y`.
 """
 
 import math

@@ -46,7 +46,7 @@ def _head_forward(width: int, weights: Any, tile: Any, train_days: Any, dropout:
         h, f, raw = hidden + t * size, flow + t * size, weights[width]
         dropped = where(day + t < train_days, 0 * train_days, 1)
         kept = gain + dropped * (1 - gain)
-        for j in range(width):  # `training.dropout` has the rule
+        for j in range(width):  # `nn.dropout` has the rule
             f[j] = factor = where(keys * noise[(day + t) * width + j] >= threshold, kept, dropped)
             raw += weights[j] * (factor * h[j])
         f[width] = raw
@@ -147,7 +147,7 @@ def _backward(network: Any, scratch: Any, trained: int) -> None:
 
 @helper
 def _adam(learner: Any, status: Any, weight_decay: float) -> None:
-    """As torch: clip the mean gradient's norm, add the weight decay, and step."""
+    """Take torch's Adam step in each lane, after clipping the gradient and adding the decay."""
     count, square = learner.shape[1], 0.0
     weights, gradient = rows(learner) + CURRENT * count, rows(learner) + _GRADIENT * count
     momentum, squares = rows(learner) + _MOMENTUM * count, rows(learner) + _SQUARES * count

@@ -84,7 +84,7 @@ def _add_weight_gradient(layer: Any, sums: Any, tile: Any, size: int, days: int)
 def _drop(
     source: Any, target: Any, width: int, keys: Any, noise: Any, first: int, rate: float
 ) -> None:
-    """Keyed dropout of one day's units; `training.dropout` has the rule."""
+    """Keyed dropout of one day's units; `nn.dropout` has the rule."""
     threshold, gain = int((rate - 0.5) * 2**32), 1 / (1 - rate)
     for j in range(width):
         target[j] = where(keys * noise[first + j] >= threshold, source[j] * gain, 0)

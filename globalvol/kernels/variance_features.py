@@ -1,4 +1,4 @@
-"""Causal, scale-free inputs of the networks of realized variance.
+"""Compute the input groups rv, rv-returns and rv-market, whose columns `features` names.
 
 Everything is measured against the running forecast, which the head multiplies. Dates are the
 origin's, since a live forecast does not know the next trading day. Saved models depend on these
@@ -10,11 +10,9 @@ from typing import Any
 
 from globalvol.kernels.compile import helper, kernel
 from globalvol.kernels.variance_memory import (
+    AUTOCORRELATION,
     AVERAGES,
-    BEFORE,
     COUNT,
-    DIARY_DAYS,
-    ECHO,
     FIRST_DAY,
     FORECAST,
     HALF_LIVES,
@@ -31,9 +29,11 @@ from globalvol.kernels.variance_memory import (
     OWN,
     OWN_SURPRISES,
     PEAKS,
+    PREVIOUS,
     RECENT_JUMP,
     RECENT_PEAK,
     RETURNS,
+    RING_DAYS,
     SEASONALITY,
     SIZE_3,
     SIZE_40,
@@ -41,36 +41,27 @@ from globalvol.kernels.variance_memory import (
     SURPRISES,
     WEEKDAYS,
     entry,
-    noted,
     peak,
     remember,
     sensitivity,
     squash,
+    value_at,
 )
 
 QUARTER = 91  # whole weeks, because earnings tend to keep their weekday
 _TRUE_QUARTER, _QUARTERS_SEEN, _FADE = 365.25 / 4, 28, 0.93
 
-_TRACK, _MOVES, _HISTORY, _WEEK, _DATE, _YEARS, _ANNIVERSARIES, _SEASON = (
-    9,
-    9,
-    14,
-    7,
-    13,
-    11,
-    11,
-    10,
-)
+# How many columns each `_write` function fills.
+_TRACK, _MOVES, _HISTORY, _WEEK, _DATE, _YEARS = 9, 9, 14, 7, 13, 11
+_ANNIVERSARIES, _SEASON = 11, 10
 _EARNINGS = _ANNIVERSARIES + _SEASON
-OWN_COLUMNS = _TRACK + _HISTORY + _EARNINGS + _WEEK + _DATE + _YEARS
-RETURN_COLUMNS = _MOVES + _EARNINGS + 6
-MARKET_COLUMNS = _MOVES + _TRACK + _EARNINGS + 3
+_OWN_COLUMNS = _TRACK + _HISTORY + _EARNINGS + _WEEK + _DATE + _YEARS
 
 
 @helper
 def _write_track(x: Any, m: Any, at: int) -> None:
     surprise = m[at + SURPRISE]
-    x[0], x[1], x[2] = surprise, max(surprise - 0.7, 0.0), m[at + BEFORE]
+    x[0], x[1], x[2] = surprise, max(surprise - 0.7, 0.0), m[at + PREVIOUS]
     for k in range(len(HALF_LIVES)):
         x[3 + k] = 3 * squash((m[at + AVERAGES + k] - m[at + FORECAST]) * (3 if k < 3 else 1))
 
@@ -88,46 +79,48 @@ def _write_history(x: Any, m: Any) -> None:
     x[0] = math.log(m[LEVEL_5]) - m[FORECAST]
     x[1] = math.log(m[LEVEL_22]) - m[FORECAST]
     x[2], x[3] = 3 * (m[NOISE_10] - 0.4), 4 * (m[NOISE_120] - 0.4)
-    x[4], x[5], x[6] = 30 * m[PEAKS], 10 * m[ECHO], 10 * m[ECHO] * m[SURPRISE]
+    x[4], x[5] = 30 * m[PEAKS], 10 * m[AUTOCORRELATION]
+    x[6] = 10 * m[AUTOCORRELATION] * m[SURPRISE]
     x[7], x[8] = m[RECENT_PEAK], min(m[SURPRISE] + 0.7, 0.0)
     x[9], x[10] = 2 / math.sqrt(m[COUNT] + 3), 20 * m[SEASONALITY]
     # A surprise lasts less in a noisy series, and when it follows another.
-    x[11], x[12], x[13] = m[SURPRISE] * x[2], m[SURPRISE] * x[3], m[SURPRISE] * squash(m[BEFORE])
+    x[11], x[12] = m[SURPRISE] * x[2], m[SURPRISE] * x[3]
+    x[13] = m[SURPRISE] * squash(m[PREVIOUS])
 
 
 @helper
-def _quarters(diary: Any, slot: int, shift: int) -> float:
+def _quarters(ring: Any, slot: int, shift: int) -> float:
     """Peaks on the same day of the last four quarters, `shift` days earlier."""
     total = 0.0
     for k in range(1, 5):
-        total += peak(diary, slot, k * QUARTER + shift)
+        total += peak(ring, slot, k * QUARTER + shift)
     return total / 2
 
 
 @helper
-def _write_anniversaries(x: Any, diary: Any, slot: int) -> None:
-    x[0], x[1] = peak(diary, slot, QUARTER), peak(diary, slot, 4 * QUARTER)
-    x[2], x[3] = _quarters(diary, slot, 0), _quarters(diary, slot, 4 * QUARTER)
-    x[4], x[5] = _quarters(diary, slot, 1), _quarters(diary, slot, -1)
-    x[6], x[7] = _quarters(diary, slot, 7), _quarters(diary, slot, -7)
-    x[8] = peak(diary, slot, 4 * QUARTER + 7) + peak(diary, slot, 8 * QUARTER + 7)
+def _write_anniversaries(x: Any, ring: Any, slot: int) -> None:
+    x[0], x[1] = peak(ring, slot, QUARTER), peak(ring, slot, 4 * QUARTER)
+    x[2], x[3] = _quarters(ring, slot, 0), _quarters(ring, slot, 4 * QUARTER)
+    x[4], x[5] = _quarters(ring, slot, 1), _quarters(ring, slot, -1)
+    x[6], x[7] = _quarters(ring, slot, 7), _quarters(ring, slot, -7)
+    x[8] = peak(ring, slot, 4 * QUARTER + 7) + peak(ring, slot, 8 * QUARTER + 7)
     behind = ahead = 0.0
     for shift in range(2, 7):
-        behind += _quarters(diary, slot, shift)
-        ahead += _quarters(diary, slot, -shift)
+        behind += _quarters(ring, slot, shift)
+        ahead += _quarters(ring, slot, -shift)
     x[9], x[10] = behind / 2, ahead / 2
 
 
 @helper
-def _peaks(diary: Any, slot: int, first: int, last: int, step: int) -> float:
+def _peaks(ring: Any, slot: int, first: int, last: int, step: int) -> float:
     total = 0.0
     for ago in range(first, last + 1, step):
-        total += peak(diary, slot, ago)
+        total += peak(ring, slot, ago)
     return total
 
 
 @helper
-def _write_season(x: Any, diary: Any, slot: int, age: float) -> None:
+def _write_season(x: Any, ring: Any, slot: int, age: float) -> None:
     """How likely a quarterly peak is next, by where past ones fell and whether it has come yet."""
     quarterly = yearly = around = around_yearly = weekday = earlier = later = 0.0
     quarters, years, weight = 1.0, 0.5, 1.0  # these shrink a short record towards no peak
@@ -135,13 +128,13 @@ def _write_season(x: Any, diary: Any, slot: int, age: float) -> None:
         lag = quarter * _TRUE_QUARTER
         date, weeks = int(lag + 0.5), int(lag / 7) * 7
         share = (lag - weeks) / 7  # the date lies between two of today's weekday
-        same = (1 - share) * peak(diary, slot, weeks) + share * peak(diary, slot, weeks + 7)
-        near = _peaks(diary, slot, date - 2, date + 2, 1)
+        same = (1 - share) * peak(ring, slot, weeks) + share * peak(ring, slot, weeks + 7)
+        near = _peaks(ring, slot, date - 2, date + 2, 1)
         quarterly += weight * same
         around += weight * near
-        weekday += weight * _peaks(diary, slot, weeks - 7, weeks + 14, 7)
-        earlier += weight * _peaks(diary, slot, date + 1, date + 10, 1)
-        later += weight * _peaks(diary, slot, date - 10, date - 1, 1)
+        weekday += weight * _peaks(ring, slot, weeks - 7, weeks + 14, 7)
+        earlier += weight * _peaks(ring, slot, date + 1, date + 10, 1)
+        later += weight * _peaks(ring, slot, date - 10, date - 1, 1)
         quarters += weight
         if quarter % 4 == 0:
             yearly += weight * same
@@ -150,7 +143,7 @@ def _write_season(x: Any, diary: Any, slot: int, age: float) -> None:
         weight *= _FADE
     done = 0.0
     for ago in range(1, 15):
-        done = max(done, peak(diary, slot, ago))
+        done = max(done, peak(ring, slot, ago))
     quarterly, yearly, due = quarterly / quarters, yearly / years, math.exp(-2 * done)
     x[0], x[1] = 5 * quarterly, 3 * yearly
     x[2], x[3] = 2 * around / quarters, 2 * around_yearly / years
@@ -160,9 +153,9 @@ def _write_season(x: Any, diary: Any, slot: int, age: float) -> None:
 
 
 @helper
-def _write_earnings(x: Any, m: Any, diary: Any, slot: int) -> None:
-    _write_anniversaries(x, diary, slot)
-    _write_season(x[_ANNIVERSARIES:], diary, slot, m[LAST_DAY] - m[FIRST_DAY])
+def _write_earnings(x: Any, m: Any, ring: Any, slot: int) -> None:
+    _write_anniversaries(x, ring, slot)
+    _write_season(x[_ANNIVERSARIES:], ring, slot, m[LAST_DAY] - m[FIRST_DAY])
 
 
 @helper
@@ -203,44 +196,44 @@ def _write_date(x: Any, day: int) -> None:
 
 
 @helper
-def _write_years(x: Any, diary: Any, slot: int, day: int, count: float) -> None:
+def _write_years(x: Any, ring: Any, slot: int, day: int, count: float) -> None:
     """What followed this day in earlier years, by weekday and by date, and their holidays."""
-    x[0] = noted(diary, slot, 364)
-    x[1] = (noted(diary, slot, 728) + noted(diary, slot, 1092)) / 2
-    x[2] = (noted(diary, slot, 365) + noted(diary, slot, 730) + noted(diary, slot, 1096)) / 3
-    x[3] = (noted(diary, slot, 371) + noted(diary, slot, 735) + noted(diary, slot, 1099)) / 3
-    x[4] = (noted(diary, slot, 42) + noted(diary, slot, 49)) / 2  # central banks' meetings
-    x[5] = (noted(diary, slot, 7) + noted(diary, slot, 14) + noted(diary, slot, 21)) / 3
-    x[6] = (noted(diary, slot, 28) + noted(diary, slot, 35) + noted(diary, slot, 63)) / 3
-    x[7] = (noted(diary, slot, QUARTER) + noted(diary, slot, 2 * QUARTER)) / 2
+    x[0] = value_at(ring, slot, 364)
+    x[1] = (value_at(ring, slot, 728) + value_at(ring, slot, 1092)) / 2
+    x[2] = (value_at(ring, slot, 365) + value_at(ring, slot, 730) + value_at(ring, slot, 1096)) / 3
+    x[3] = (value_at(ring, slot, 371) + value_at(ring, slot, 735) + value_at(ring, slot, 1099)) / 3
+    x[4] = (value_at(ring, slot, 42) + value_at(ring, slot, 49)) / 2  # central banks' meetings
+    x[5] = (value_at(ring, slot, 7) + value_at(ring, slot, 14) + value_at(ring, slot, 21)) / 3
+    x[6] = (value_at(ring, slot, 28) + value_at(ring, slot, 35) + value_at(ring, slot, 63)) / 3
+    x[7] = (value_at(ring, slot, QUARTER) + value_at(ring, slot, 2 * QUARTER)) / 2
     weekday = (day + 3) % 7
     first, second = (3, 4) if weekday == 4 else (1, 4) if weekday == 3 else (1, 2)
     for k, ahead in enumerate((first, second, -3 if weekday == 0 else -1)):
-        shut = (entry(diary, slot, 364 - ahead) == 0) * (count > 260)
-        x[8 + k] = (shut + (entry(diary, slot, 728 - ahead) == 0) * (count > 520)) / 2
+        shut = (entry(ring, slot, 364 - ahead) == 0) * (count > 260)
+        x[8 + k] = (shut + (entry(ring, slot, 728 - ahead) == 0) * (count > 520)) / 2
 
 
 @helper
-def _write_returns(x: Any, m: Any, diary: Any, slot: int, r: float, variance: float) -> None:
+def _write_returns(x: Any, m: Any, ring: Any, slot: int, r: float, variance: float) -> None:
     z = squash(r / math.sqrt(variance))  # large where the move came overnight, or all one way
     x[0], x[1], x[2], x[3] = z, abs(z) - 0.45, m[RECENT_JUMP], 10 * m[LEVERAGE]
     x[4] = 10 * m[LEVERAGE] * m[RETURNS + MOVE]
     x[5] = squash(6 * (m[RETURNS + SIZE_40] / math.sqrt(m[LEVEL_22]) - 0.9))
     _write_moves(x[6:], m, RETURNS)
-    _write_earnings(x[6 + _MOVES :], m, diary, slot)
+    _write_earnings(x[6 + _MOVES :], m, ring, slot)
 
 
 @helper
-def _write_market(x: Any, m: Any, diary: Any, slot: int) -> None:
+def _write_market(x: Any, m: Any, ring: Any, slot: int) -> None:
     slope = sensitivity(m)
     x[0], x[1], x[2] = 1, 2 * (slope - 0.8), m[SURPRISE] - slope * m[MARKET + SURPRISE]
     _write_track(x[3:], m, MARKET)
-    _write_earnings(x[3 + _TRACK :], m, diary, slot)
+    _write_earnings(x[3 + _TRACK :], m, ring, slot)
 
 
 @kernel
 def write_variance_features(
-    columns: Any, days: Any, rows: Any, spans: Any, memory: Any, diaries: Any, out: Any, scales: Any
+    columns: Any, days: Any, rows: Any, spans: Any, memory: Any, rings: Any, out: Any, scales: Any
 ) -> None:
     """As `features.write_features`. `columns` places the returns' and the market's groups.
 
@@ -248,7 +241,7 @@ def write_variance_features(
     """
     for series in range(len(spans)):
         first, length, skipped, place = spans[series]
-        m, own = memory[series], diaries[series]
+        m, own = memory[series], rings[series]
         for t in range(length):
             row, day = first + t, int(days[first + t])
             variance, r = float(rows[0][row]), float(rows[1][row]) if len(rows[1]) else math.nan
@@ -258,14 +251,14 @@ def write_variance_features(
             if t < skipped:
                 continue
 
-            x, slot = out[place + t - skipped], day % DIARY_DAYS
+            x, slot = out[place + t - skipped], day % RING_DAYS
             scales[place + t - skipped] = math.exp(m[FORECAST])
             _write_track(x, m, OWN)
             _write_history(x[_TRACK:], m)
             _write_earnings(x[_TRACK + _HISTORY :], m, own[SURPRISES], slot)
             _write_week(x[_TRACK + _HISTORY + _EARNINGS :], m, day, gap)
-            _write_date(x[OWN_COLUMNS - _YEARS - _DATE :], day)
-            _write_years(x[OWN_COLUMNS - _YEARS :], own[SURPRISES], slot, day, m[COUNT])
+            _write_date(x[_OWN_COLUMNS - _YEARS - _DATE :], day)
+            _write_years(x[_OWN_COLUMNS - _YEARS :], own[SURPRISES], slot, day, m[COUNT])
             if columns[0] >= 0 and math.isfinite(r):
                 _write_returns(x[columns[0] :], m, own[JUMPS], slot, r, variance)
             if columns[1] >= 0 and math.isfinite(market_return):

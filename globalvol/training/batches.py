@@ -3,7 +3,8 @@
 import numpy as np
 import torch
 
-from globalvol.core.panel import RV, Panel
+from globalvol.core.panel import Panel
+from globalvol.features.group import Inputs
 from globalvol.features.inputs import Features
 from globalvol.kernels.batch import write_targets
 from globalvol.kernels.features import NO_SCALE
@@ -29,7 +30,7 @@ class HostBatches:
         spans = np.column_stack([windows.history, skipped + lengths, skipped, places])
         inputs = np.empty((*shape, features.width), np.float32)
         scales, target, mask = np.empty((3, *shape), np.float32)
-        out = inputs.reshape(-1, features.width), scales.reshape(-1)
+        out = Inputs(inputs.reshape(-1, features.width), scales.reshape(-1))
         rows = np.stack([windows.begin, _first_scored(windows, features), windows.end])
         size = 32 if features.start(0) else -(-_COPIES_PER_TASK // shape[1])
         outcomes = self._panel.channels[features.target]
@@ -81,5 +82,5 @@ class DeviceBatches:
 
 
 def _first_scored(windows: Windows, features: Features) -> Rows:
-    settling = _SETTLING_DAYS - 1 if {"scale-free", RV} & set(features.groups) else 0
+    settling = _SETTLING_DAYS - 1 if features.has_scale else 0
     return np.maximum(windows.scored, windows.history + settling)

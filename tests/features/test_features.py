@@ -24,7 +24,7 @@ def test_scaling_the_returns_changes_the_scale_and_no_input(panel):
     (inputs, scale), (other_inputs, other_scale) = inputs_of(panel), inputs_of(scaled)
     assert_allclose(other_inputs, inputs, atol=1e-5)
     assert_allclose(other_scale * 16, scale, rtol=1e-6)
-    assert (inputs[:, : ALL.columns["range"].stop].std(0) > 0).mean() > 0.9  # no weekends, say
+    assert (inputs[:, : ALL.slices["range"].stop].std(0) > 0).mean() > 0.9  # no weekends, say
 
 
 def test_hiding_the_range_is_the_same_as_never_having_it(panel):
@@ -42,7 +42,7 @@ def test_the_calendar_recalls_a_jump_a_year_later(panel):
         if panel.days[row + 1] == panel.days[row] + 1 and panel.days[row + 1] - 364 in panel.days
     )
     panel.returns[panel.days == panel.days[origin + 1] - 364] = 40
-    year_ago = ALL.columns["calendar"].start + 6
+    year_ago = ALL.columns.index("calendar.move_4_quarters_ago")
     change = inputs_of(panel)[0][:, year_ago] - before[:, year_ago]
     assert change.argmax() == origin
 

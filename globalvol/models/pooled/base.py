@@ -1,4 +1,4 @@
-"""What all pooled models share: fixed weights, from a group of inputs to a head."""
+"""The base class of pooled models, whose fixed weights lead from input groups to a head."""
 
 from globalvol.core.errors import InputError, option
 from globalvol.core.panel import Panel
@@ -14,7 +14,7 @@ class Pooled(Forecaster):
         self.target, self.contexts = features.target, features.contexts
 
     def usable(self, panel: Panel) -> Panel:
-        for name in self.features.extra:
+        for name in self.features.file_columns:
             if name not in panel.channels:
                 raise InputError(
                     f"{self.name} was trained with the column {name!r}, which was not read from "

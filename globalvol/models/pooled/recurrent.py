@@ -119,7 +119,7 @@ class Recurrent(Pooled):
     @cached_property
     def _least_sigma(self) -> float:
         """Zero where a sound network may go far lower, as below a scale that a jump has raised."""
-        if self.target != RETURN or (self.cell != "rnn" and "scale-free" in self.features.groups):
+        if self.target != RETURN or (self.cell != "rnn" and self.features.has_scale):
             return 0.0
         return least_sigma(self._lanes, self._lanes.flatten(self.weights), self.head)
 
@@ -164,10 +164,8 @@ class Recurrent(Pooled):
     def branch(self, state: State) -> tuple[Forecaster, State]:
         count = state.arrays["count"]
         hidden = state.arrays["hidden"][np.arange(len(count)), self._run_of(count - 1) % 2, None]
-        arrays = {name: state.arrays[name] for name in self._simulator.start(0).arrays}
-        if "diaries" in arrays:
-            arrays["diaries"] = np.ascontiguousarray(arrays["diaries"][:, :1])
-        return self._simulator, State({**arrays, "hidden": hidden})
+        arrays = self._simulator.features.state_within(state.arrays)
+        return self._simulator, State({**arrays, "hidden": hidden, "count": count})
 
     def to_saved(self) -> Saved:
         shape = {"cell": self.cell, "width": self.width, "depth": self.depth}

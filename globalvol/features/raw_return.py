@@ -1,0 +1,17 @@
+"""The return itself, in percent: the only input of the networks in Liu's thesis."""
+
+from globalvol.core.panel import Panel, Rows
+from globalvol.features.group import Arrays, InputGroup, Inputs, Writer
+from globalvol.kernels.features import copy_spans
+
+
+class _CopyKernel(Writer):
+    def write(self, panel: Panel, spans: Rows, state: Arrays, out: Inputs) -> None:
+        copy_spans(panel.returns, spans, out.values[:, self.slices[RawReturn.name].start])
+
+
+class RawReturn(InputGroup):
+    name = "return"
+    columns = ("percent",)
+    sufficient = True
+    writer = _CopyKernel
