@@ -9,11 +9,12 @@ import torch
 
 from globalvol.core.dates import iso
 from globalvol.core.errors import InputError
-from globalvol.core.panel import RETURN, RV, Panel
+from globalvol.core.panel import RANGE, RETURN, RV, Panel
 from globalvol.data.market import MARKET, as_panel, market_of
 from globalvol.data.memory_mapped import file_stamps, mapped_panel
 from globalvol.data.source import REALIZED_MARKET, TRAINING_MARKET, load_panel, market_size
 from globalvol.data.splits import DataOptions, Split, make_split, require_returns
+from globalvol.features import GROUPS
 from globalvol.features.inputs import Features
 from globalvol.forecasting.forecaster import Forecaster
 from globalvol.forecasting.registry import load
@@ -59,11 +60,7 @@ def prepare_run(config: RunConfig, panels: Path | None = None) -> Run:
     data = replace(config.data, features=list(features.extra) or config.data.features)
     if tuned and not set(config.data.features) <= set(features.extra):
         raise InputError(f"data.features cannot add inputs to {config.init}, which is only tuned.")
-    group = "rv-market" if features.target == RV else MARKET
-    if data.market is not None and group not in features.groups:
-        raise InputError(f"data.market is used only with the group {group} in model.inputs.")
-    if data.market is None and group in config.model.inputs:
-        raise InputError(f"The input group {group} needs data.market: a file, or mean.")
+    _check_market(config, features)
 
     dated = _for_year(data, config.walk)
     panel = _read(data, features, panels)
@@ -82,8 +79,24 @@ def prepare_run(config: RunConfig, panels: Path | None = None) -> Run:
     return Run(config, trainable.forecaster().usable(panel), split, trainable, init)
 
 
+def _check_market(config: RunConfig, features: Features) -> None:
+    """Refuse a market that no input group reads, and a group that lacks its market."""
+    readers = [
+        name
+        for name, group in GROUPS.items()
+        if group.target == features.target and MARKET in group.contexts
+    ]
+    if config.data.market is not None and MARKET not in features.contexts:
+        groups = " or ".join(readers)
+        raise InputError(f"data.market is used only with the group {groups} in model.inputs.")
+    for name in readers:
+        if config.data.market is None and name in config.model.inputs:
+            raise InputError(f"The input group {name} needs data.market: a file, or mean.")
+
+
 def _read(data: DataOptions, features: Features, panels: Path | None) -> Panel:
-    close_only, realized = "range" not in features.groups, features.target == RV
+    data = replace(data, features=list(dict.fromkeys([*data.features, *features.file_columns])))
+    close_only, realized = set(RANGE).isdisjoint(features.channels), features.target == RV
     size = REALIZED_MARKET if realized else TRAINING_MARKET
 
     def load() -> Panel:

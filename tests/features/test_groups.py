@@ -12,6 +12,7 @@ from own_inputs import Drawdown, VolumeChange
 import globalvol as gv
 from globalvol.cli.main import main
 from globalvol.core.dates import iso
+from globalvol.core.panel import span_rows
 from globalvol.data.market import as_panel
 from globalvol.data.simulated.market import simulate_market
 from globalvol.data.simulated.realized import simulate_realized
@@ -60,7 +61,7 @@ def check_causal(group):
     for stop in np.array([[0, 5, 63], [100, 5, 64], [101, 149, 200], panel.lengths]):
         piece = panel.spans([0, 1, 2], done, stop)
         known = {k: v.between(end=iso(piece.days.max())) for k, v in panel.context.items()}
-        rows = np.concatenate(list(map(np.arange, *(panel.offsets[:-1] + [done, stop]))))
+        rows = span_rows(panel.offsets[:-1] + done, stop - done)
         assert_array_equal(
             features.of_all_rows(replace(piece, context=known), state)[0], whole[rows]
         )
@@ -97,7 +98,7 @@ def test_a_column_holds_what_its_name_says():
 
 
 def test_training_sees_the_values_that_forecasting_does():
-    """A window in mid-series needs the state of the rows before it, and may hide what is optional."""
+    """A window in mid-series needs the earlier rows' state, and may hide what is optional."""
     model = network(INPUTS)
     features, panel = model.features, rows_for(model)
     history, begin, end, hidden = np.array([[0], [200], [300], [250]])
@@ -148,7 +149,7 @@ def test_a_new_group_trains_saves_loads_forecasts_and_streams(tmp_path, monkeypa
         pd.MultiIndex.from_product([list("ABCDEFGHIJKL"), dates], names=["series", "date"]),
     ).reset_index()
     table.to_csv("prices.csv", index=False)
-    keys = "data.path=prices.csv data.n_unseen=2 trainer.max_epochs=2 train.steps_per_epoch=30"
+    keys = "data.path=prices.csv data.n_unseen=2 trainer.max_epochs=2 train.steps_per_epoch=90"
     inputs = "model.inputs=[return,volume,drawdown]"
 
     main(["train", *keys.split(), inputs, "train.hide=0", "report=false", "out=run"])
