@@ -27,9 +27,10 @@ plugins:
               returns_multiple_items: false
               warn_missing_types: false
             docstring_section_style: list
+            extensions: [docs/docstrings.py]
             heading_level: 1
             inherited_members: true
-            line_length: 80
+            line_length: 72
             separate_signature: true
             show_attribute_values: false
             show_bases: false

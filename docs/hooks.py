@@ -72,8 +72,7 @@ def _link(source: Path, link: re.Match[str]) -> str:
 def _api_page(entry: Public) -> str:
     built = "." in entry.name and entry.name not in GIVEN
     options = {"heading": entry.name, "members": entry.members, "merge_init_into_class": built}
-    path = f"{entry.value.__module__}.{entry.value.__qualname__}"
-    return f"::: {path}\n    options: {json.dumps(options)}\n"
+    return f"::: {entry.path}\n    options: {json.dumps(options)}\n"
 
 
 def _api_link(code: re.Match[str]) -> str:

@@ -14,6 +14,10 @@ class Public(NamedTuple):
     value: Any
     members: list[str]
 
+    @property
+    def path(self) -> str:
+        return f"{self.value.__module__}.{self.value.__qualname__}"
+
 
 def public_names() -> list[Public]:
     page = (ROOT / "docs/python.md").read_text(encoding="utf-8")
