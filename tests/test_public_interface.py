@@ -34,7 +34,9 @@ RETURNED = {  # types that users are given, and need not import
     "Bayesian": "models.bayesian.forecaster",
     "BookForecast": "portfolio.book",
     "Evaluation": "evaluation.result",
+    "ForecastResult": "report.forecast_result",
     "Posterior": "models.bayesian.posterior",
+    "Prepared": "workflows.prepare",
 }
 NEVER_BUILT_BY_USERS = (gv.Panel, gv.Forecast, gv.Forecaster, studies.Lab)
 

@@ -1,4 +1,4 @@
-"""`globalvol COMMAND`: dispatch, and exit statuses."""
+"""`globalvol COMMAND`: run the command, and turn its outcome into an exit status."""
 
 import contextvars
 import os
@@ -32,6 +32,7 @@ _KEYED = ("train", "sweep", "evaluate", "study")  # these take key=value, and th
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command line. The status is 2 for bad input, and 1 for work that failed."""
     command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     signal.signal(signal.SIGTERM, _terminate)
     messages.write_any_name()
@@ -88,6 +89,7 @@ def _exit(status: int, message: str, cause: BaseException) -> NoReturn:
 
 @contextmanager
 def _checked_stdout() -> Iterator[None]:
+    """Flush standard output, so that a full disk or a closed pipe sets the exit status."""
     try:
         try:
             yield

@@ -1,14 +1,13 @@
-"""Every command's arguments and help. Nothing here imports a library, so help comes at once."""
+"""Parse a command's arguments, and print its help without importing any library."""
 
 import argparse
 import re
 from collections.abc import Sequence
-from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn
 
 from globalvol.core.errors import InputError, check_choice, nearest
-from globalvol.io.read_options import ReadOptions
+from globalvol.core.options import options_in
 
 HELP_FLAGS = {"-h", "--help"}
 _FLAG = re.compile(r"(--?[A-Za-z][\w-]*)(=.*)?")
@@ -16,7 +15,7 @@ _NOT_KEYS = re.compile(r"\A#.*\n|^# example: .*\n?|^defaults:\n(  .*\n)*\n*", re
 
 
 class Parser(argparse.ArgumentParser):
-    """`usage` begins with the command's name. Each example is what follows `globalvol`."""
+    """One command's parser. `usage` and each of the `examples` are what follows `globalvol`."""
 
     def __init__(self, usage: str, description: str, examples: Sequence[str]) -> None:
         super().__init__(
@@ -31,24 +30,22 @@ class Parser(argparse.ArgumentParser):
     def add_keys(self) -> None:
         self.add_argument("keys", nargs="*", help=argparse.SUPPRESS)
 
-    def add_options(self, title: str, options: type) -> None:
-        """A flag for each field of a dataclass whose metadata are `add_argument` settings."""
-        group, defaults = self.add_argument_group(title), options()
-        for each in fields(options):
-            settings: dict[str, Any] = dict(each.metadata)
-            settings["help"] = settings["help"].replace("%", "%%")
-            default = getattr(defaults, each.name)
-            if isinstance(default, bool):
-                settings["action"] = "store_true"
-            elif isinstance(default, list):
-                settings = {"action": "append", "metavar": "NAME"} | settings
-                settings["help"] += "; repeatable"
-            group.add_argument("--" + each.name.replace("_", "-"), **settings)
-
-    def add_read_options(self) -> None:
-        self.add_options("reading (detected where that is safe)", ReadOptions)
+    def add_options(self, schema: type) -> None:
+        """Add a flag for each option of a schema. The library converts and checks the values."""
+        add = self.add_argument
+        for name, option in options_in(schema).items():
+            add = self.add_argument_group(option.section).add_argument if option.section else add
+            flag = "--" + name.replace("_", "-")
+            text = option.help_text().replace("%", "%%")
+            if option.kind is bool:
+                add(flag, action="store_true", help=text)
+            elif option.many:
+                add(flag, action="append", metavar=option.metavar, help=f"{text}; repeatable")
+            else:
+                add(flag, metavar=option.metavar, help=text)
 
     def parse(self, arguments: Sequence[str]) -> argparse.Namespace:
+        """Parse flags in any order, and suggest the nearest for one that is misspelt."""
         known = self._option_string_actions
         for flag in (match[1] for match in map(_FLAG.fullmatch, arguments) if match):
             if flag not in known:
@@ -63,11 +60,6 @@ class Parser(argparse.ArgumentParser):
             check_choice(action.option_strings[-1], value, action.choices)
 
 
-def options_of(flags: argparse.Namespace, options: type) -> dict[str, Any]:
-    """The values of the flags that `Parser.add_options` made."""
-    return {each.name: getattr(flags, each.name) for each in fields(options)}
-
-
 def keys_in(config: Path) -> str:
-    """A config's keys, with their defaults and comments, as help."""
+    """List a config's keys, with their defaults and comments, as help."""
     return _NOT_KEYS.sub("", config.read_text(encoding="utf-8"))

@@ -54,8 +54,10 @@ def mean_market(panel: Panel) -> Panel:
     return Panel.from_lengths(["mean"], [len(traded)], first + traded, means, **about)
 
 
-def market_of(given: str, panel: Panel, rv_column: str | None = None, **options: Any) -> Panel:
+def market_of(given: Any, panel: Panel, rv_column: str | None = None, **options: Any) -> Panel:
     """The market that a user names: a file or `mean`, either of which may end in SAME_CLOSE."""
+    if not isinstance(given, str):
+        return _read_index(given, rv_column, options)
     source = given.removesuffix(SAME_CLOSE)
     index = mean_market(panel) if source == "mean" else _read_index(source, rv_column, options)
     return index if source == given else same_close(index)
@@ -75,7 +77,7 @@ def closes_with_series(market: Panel) -> bool:
     return market.names[0].endswith(SAME_CLOSE) or (market.simulated and is_mean(market.names[0]))
 
 
-def _read_index(source: str, rv_column: str | None, options: dict[str, Any]) -> Panel:
+def _read_index(source: Any, rv_column: str | None, options: dict[str, Any]) -> Panel:
     """An index, with its own realized variance if it has a column of that name."""
     from globalvol.data.read import read
 

@@ -1,37 +1,41 @@
-"""Every option of `realize`: each is a `gv.realize` argument and a flag."""
+"""Declare the options of `realize`. Each is a `gv.realize` argument and a flag."""
 
 import re
 import zoneinfo
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from globalvol.core.clock import DAY, MINUTE, SECOND
-from globalvol.core.errors import InputError, check_choice, nearest, option
-from globalvol.io.read_options import described, given_options
+from globalvol.core.errors import InputError, nearest, option
+from globalvol.core.options import checked_options, described, repeatable, switch
+from globalvol.io.read_options import DECIMAL_MARKS
 
 _UNITS = {"": MINUTE, "m": MINUTE, "min": MINUTE, "s": SECOND, "sec": SECOND, "h": 60 * MINUTE}
 
 
 @dataclass
 class RealizeOptions:
-    interval: list[str] = field(
-        default_factory=list,
-        metadata={"help": "minutes between samples, or as 30s (default: 5)", "metavar": "N"},
+    """How to read, clean and sample trades, quotes or bars."""
+
+    interval: list[str] = repeatable(
+        "minutes between samples, or as 30s (default: 5)",
+        "N",
+        commas=True,
+        section="reading and measuring",
     )
     hours: str | None = described(
         "the session: 09:30-16:00, 09:30-11:30,13:00-15:00 or all", "SPAN"
     )
-    early_close: list[str] = field(
-        default_factory=list,
-        metadata={"help": "a half day, as 2024-12-24=12:30", "metavar": "DATE=TIME"},
-    )
+    early_close: list[str] = repeatable("a half day, as 2024-12-24=12:30", "DATE=TIME", commas=True)
     timezone: str | None = described("the market's zone, such as Asia/Tokyo", "ZONE")
     stamp_timezone: str | None = described("the zone of plain stamps, if not the market's", "ZONE")
-    bar_stamp: str | None = described("whether bars are stamped at their start or end", "WHEN")
+    bar_stamp: str | None = described(
+        "whether bars are stamped at their {choices}", "WHEN", choices=("start", "end")
+    )
     exchange: str | None = described("keep one exchange, or all (default: each day's busiest)")
     quotes: str | None = described("quotes, to drop the trades that lie far outside them", "FILE")
-    no_clean: bool = field(default=False, metadata={"help": "keep every positive price in hours"})
-    series: list[str] = field(default_factory=list, metadata={"help": "read only these series"})
+    no_clean: bool = switch("keep every positive price in hours")
+    series: list[str] = repeatable("read only these series", commas=True)
     date_column: str | None = described("the column of time stamps, or of their dates")
     time_column: str | None = described("the column of times of day, if they stand apart")
     series_column: str | None = described("the column of series names")
@@ -39,18 +43,14 @@ class RealizeOptions:
     date_format: str | None = described(
         "a strptime pattern for the date, such as %d/%m/%Y", "FORMAT"
     )
-    decimal: str | None = described("the decimal mark, . or ,", "MARK")
+    decimal: str | None = described("the decimal mark, {choices}", "MARK", choices=DECIMAL_MARKS)
     encoding: str | None = described("the text encoding, such as cp1250")
     sheet: str | None = described("a workbook's sheet, by name or number")
 
 
 def realize_options(given: dict[str, Any]) -> RealizeOptions:
-    options = given_options(RealizeOptions, given, "realize")
-    for name in ("interval", "early_close", "series"):
-        values = getattr(options, name)
-        setattr(options, name, [part.strip() for each in values for part in each.split(",")])
-    check_choice(option("bar_stamp"), options.bar_stamp, ("start", "end"))
-    check_choice(option("decimal"), options.decimal, (".", ","))
+    """Check the options, alone and together."""
+    options = checked_options(RealizeOptions, given, "realize")
     for name in ("timezone", "stamp_timezone"):
         _check_zone(name, getattr(options, name))
     if options.stamp_timezone and not options.timezone:
@@ -61,7 +61,7 @@ def realize_options(given: dict[str, Any]) -> RealizeOptions:
 
 
 def intervals_of(options: RealizeOptions) -> dict[str, int]:
-    """Lengths by the labels that end the columns' names: `5` in rv5, `30s` in rv30s."""
+    """Give each interval in nanoseconds, by its label in a column: `5` in rv5, `30s` in rv30s."""
     intervals = {}
     for text in options.interval or ["5"]:
         match = re.fullmatch(r"(\d{1,6}(?:\.\d+)?) ?([a-z]*)", text.lower())

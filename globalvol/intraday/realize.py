@@ -1,5 +1,6 @@
-"""`gv.realize`: a row of measures for each series and day."""
+"""`gv.realize`: compute a row of realized measures for each series and day."""
 
+import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,11 +10,15 @@ import pandas as pd
 from globalvol.core.clock import MINUTE
 from globalvol.core.dates import to_dates
 from globalvol.core.errors import InputError, option
+from globalvol.core.progress import progress
 from globalvol.intraday import measures, noise
 from globalvol.intraday.days import Days
-from globalvol.intraday.options import intervals_of, realize_options
+from globalvol.intraday.options import RealizeOptions, intervals_of, realize_options
 from globalvol.intraday.session import session_of
 from globalvol.intraday.ticks import TickStore
+from globalvol.io.destinations import announce, refuse_overwriting
+from globalvol.io.tables.paths import paths_of
+from globalvol.io.write_table import check_table_path, write_table
 
 _LARGE_MOVE = 20.0  # percent, from one price to the next
 _FEW = "fewer than two prices, so no row"
@@ -24,15 +29,15 @@ _JUMP = f"a lasting move of over {_LARGE_MOVE:.0f}% from one price to the next, 
 _HUNDREDFOLD = 400.0  # percent log return: pence for pounds is 461
 
 
-def realize(source: Any, **options: Any) -> pd.DataFrame:
-    """Daily realized measures from trades, quotes or bars, each day cleaned on its own.
-
-        days = gv.realize("trades.csv", interval=[5, "30s"], timezone="Asia/Tokyo")
-        panel = gv.read(days, rv_column="rv5")
+def realize(
+    source: Any, *, out: str | os.PathLike[str] | None = None, **options: Any
+) -> pd.DataFrame:
+    """Measure daily realized variance from trades, quotes or bars, each day cleaned on its own.
 
     Args:
         source: What `gv.read` takes, with a time stamp in each row. A file may be larger than
             memory, and its rows in any order.
+        out: A .csv, .parquet or .xlsx file to write, or `-` for standard output.
         **options: The flags of `globalvol realize`, such as `interval` (minutes between samples,
             5 by default), `hours`, `timezone` and `quotes`. A repeatable flag takes a list.
 
@@ -44,9 +49,29 @@ def realize(source: Any, **options: Any) -> pd.DataFrame:
 
     Raises:
         InputError: The data is unreadable or ambiguous. The message names the place, or the
-            option that settles it.
+            option that settles it. Or `out` is one of the inputs.
+
+    Example:
+        >>> days = gv.realize("trades.csv", interval=[5, "30s"])
+        >>> list(days.filter(regex="^rv"))
+        ['rv5', 'rv5_ss', 'rv30s', 'rv30s_ss']
+        >>> "rv" in gv.read(days, rv_column="rv5").channels
+        True
     """
     settings = realize_options(options)
+    if out is not None:
+        check_table_path(out)
+        inputs = [*(paths_of(source) or ()), *(paths_of(settings.quotes) or ())]
+        refuse_overwriting([out], inputs)
+    with progress("Realizing"):
+        frame = _daily_measures(source, settings)
+    if out is not None:
+        write_table(frame, out)
+        announce([out], f" ({frame['series'].nunique():,} series, {len(frame):,} rows)")
+    return frame
+
+
+def _daily_measures(source: Any, settings: RealizeOptions) -> pd.DataFrame:
     intervals = intervals_of(settings)
     session_of(settings)  # refuses bad hours before the work
     with TickStore() as store, TickStore() as quotes:

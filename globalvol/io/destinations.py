@@ -10,13 +10,14 @@ from pathlib import Path
 from globalvol.core.errors import InputError, Terminated, WriteError
 
 STDOUT = "-"
+Place = str | os.PathLike[str]
 
 
 def default_out(name: str) -> str:
     return f"runs/{time.strftime('%Y%m%d-%H%M%S')}-{name}"
 
 
-def suffix(path: str | Path) -> str:
+def suffix(path: Place) -> str:
     return Path(path).suffix.lower()
 
 
@@ -26,7 +27,7 @@ def existing_paths(sources: Iterable[object]) -> list[Path]:
     return [Path(path) for path in map(os.path.expanduser, named) if os.path.exists(path)]  # noqa: PTH110
 
 
-def refuse_overwriting(outputs: Iterable[str | Path | None], inputs: Iterable[object]) -> None:
+def refuse_overwriting(outputs: Iterable[Place | None], inputs: Iterable[object]) -> None:
     """Raise if an output is an input or another output, under any name. Frames are passed over."""
     read = existing_paths(inputs)
     places = set()
@@ -59,7 +60,7 @@ def continued_by(command: str, record: Path) -> Iterator[None]:
         raise
 
 
-def announce(outputs: Iterable[str | Path | None], remark: str = "") -> None:
+def announce(outputs: Iterable[Place | None], remark: str = "") -> None:
     if files := [str(path) for path in outputs if path not in (None, STDOUT)]:
         logging.getLogger("globalvol").info("Wrote %s%s.", ", ".join(files), remark)
 

@@ -1,4 +1,4 @@
-"""A forecast as a page, and in the terminal."""
+"""Show a forecast as a page, or in the terminal."""
 
 import math
 from itertools import islice
@@ -6,7 +6,7 @@ from itertools import islice
 import pandas as pd
 
 from globalvol.report.elements import Table, Track
-from globalvol.report.outlook import Outlook
+from globalvol.report.forecast_result import ForecastResult
 from globalvol.report.page import Page
 from globalvol.report.terminal import print_table, print_title, say
 from globalvol.report.wording import counted
@@ -15,32 +15,34 @@ _PAGE_ROWS, _PAGE_FIGURES = 2000, 12
 _TERMINAL_ROWS, _END_ROWS = 200, 15  # of a longer table, only both ends are printed
 
 
-def forecast_page(outlook: Outlook) -> Page:
-    page = Page(outlook.title(), outlook.subtitle())
-    page.warnings(outlook.warnings)
-    if outlook.is_backtest:
+def forecast_page(result: ForecastResult) -> Page:
+    """Lay out the latest forecasts, a book's tables, and a plot for each of the first series."""
+    page = Page(result.title(), result.subtitle())
+    page.warnings(result.warnings)
+    if result.is_backtest:
         page.heading("The latest forecasts")
-    page.add(_forecasts(outlook, latest=True), max_rows=_PAGE_ROWS)
-    for title, table in _book_tables(outlook).items():
+    page.add(_forecasts(result, latest=True), max_rows=_PAGE_ROWS)
+    for title, table in _book_tables(result).items():
         page.heading(title)
         page.add(table, max_rows=_PAGE_ROWS)
 
-    known = outlook.table.dropna(subset=["date", "rv" if outlook.is_variance else "sigma"])
+    known = result.table.dropna(subset=["date", result.target.figure])
     groups = known.groupby(["series", "horizon"], sort=False)
     if groups.ngroups:
-        page.heading(f"Outcomes against {'forecasts' if outlook.is_variance else 'VaR'}")
+        page.heading(f"Outcomes against {'VaR' if result.target.has_tails else 'forecasts'}")
     if groups.ngroups > _PAGE_FIGURES:
         page.add(f"The first {_PAGE_FIGURES} of {groups.ngroups:,}. Pick others with --series.")
     for (name, days), rows in islice(groups, _PAGE_FIGURES):
-        page.add(_track(outlook, rows, f"{name}, {counted(days, 'day')} ahead."))
+        page.add(_track(result, rows, f"{name}, {counted(days, 'day')} ahead."))
     return page
 
 
-def print_forecast(outlook: Outlook) -> None:
-    print_title(outlook.title(), outlook.subtitle())
-    _print(_forecasts(outlook, latest=False))
-    say(outlook.units(), "aside")
-    for title, table in _book_tables(outlook).items():
+def print_forecast(result: ForecastResult) -> None:
+    """Print the forecasts and their units, and then a book's tables."""
+    print_title(result.title(), result.subtitle())
+    _print(_forecasts(result, latest=False))
+    say(result.units(), "aside")
+    for title, table in _book_tables(result).items():
         say()
         print_title(title)
         _print(table)
@@ -54,32 +56,32 @@ def _print(table: Table) -> None:
         say("Write them all with --out FILE.", "aside")
 
 
-def _forecasts(outlook: Outlook, *, latest: bool) -> Table:
-    """The columns that have something to say."""
-    rows = outlook.table
+def _forecasts(result: ForecastResult, *, latest: bool) -> Table:
+    """Tabulate the forecasts, without the columns that have nothing to say."""
+    rows = result.table
     hidden = ["model", "nll", "message", "gross", "net", *rows.filter(like="money_")]
     hidden += [name for name in ("date", "realized") if not rows[name].count()]
     hidden += ["horizon"] if rows["horizon"].nunique() == 1 else []
     hidden += ["origin"] if rows["date"].count() == len(rows) else []
-    if outlook.is_variance:
-        number = ".2e" if rows["rv"].median() < 0.01 else ",.3f"
+    if not result.target.has_tails:
+        number = ".2e" if rows[result.target.figure].median() < 0.01 else ",.3f"
     else:
         hidden += [] if (rows["mean"].abs() > rows["sigma"] / 100).any() else ["mean"]
         number = _format_for(rows["sigma"].quantile(0.1))
     if latest:
         rows = rows.drop_duplicates(["series", "horizon"], keep="last")
     rows = rows.drop(columns=hidden, errors="ignore")
-    return _table("forecasts", rows, outlook.units(), number, n_obs=",d")
+    return _table("forecasts", rows, result.units(), number, n_obs=",d")
 
 
-def _book_tables(outlook: Outlook) -> dict[str, Table]:
-    """By their titles. Both are in money, on the last origin."""
-    if outlook.positions is None:
+def _book_tables(result: ForecastResult) -> dict[str, Table]:
+    """Tabulate a book's totals and positions, by title. Both are in money, on the last origin."""
+    if result.positions is None:
         return {}
     book, positions = (
-        rows[rows["origin"] == rows["origin"].max()] for rows in (outlook.table, outlook.positions)
+        rows[rows["origin"] == rows["origin"].max()] for rows in (result.table, result.positions)
     )
-    money = _format_for(outlook.table["gross"].iloc[-1] / 100, least=0)
+    money = _format_for(result.table["gross"].iloc[-1] / 100, least=0)
     horizon, days = ["horizon"] * (book["horizon"].nunique() > 1), positions["horizon"].min()
     totals = book[["series", *horizon, "gross", "net", *book.filter(regex="^money_(VaR|ES)")]]
     parts = _contributions(positions[positions["horizon"] == days])
@@ -94,7 +96,7 @@ def _book_tables(outlook: Outlook) -> dict[str, Table]:
 
 
 def _contributions(positions: pd.DataFrame) -> pd.DataFrame:
-    """Largest first."""
+    """Give each position's part in the ES, the largest first."""
     own, stressed = (positions[positions["book"] == book] for book in ("book", "book-stressed"))
     first, *others = own.filter(like="money_ES")
     rows = own[["series", "value", first, *others]].assign(share=own[first] / own[first].sum())
@@ -106,27 +108,29 @@ def _contributions(positions: pd.DataFrame) -> pd.DataFrame:
 
 
 def _table(name: str, rows: pd.DataFrame, caption: str, number: str, **formats: str) -> Table:
-    """`number` is the format of every float that has none of its own."""
+    """Format a table. `number` is the format of every float that has none of its own."""
     rows = rows.rename(columns=lambda column: column.removeprefix("money_"))
     formats = dict.fromkeys(rows.select_dtypes("float"), number) | formats
     tones = ["" if status == "ok" else "warn" for status in rows.get("status", ())]
     return Table(name, rows, caption, formats, tones={"status": tones})
 
 
-def _track(outlook: Outlook, rows: pd.DataFrame, caption: str) -> Track:
+def _track(result: ForecastResult, rows: pd.DataFrame, caption: str) -> Track:
     dates, outcomes = rows["date"], rows["realized"]
-    if outlook.is_variance:
-        expected = {"Expected": rows["rv"]}
-        return Track(dates, outcomes, expected, "Realized variance", caption, variance=True)
+    if not result.target.has_tails:
+        expected = {"Expected": rows[result.target.figure]}
+        return Track(
+            dates, outcomes, expected, result.target.noun.capitalize(), caption, variance=True
+        )
     # Drawn with losses downwards, whatever the table's signs.
-    short = outlook.tail == "right"
-    sign = -1 if short or outlook.loss_positive else 1
+    short = result.tail == "right"
+    sign = -1 if short or result.loss_positive else 1
     limits = {column: sign * rows[column] for column in rows.filter(regex="^VaR_")}
     y = "A short's return, %" if short else "Return, %"
     return Track(dates, -outcomes if short else outcomes, limits, y, caption)
 
 
 def _format_for(size: float, least: int = 2) -> str:
-    """Enough decimals to show two digits of a number of this size."""
+    """Choose enough decimals to show two digits of a number of this size."""
     decimals = 1 - math.floor(math.log10(size)) if 0 < size < math.inf else least
     return f"z,.{min(max(decimals + (least == 0), least), 6)}f"

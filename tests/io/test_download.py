@@ -217,3 +217,14 @@ def test_yfinance_itself_with_an_outage_in_json(body, monkeypatch, tmp_path, cap
     said = capsys.readouterr().err
     assert "has an outage" in said
     assert "delisted" not in said
+
+
+def test_the_call_writes_what_the_command_does_and_warns_of_a_failure(yahoo, tmp_path):
+    main(["download", "AAPL", "7203.T", "--start", "2023-01-05"])
+    with pytest.warns(gv.GlobalvolWarning, match="1 of 3 tickers failed:\n  GONE"):
+        prices = gv.download(["AAPL", "GONE", "7203.T"], start="2023-01-05", out="call.csv")
+
+    assert (tmp_path / "call.csv").read_bytes() == (tmp_path / "prices.csv").read_bytes()
+    assert_holds(gv.read(prices), PRICES[["AAPL", "7203.T"]]["2023-01-05":])
+    with pytest.raises(RuntimeError, match="1 of 1 tickers failed"):
+        gv.download("GONE")

@@ -1,49 +1,53 @@
-"""The record beside a saved forecast: enough to tell later how each number was made."""
+"""Write the record beside a saved forecast, which tells later how each number was made."""
 
-import argparse
 import hashlib
 import json
+import os
 import platform
 import sys
 from collections.abc import Iterable, Mapping
+from datetime import date
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import safetensors.numpy
 
 from globalvol import __version__
 from globalvol.core.errors import warn
 from globalvol.core.panel import Panel
 from globalvol.forecasting.forecaster import Forecaster
-from globalvol.io.output import write_json
-from globalvol.report.outlook import Outlook
+from globalvol.io.output import Batch, write_json
+from globalvol.report.forecast_result import ForecastResult
+from globalvol.workflows.options import ForecastOptions
 
 FORMAT = 1
 _LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "numba", "arch", "torch")
 
 
-def write_record(
-    path: Path,
-    flags: argparse.Namespace,
+def describe_forecast(
+    result: ForecastResult,
+    source: Any,
+    options: ForecastOptions,
     model: Forecaster,
     panel: Panel,
     market: Panel | None,
-    inputs: Iterable[str],
-    outputs: Mapping[Path, Path],
-    outlook: Outlook,
-) -> None:
-    """`outputs` gives each output's draft. With no clock time, a repeat writes the same bytes."""
+) -> dict[str, Any]:
+    """Say how a forecast was made. There is no clock time, so a repeat gives the same bytes."""
     saved = model.to_saved()
     weights = safetensors.numpy.save({k: v.copy(order="C") for k, v in saved.weights.items()})
     loaded = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
+    given = {"file": source if isinstance(source, list | tuple) else [source], **vars(options)}
+    given = {name: _as_typed(value) for name, value in given.items()}
     parameters: dict[str, dict[str, Any]] = {}
-    for name, values in outlook.parameters.items():
+    for name, values in result.parameters.items():
         for series, value in values.items():
             parameters.setdefault(series, {})[name] = value
-    record = {
+    return {
         "format": FORMAT,
         "versions": {"globalvol": __version__, "python": platform.python_version(), **loaded},
-        "options": {name: value for name, value in vars(flags).items() if value not in (None, [])},
+        "options": {name: value for name, value in given.items() if value not in (None, [])},
         "model": {
             "name": model.name,
             "kind": model.kind,
@@ -51,21 +55,28 @@ def write_record(
             "weights_sha256": hashlib.sha256(weights).hexdigest() if saved.weights else None,
             "training": model.training,
         },
-        "inputs": [_hashed(file, file) for file in map(Path, inputs) if file.is_file()],  # no pipes
         "detected": panel.provenance,
         "market": market and (market.provenance or market.names[0]),
-        "outputs": [_hashed(*each) for each in outputs.items()],
-        "units": outlook.units(),
-        "rows": outlook.table["status"].value_counts().to_dict(),
-        "warnings": outlook.warnings,
+        "units": result.units(),
+        "rows": result.table["status"].value_counts().to_dict(),
+        "warnings": result.warnings,
         "parameters": parameters,
+    }
+
+
+def write_record(path: Path, about: dict[str, Any], inputs: list[Path], batch: Batch) -> None:
+    """Write `about` with hashes of the inputs and of the batch, and retire what it supersedes."""
+    record = about | {
+        "inputs": [_hashed(file, file) for file in inputs if file.is_file()],  # not a pipe
+        "outputs": [_hashed(target, draft) for target, draft in batch.drafts.items()],
     }
     # JSON has no NaN, which is what a series with no fit has for parameters.
     write_json(path, json.loads(json.dumps(record, default=_plain), parse_constant=lambda _: None))
+    batch.outdated += _outdated_outputs(path, [*batch.drafts, *inputs])
 
 
-def outdated_outputs(path: Path, kept: Iterable[Path]) -> list[Path]:
-    """The files that the earlier record at `path` lists, if they are still as they were written.
+def _outdated_outputs(path: Path, kept: Iterable[Path]) -> list[Path]:
+    """Find the files that the earlier record at `path` lists, and that nobody has changed since.
 
     They are looked for beside the record, since its paths begin at an earlier working folder.
     """
@@ -84,6 +95,19 @@ def outdated_outputs(path: Path, kept: Iterable[Path]) -> list[Path]:
         else:
             warn(f"{file} is from an earlier forecast. It has been changed since, so it was kept.")
     return outdated
+
+
+def _as_typed(value: Any) -> Any:
+    """Give an option as it would be typed. Of a frame or a model in memory, give only the type."""
+    if isinstance(value, list | tuple):
+        return list(map(_as_typed, value))
+    if isinstance(value, Mapping):
+        return {str(key): _as_typed(item) for key, item in value.items()}
+    if isinstance(value, np.generic):
+        return str(value) if isinstance(value, np.datetime64) else value.item()
+    if value is None or isinstance(value, str | Real | date | os.PathLike):
+        return value
+    return f"<{type(value).__name__}>"
 
 
 def _plain(value: Any) -> Any:
