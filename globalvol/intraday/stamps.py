@@ -14,7 +14,7 @@ from globalvol.core.clock import DAY, MINUTE
 from globalvol.core.dates import NO_DAY
 from globalvol.core.errors import InputError, option
 from globalvol.intraday.options import RealizeOptions
-from globalvol.io.tables.date_columns import read_dates
+from globalvol.io.tables.date_cells import read_dates
 from globalvol.io.tables.sheet import as_text
 from globalvol.io.tables.time_cells import NO_TIME, Times, read_times
 

@@ -21,10 +21,10 @@ from globalvol.data.reading.midnights import LATE
 from globalvol.data.reading.pieces import DAY, Piece, grouped, quote_columns
 from globalvol.data.reading.quotes import in_threads
 from globalvol.io.read_options import ReadOptions
-from globalvol.io.tables.date_columns import read_dates
+from globalvol.io.tables.date_cells import read_dates
 from globalvol.io.tables.number_cells import is_number, read_numbers
 from globalvol.io.tables.sheet import Names, Sheet, Use, as_text, coded_names, encoded, is_text
-from globalvol.io.tables.trading_dates import late_minutes
+from globalvol.io.tables.time_cells import late_minutes
 
 _CLOCK = re.compile(r"(?i)\d[:h]\d\d|\d ?[ap]\.?m\b|\d{10}|\d\.\d{3}")
 _RATIO = r"^(?P<new>\d+\.?\d*)(?:[ -]*(?::|/|for)[ -]*(?P<old>\d+\.?\d*))?$"

@@ -15,7 +15,7 @@ from globalvol.data.reading.hints import Hint
 from globalvol.data.reading.midnights import move_midnights
 from globalvol.data.reading.pieces import Piece
 from globalvol.io.read_options import ReadOptions
-from globalvol.io.tables.date_columns import DayOrMonthError
+from globalvol.io.tables.date_cells import DayOrMonthError
 from globalvol.io.tables.grid import EmptyError
 from globalvol.io.tables.sources import TableReader, blamed_on
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from globalvol.core.errors import InputError, option
 from globalvol.data.reading.pieces import DAY, VALUE, Piece
-from globalvol.io.tables.trading_dates import day_early, doubt_of
+from globalvol.io.tables.time_cells import day_early, unclear_stamp
 
 LATE = " late"  # a piece's column of `late_minutes`, until `move_midnights` has used it
 
@@ -28,7 +28,7 @@ def move_midnights(pieces: list[Piece], stamps: str | None, where: str) -> int:
     early, unsure = day_early(series, days, late)
     if unsure[row := unsure.argmax()] and not stamps:
         raise InputError(
-            f"{where}, {list(names)[series[row]]}: {doubt_of(days[row], late[row])} "
+            f"{where}, {list(names)[series[row]]}: {unclear_stamp(days[row], late[row])} "
             f"Give {option('stamps', 'close')} or {option('stamps', 'midnight')}."
         )
     early |= unsure & (stamps == "midnight")

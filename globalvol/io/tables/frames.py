@@ -1,7 +1,8 @@
 """Typed tables: Parquet and Arrow files, pandas and polars frames, NumPy arrays."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,39 +18,36 @@ METADATA_KEY = b"globalvol"  # in a file that `prepare` wrote
 FORMAT_VERSION = 2
 
 
-def typed_sheets(
-    open_: Callable[[], Any], magic: bytes, where: str, name: str, rows: int
-) -> Iterator[Sheet]:
+def typed_sheets(file: Any, magic: bytes, where: str, rows: int) -> Iterator[Sheet]:
     """A Parquet or Arrow file as one sheet, or, unless `rows` is 0, about that many at a time."""
     import pyarrow.parquet as pq
 
     if (parquet := magic.startswith(b"PAR1")) and not rows:
-        yield _parquet_sheet(open_, where, name)
+        yield _parquet_sheet(file.read_buffer(), where)
         return
-    with open_() as file:
-        if parquet:  # buffered, so that one huge row group is not read whole
-            parts = pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False).iter_batches(rows)
-        elif magic == b"ARROW1":
-            reader = pa.ipc.open_file(file)
-            parts = map(reader.get_batch, range(reader.num_record_batches))
-        else:
-            parts = reader = pa.ipc.open_stream(file)
-        above = 0
-        for part in parts if rows else [reader.read_all()]:
-            part.validate(full=not parquet)
-            yield arrow_sheet(pa.table(part), where, name, above)
-            above += len(part)
+    if parquet:  # buffered, so that one huge row group is not read whole
+        parts = pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False).iter_batches(rows)
+    elif magic == b"ARROW1":
+        reader = pa.ipc.open_file(file)
+        parts = map(reader.get_batch, range(reader.num_record_batches))
+    else:
+        parts = reader = pa.ipc.open_stream(file)
+    above = 0
+    for part in parts if rows else [reader.read_all()]:
+        part.validate(full=not parquet)
+        yield _arrow_sheet(pa.table(part), where, above)
+        above += len(part)
 
 
-def _parquet_sheet(file: Callable[[], pa.NativeFile], where: str, name: str) -> Sheet:
+def _parquet_sheet(data: pa.Buffer, where: str) -> Sheet:
+    """Only the columns that are asked for are decoded."""
     import pyarrow.parquet as pq
 
-    parquet = pq.ParquetFile(file())
+    parquet = pq.ParquetFile(data)
     schema, metadata = parquet.schema_arrow, parquet.metadata
     limits.refuse_above(limits.MAX_CELLS, metadata.num_rows * len(schema), "cells", where)
-    names = schema.names
-    if len(set(names)) < len(names):
-        return arrow_sheet(parquet.read(), where, name)
+    if len(set(names := schema.names)) < len(names):
+        return _arrow_sheet(parquet.read(), where)
 
     def sample(column: int) -> list[str]:
         batch = next(parquet.iter_batches(SAMPLE_ROWS, columns=[names[column]]), None)
@@ -58,18 +56,24 @@ def _parquet_sheet(file: Callable[[], pa.NativeFile], where: str, name: str) -> 
     def load(uses: Mapping[int, Use]) -> Body:
         coded = [names[i] for i, use in uses.items() if use in ("name", "date")]
         coded = [column for column in coded if is_text(schema.field(column).type)]
-        reader = pq.ParquetFile(file(), metadata=metadata, read_dictionary=coded)
+        reader = pq.ParquetFile(data, metadata=metadata, read_dictionary=coded)
         table = reader.read([names[i] for i in uses], use_threads=metadata.num_rows > 50_000)
         return Body({i: table[names[i]] for i in uses})
 
-    header = _header([names], where)
-    return Sheet(where, name, header, sample, load, _floats(schema.types), _stated(schema, where))
+    return replace(_arrow_sheet(schema.empty_table(), where), sample=sample, load=load)
 
 
-def arrow_sheet(table: pa.Table, where: str, name: str, above: int = 0) -> Sheet:
-    sheet = _of_columns(table.columns, _header([table.column_names], where), where, name, above)
-    sheet.stated = _stated(table.schema, where)
-    return sheet
+def _arrow_sheet(table: pa.Table, where: str, above: int = 0) -> Sheet:
+    """The rows that follow `above` others in their file."""
+    columns = table.columns
+    return Sheet(
+        where,
+        _header([table.column_names], where),
+        lambda column: _sample(columns[column][:SAMPLE_ROWS]),
+        lambda uses: Body({i: columns[i] for i in uses}, lambda row: f"row {above + row + 1}"),
+        floats=frozenset(i for i, each in enumerate(columns) if pa.types.is_floating(each.type)),
+        stated=_stated(table.schema, where),
+    )
 
 
 def frame_sheet(source: Any) -> Sheet:
@@ -82,18 +86,17 @@ def frame_sheet(source: Any) -> Sheet:
     elif library == "polars":
         frame = source.collect() if hasattr(source, "collect") else source
         frame = frame if hasattr(frame, "columns") else frame.to_frame()
-        sheet = arrow_sheet(frame.to_arrow(), "the frame", "series")
+        sheet = _arrow_sheet(frame.to_arrow(), "the frame")
     elif isinstance(source, pa.Table | pa.RecordBatch | dict):
-        sheet = arrow_sheet(pa.table(source), "the table", "series")
+        sheet = _arrow_sheet(pa.table(source), "the table")
     elif isinstance(source, np.ndarray | list | tuple):
-        sheet = _numpy_sheet(np.asanyarray(source))
+        sheet = _arrow_sheet(_numpy_table(np.asanyarray(source)), "the array")
     else:
         raise InputError(
             f"Cannot read a {type(source).__name__}. Give a path, a pandas or polars frame, "
             "an Arrow table or a NumPy array."
         )
-    sheet.in_memory = True
-    return sheet
+    return replace(sheet, in_memory=True)
 
 
 def _side_by_side(by_name: dict[Any, Any]) -> Any:
@@ -111,24 +114,22 @@ def _side_by_side(by_name: dict[Any, Any]) -> Any:
         raise InputError(f"The dictionary's frames cannot be joined: {error}.") from None
 
 
-def _pandas_sheet(source: Any) -> Sheet:
-    frame = source
-    if source.ndim == 1:
-        frame = source.to_frame("" if source.name is None else source.name)
-    index = _index_levels(frame)
-    depth = frame.columns.nlevels
+def _pandas_sheet(frame: Any) -> Sheet:
+    if frame.ndim == 1:
+        frame = frame.to_frame("" if frame.name is None else frame.name)
+    index, depth = _index_levels(frame), frame.columns.nlevels
     levels = [list(map(str, frame.columns.get_level_values(i))) for i in range(depth)]
     header = _header([[""] * len(index) + level for level in levels], "the frame")
-    header.written = [str(level.name or "") for level in index] + levels[-1]
+    header.headings = [str(level.name or "") for level in index] + levels[-1]
     for i, level in enumerate(index):
         header.fields[i] = "" if level.name is None else str(level.name)
     for i, name in enumerate(levels[0], len(index)):  # reset_index names only the top level
         header.fields[i] = header.fields[i] or (name if role(name) else "")
     if frame.shape[1] == 1:
         header.fields[-1] = header.fields[-1] or "value"
-        header.written[-1] = header.written[-1] or "value"
+        header.headings[-1] = header.headings[-1] or "value"
     columns = [_arrow(values) for values in (*index, *(column for _, column in frame.items()))]
-    return _of_columns(columns, header, "the frame", "series")
+    return replace(_arrow_sheet(pa.table(columns, [""] * len(columns)), "the frame"), header=header)
 
 
 def _index_levels(frame: Any) -> list[Any]:
@@ -147,56 +148,36 @@ def _counts_rows(level: Any) -> bool:
     return level.dtype.kind in "iu" and not (len(level) and 18e6 < level[0] < 22e6)
 
 
-def _numpy_sheet(array: np.ndarray) -> Sheet:
+def _numpy_table(array: np.ndarray) -> pa.Table:
     if array.dtype.names:
-        names, columns = list(array.dtype.names), [array[name] for name in array.dtype.names]
-    elif array.ndim == 1:
-        names, columns = ["value"], [array]
-    elif array.ndim == 2:
-        if 2 * len(array) < array.shape[1] and len(array) < 250:
-            warn(
-                f"The array was read as {len(array)} days of {array.shape[1]:,} series. "
-                "If each row is a series, transpose it."
-            )
-        names, columns = [str(i) for i in range(array.shape[1])], list(array.T)
-    else:
+        return pa.table({name: _arrow(array[name]) for name in array.dtype.names})
+    if array.ndim == 1:
+        return pa.table({"value": _arrow(array)})
+    if array.ndim != 2:
         raise InputError(f"An array must have a row for each day, not the shape {array.shape}.")
-    header = _header([names], "the array")
-    return _of_columns([_arrow(column) for column in columns], header, "the array", "series")
+    if 2 * len(array) < array.shape[1] and len(array) < 250:
+        warn(
+            f"The array was read as {len(array)} days of {array.shape[1]:,} series. "
+            "If each row is a series, transpose it."
+        )
+    return pa.table({str(i): _arrow(column) for i, column in enumerate(array.T)})
 
 
-def _arrow(values: Any) -> pa.ChunkedArray:
+def _arrow(values: Any) -> pa.Array | pa.ChunkedArray:
     try:
         array = pa.array(values, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # objects of several types
         array = pa.array([None if cell is None else str(cell) for cell in values], pa.string())
     if values.dtype == object and pa.types.is_timestamp(array.type) and array.type.tz:
-        array = pa.array(list(map(str, values)))  # Arrow would move all to the first one's zone
-    return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
+        return pa.array(list(map(str, values)))  # Arrow would move all to the first one's zone
+    return array
 
 
 def _header(levels: Sequence[Row], where: str) -> Header:
     width = len(levels[0])
     limits.refuse_above(limits.MAX_COLUMNS, width, "columns", where)
     header = read_header(levels, width)
-    return Header([""] * width, [""] * width) if header.absent else header
-
-
-def _of_columns(
-    columns: Sequence[pa.ChunkedArray], header: Header, where: str, name: str, above: int = 0
-) -> Sheet:
-    return Sheet(
-        where,
-        name,
-        header,
-        lambda column: _sample(columns[column][:SAMPLE_ROWS]),
-        lambda uses: Body({i: columns[i] for i in uses}, lambda row: f"row {above + row + 1}"),
-        _floats([column.type for column in columns]),
-    )
-
-
-def _floats(types: Sequence[pa.DataType]) -> frozenset[int]:
-    return frozenset(i for i, type_ in enumerate(types) if pa.types.is_floating(type_))
+    return Header([""] * width, [""] * width, [""] * width) if header.absent else header
 
 
 def _sample(cells: pa.ChunkedArray | pa.Array) -> list[str]:

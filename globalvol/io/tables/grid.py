@@ -156,13 +156,9 @@ def sheet_of_rows(
 
     def load(uses: Mapping[int, Use]) -> Body:
         columns = {i: pa.chunked_array([b[i] for b in batches], pa.string()) for i in uses}
-        return Body(columns, lambda row: f"{unit} {lines[row]}", mark_of_rows(head))
+        return Body(columns, lambda row: f"{unit} {lines[row]}", decimal_mark(head))
 
-    return Sheet(where, "", headers[table - 1], lambda column: [row[column] for row in head], load)
-
-
-def mark_of_rows(rows: Sequence[Row]) -> str | None:
-    return decimal_mark(cell for row in rows[:20] for cell in row[:40])
+    return Sheet(where, headers[table - 1], lambda column: [row[column] for row in head], load)
 
 
 def _data_rows(

@@ -21,7 +21,8 @@ def read_header(above: Sequence[Row], width: int) -> Header:
     rows = [[*map(clean_name, row[:width]), *[""] * (width - len(row))] for row in above]
     rows = [row for row in rows if any(row)]
     if not rows:
-        return Header([str(i + 1) for i in range(width)], [""] * width, absent=True)
+        numbers = [str(i + 1) for i in range(width)]
+        return Header(numbers, numbers, [""] * width, absent=True)
     levels = rows[-_MAX_LEVELS:]
     fields, rival = _naming_row(levels)
     others = [row for row in levels if row is not fields]
@@ -32,7 +33,7 @@ def read_header(above: Sequence[Row], width: int) -> Header:
         fields = [spread if under else own for own, spread, under in merged]
         # pandas writes the index's name on a row of its own.
         fields = [b if role(b) == "date" else a for a, b in zip(fields, levels[-1], strict=True)]
-    written, fields = list(fields), _unnumbered(fields)
+    headings, fields = list(fields), _unnumbered(fields)
     owners = _owners(fields, others)
     values = [name for name in fields if role(name) in VALUE_ROLES]
     best = min(map(role, values), key=VALUE_ROLES.index, default="")
@@ -41,7 +42,7 @@ def read_header(above: Sequence[Row], width: int) -> Header:
         fields, owners = _split_names(fields)
     elif not any(owners) and len(set(map(identity, rivals))) < len(rivals):
         fields, owners = _split_brackets(fields)
-    return Header(list(fields), owners, title, written=written, rival=rival)
+    return Header(headings, list(fields), owners, title, rival=rival)
 
 
 def _naming_row(levels: list[list[str]]) -> tuple[list[str], list[str] | None]:
@@ -110,7 +111,7 @@ def _filled_rightwards(row: Row) -> list[str]:
 
 def _split_names(names: Row) -> tuple[list[str], list[str]]:
     """Flattened headers: `AAPL.Close`, `Close_AAPL`, `('Close', 'AAPL')`."""
-    pairs = [_split_name(name) for name in names]
+    pairs = list(map(_split_name, names))
     named = sum(bool(name) and not role(name) for name in names)
     split = [field for field, owner in pairs if owner]
     if 2 * len(split) <= named or not any(role(field) in VALUE_ROLES for field in split):
@@ -132,10 +133,8 @@ def _split_brackets(names: Row) -> tuple[list[str], list[str]]:
 def _split_name(name: str) -> tuple[str, str]:
     if role(name) or len(name) > 200:
         return name, ""
-    if pair := re.fullmatch(r"\('(.*)', '(.*)'\)", name):
-        cuts = [(pair[1], pair[2])]
-    else:
-        cuts = [(name[: m.start()], name[m.end() :]) for m in re.finditer(r" - |[._ :|]", name)]
+    cuts = re.findall(r"^\('(.*)', '(.*)'\)$", name)
+    cuts = cuts or [(name[: m.start()], name[m.end() :]) for m in re.finditer(r" - |[._ :|]", name)]
     choices = [(a, b) for cut in cuts for a, b in (cut, cut[::-1]) if role(a) in _FIELD_ROLES]
     choices = [(a, b) for a, b in choices if not re.fullmatch("[Ll](og|n|og10)", b)]  # no ticker
     return max(choices, key=lambda choice: len(choice[0]), default=(name, ""))

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -20,16 +21,13 @@ _LOOKS_NUMERIC = re.compile(  # 1.2T is a number, and 7203.T a ticker
     rf"[-+\u2212\u2013(]?\s?{_CURRENCY}?\s?[-+\u2212(]?[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)?"
     rf"\s?(?:{_CURRENCY}|[%p]|(?<![.,])[KMBT])?[-)]?%?"
 )
+OTHER_MARK = {".": ",", ",": "."}
 _SUFFIXES = {"K": "e3", "M": "e6", "B": "e9", "T": "e12"}
-
-
-def _other(mark: str) -> str:
-    return "," if mark == "." else "."
 
 
 def _proof(mark: str) -> str:
     """A pattern for cells that make sense only if `mark` is the decimal mark."""
-    own, other = f"[{mark}]", f"[{_other(mark)}]"
+    own, other = f"[{mark}]", f"[{OTHER_MARK[mark]}]"
     not_a_group = rf"(^|[^\d.,])\d*{own}(\d{{1,2}}|\d{{4,}})($|[^\d.,])"
     long_or_zero = rf"(^|[^\d.,\s])\s?(0?|\d{{4,}}){own}\d"
     return rf"{not_a_group}|{long_or_zero}|\d{other}\d{{3}}{own}\d|\d{other}\d{{2,3}}{other}\d{{3}}"
@@ -52,9 +50,9 @@ def is_currency(cell: str) -> bool:
     return re.fullmatch(_CURRENCY, cell) is not None
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark that these cells prove, if they agree on one."""
-    numbers = "|".join(filter(is_number, cells))
+def decimal_mark(rows: Sequence[Sequence[str]]) -> str | None:
+    """The decimal mark that a table's first rows prove, if they agree on one."""
+    numbers = "|".join(cell for row in rows[:20] for cell in row[:40] if is_number(cell))
     marks = [mark for mark, proof in _PROOFS.items() if mark in numbers and proof.search(numbers)]
     return marks[0] if len(marks) == 1 else None
 
@@ -67,7 +65,7 @@ def read_numbers(
     likely: str | None = None,
     letter_codes: bool = False,
 ) -> Numbers:
-    """`decimal` is the user's word, and `likely` the mark seen elsewhere in the table."""
+    """Parse a column. `decimal` is the user's word, and `likely` the mark seen elsewhere in the table."""
     if column.type in (pa.float32(), pa.float64()):
         return Numbers(column)
     if not is_text(column.type):
@@ -80,15 +78,13 @@ def read_numbers(
     if letter_codes:
         missing = pc.or_(missing, pc.match_substring_regex(cells, r"^\.?[A-Z]$"))
     cells = pc.if_else(missing, None, cells)
-    if (decimal or likely or decimal_mark(cells[:50].drop_null().to_pylist())) == ".":
-        try:
+    if (decimal or likely or decimal_mark([cells[:50].drop_null().to_pylist()])) == ".":
+        with suppress(pa.ArrowInvalid):
             return Numbers(cells.cast(pa.float64()))
-        except pa.ArrowInvalid:
-            pass
 
     bare = _undecorated(cells)
     mark, guessed = (decimal, "") if decimal else mark_of_column(bare, likely)
-    group = f"[{_other(mark)} ']"
+    group = f"[{OTHER_MARK[mark]} ']"
     whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}})"
     valid = rf"(?i)^[-+]?(({whole}([{mark}]\d*)?|[{mark}]\d+)(e[-+]?\d+)?|inf|infinity)$"
     row = pc.index(pc.match_substring_regex(bare, valid), False).as_py()
@@ -100,15 +96,13 @@ def read_numbers(
         raise InputError(f"{place(row)}: {cell[:40]!r} is not a number. {advice}")
     plain = pc.replace_substring(pc.replace_substring_regex(bare, group, ""), mark, ".")
     values, signed = plain.cast(pa.float64()), pc.match_substring(cells, "%")
-    if not pc.any(signed).as_py():
-        return Numbers(values, False, guessed)
-    row = pc.index(pc.and_not(pc.not_equal(values, 0), signed), True).as_py()
-    if row >= 0:
+    percent, moved = bool(pc.any(signed).as_py()), pc.not_equal(values, 0)
+    if percent and (row := pc.index(pc.and_not(moved, signed), True).as_py()) >= 0:
         raise InputError(
             f"{place(row)}: {cells[row].as_py()!r} has no percent sign, though others in its "
             "column do, so its unit is unclear."
         )
-    return Numbers(values, True, guessed)
+    return Numbers(values, percent, guessed)
 
 
 def _undecorated(cells: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -144,6 +138,6 @@ def mark_of_column(bare: pa.ChunkedArray, likely: str | None) -> tuple[str, str]
         np.median([float(n) for cell in cells if (n := re.sub(r"\D", "", cell)).strip("0")] or [0])
         for cells in (examples, whole)
     )
-    mark = _other(seen) if plain > large / 30 else seen if plain else "."
+    mark = OTHER_MARK[seen] if plain > large / 30 else seen if plain else "."
     size = large / 1000 if mark == seen else large
     return mark, "" if plain / 3 < size < 3 * plain else examples[0]

@@ -11,14 +11,13 @@ from numpy.typing import NDArray
 from globalvol.core.dates import NO_DAY
 from globalvol.core.errors import InputError, option, warn
 from globalvol.io.read_options import ReadOptions
-from globalvol.io.tables.date_cells import is_date
-from globalvol.io.tables.date_columns import read_dates
-from globalvol.io.tables.number_cells import is_number, mark_of_column, read_numbers
+from globalvol.io.tables.date_cells import is_date, read_dates
+from globalvol.io.tables.number_cells import OTHER_MARK, is_number, mark_of_column, read_numbers
 from globalvol.io.tables.paths import paths_of
 from globalvol.io.tables.sheet import Sheet, as_text, coded_names, is_text
 from globalvol.io.tables.sources import TableReader, blamed_on
 from globalvol.io.tables.synonyms import is_missing
-from globalvol.io.tables.trading_dates import day_early, doubt_of, late_minutes
+from globalvol.io.tables.time_cells import day_early, late_minutes, unclear_stamp
 
 _THREE_DIGITS = re.compile(r"\D*[1-9]\d{0,2}[.,]\d{3}\D*")
 _TOTALS = ("total", "totals", "grand total", "sum")
@@ -51,15 +50,15 @@ def _table(sheet: Sheet, keep_total: bool) -> pa.Table:
             raise InputError(f"{sheet.where} has two columns named {name!r}.")
         if name and not name.startswith("__index_level_"):
             columns[name] = column
-        elif "date" not in map(str.lower, [*names, *columns]) and _holds_dates(column):
+        elif "date" not in map(str.lower, [*names, *columns]) and any(
+            map(is_date, sheet.cells(i, 1))
+        ):
             columns["date"] = column  # a frame's index
         elif not name and not sheet.in_memory and pc.any(pc.not_equal(as_text(column), "")).as_py():
             columns[f"column {i + 1}"] = column
     table = pa.table(columns, metadata={"title": sheet.header.title})
-    last = (
-        [str(column[-1]) for column in table.columns] if len(table) > 1 and not keep_total else []
-    )
-    if not sheet.in_memory and any(cell.lower().rstrip(":") in _TOTALS for cell in last[:1]):
+    label = str(table[0][-1]) if len(table) > 1 and not (keep_total or sheet.in_memory) else ""
+    if label.lower().rstrip(":") in _TOTALS:
         warn(f"{sheet.where}: skipped {body.place(len(table) - 1)}, which is a total.")
         return table[:-1]
     return table
@@ -74,16 +73,11 @@ def _by_table_mark(
         return cells
     points = "." in marked[0] and sheet.separator != ";"  # semicolons go with decimal commas
     if mark := mark or ("." if sheet.separator == "," or points else None):
-        other = "," if mark == "." else "."
-        grouped = pc.replace_substring_regex(cells, rf"(\d)[{other}](\d{{3}})", r"\1\2")
+        grouped = pc.replace_substring_regex(cells, rf"(\d)[{OTHER_MARK[mark]}](\d{{3}})", r"\1\2")
         return pc.replace_substring_regex(grouped, rf"[{mark}]\d{{3}}\b", r"\00")
     if "." in marked[0] and mark_of_column(cells, None)[1]:
         raise _unclear(f"{sheet.where}, column {name!r}", marked[0])
     return cells
-
-
-def _holds_dates(column: pa.ChunkedArray) -> bool:
-    return len(column) > 0 and is_date(as_text(column[:1])[0].as_py())
 
 
 def parse_dates(
@@ -104,7 +98,7 @@ def parse_dates(
             return days
     early, unsure = day_early(late, days, late)  # each time of day stands for a market
     if unsure[row := unsure.argmax()]:
-        doubt = doubt_of(days[row], late[row])
+        doubt = unclear_stamp(days[row], late[row])
         raise InputError(f"{where}, row {row + 1}: {doubt} Write the trading dates without times.")
     return days + early
 

@@ -22,21 +22,20 @@ SAMPLE_ROWS = 100
 
 @dataclass
 class Header:
+    """What the rows above the data say of each column."""
+
+    headings: list[str]  # as the user sees them
     fields: list[str]  # a name for each column, which may be empty or repeated
     owners: list[str]  # the series that each column belongs to, where the header says so
     title: str = ""  # the text above the table
     absent: bool = False  # the table has no header, and `fields` are the columns' numbers
-    written: list[str] | None = None  # the names that `fields` and `owners` were cut out of
     rival: list[str] | None = None  # another row with as good a claim to be `fields`
-
-    @property
-    def headings(self) -> list[str]:
-        """As the user sees them."""
-        return self.written or self.fields
 
 
 @dataclass
 class Body:
+    """The columns of a sheet that were asked for."""
+
     columns: dict[int, pa.ChunkedArray]
     place: Callable[[int], str] = lambda row: f"row {row + 1}"
     decimal: str | None = None  # the mark that the table's first rows prove
@@ -44,11 +43,13 @@ class Body:
 
 @dataclass
 class Sheet:
+    """A header and the first cells, from which to choose the columns to `load`."""
+
     where: str  # for messages
-    name: str  # for a series that the table does not name
     header: Header
     sample: Callable[[int], Sequence[str]]  # a column's first cells, as text
     load: Callable[[Mapping[int, Use]], Body]
+    name: str = "series"  # for a series that the table does not name
     floats: frozenset[int] = frozenset()  # columns stored as floating point
     stated: Mapping[str, str] = field(default_factory=dict)  # the kind and unit, if stored
     in_memory: bool = False
@@ -97,6 +98,12 @@ def encoded(column: pa.ChunkedArray | pa.Array) -> pa.DictionaryArray:
     if isinstance(column, pa.Array):
         return column
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+def distinct(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The different cells of each chunk, as text."""
+    cells = (c.dictionary if hasattr(c, "dictionary") else pc.unique(c) for c in column.chunks)
+    return pa.chunked_array([each.cast(pa.string()) for each in cells], pa.string())
 
 
 def coded_names(column: pa.ChunkedArray | pa.Array) -> Names:

@@ -19,23 +19,19 @@ from globalvol.core.errors import InputError
 from globalvol.core.user_code import import_named
 from globalvol.io.read_options import ReadOptions
 from globalvol.io.tables import limits
-from globalvol.io.tables.dialect import FindStart
-from globalvol.io.tables.encodings import as_utf8
+from globalvol.io.tables.encodings import as_utf8, line_blocks
 from globalvol.io.tables.frames import frame_sheet, typed_sheets
 from globalvol.io.tables.paths import is_data, series_name
 from globalvol.io.tables.sheet import Sheet
-from globalvol.io.tables.text import line_blocks, text_sheets
+from globalvol.io.tables.text import FindStart, text_sheets
 from globalvol.io.tables.workbook import workbook_sheets
 
 Opener = Callable[[], Any]  # gives a binary file, as a context manager
-_UNREADABLE = {
-    b"%PDF": "a PDF document, not a table",
-    b"\x80\x04\x95": "a pickle, which could run code. Save the frame as Parquet",
-    b"\x80\x05\x95": "a pickle, which could run code. Save the frame as Parquet",
-}
 
 
 class StoredTable(NamedTuple):
+    """A table that has been found, and not yet read."""
+
     where: str
     name: str
     sheets: Callable[[], Iterator[Sheet]]  # its runs of rows; called again, it starts again
@@ -79,54 +75,59 @@ class TableReader:
             pipe = getattr(sys.stdin, "buffer", sys.stdin)
             yield from self._piped(pipe, "standard input", "stdin")
         elif (path := Path(source)).is_file():
-            yield from self._found(self._opener(path, source), source, series_name(path))
+            yield from self._file(path, source, series_name(path), mapped=True)
         else:
             with path.open("rb") as pipe:
                 yield from self._piped(pipe, source, series_name(path))
 
     def _piped(self, pipe: Any, where: str, name: str) -> Iterator[StoredTable]:
         """A pipe is copied to disk, since a table may have to be read twice."""
-        with tempfile.NamedTemporaryFile(prefix="globalvol-") as copy:
-            while piece := pipe.read(2**22):
-                copy.write(piece.encode() if isinstance(piece, str) else piece)
-                self._refuse_large(copy.tell(), where)
-            copy.flush()
-            yield from self._found(self._opener(Path(copy.name), where), where, name)
+        with tempfile.TemporaryDirectory(prefix="globalvol-") as folder:
+            with (path := Path(folder, "copy")).open("wb") as copy:
+                while piece := pipe.read(2**22):
+                    copy.write(piece.encode() if isinstance(piece, str) else piece)
+                    if not self.block:
+                        limits.refuse_above(limits.MAX_BYTES, copy.tell(), "bytes", where)
+            yield from self._file(path, where, name, mapped=False)  # Windows keeps a mapped file
 
-    def _refuse_large(self, size: int, where: str) -> None:
-        limits.refuse_above(size if self.block else limits.MAX_BYTES, size, "bytes", where)
-
-    def _opener(self, path: Path, where: str) -> Opener:
-        self._refuse_large(size := path.stat().st_size, where)
+    def _file(self, path: Path, where: str, name: str, mapped: bool) -> Iterator[StoredTable]:
         if self.block:
-            return partial(path.open, "rb")
-        if size < 2**22:
-            return partial(pa.BufferReader, path.read_bytes())
-        return partial(pa.memory_map, os.fsencode(path))
+            return self._found(partial(path.open, "rb"), where, name)
+        limits.refuse_above(limits.MAX_BYTES, size := path.stat().st_size, "bytes", where)
+        if mapped and size >= 2**22:
+            return self._found(partial(pa.memory_map, os.fsencode(path)), where, name)
+        return self._found(partial(pa.BufferReader, path.read_bytes()), where, name)
 
     def _found(
         self, open_: Opener, where: str, name: str, packed: tuple[int, ...] = ()
     ) -> Iterator[StoredTable]:
-        """`packed` has the sizes of the archives that the file came out of, outermost first."""
+        """Open a file by its first bytes. `packed` has the sizes of the archives around it."""
         limits.refuse_above(limits.MAX_NESTING, len(packed), "levels of archives", where)
         if packed and not self.block:
             open_ = partial(pa.BufferReader, _unpacked(open_, packed[0], where))
         with open_() as file:
             magic, size = file.read(6), 0 if self.block else file.size()
-        for start, what in _UNREADABLE.items():
-            if magic.startswith(start):
-                raise InputError(f"{where} is {what}.")
         if magic.startswith(b"\x1f\x8b"):
             yield from self._found(partial(_gunzipped, open_), where, name, (*packed, size))
         elif magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             yield from self._zipped(open_, where, name, (*packed, size))
         elif magic.startswith(b"\xd0\xcf\x11\xe0"):
             yield from self._workbook(open_, where, name)
-        elif magic.startswith((b"PAR1", b"ARROW1", b"\xff\xff\xff\xff")):
-            rows = self.block // 64
-            yield StoredTable(where, name, partial(typed_sheets, open_, magic, where, name, rows))
         else:
-            yield StoredTable(where, name, partial(self._text, open_, where, name))
+            yield StoredTable(where, name, partial(self._sheets, open_, magic, where, name))
+
+    def _sheets(self, open_: Opener, magic: bytes, where: str, name: str) -> Iterator[Sheet]:
+        with open_() as file:
+            options, errors = self.options, "replace" if self.records else "strict"
+            if magic.startswith((b"PAR1", b"ARROW1", b"\xff\xff\xff\xff")):
+                sheets = typed_sheets(file, magic, where, self.block // 64)
+            elif self.block:
+                blocks = line_blocks(file, self.block, options.encoding, where, errors)
+                sheets = text_sheets(blocks, where, options, self.records)
+            else:
+                text = as_utf8(file.read_buffer(), options.encoding, where)
+                sheets = text_sheets([text], where, options, self.records)
+            yield from (replace(sheet, name=name) for sheet in sheets)
 
     def _zipped(
         self, open_: Opener, where: str, name: str, packed: tuple[int, ...]
@@ -154,15 +155,6 @@ class TableReader:
             raise InputError(f"{where} is a workbook. Give CSV or Parquet.")
         with open_() as file:
             yield from map(_held, workbook_sheets(file.read(), where, name, self.options.sheet))
-
-    def _text(self, open_: Opener, where: str, name: str) -> Iterator[Sheet]:
-        with open_() as file:
-            if self.block:
-                errors = "replace" if self.records else "strict"
-                blocks = line_blocks(file, self.block, self.options.encoding, where, errors)
-            else:
-                blocks = iter([as_utf8(file.read_buffer(), self.options.encoding, where)])
-            yield from text_sheets(blocks, where, name, self.options, self.records)
 
 
 def _held(sheet: Sheet) -> StoredTable:

@@ -82,16 +82,10 @@ EXCHANGE_CHANGES = ("涨跌幅", "pctchg")
 _ADJUSTED = re.compile(r"^adjustment|(?:split|dividend)?adj(?:usted)?|[hq]fq|[前后]?复权|調整後")
 _UNADJUSTED = re.compile(r"(?:un|not|non)adj(?:usted)?|raw|[不未]复权")
 _LAST = 1000  # a rank after every name in the table
-MISSING = frozenset(
-    """. - -- --- \u2013 \u2014 ? na n/a n.a. n.a nan null none nd nat <na> #n/a #na #value! #div/0!
-    #ref! #num! #name? #null! #nv missing \\n""".split()  # noqa: SIM905
-) | {
-    "",
-    "#n/a n/a",
-    "#n/a invalid security",
-    "#n/a field not applicable",
-    "#n/a requesting data...",
-}
+_MISSING = """. - -- --- \u2013 \u2014 ? na n/a n.a. n.a nan null none nd nat <na> #n/a #na #value!
+    #div/0! #ref! #num! #name? #null! #nv missing \\n"""
+_BLOOMBERG_ERRORS = ("n/a", "invalid security", "field not applicable", "requesting data...")
+MISSING = frozenset(["", *_MISSING.split(), *(f"#n/a {error}" for error in _BLOOMBERG_ERRORS)])
 
 
 def key(name: str) -> str:

@@ -1,86 +1,102 @@
-"""Delimited text. Arrow parses a regular body; Python's `csv` takes one with notes in it."""
+"""Delimited text to sheets.
 
+The first lines give the separator and the header. Arrow then parses a regular body, and Python's
+`csv` takes one with notes in it.
+"""
+
+import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
+import pyarrow.csv as arrow_csv
 
 from globalvol.core.errors import InputError, option
 from globalvol.io.read_options import ReadOptions
 from globalvol.io.tables import limits
 from globalvol.io.tables.date_cells import is_date
-from globalvol.io.tables.dialect import Dialect, FindStart, find_dialect, numbered_rows, text_of
-from globalvol.io.tables.encodings import decoded
-from globalvol.io.tables.grid import dated_column, mark_of_rows, sheet_of_rows
+from globalvol.io.tables.grid import Numbered, Start, dated_column, find_start, sheet_of_rows
 from globalvol.io.tables.header import Row
-from globalvol.io.tables.sheet import Body, Sheet, Use
+from globalvol.io.tables.number_cells import decimal_mark
+from globalvol.io.tables.sheet import Body, Sheet, Use, distinct
 
 _SPACES = rb"(?m)^ +(?=\r?$)"
 _CODED = pa.dictionary(pa.int32(), pa.string())
 _AS_TEXT = {pa.float64(): pa.string(), pa.date32(): _CODED}  # for cells that Arrow cannot convert
+FindStart = Callable[[Sequence[Row], str], Start]
+_SEPARATORS = "\t;|, "  # a comma may be a decimal mark, and a space anything, so they come last
 
 
-def line_blocks(
-    file: Any, size: int, encoding: str | None, where: str, errors: str
-) -> Iterator[pa.Buffer]:
-    """About `size` bytes of whole lines at a time. A broken archive gives all that it holds."""
+class _Dialect:
+    """What the first lines of a file say about all of it."""
 
-    def pieces() -> Iterator[bytes]:
-        held = bytearray()
+    def __init__(self, data: pa.Buffer, where: str, find: FindStart | None) -> None:
+        for count in (30, 300):  # the longer look is for a long preamble
+            lines = _first_lines(data, count, where)
+            separator = _separator(lines)
+            numbered = list(numbered_rows(lines, separator, where))
+            start = (find or find_start)([row for _, row in numbered], where)
+            if (find or start.date is not None) and start.row < count // 3:
+                break
+        self.where, self.separator, self.start = where, separator, start
+        self.head = [row for _, row in numbered[start.row :]]  # the first rows of data
+        self.lines_above = numbered[start.row - 1][0] if start.row else 0
+        self.bytes_above = len("".join(lines[: self.lines_above]).encode())
+        self.longest_line = max(map(len, lines))
+
+    def rows(self, data: pa.Buffer, above: int = 0) -> Iterator[Numbered]:
+        """Split with Python's `csv`, which takes rows of any width."""
+        numbered = numbered_rows(_lines(data), self.separator, self.where)
+        return ((above + line, row) for line, row in numbered)
+
+    def columns(
+        self, body: pa.Buffer, types: Mapping[int, pa.DataType], skip_empty: bool = True
+    ) -> dict[int, pa.ChunkedArray] | None:
+        """Split with Arrow. None if a row has another width, or a cell another type."""
+        # A block holds some hundreds of rows, since each costs an array for every column.
+        block = min(max(2**22, 500 * self.longest_line), 2**28, body.size + 1)
+        names = list(map(str, range(self.start.width)))
+        read = arrow_csv.ReadOptions(
+            column_names=names, block_size=block, use_threads=body.size > block
+        )
+        parse = arrow_csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=skip_empty)
+        convert = arrow_csv.ConvertOptions(
+            column_types={str(i): type_ for i, type_ in types.items()},
+            include_columns=list(map(str, types)),
+            null_values=["", "NA", "N/A", "#N/A", "null", "NULL", "."],
+            check_utf8=False,
+        )
         try:
-            for piece in iter(partial(file.read1, size), b""):
-                held += piece
-                if len(held) >= size:
-                    yield bytes(held)
-                    held.clear()
-        except EOFError:
-            yield bytes(held)
-            raise
-        yield bytes(held)
-
-    rest = ""
-    for text in decoded(pieces(), encoding, where, errors):
-        text = rest + text
-        end = text.rfind("\n") + 1 or text.rfind("\r", 0, -1) + 1
-        limits.refuse_long_line(rest := text[end:], where)
-        if end:
-            yield pa.py_buffer(text[:end].encode())
-    if rest:
-        yield pa.py_buffer(rest.encode())
+            table = arrow_csv.read_csv(pa.BufferReader(body), read, parse, convert)
+        except pa.ArrowInvalid:
+            return None
+        return dict(zip(types, table.columns, strict=True))
 
 
 def text_sheets(
-    blocks: Iterable[pa.Buffer],
-    where: str,
-    name: str,
-    options: ReadOptions,
-    records: FindStart | None,
+    blocks: Iterable[pa.Buffer], where: str, options: ReadOptions, records: FindStart | None
 ) -> Iterator[Sheet]:
     """A sheet for each block. A last line that is cut short raises `EOFError` after the rest."""
-    dialect, body = None, b""
+    dialect = None
     for data in blocks:
         if dialect is None:
-            dialect = find_dialect(data, where, records)
+            dialect = _Dialect(data, where, records)
             if dialect.start.date is None and _is_wrapped(dialect.head):
-                rows = numbered_rows(text_of(data), dialect.separator, where)
-                data = pa.py_buffer("\n".join(dialect.separator.join(r) for _, r in rows).encode())
-                dialect = find_dialect(data, where, records)
-            data = data[dialect.bytes_above :]
-        above = np.frombuffer(body, np.uint8)
-        lines = np.count_nonzero(above == ord("\n")) or np.count_nonzero(above == ord("\r"))
-        dialect = replace(dialect, lines_above=dialect.lines_above + int(lines))
+                lines = (dialect.separator.join(row) for _, row in dialect.rows(data))
+                dialect = _Dialect(data := pa.py_buffer("\n".join(lines).encode()), where, records)
+            data, above, before = data[dialect.bytes_above :], dialect.lines_above, np.empty(0)
+        above += int(np.count_nonzero(before == ord("\n")) or np.count_nonzero(before == ord("\r")))
         cut = _cut_line(data, dialect, strict=records is not None)
-        body = data[: data.size - len(cut)]
-        sheet = _records(body, dialect, where) if records else _sheet(body, dialect, where, options)
-        yield replace(sheet, name=name, separator=dialect.separator)
+        body, before = data[: data.size - len(cut)], np.frombuffer(data, np.uint8)
+        sheet = _log(body, dialect, above) if records else _table(body, dialect, above, options)
+        yield replace(sheet, separator=dialect.separator)
         if cut:
             raise EOFError(
                 f"its last line, {cut[:60].decode(errors='ignore')!r}, is cut short. Get the "
@@ -88,81 +104,46 @@ def text_sheets(
             )
 
 
-def _cut_line(data: pa.Buffer, dialect: Dialect, strict: bool) -> bytes:
-    """A last line without a line break, if it lacks cells or decimals that the first rows have."""
-    tail = memoryview(data)[-3 * dialect.longest_line - 99 :].tobytes()
-    if not tail.strip() or tail.endswith((b"\n", b"\r")):
-        return b""
-    *others, last = tail.splitlines()
-    lines = (line.decode(errors="ignore") for line in [(others or [b""])[-1], last])
-    rows = [row for _, row in numbered_rows(lines, dialect.separator, "the last line")]
-    date, width, row = dialect.start.date, dialect.start.width, rows[-1]
-    if strict or date is None or not any(map(is_date, row[date : date + 1])):
-        return last if strict and last.strip() and len(row) < width else b""
-    head = [each for each in dialect.head[:-1] if any(map(is_date, each[date : date + 1]))]
-    if len(row) < width:
-        return last if all(len(each) >= width for each in head) else b""
-    wholes = [re.fullmatch(r"(\d+)[.,]\d+", each[-1]) for each in [*head, rows[0] or row]]
-    shorter = all(wholes) and wholes[-1] and len(row[-1]) < len(wholes[-1][1])
-    return last if shorter and row[-1].isdigit() else b""  # 19 under 195.3
+def _table(body: pa.Buffer, dialect: _Dialect, above: int, options: ReadOptions) -> Sheet:
+    """Rows that may have notes between them, and that follow `above` lines of the file."""
+    where, start, number = dialect.where, dialect.start, options.sheet or "1"
+    if not number.isdecimal() or not int(number):
+        raise InputError(f"{where} is text, so {option('sheet')} takes a table's number.")
 
+    def irregular() -> Sheet:
+        return sheet_of_rows(dialect.rows(body, above), start, int(number), where, "line")
 
-def _is_wrapped(rows: list[Row]) -> bool:
-    """A spreadsheet in another locale puts each line in one cell, and saves it in quotes."""
-    cells = [row[0] for row in rows[:5] if len(row) == 1]
-    return any(dated_column(re.split("[\t;,]", cell)) is not None for cell in cells)
-
-
-def _sheet(body: pa.Buffer, dialect: Dialect, where: str, options: ReadOptions) -> Sheet:
-    """The rows below the header, or any run of them."""
-    separator, start, skipped = dialect.separator, dialect.start, dialect.lines_above
-
-    def irregular(table: int = 1) -> Sheet:
-        numbered = numbered_rows(text_of(body), separator, where)
-        rows = ((skipped + line, row) for line, row in numbered)
-        return sheet_of_rows(rows, start, table, where, "line")
-
-    if options.sheet is not None:
-        if not options.sheet.isdecimal() or not int(options.sheet):
-            raise InputError(f"{where} is text, so {option('sheet')} takes a table's number.")
-        return irregular(int(options.sheet))
-    if start.date is None or separator == " ":
-        return irregular()
-    date = start.date
-    rows = [row for row in dialect.head if len(row) == start.width and row[date].strip()]
-    if not rows:
+    date, full = start.date, (row for row in dialect.head if len(row) == start.width)
+    rows = [row for row in full if date is not None and row[date].strip()]
+    if date is None or not rows or options.sheet or dialect.separator == " ":
         return irregular()
 
     def load(uses: Mapping[int, Use]) -> Body:
-        mark = options.decimal or mark_of_rows(rows)
+        mark = options.decimal or decimal_mark(rows)
         types = {date: _CODED} | {i: _type_for(use, rows[0][i], mark) for i, use in uses.items()}
         as_text = {i: _AS_TEXT.get(type_, type_) for i, type_ in types.items()}
         for attempt in [types] if types == as_text else [types, as_text]:
-            columns = _parse(body, dialect, attempt)
-            if columns and _all_dated(columns[date]):
-                return Body(columns, lambda row: f"line {_line_of(row, body) + skipped}", mark)
+            if (columns := dialect.columns(body, attempt)) and _all_dated(columns[date]):
+                return Body(columns, lambda row: f"line {above + _line_of(row, body)}", mark)
         return irregular().load(uses)
 
-    return Sheet(where, "", start.header, lambda column: [row[column] for row in rows], load)
+    return Sheet(where, start.header, lambda column: [row[column] for row in rows], load)
 
 
-def _records(body: pa.Buffer, dialect: Dialect, where: str) -> Sheet:
+def _log(body: pa.Buffer, dialect: _Dialect, above: int) -> Sheet:
     """Each line is a row of text, an empty one too, and a line of another width is an error."""
-    first, width = dialect.lines_above + 1, dialect.start.width
+    where, width = dialect.where, dialect.start.width
 
     def load(uses: Mapping[int, Use]) -> Body:
-        types = dict.fromkeys(uses, pa.string())
-        parse = partial(_parse, dialect=dialect, types=types, skip_empty=False)
+        parse = partial(dialect.columns, types=dict.fromkeys(uses, pa.string()), skip_empty=False)
         if columns := parse(body) or parse(pa.py_buffer(re.sub(_SPACES, b"", body) + b"\n")):
-            return Body(columns, lambda row: f"line {first + row}", mark_of_rows(dialect.head))
-        for line, row in numbered_rows(text_of(body), dialect.separator, where):
+            return Body(columns, lambda row: f"line {above + row + 1}", decimal_mark(dialect.head))
+        for n, row in dialect.rows(body, above):
             if len(row) != width and any(map(str.strip, row)):
-                raise InputError(
-                    f"{where}, line {first + line - 1} has {len(row)} of the table's {width} cells."
-                )
+                raise InputError(f"{where}, line {n} has {len(row)} of the table's {width} cells.")
         raise InputError(f"{where} has rows of other widths than its header's.")
 
-    return Sheet(where, "", dialect.start.header, lambda column: [], load)
+    return Sheet(where, dialect.start.header, lambda column: [], load)
 
 
 def _type_for(use: Use, first_cell: str, mark: str | None) -> pa.DataType:
@@ -173,43 +154,102 @@ def _type_for(use: Use, first_cell: str, mark: str | None) -> pa.DataType:
     return _CODED if use in ("date", "name") else pa.string()
 
 
-def _parse(
-    body: pa.Buffer, dialect: Dialect, types: Mapping[int, pa.DataType], skip_empty: bool = True
-) -> dict[int, pa.ChunkedArray] | None:
-    """Nothing if a row has another width or a cell another type."""
-    # A block holds some hundreds of rows, since each costs an array for every column.
-    block = min(max(2**22, 500 * dialect.longest_line), 2**28)
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(body),
-            pyarrow.csv.ReadOptions(
-                column_names=list(map(str, range(dialect.start.width))),
-                block_size=min(block, body.size + 1),
-                use_threads=body.size > block,
-            ),
-            pyarrow.csv.ParseOptions(delimiter=dialect.separator, ignore_empty_lines=skip_empty),
-            pyarrow.csv.ConvertOptions(
-                column_types={str(i): type_ for i, type_ in types.items()},
-                include_columns=list(map(str, types)),
-                null_values=["", "NA", "N/A", "#N/A", "null", "NULL", "."],
-                check_utf8=False,
-            ),
-        )
-    except pa.ArrowInvalid:
-        return None
-    return dict(zip(types, table.columns, strict=True))
-
-
 def _all_dated(dates: pa.ChunkedArray) -> bool:
     """False if a row may be a note, or the header of another table."""
     if dates.type == pa.date32():
         return not dates.null_count
-    cells = [chunk.dictionary if dates.type == _CODED else chunk for chunk in dates.chunks]
-    return all(pc.all(pc.match_substring_regex(c.cast(pa.string()), r"\d")).as_py() for c in cells)
+    return not dates.null_count and pc.all(pc.match_substring_regex(distinct(dates), r"\d")).as_py()
 
 
 def _line_of(row: int, body: pa.Buffer) -> int:
     """The line of a row of a regular body, in which Arrow skipped the empty lines."""
-    text = io.TextIOWrapper(pa.BufferReader(body), "utf-8")
-    lines = (number for number, line in enumerate(text, 1) if line != "\n")
+    lines = (number for number, line in enumerate(_lines(body), 1) if line.strip("\r\n"))
     return next(islice(lines, row, None), row + 1)
+
+
+def _cut_line(data: pa.Buffer, dialect: _Dialect, strict: bool) -> bytes:
+    """A last line without a line break, if it lacks cells or decimals that the first rows have."""
+    tail = memoryview(data)[-3 * dialect.longest_line - 99 :].tobytes()
+    if not tail.strip() or tail.endswith((b"\n", b"\r")):
+        return b""
+    *_, before, last = [b"", *tail.splitlines()]
+    above, row = (_cells(x.decode(errors="ignore"), dialect.separator) for x in (before, last))
+    date, width = dialect.start.date, dialect.start.width
+    if strict or date is None or not any(map(is_date, row[date : date + 1])):
+        return last if strict and last.strip() and len(row) < width else b""
+    head = [each for each in dialect.head[:-1] if any(map(is_date, each[date : date + 1]))]
+    if len(row) < width:
+        return last if all(len(each) >= width for each in head) else b""
+    wholes = [re.fullmatch(r"(\d+)[.,]\d+", each[-1]) for each in [*head, above or row]]
+    shorter = all(wholes) and wholes[-1] and len(row[-1]) < len(wholes[-1][1])
+    return last if shorter and row[-1].isdigit() else b""  # 19 under 195.3
+
+
+def _is_wrapped(rows: list[Row]) -> bool:
+    """A spreadsheet in another locale puts each line in one cell, and saves it in quotes."""
+    cells = [row[0] for row in rows[:5] if len(row) == 1]
+    return any(dated_column(re.split("[\t;,]", cell)) is not None for cell in cells)
+
+
+def _lines(data: pa.Buffer) -> io.TextIOWrapper:
+    return io.TextIOWrapper(pa.BufferReader(data), "utf-8", newline="")
+
+
+def _first_lines(data: pa.Buffer, count: int, where: str) -> list[str]:
+    text = _lines(data)
+    lines: list[str] = []
+    size = 0
+    while count and len(lines) < 10_000 and (size < 2**22 or len(lines) < 12):
+        if not (line := text.readline(limits.MAX_LINE + 1)):
+            break
+        limits.refuse_long_line(line, where)
+        lines.append(line)
+        size += len(line)
+        count -= bool(line.strip(_SEPARATORS + "\r\n"))
+    opening = "".join(lines[:5]).lstrip()[:15].lower()
+    if opening.startswith(("<!doctype", "<html", "<?xml", '{"', "[{", "{\n", "[\n")):
+        raise InputError(f"{where} is a web page, XML or JSON, not a table. Save it as CSV.")
+    return lines
+
+
+def _separator(lines: list[str]) -> str:
+    """The first that parts a date from a number, else the one that most lines agree on.
+
+    `csv.Sniffer` fails on notes above a table, and CleverCSV takes longer than reading a file.
+    """
+    if lines and (declared := re.fullmatch(r'"?sep=([\t -~])"?\s*', lines[0])):
+        return declared[1] if declared[1] != '"' else ","
+    unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines]
+    for separator in _SEPARATORS:
+        with_it = [i for i, line in enumerate(lines) if separator in line]
+        if separator == " ":  # `A 06/21/2024 200.00 C` may be one cell among others
+            with_it = [i for i in with_it if not re.search(r"[\t;|]|\D,|,\D", unquoted[i].strip())]
+        rows = (_cells(lines[i][:4096], separator) for i in with_it[-30:])
+        if 4 * len(with_it) >= len(lines) and any(dated_column(row) is not None for row in rows):
+            return separator
+
+    def agreement(separator: str) -> int:
+        counts = Counter(line.count(separator) for line in unquoted if separator in line)
+        return max(counts.values(), default=0)
+
+    return max(_SEPARATORS[:-1], key=agreement)
+
+
+def _cells(line: str, separator: str) -> Row:
+    return next(numbered_rows([line], separator, "the text"))[1]
+
+
+def numbered_rows(lines: Iterable[str], separator: str, where: str) -> Iterator[Numbered]:
+    """Each row, with the number of its last line. A cell may have line breaks, but not rows."""
+    if separator == " ":
+        lines = (re.sub(r"(?i)\b(adj\.?) (close)\b", r"\1\2", line.strip()) for line in lines)
+    reader, done = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
+    try:
+        for row in reader:
+            if reader.line_num > done + 1:
+                swallowed = (line for cell in row for line in cell.splitlines()[1:])
+                if any(dated_column(line.split(separator)) is not None for line in swallowed):
+                    raise csv.Error
+            yield (done := reader.line_num), row
+    except csv.Error:
+        raise InputError(f"{where}, line {done + 1}: a quote is not closed.") from None

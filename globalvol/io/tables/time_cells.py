@@ -1,6 +1,12 @@
-"""The time parser: a column of stamps to their dates and times of day, as written."""
+"""The time parser: a column of stamps to their dates and times of day.
+
+A daily stamp may be a local midnight written in UTC, and so belong to the next date. Monday in
+Paris starts at 22:00 or 23:00 on Sunday, while New York's close at 21:00 keeps its date. The
+weekdays of a series tell the two apart, and so does its summer time.
+"""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -9,9 +15,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from globalvol.core.clock import DAY, MINUTE, SECOND
+from globalvol.core.clock import DAY, MINUTE, SECOND, hours_and_minutes
+from globalvol.core.dates import iso, weekday
 from globalvol.io.tables.date_cells import SERIAL_OF_EPOCH, unix_unit
-from globalvol.io.tables.sheet import as_text
+from globalvol.io.tables.sheet import as_text, distinct, encoded
 
 Times = NDArray[np.int64]
 NO_TIME = -1
@@ -29,6 +36,12 @@ _RESPELT = {
 }
 _COUNT = r"^(\d{5}\.\d+|\d{9,19}(\.\d+)?|\d\.?\d*e\+\d+)$"  # a serial, or Unix time
 _COMPACT = re.compile(r"(19|20)\d{10}(\d\d(\d{3})?)?")  # 20240102093000
+Ints = NDArray[np.integer]
+_AFTERNOON = r"[ T:](1[1-9]|2\d)[:h]?00|(1[89]|2\d):[134]|\d{9}|^\d{5}\.\d|e\+|[Pp]\.?[Mm]"
+_MIDNIGHTS = """Pacific/Auckland Australia/Sydney Asia/Tokyo Asia/Singapore Asia/Bangkok
+    Asia/Kolkata Asia/Karachi Asia/Dubai Asia/Tehran Europe/Moscow Europe/Athens Asia/Jerusalem
+    Africa/Johannesburg Europe/Paris Europe/London"""
+_FIXINGS = (("America/New_York", 16), ("America/New_York", 17), ("Europe/London", 16))
 
 
 class Stamps(NamedTuple):
@@ -52,10 +65,9 @@ def read_times(cells: pa.Array, *, dated: bool = True) -> Stamps:
     if iso := re.fullmatch(rf"\d{{4}}-\d\d-\d\d[T ][\d:.]+{_OFFSET}?", first):
         with suppress(pa.ArrowInvalid):  # Arrow's parser is ten times faster than the pattern
             stamps = text.cast(pa.timestamp("ns", "UTC" if iso[1] else None))
-            if not iso[1] or (
-                iso[1] in ("Z", "+00:00") and pc.all(pc.ends_with(text, iso[1])).as_py()
-            ):
-                return _typed(stamps, stamps if iso[1] else None)
+            utc = iso[1] in ("Z", "+00:00") and pc.all(pc.ends_with(text, iso[1])).as_py()
+            if utc or not iso[1]:
+                return _typed(stamps, stamps if utc else None)
             wall = pc.replace_substring_regex(text, _OFFSET + "$", "")
             return _typed(wall.cast(pa.timestamp("ns")), stamps)
     return _matched(text)
@@ -80,12 +92,8 @@ def _typed(wall: pa.Array, utc: pa.Array | None, zone: str | None = None) -> Sta
     offset = np.broadcast_to(np.nan, len(wall))
     if utc is not None:
         offset = (counts - utc.cast(pa.int64()).fill_null(0).to_numpy()) * unit / MINUTE
-    return Stamps(
-        pa.array(days.astype(np.int32), pa.date32(), mask=absent if wall.null_count else None),
-        time,
-        offset,
-        zone,
-    )
+    dates = pa.array(days.astype(np.int32), pa.date32(), mask=absent if wall.null_count else None)
+    return Stamps(dates, time, offset, zone)
 
 
 def _counted(text: pa.Array, serials: bool) -> Stamps:
@@ -129,3 +137,83 @@ def _offset(zone: str) -> int | None:
     if match := re.search(r"([+-])(\d\d):?(\d\d)?$", zone):
         return int(match[1] + "1") * (60 * int(match[2]) + int(match[3] or 0))
     return 0 if zone.upper() in ("Z", "UTC", "GMT") else None
+
+
+def late_minutes(column: pa.ChunkedArray) -> NDArray[np.int16] | None:
+    """The minute of the day of each stamp that may be a midnight further east, and 0 for others.
+
+    It is negative for a stamp that is not known to be in UTC. Nothing, if no stamp may be.
+    """
+    if pa.types.is_timestamp(column.type):
+        late = [_late(chunk) for chunk in column.chunks]
+        return np.concatenate(late) if any(each.any() for each in late) else None
+    if pa.types.is_date(column.type):
+        return None
+    if not pc.any(pc.match_substring_regex(distinct(column), _AFTERNOON)).as_py():
+        return None
+    coded = encoded(column)
+    minutes = _late(coded.dictionary)
+    return minutes[coded.indices.to_numpy()] if minutes.any() else None
+
+
+def _late(cells: pa.Array) -> NDArray[np.int16]:
+    _, time, offset, _ = read_times(cells)
+    late = np.zeros(len(time), np.int16)
+    rows = np.flatnonzero(time >= 11 * 60 * MINUTE)
+    minutes, offset = time[rows] / MINUTE, offset[rows]
+    evening = (minutes >= 18 * 60) & (minutes % 15 == 0)
+    on_the_hour = (minutes % 60 == 0) & ~(np.abs(offset) > 0)
+    late[rows] = (evening | on_the_hour) * np.where(offset == 0, minutes, -minutes)
+    return late
+
+
+def unclear_stamp(day: int, late: int) -> str:
+    return (
+        f"{iso(day)} {hours_and_minutes(abs(int(late)) * MINUTE)} may be that day's close, or the "
+        "next day's local midnight written in UTC, and the weekdays do not settle it."
+    )
+
+
+def day_early(series: Ints, days: Ints, late: Ints) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """The rows that belong to the next date, and those of which that cannot be told."""
+    early, unsure = np.zeros((2, len(days)), bool)
+    order = np.flatnonzero(late)
+    order = order[np.argsort(series[order], kind="stable")]
+    groups = np.split(order, np.flatnonzero(np.diff(series[order])) + 1) if len(order) else []
+    settled: dict[int, bool | None] = {}  # by the time of day, for series too short to tell
+    for rows in sorted(groups, key=len, reverse=True):
+        usual = np.sort(late[rows])[len(rows) // 2]
+        rows = rows[np.abs(late[rows] - usual) <= 60]  # summer time, but not a live last row
+        found = _is_midnight(days[rows], late[rows])
+        if len(rows) < 5:
+            plain = usual >= 22 * 60 or (weekday(days[rows]) == 6).any()
+            found = settled.get(usual, bool(found and plain))
+        settled |= dict.fromkeys(set(np.unique(late[rows])) - set(settled), found)
+        early[rows], unsure[rows] = found is True, found is None
+    return early, unsure
+
+
+def _is_midnight(days: Ints, late: Ints) -> bool | None:
+    instants = np.unique(days.astype(np.int64) * 1440 + np.abs(late))
+    week, times = np.bincount(weekday(instants // 1440), minlength=7), np.unique(np.abs(late))
+    friday, sunday = week[[4, 6]] > week.max() / 4
+    if (friday and not sunday) or len(np.unique(days)) < 0.8 * len(instants):  # or it is intraday
+        return False
+    utc, five_days = late[0] > 0, sunday and not friday
+    # Markets that trade from Sunday to Thursday have closed by 18:00, and by 13:00 in UTC.
+    if five_days and times[-1] >= 60 * (13 if utc else 18):
+        return True
+    if not _fits(instants, ((zone, 0) for zone in _MIDNIGHTS.split())):
+        return False
+    if five_days or not utc:  # a local close would not move with summer time
+        return True if len(times) > 1 else None if five_days else False
+    return None if _fits(instants, _FIXINGS) else True
+
+
+def _fits(instants: Ints, clocks: Iterable[tuple[str, int]]) -> bool:
+    """Whether these minutes since 1970 in UTC are all at one of these local hours."""
+    for zone, hour in clocks:
+        wall = pc.local_timestamp(pa.array(60 * instants, pa.timestamp("s", zone)))
+        if (wall.cast(pa.int64()).to_numpy() % 86_400 == 3600 * hour).all():
+            return True
+    return False

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from globalvol.core.dates import NO_DAY
 from globalvol.core.distributions import Floats
 from globalvol.core.errors import InputError
-from globalvol.io.tables.date_columns import read_dates
+from globalvol.io.tables.date_cells import read_dates
 from globalvol.io.tables.grid import Start
 from globalvol.io.tables.header import Row
 from globalvol.io.tables.number_cells import read_numbers
@@ -45,7 +45,7 @@ def _start(header: bool, rows: Sequence[Row], where: str) -> Start:
         raise InputError(f"{where} is empty.")
     first = next(i for i, count in enumerate(filled) if 2 * count >= max(filled))
     names = [cell if header else str(i) for i, cell in enumerate(rows[first])]
-    return Start(first + header, None, Header(names, [""] * len(names)))
+    return Start(first + header, None, Header(names, names, [""] * len(names)))
 
 
 class Log:
