@@ -42,7 +42,7 @@ def read_checked(source: Any, options: ReadOptions) -> tuple[Panel, list[Finding
     if options.labels is not None:
         is_path = isinstance(options.labels, str | os.PathLike)
         where = str(options.labels) if is_path else "the labels"
-        labels = Labels.of_table(read_table(options.labels), where)
+        labels = Labels(read_table(options.labels), where)
     if isinstance(source, Panel):
         return _narrowed(source, options, labels), []
     panel, findings = load(source, options, labels)

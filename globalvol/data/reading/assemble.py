@@ -1,6 +1,5 @@
 """Quotes to a `Panel`: date order, duplicates, unusable values, and returns from prices."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,22 @@ from numpy.typing import NDArray
 from globalvol.core.facts import SeriesFacts
 from globalvol.core.panel import RETURN, RV, Panel, offsets_of
 from globalvol.data.checks.findings import Finding
-from globalvol.data.reading.adjusting import log_returns, states_a_split
 from globalvol.data.reading.meaning import ABOVE_CODES, Meaning, is_code
-from globalvol.data.reading.pieces import DAY, DELISTING, FACTOR, HELPERS, SPLITS, VALUE, VOLUME
-from globalvol.data.reading.quotes import Quotes, in_threads
+from globalvol.data.reading.quotes import (
+    CHANGE,
+    DAY,
+    DELISTING,
+    FACTOR,
+    HELPERS,
+    PREVIOUS,
+    SPLITS,
+    VALUE,
+    VOLUME,
+    Quotes,
+    in_threads,
+)
 
+Rows = NDArray[np.int64]
 # One negative price is a misprint, or oil in April 2020. A run of them comes from adjusting by
 # subtraction, which distorts the positive prices as well.
 _NEGATIVE_PRICES_ALLOWED = 2
@@ -22,20 +32,21 @@ _PERCENT_PER_UNIT = {"fraction": 100, "percent": 1, "basis points": 0.01}
 _SAME_SECURITY = 0.15  # closes further apart are two securities', unless one was hardly traded
 _SAME_CLOSE = 1e-3  # two rows of one date that differ by less give the same forecast
 _BLOCKS_AT_ONCE = 128  # then the files that are used up make room for the rest of the panel
+_ROUNDING = 0.02  # percent: more than a stated change loses to its two decimals
+_SPLIT = 15.0  # percent: a larger step in a factor is no dividend
+_EVIDENCE = 20.0  # percent squared: five times the variance of a stock's usual day
 
 
-def assemble(quotes: Quotes, meaning: Meaning | None) -> tuple[Panel, list[Finding]]:
-    """Without a meaning there are no returns, only a realized variance."""
-    blocks = quotes.blocks()
-    prices = meaning is not None and meaning.kind == "prices"
+def assemble(quotes: Quotes, meaning: Meaning) -> tuple[Panel, list[Finding]]:
+    """Make the panel a block of series at a time, and say what was found in the rows."""
+    blocks, prices = quotes.blocks(), meaning.kind == "prices"
     # Each block writes where it would if only first prices were dropped, as in most files.
     room = offsets_of(np.maximum(np.diff(quotes.offsets) - prices, 0))
     days, returns = np.empty(room[-1], np.int32), np.empty(room[-1], np.float32)
 
     def clean(series: range) -> _Rows:
-        rows = _Rows(quotes, series, VALUE if meaning else RV)
         with np.errstate(all="ignore"):
-            rows.clean(meaning)
+            rows = _Rows(quotes, series, meaning)
         span = slice(room[series.start], room[series.start] + len(rows.days))
         days[span], returns[span] = rows.days, rows.values
         rows.days, rows.values = days[span], returns[span]
@@ -62,27 +73,37 @@ def assemble(quotes: Quotes, meaning: Meaning | None) -> tuple[Panel, list[Findi
         quotes.release(name)
         return values
 
-    channels = {RETURN: returns[: offsets[-1]]} if meaning else {}
+    channels = {RETURN: returns[: offsets[-1]]} if meaning.kind else {}
     channels |= {name: channel(name) for name in quotes.columns if not name.startswith(" ")}
     facts = SeriesFacts.concat([(rows.facts, len(rows.series)) for rows in cleaned])
     panel = Panel(tuple(quotes.names), offsets, days[: offsets[-1]], channels, facts=facts)
     return panel, [finding for rows in cleaned for finding in rows.findings]
 
 
-@dataclass
 class _Rows:
-    """The rows of a few series, which each step reorders or thins."""
+    """The rows of a few series, which each step reorders or thins until they are returns."""
 
-    quotes: Quotes
-    series: range
-    leading: str  # the column without which a row is of no use
-    findings: list[Finding] = field(default_factory=list)
-    steps: list[NDArray[Any]] = field(default_factory=list)  # masks and orders applied so far
+    def __init__(self, quotes: Quotes, series: range, meaning: Meaning) -> None:
+        self.quotes, self.series, self.meaning = quotes, series, meaning
+        self.findings: list[Finding] = []
+        self.steps: list[NDArray[Any]] = []  # masks and orders applied so far
+        self.offsets = quotes.offsets[series.start : series.stop + 1] - quotes.offsets[series.start]
+        self.facts, prices = SeriesFacts.unknown(len(series)), meaning.kind == "prices"
+        self.days, self.values = self.column(DAY), self.column(VALUE if meaning.kind else RV)
 
-    def __post_init__(self) -> None:
-        offsets = self.quotes.offsets[self.series.start : self.series.stop + 1]
-        self.offsets, self.facts = offsets - offsets[0], SeriesFacts.unknown(len(self.series))
-        self.days, self.values = self.column(DAY), self.column(self.leading)
+        if unordered := len(self._within_series(self.days[1:] <= self.days[:-1])):
+            self._sort()
+        if DELISTING in quotes.columns:
+            self._add_delisting()
+        low, high = self.values.min(initial=1), self.values.max(initial=1)
+        if not (low > (0 if prices else ABOVE_CODES) and high < _INFINITE):  # NaN fails too
+            self._drop_unusable()
+        if unordered and len(repeats := self._within_series(self.days[1:] == self.days[:-1])):
+            self._merge_duplicates(repeats)
+        if prices:
+            self._difference()
+        elif meaning.kind:
+            self._convert()
 
     def column(self, name: str) -> NDArray[Any]:
         values = self.quotes.gather(name, self.series)
@@ -90,49 +111,34 @@ class _Rows:
             values = values[step]
         return values
 
-    def clean(self, meaning: Meaning | None) -> None:
-        prices = meaning is not None and meaning.kind == "prices"
-        self._sort()
-        if DELISTING in self.quotes.columns:
-            self._add_delisting()
-        low, high = self.values.min(initial=1), self.values.max(initial=1)
-        if not (low > (0 if prices else ABOVE_CODES) and high < _INFINITE):  # NaN fails too
-            self._drop_unusable(prices, crsp=meaning is not None and meaning.unit == "fraction")
-        if not self._in_order and len(self._within_series(self.days[1:] == self.days[:-1])):
-            self._merge_duplicates()
-        if meaning and prices:
-            self._difference()
-        elif meaning:
-            self._convert(meaning)
-
-    def _series_of(self, rows: NDArray[np.int64]) -> NDArray[np.int64]:
+    def _series_of(self, rows: Rows) -> Rows:
         return np.searchsorted(self.offsets, rows, "right") - 1
 
-    def _note(self, check: str, rows: NDArray[np.int64]) -> None:
+    def _note(self, check: str, rows: Rows, drop: bool = False) -> None:
         if len(rows):
             names = self.quotes.names[self.series.start + self._series_of(rows)]
             self.findings.append(Finding(check, names, self.days[rows], self.values[rows]))
+        if drop:
+            self._drop(rows)
 
-    def _drop(self, rows: NDArray[np.int64]) -> None:
+    def _take(self, step: NDArray[Any]) -> None:
+        self.steps.append(step)
+        self.days, self.values = self.days[step], self.values[step]
+
+    def _drop(self, rows: Rows) -> None:
         if len(rows):
-            keep = np.ones(len(self.days), bool)
-            keep[rows] = False
-            self.steps.append(keep)
-            self.days, self.values = self.days[keep], self.values[keep]
+            (keep := np.ones(len(self.days), bool))[rows] = False
+            self._take(keep)
             self.offsets = self.offsets - np.searchsorted(rows, self.offsets)
 
-    def _within_series(self, pairs: NDArray[np.bool_]) -> NDArray[np.int64]:
+    def _within_series(self, pairs: NDArray[np.bool_]) -> Rows:
         """The later rows of marked neighbours that belong to one series."""
         later = np.flatnonzero(pairs) + 1
         return later[self.offsets[self._series_of(later)] != later]
 
     def _sort(self) -> None:
-        self._in_order = not len(self._within_series(self.days[1:] <= self.days[:-1]))
-        if not self._in_order:
-            series = np.repeat(np.arange(len(self.series)), np.diff(self.offsets))
-            order = np.argsort((series << 32) + self.days, kind="stable").astype(np.int32)
-            self.steps.append(order)
-            self.days, self.values = self.days[order], self.values[order]
+        series = np.repeat(np.arange(len(self.series)), np.diff(self.offsets))
+        self._take(np.argsort((series << 32) + self.days, kind="stable").astype(np.int32))
 
     def _add_delisting(self) -> None:
         """Once, on the last day, even if a merge repeated it or RET holds it already."""
@@ -145,18 +151,16 @@ class _Rows:
         self.values = self.values.astype(np.float64)
         self.values[rows] = (1 + before) * (1 + delisting[rows]) - 1
 
-    def _drop_unusable(self, prices: bool, crsp: bool) -> None:
-        missing = np.isnan(self.values) | is_code(self.values, crsp)
-        if self.leading == RV:
+    def _drop_unusable(self) -> None:
+        missing = np.isnan(self.values) | is_code(self.values, self.meaning.unit == "fraction")
+        if not self.meaning.kind:
             self._note("missing-rv", np.flatnonzero(missing))
         elif RV in self.quotes.columns:
             lost = self._within_series((missing & (self.column(RV) > 0))[1:])  # a first has none
             self._note("unpriced-rv", lost)
         self._drop(np.flatnonzero(missing))
-        infinite = np.flatnonzero(np.abs(self.values) >= _INFINITE)
-        self._note("infinite", infinite)
-        self._drop(infinite)
-        if prices:
+        self._note("infinite", np.flatnonzero(np.abs(self.values) >= _INFINITE), drop=True)
+        if self.meaning.kind == "prices":
             negative = np.flatnonzero(self.values < 0)
             series = self._series_of(negative)
             many = np.bincount(series)[series] > _NEGATIVE_PRICES_ALLOWED
@@ -165,18 +169,17 @@ class _Rows:
             self._note("not-positive", np.setdiff1d(unpriced, negative[many]))
             self._drop(unpriced)
 
-    def _merge_duplicates(self) -> None:
+    def _merge_duplicates(self, repeats: Rows) -> None:
         """Of a date's different rows, keep the one with the most trading, or else lose the date."""
-        repeats = self._within_series(self.days[1:] == self.days[:-1])
         rows = np.union1d(repeats - 1, repeats)
         dates = np.cumsum(~np.isin(rows, repeats)) - 1
         # An odd lot has less volume than the day's trading, and so has a snapshot taken during it.
-        volume, high, low = (self._given(name, rows) for name in (VOLUME, "high", "low"))
+        given = [self.column(name)[rows] for name in (VOLUME, "high", "low")]
+        volume, high, low = (np.nan_to_num(each, posinf=0, neginf=0) for each in given)
         order = np.lexsort((rows, (high - low).round(1), volume, dates))
         ends = np.flatnonzero(np.diff(dates, append=-1))
         best, second = order[ends], order[ends - 1]
-        with np.errstate(invalid="ignore"):
-            apart = np.abs(self.values[rows] / self.values[rows[best]][dates] - 1)
+        apart = np.abs(self.values[rows] / self.values[rows[best]][dates] - 1)
         apart = np.maximum.reduceat(np.nan_to_num(apart), np.append(0, ends[:-1] + 1))
         fuller = (volume[best] > volume[second]) | ((high - low)[best] > (high - low)[second] + 0.1)
         fuller &= (apart < _SAME_SECURITY) | (volume[best] > 10 * volume[second])
@@ -185,17 +188,6 @@ class _Rows:
         self._note("lost-date", rows[best[lost := ~fuller & (apart >= _SAME_CLOSE)]])
         self._drop(np.setdiff1d(rows, rows[best[~lost]]))
 
-    def _given(self, name: str, rows: NDArray[np.int64]) -> NDArray[Any]:
-        values = self._optional(name)
-        return (
-            np.zeros(len(rows))
-            if values is None
-            else np.nan_to_num(values[rows], posinf=0, neginf=0)
-        )
-
-    def _optional(self, name: str) -> NDArray[Any] | None:
-        return self.column(name) if name in self.quotes.columns else None
-
     def _difference(self) -> None:
         """Closes become returns, and each series' first and last close are kept as facts."""
         priced = np.diff(self.offsets) > 0
@@ -203,22 +195,92 @@ class _Rows:
         self.facts.previous_day[priced] = self.days[starts]
         self.facts.previous_close[priced] = self.values[starts]
         self.facts.last_close[priced] = self.values[ends]
-        if {FACTOR, SPLITS} & set(self.quotes.columns):  # a stated split may be misdated
+        helpers = {name: self.column(name) for name in HELPERS if name in self.quotes.columns}
+        if {FACTOR, SPLITS} & helpers.keys():  # a stated split may be misdated
             for k, i in enumerate(self.series):
                 stated = (self.quotes.gather(name, range(i, i + 1)) for name in (FACTOR, SPLITS))
-                self.facts.unadjusted[k] = states_a_split(*stated)
-        returns, adjusted = log_returns(self.values, starts, self._optional)
+                self.facts.unadjusted[k] = _states_a_split(*stated)
+        returns, adjusted = _log_returns(self.values, starts, helpers)
         self.values = returns.astype(np.float32)
         for check, rows in adjusted.items():
             self._note(check, rows)
         self._drop(starts)
         self._drop(np.flatnonzero(np.isinf(self.values)))  # a ratio too large for a float
 
-    def _convert(self, meaning: Meaning) -> None:
-        per_unit = _PERCENT_PER_UNIT[meaning.unit or "percent"]
-        if meaning.kind == "simple-returns":
-            wiped_out = np.flatnonzero(self.values <= -100 / per_unit)
-            self._note("total-loss", wiped_out)
-            self._drop(wiped_out)
+    def _convert(self) -> None:
+        per_unit = _PERCENT_PER_UNIT[self.meaning.unit or "percent"]
+        if simple := self.meaning.kind == "simple-returns":
+            self._note("total-loss", np.flatnonzero(self.values <= -100 / per_unit), drop=True)
         percent = per_unit * self.values.astype(np.float64)
-        self.values = 100 * np.log1p(percent / 100) if meaning.kind == "simple-returns" else percent
+        self.values = 100 * np.log1p(percent / 100) if simple else percent
+
+
+def _log_returns(
+    closes: NDArray[Any], starts: Rows, helpers: dict[str, NDArray[Any]]
+) -> tuple[NDArray[np.float64], dict[str, Rows]]:
+    """Percent log returns that allow for stated splits and dividends, and by check their rows.
+
+    `starts` are the first rows of the series, whose returns mean nothing.
+    """
+    returns = _log_changes(closes, starts)
+    adjusted, stated = {}, np.zeros(len(closes), np.bool_)
+    if (previous := helpers.get(PREVIOUS)) is not None:
+        stated = (previous > 0) & (previous < np.inf)
+        returns[stated] = 100 * np.log(np.divide(closes, previous, dtype=np.float64)[stated])
+    if (change := helpers.get(CHANGE)) is not None:
+        adjusted["ex-rights"] = _use_changes(returns, starts, change)
+    if (factor := helpers.get(FACTOR)) is not None:
+        # Tushare keeps the factor beside bars that it has adjusted, so the closes must show
+        # that they still need it. A vendor's own previous close has usually done its work.
+        steps = _log_changes(factor, starts)
+        splits = np.flatnonzero(np.abs(steps) > _SPLIT)
+        _take_out(returns, splits, steps[splits])
+        rows = np.setdiff1d(np.flatnonzero(np.abs(steps) > 0), splits)
+        gains = returns[rows] ** 2 - (returns[rows] + steps[rows]) ** 2
+        sums, series = np.cumsum(gains), np.searchsorted(starts, rows, "right")
+        so_far = sums - np.append(0, sums)[np.searchsorted(series, series)]
+        rows = rows[so_far > np.where(stated[rows], _EVIDENCE, -_EVIDENCE)]
+        returns[rows] += steps[rows]
+    if (ratios := helpers.get(SPLITS)) is not None:
+        rows = np.setdiff1d(np.flatnonzero(np.abs(ratios - 1) > 0), starts)
+        steps = 100 * np.log(ratios[rows], dtype=np.float64)
+        adjusted["stated-split"] = _take_out(returns, rows, steps)
+    return returns, adjusted
+
+
+def _take_out(returns: NDArray[np.float64], rows: Rows, steps: NDArray[np.float64]) -> Rows:
+    """Take stated splits out of the returns that show them, and give those rows.
+
+    Yahoo also lists the splits that it has adjusted for, and some vendors invert the ratio.
+    """
+    inverted = np.abs(returns[rows] - steps) < 0.25 * np.abs(steps)
+    whole = returns[rows] + np.where(inverted & (np.abs(steps) > _SPLIT), -steps, steps)
+    needed = np.abs(whole) < np.abs(returns[rows])
+    returns[rows[needed]] = whole[needed]
+    return rows[needed]
+
+
+def _states_a_split(factor: NDArray[Any], ratios: NDArray[Any]) -> bool:
+    """Tell whether one series' adjusters, which may be all NaN, state any split."""
+    lowest, highest = np.fmin.reduce(factor, initial=np.inf), np.fmax.reduce(factor, initial=0)
+    return bool(highest > lowest * np.exp(_SPLIT / 100) or (np.abs(ratios - 1) > 0).any())
+
+
+def _log_changes(values: NDArray[Any], starts: Rows) -> NDArray[np.float64]:
+    changes = np.empty(len(values))
+    np.divide(values[1:], values[:-1], out=changes[1:], dtype=np.float64)
+    changes[starts] = 1
+    return np.multiply(np.log(changes, out=changes), 100, out=changes)
+
+
+def _use_changes(returns: NDArray[np.float64], starts: Rows, change: NDArray[Any]) -> Rows:
+    """A change that follows the closes on most days departs from them for a dividend."""
+    stated = 100 * np.log1p(change.astype(np.float64) / 100)
+    rows = np.setdiff1d(np.flatnonzero(np.isfinite(stated)), starts, assume_unique=True)
+    series = np.searchsorted(starts, rows, "right")
+    differs = np.abs(stated[rows] - returns[rows]) > _ROUNDING
+    moved = np.abs(returns[rows]) > 2 * _ROUNDING  # a still day agrees in any unit
+    follows = np.bincount(series, moved & ~differs) > 2 * np.bincount(series, differs)
+    rows = rows[differs & follows[series]]
+    returns[rows] = stated[rows]
+    return rows

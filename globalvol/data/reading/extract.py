@@ -1,9 +1,9 @@
-"""One table's cells to pieces of quotes."""
+"""Parse the columns that `layout` has chosen, and group their rows by series."""
 
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,17 +13,34 @@ from numpy.typing import NDArray
 
 from globalvol.core.dates import NO_DAY
 from globalvol.core.errors import InputError, option, warn
-from globalvol.data.reading.bars import are_swapped
-from globalvol.data.reading.hints import Hint, hint_of
-from globalvol.data.reading.layout import dates, find_layout, series
-from globalvol.data.reading.layout.columns import Block, Layout
-from globalvol.data.reading.midnights import LATE
-from globalvol.data.reading.pieces import DAY, Piece, grouped, quote_columns
-from globalvol.data.reading.quotes import in_threads
+from globalvol.core.panel import RANGE
+from globalvol.data.reading.columns import Block, year_month
+from globalvol.data.reading.layout import are_swapped, find_layout
+from globalvol.data.reading.meaning import Meaning, by_headings
+from globalvol.data.reading.quotes import (
+    DAY,
+    FACTOR,
+    HELPERS,
+    LATE,
+    VALUE,
+    Piece,
+    grouped,
+    in_threads,
+)
 from globalvol.io.read_options import ReadOptions
 from globalvol.io.tables.date_cells import read_dates
 from globalvol.io.tables.number_cells import is_number, read_numbers
-from globalvol.io.tables.sheet import Names, Sheet, Use, as_text, coded_names, encoded, is_text
+from globalvol.io.tables.sheet import (
+    Names,
+    Sheet,
+    Use,
+    as_text,
+    coded_names,
+    encoded,
+    is_text,
+    qualified,
+)
+from globalvol.io.tables.synonyms import BOARDS, MAIN_BOARDS, SUFFIXES, role
 from globalvol.io.tables.time_cells import late_minutes
 
 _CLOCK = re.compile(r"(?i)\d[:h]\d\d|\d ?[ap]\.?m\b|\d{10}|\d\.\d{3}")
@@ -35,55 +52,67 @@ Rows = NDArray[np.int64] | None  # some of a table's rows, or all
 
 @dataclass
 class Extract:
+    """One table's raw values, and what it says of them."""
+
     pieces: list[Piece]
-    hint: Hint
-    detected: dict[str, Any]
     where: str
-    doubts: list[str] = field(default_factory=list)
-    named_for_file: bool = False  # it holds one series, which the table does not name
+    said: Meaning = field(default_factory=Meaning)
+    columns: dict[str, str] = field(default_factory=dict)  # the headings that were read, by use
+    spelling: str = ""  # of the dates
+    decimal: str = "."
+    named_for_file: bool = True  # it holds one series, which the table does not name
     timed: bool = False  # its rows have times of day
+    warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(name for piece in self.pieces for name in piece.names))
+
+    @cached_property
+    def adjusted(self) -> bool:
+        """Whether it names adjusted prices, or has a column that adjusts them."""
+        adjusters = {"factor", "divisor", "splits", "inverse splits"} & self.columns.keys()
+        return role(self.columns.get("value", "")) == "adjusted" or bool(adjusters)
 
 
 def extract(sheet: Sheet, options: ReadOptions) -> Extract:
-    layout = find_layout(sheet, options)
-    table = _Table(layout)
-    pieces = [piece for block in layout.blocks for piece in table.pieces(block)]
+    """Choose a sheet's columns, and parse them."""
+    cells = _Cells(sheet, options)
+    layout, pieces = cells.layout, [p for block in cells.layout.blocks for p in cells.pieces(block)]
     # If one series has only its raw close, the table does not count as adjusted.
     adjusted = {*layout.having("adjusted", "factor", "divisor", "splits")}
     first = min(layout.blocks, key=lambda block: not adjusted.isdisjoint(block.parts.values()))
-    hint = table.hint
-    if table.percent and hint.kind != "prices":
-        hint = replace(hint, kind=hint.kind or "returns", unit="percent")
-    used = {"date": first.date, "series": layout.series, **first.parts, **first.channels}
-    if layout.wide and len(layout.blocks) > 1:
-        del used["value"]
-    detected = {
-        "columns": {use: layout.names[i] for use, i in used.items() if i is not None},
-        "dates": table.spelling,
-        "decimal": options.decimal or table.body.decimal or ".",
-    }
+    said, parts = cells.said, {} if layout.wide else first.parts
+    if cells.percent and said.kind != "prices":
+        said = replace(said, kind=said.kind or "returns", unit="percent")
+    used = {"date": first.date, "series": layout.series, **parts, **first.channels}
+    columns = {use: layout.names[i] for use, i in used.items() if i is not None}
     unnamed = layout.series is None and [block.name for block in layout.blocks] == [sheet.name]
-    return Extract(pieces, hint, detected, sheet.where, layout.doubts, unnamed, table.has_times())
+    spelling, mark, timed = cells.spelling, options.decimal or cells.body.decimal, cells.has_times()
+    return Extract(
+        pieces, sheet.where, said, columns, spelling, mark or ".", unnamed, timed, layout.warnings
+    )
 
 
-class _Table:
-    def __init__(self, layout: Layout) -> None:
-        self.layout, self.sheet, self.options = layout, layout.sheet, layout.options
-        self.year_month = dates.year_month(layout)
+class _Cells:
+    """The loaded columns of a sheet."""
+
+    def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
+        self.layout = layout = find_layout(sheet, options)
+        self.sheet, self.options, self.year_month = sheet, options, year_month(layout)
         uses: dict[int | None, Use] = dict.fromkeys(self.year_month, "number")
         for block in layout.blocks:
-            uses |= dict.fromkeys([*block.parts.values(), *block.channels.values()], "number")
+            uses |= dict.fromkeys(block.numbers, "number")
             uses[block.date] = "date"
         uses |= dict.fromkeys([layout.series, *layout.qualifiers], "name")
-        self.body = self.sheet.load({i: use for i, use in uses.items() if i is not None})
-        value = layout.blocks[0].parts.get("value")
-        value = None if layout.wide and len(layout.blocks) > 1 else value
-        self.hint = hint_of("" if value is None else layout.names[value], self.sheet)
+        self.body = sheet.load({i: use for i, use in uses.items() if i is not None})
+        value = None if layout.wide else layout.blocks[0].parts.get("value")
+        self.said = by_headings("" if value is None else layout.names[value], sheet)
         if value is not None and layout.roles[value] == "close":  # under any heading
-            self.hint = replace(self.hint, kind="prices")
+            self.said = replace(self.said, kind="prices")
         self.percent, self.spelling = False, "made up"
         self._late: dict[int | None, NDArray[np.int16] | None] = {}
-        self._dated: dict[int | None, tuple[NDArray[np.int32], Rows]] = {}
+        self._dated = {i: self._days(i) for i in dict.fromkeys(b.date for b in layout.blocks)}
 
     def place(self, column: int, rows: Rows, row: int) -> str:
         name = self.layout.names[column]
@@ -104,7 +133,7 @@ class _Table:
             if are_swapped(opens, closes, days, _coded(names, days)[1]):
                 swap = {parts["open"]: parts["close"], parts["close"]: parts["open"]}
                 parts |= {name: swap.get(i, i) for name, i in parts.items()}
-        if "close" in parts and self.hint.kind == "prices":
+        if "close" in parts and self.said.kind == "prices":
             value = numbers[parts["value"]]
             if not any(pc.any(pc.is_finite(some)).as_py() for some in (value[:100], value)):
                 parts["value"] = parts["close"]  # the adjusted close is empty
@@ -118,7 +147,7 @@ class _Table:
                 columns[LATE] = (late if rows is None else late[rows])[span]
             if prices:
                 arrays = {name: values[span].to_numpy() for name, values in prices.items()}
-                columns |= quote_columns(arrays, self.hint)
+                columns |= _quote_columns(arrays, self.said)
             columns |= {name: numbers[i][span].to_numpy() for name, i in block.channels.items()}
             if names is None:
                 return Piece([block.name], np.array([len(columns[DAY])]), columns)
@@ -139,25 +168,23 @@ class _Table:
     def _named_rows(self, block: Block) -> tuple[NDArray[np.int32], Rows, Any]:
         """The days of the rows to read, those rows, and their series' names in a long table."""
         layout = self.layout
-        if block.date not in self._dated:
-            self._dated[block.date] = self._days(block.date)
         days, rows = self._dated[block.date]
         if layout.series is None and len(layout.blocks) == 1:
             # Where dates repeat, a column of text that tells their rows apart names the series.
             texts = [i for i in layout.having("", "other", "counter") if layout.holds(i) == "text"]
             texts += range(block.date or 0) if self.sheet.header.absent else []
             if texts and 1.2 * len(np.unique(days)) < len(days):
-                apart = (i for i in texts[:8] if series.tells_apart(self._names(i, rows), days))
-                layout.series = next(apart, None)
+                cases = ((i, np.unique(_cases(self._names(i, rows), days))) for i in texts[:8])
+                layout.series = next((i for i, found in cases if len(found) == len(days)), None)
         names = None if layout.series is None else self._cells(layout.series, rows)
         for column in layout.qualifiers:
             heading, marks = layout.key(column), self._names(column, rows)
             labels, codes = _coded(names, days, block.name)
-            if not (kept := series.on_main_board(heading, (labels, codes), marks, days)).all():
-                layout.doubts.append(f"only main boards were read, by {layout.names[column]!r}.")
+            if not (kept := _on_main_board(heading, (labels, codes), marks, days)).all():
+                layout.warnings.append(f"only main boards were read, by {layout.names[column]!r}.")
                 days, rows = days[kept], np.flatnonzero(kept) if rows is None else rows[kept]
                 codes, marks = codes[kept], (marks[0], marks[1][kept])
-            labels, codes = series.full_names(heading, (labels, codes), marks, days)
+            labels, codes = _full_names(heading, (labels, codes), marks, days)
             names = pa.DictionaryArray.from_arrays(codes, pa.array(labels, pa.string()))
         return days, rows, names
 
@@ -167,7 +194,7 @@ class _Table:
     def _warn_of_unadjusted_rows(self, block: Block, parts: dict[str, Any], rows: Rows) -> None:
         """Mixing in the raw close would make up a jump, so such a row is an absent day."""
         for needed, raw in (("value", "close"), ("factor", "value"), ("divisor", "value")):
-            both = self.hint.kind == "prices" and needed in parts and raw in parts
+            both = self.said.kind == "prices" and needed in parts and raw in parts
             if both and parts[needed].null_count > parts[raw].null_count:
                 lost = pc.and_(pc.is_null(parts[needed]), pc.is_valid(parts[raw]))
                 warn(
@@ -179,7 +206,7 @@ class _Table:
     def _numbers(self, block: Block, rows: Rows) -> dict[int, pa.ChunkedArray]:
         numbers: dict[int, pa.ChunkedArray] = {}
         value = block.parts.get("value")
-        for i in dict.fromkeys([*block.parts.values(), *block.channels.values()]):
+        for i in dict.fromkeys(block.numbers):
             cells, place = self._cells(i, rows), partial(self.place, i, rows)
             if i in (block.parts.get("splits"), inverse := block.parts.get("inverse splits")):
                 numbers[i] = pc.power(_ratios(cells), -1 if i == inverse else 1)
@@ -188,7 +215,7 @@ class _Table:
                 # Yahoo's web page has rows without a close, with `0.24 Dividend` for the open.
                 cells = pc.if_else(pc.is_valid(numbers[value]), cells, None)
             marks = {"decimal": self.options.decimal, "likely": self.body.decimal}
-            read = read_numbers(cells, place, **marks, letter_codes=self.hint.coded)
+            read = read_numbers(cells, place, **marks, letter_codes=self.said.coded)
             numbers[i] = read.values
             self.percent |= i == value and read.percent
         return numbers
@@ -213,8 +240,7 @@ class _Table:
 
     def _excuse(self, undated: NDArray[np.int64], dated: NDArray[np.int64], column: int) -> None:
         """A row without a date may be a note or a total, but not a day whose date is spoilt."""
-        blocks = [block for block in self.layout.blocks if block.date == column]
-        values = [i for b in blocks for i in (*b.parts.values(), *b.channels.values())]
+        values = [i for block in self.layout.blocks if block.date == column for i in block.numbers]
         texts = (as_text(self._cells(i, undated)) for i in (column, *values))
         totals = []
         for row, date, *cells in zip(undated.tolist(), *texts, strict=True):
@@ -264,3 +290,61 @@ def _ratios(cells: pa.ChunkedArray) -> pa.ChunkedArray:
         new, old = (pc.struct_field(pairs, name) for name in ("new", "old"))
         cells = pc.divide(new.cast("f8"), pc.if_else(pc.equal(old, ""), "1", old).cast("f8"))
     return pc.if_else(pc.greater(cells := cells.cast("f8"), 0), cells, 1).fill_null(1)
+
+
+def _quote_columns(parts: dict[str, NDArray[Any]], said: Meaning) -> dict[str, NDArray[Any]]:
+    """The value, what adjusts it, and open, high and low relative to the close."""
+    value = parts["value"]
+    close = parts.get("close", value)
+    if said.coded:  # CRSP negates a price that is the middle of the bid and the ask
+        close = np.abs(close)
+        value = np.abs(value) if said.kind == "prices" else value
+    with np.errstate(all="ignore"):
+        columns = {VALUE: value} | {k: parts[k.strip()] for k in HELPERS if k.strip() in parts}
+        if "divisor" in parts:
+            columns[FACTOR] = 1 / parts["divisor"].astype(np.float64)
+        if FACTOR in columns:  # a price without its factor would make up a jump
+            usable = (columns[FACTOR] > 0) & (columns[FACTOR] < np.inf)
+            columns[VALUE] = np.where(usable, value, np.nan)
+        given = [name for name in RANGE if name in parts]
+        if "close" in parts or not (said.kind or "").endswith("returns"):
+            for name in given:
+                # A price at or below zero becomes -inf, which the checks then report.
+                ratio = np.divide(parts[name], close).astype(np.float32, copy=False)
+                np.log(np.maximum(ratio, 0, out=ratio), out=ratio)
+                columns[name] = np.multiply(ratio, 100, out=ratio)
+        elif "low" in parts and (parts["low"] > 0.1).sum() <= (parts["low"] <= 0.1).sum():
+            columns |= {name: parts[name] for name in given}  # as `prepare` wrote them
+    return columns
+
+
+def _on_main_board(heading: str, names: Names, boards: Names, days: Any) -> NDArray[np.bool_]:
+    """The rows of each security's main board. A share may move from one to another."""
+    other = len(MAIN_BOARDS)
+    known = [MAIN_BOARDS.get(board.upper(), other) for board in boards[0]]
+    if heading not in ("series", *BOARDS.split()) or len(set(known)) < 2:
+        return np.ones(len(days), bool)
+    ranks = np.array(known)[boards[1]]
+    # India lists a company's bonds under its symbol, also on days when its shares do not trade.
+    listed = heading in ("series", "sctysrs") or np.isin(names[1], names[1][ranks < other])
+    cases, case = np.unique(_cases(names, days), return_inverse=True)
+    np.minimum.at(best := np.full(len(cases), other), case, ranks)
+    return (ranks == best[case]) & ~(listed & (ranks == other))
+
+
+def _full_names(heading: str, names: Names, marks: Names, days: Any) -> Names:
+    """`LEN.B` for a suffix, and `RIO.LSE` where a ticker has rows for two exchanges on one day."""
+    if heading in SUFFIXES.split():
+        return qualified(names, marks)
+    (last := np.zeros(len(names[0]), np.int32))[names[1]] = marks[1]
+    if (last[names[1]] == marks[1]).all():
+        return names
+    cases = _cases(names, days)
+    order = np.argsort(cases)
+    clashes = (np.diff(cases[order]) == 0) & (np.diff(marks[1][order]) != 0)
+    shared = np.isin(names[1], names[1][order[1:][clashes]])
+    return qualified(names, (["", *marks[0]], (marks[1] + 1) * shared))
+
+
+def _cases(names: Names, days: NDArray[np.int32]) -> NDArray[np.int64]:
+    return names[1].astype(np.int64) << 32 | days.view(np.uint32)

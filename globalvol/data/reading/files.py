@@ -1,42 +1,34 @@
-"""Every table of a source, extracted. Files help each other where one alone is unclear."""
+"""Extract every table of a source. Files help each other where one alone is unclear."""
 
+import os
+import re
 from collections import defaultdict
 from dataclasses import replace
+from itertools import compress, pairwise, zip_longest
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from globalvol.core.errors import warn
+from globalvol.core.dates import iso
+from globalvol.core.errors import InputError, option, warn
 from globalvol.core.progress import progress
 from globalvol.data.reading.extract import Extract, extract
-from globalvol.data.reading.folders import name_for_folders
-from globalvol.data.reading.hints import Hint
-from globalvol.data.reading.midnights import move_midnights
-from globalvol.data.reading.pieces import Piece
+from globalvol.data.reading.quotes import DAY, LATE, VALUE, Piece
 from globalvol.io.read_options import ReadOptions
 from globalvol.io.tables.date_cells import DayOrMonthError
 from globalvol.io.tables.grid import EmptyError
+from globalvol.io.tables.paths import series_name
 from globalvol.io.tables.sources import TableReader, blamed_on
+from globalvol.io.tables.time_cells import day_early, unclear_stamp
+
+_PERIOD = re.compile(r"(?:\w+=)?(?:(?:19|20)\d\d(?:[-_ ]?[QH]?\d\d?){0,2}|[01]?\d|Q[1-4])")
+_PART = re.compile(r"part[-_.]\d.*")
 
 
-def extracts_of(
-    source: Any, files: list[str] | None, options: ReadOptions, where: str
-) -> list[Extract]:
-    """`files` are those that `source` names, or None if it is in memory."""
-    extracts = _extracts(files or [source], options, where)
-    name_for_folders(extracts, where)
-    if moved := move_midnights(
-        [p for each in extracts for p in each.pieces], options.stamps, where
-    ):
-        extracts[0].detected["dates"] = (
-            f"moved from UTC to the next, local day for {moved:,} series"
-        )
-    _warn_of_doubts(extracts)
-    return extracts
-
-
-def _extracts(sources: list[Any], options: ReadOptions, where: str) -> list[Extract]:
+def extract_all(sources: list[Any], options: ReadOptions, where: str) -> list[Extract]:
+    """The tables of these paths, or of one frame or stream."""
     found: list[Any] = []
     empty, undecided = [], {}
     with progress("Reading", len(sources)) as step:
@@ -44,47 +36,114 @@ def _extracts(sources: list[Any], options: ReadOptions, where: str) -> list[Extr
             with blamed_on(source if isinstance(source, str) else where):
                 for table in TableReader(options).tables(source):
                     try:
-                        for sheet in table.sheets():
-                            try:
-                                found.append(extract(sheet, options))
-                            except DayOrMonthError as error:  # as a new listing's few rows leave
-                                undecided[len(found)] = sheet, error
-                                found.append(None)
+                        (sheet,) = table.sheets()
+                        found.append(last := extract(sheet, options))
+                        if len(sources) > 1 and sum(p.lengths.sum() for p in last.pieces) > 2**20:
+                            pa.default_memory_pool().release_unused()
+                    except DayOrMonthError as error:  # as a new listing's few rows leave
+                        undecided[len(found)] = sheet, error
+                        found.append(None)
                     except EmptyError as error:  # as a failed download leaves
                         empty.append((table.where, table.name, error))
-            if len(sources) > 1 and _n_rows(found[-1:]) > 2**20:
-                pa.default_memory_pool().release_unused()
             step()
     if not found:
         raise empty[0][2]
-    spellings = {each.detected["dates"] for each in found if each}
+    spellings = {each.spelling for each in found if each}
     for i, (sheet, question) in undecided.items():
-        if len(orders := spellings.intersection(question.formats)) != 1:
+        if len(orders := [*spellings.intersection(question.formats)]) != 1:
             raise question
-        order = orders.pop()
-        found[i] = extract(sheet, replace(options, date_format=question.formats[order]))
-        found[i].detected["dates"] = order
-        found[i].doubts.append(f"dates were taken as {order}, like the other files'.")
+        found[i] = extract(sheet, replace(options, date_format=question.formats[orders[0]]))
+        found[i].spelling = orders[0]
+        found[i].warnings.append(f"dates were taken as {orders[0]}, like the other files'.")
     if empty:
-        warn(
-            f"{len(empty):,} of {len(empty) + len(found):,} files are empty, such as {empty[0][0]}."
-        )
-    if "series" not in found[0].detected["columns"]:  # so each file stands for a series
+        count = f"{len(empty):,} of {len(empty) + len(found):,}"
+        warn(f"{count} files are empty, such as {empty[0][0]}.")
+    if "series" not in found[0].columns:  # so each file stands for a series
         for file, name, _ in (each for each in empty if each[0] in sources):
-            piece = Piece([name], np.zeros(1, np.int64), {})
-            found.append(Extract([piece], Hint(), {}, file, named_for_file=True))
+            found.append(Extract([Piece([name], np.zeros(1, np.int64), {})], file))
+    _name_for_folders([each for each in found if each.named_for_file], where)
+    if moved := _move_midnights([p for each in found for p in each.pieces], options.stamps, where):
+        found[0].spelling = f"moved from UTC to the next, local day for {moved:,} series"
+    _warn_once(found)
     return found
 
 
-def _n_rows(extracts: list[Extract]) -> int:
-    return sum(piece.lengths.sum() for each in extracts if each for piece in each.pieces)
-
-
-def _warn_of_doubts(extracts: list[Extract]) -> None:
-    """Once each, however many files are alike."""
+def _warn_once(extracts: list[Extract]) -> None:
     places = defaultdict(list)
     for each in extracts:
-        for doubt in each.doubts:
-            places[doubt].append(each.where)
-    for doubt, (first, *others) in places.items():
-        warn(f"{first}{f' and {len(others):,} more' if others else ''}: {doubt}")
+        for warning in each.warnings:
+            places[warning].append(each.where)
+    for warning, (first, *others) in places.items():
+        warn(f"{first}{f' and {len(others):,} more' if others else ''}: {warning}")
+
+
+def _name_for_folders(files: list[Extract], where: str) -> None:
+    """Rename series whose files' names say nothing, as in `AAPL/prices.csv` or `AAPL/2023.csv`."""
+    stems = [each.pieces[0].names[0] for each in files]
+    parts = all(map(_is_part, stems, files))
+    if len(files) < 2 or not (parts or (len(set(stems)) == 1 and not _is_ticker(stems[0]))):
+        return
+    paths = [Path(each.where.partition(", sheet ")[0]).absolute() for each in files]
+    if stems != list(map(series_name, paths)):  # they are the names of sheets
+        return
+    root = Path(os.path.commonpath([path.parent for path in paths]))
+    below = [path.parent.relative_to(root).parts for path in paths]
+    # 2002 beside 2003 is a year, and beside 2330 a name.
+    naming = [not all(map(_PERIOD.fullmatch, filter(None, level))) for level in zip_longest(*below)]
+    folders = ["/".join(compress(each, naming)) for each in below]
+    if not parts and len(set(folders)) == 1:
+        return
+    if parts or all(map(_is_ticker, folders)) or not _follow_on(files):
+        for each, folder in zip(files, folders, strict=True):
+            for piece in each.pieces:
+                piece.names = [folder or root.name]
+    else:
+        warn(
+            f"{where}: the files named {stems[0]!r} follow each other in time, and were joined as "
+            "one series. If each is a series, give each its own name."
+        )
+
+
+def _is_ticker(name: str) -> bool:
+    return name.isupper() or re.search(r"\d{4}", name) is not None
+
+
+def _days(file: Extract) -> np.ndarray:
+    return np.concatenate([piece.column(DAY) for piece in file.pieces])
+
+
+def _is_part(stem: str, file: Extract) -> bool:
+    """2002 is a year if the rows are of that year, and otherwise a Taiwanese ticker."""
+    if not _PERIOD.fullmatch(stem):
+        return _PART.fullmatch(stem) is not None
+    days = _days(file)
+    return not len(days) or iso(np.median(days).astype(int))[:4] == stem[:4]
+
+
+def _follow_on(files: list[Extract]) -> bool:
+    """Whether each file starts within two weeks of another's end, as parts of one series do."""
+    spans = sorted((days.min(), days.max()) for days in map(_days, files) if len(days))
+    return all(0 <= later[0] - earlier[1] <= 14 for earlier, later in pairwise(spans))
+
+
+def _move_midnights(pieces: list[Piece], stamps: str | None, where: str) -> int:
+    """Give midnights their trading dates, and count the series that were moved."""
+    if not (pieces := [piece for piece in pieces if LATE in piece.columns]):
+        return 0
+    names: dict[str, int] = {}
+    codes = [[names.setdefault(name, len(names)) for name in p.names] for p in pieces]
+    series = np.repeat(np.concatenate(codes), np.concatenate([p.lengths for p in pieces]))
+    # In a wide table, a row without a value may be another market's.
+    given = [p.columns.pop(LATE) * ~np.isnan(p.columns.get(VALUE, 0)) for p in pieces]
+    late, days = np.concatenate(given), np.concatenate([p.columns[DAY] for p in pieces])
+    early, unsure = day_early(series, days, late)
+    if unsure[row := unsure.argmax()] and not stamps:
+        raise InputError(
+            f"{where}, {list(names)[series[row]]}: {unclear_stamp(days[row], late[row])} "
+            f"Give {option('stamps', 'close')} or {option('stamps', 'midnight')}."
+        )
+    early |= unsure & (stamps == "midnight")
+    ends = np.cumsum(list(map(len, given)))
+    for piece, moved in zip(pieces, np.split(days + early, ends), strict=False):
+        piece.columns[DAY] = moved
+    return len(np.unique(series[early]))

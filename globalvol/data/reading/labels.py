@@ -1,7 +1,6 @@
 """A table of group labels for the series."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,31 +12,23 @@ from globalvol.io.tables.sheet import as_text, clean_name
 from globalvol.io.tables.synonyms import NAMES, match_columns
 
 
-@dataclass
 class Labels:
-    where: str
-    rows: dict[str, int]  # by series, in the table's order
-    columns: dict[str, list[str]]
+    """Each series' groups, such as its sector or its role in training."""
 
-    @classmethod
-    def of_table(cls, table: pa.Table, where: str) -> "Labels":
+    def __init__(self, table: pa.Table, where: str) -> None:
         found = match_columns(table.column_names, {"series": f"series {NAMES['series']}"})
         if not found:
             raise InputError(f"{where} needs a column `series`, and has {table.column_names}.")
-        columns = {
-            "role" if name.lower() == "role" else name: as_text(table[name]).to_pylist()
-            for name in table.column_names
-        }
-        if "role" in columns:
-            columns["role"] = [cell.lower() for cell in columns["role"]]
-        rows: dict[str, int] = {}
-        for row, name in enumerate(
-            map(clean_name, columns.pop(table.column_names[found["series"]]))
-        ):
-            first = rows.setdefault(name, row) if name else row
-            if first != row and any(cells[first] != cells[row] for cells in columns.values()):
+        self.where, self.rows = where, dict[str, int]()  # by series, in the table's order
+        headings = ["role" if name.lower() == "role" else name for name in table.column_names]
+        self.columns = {name: as_text(table[i]).to_pylist() for i, name in enumerate(headings)}
+        names = self.columns.pop(headings[found["series"]])
+        if "role" in self.columns:
+            self.columns["role"] = [cell.lower() for cell in self.columns["role"]]
+        for row, name in enumerate(map(clean_name, names)):
+            first = self.rows.setdefault(name, row) if name else row
+            if any(cells[first] != cells[row] for cells in self.columns.values()):
                 raise InputError(f"{where} lists {name} twice, with different labels.")
-        return cls(where, rows, columns)
 
     def order(self, names: Sequence[str], source: str) -> list[str]:
         """`names` in the table's order, with those that it lacks last."""

@@ -1,7 +1,9 @@
-"""Prices or returns, log or simple, percent or fraction: from names first, then from values."""
+"""Prices or returns, log or simple, percent or fraction: from headings, then from values."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +11,16 @@ from numpy.typing import NDArray
 
 from globalvol.core.errors import InputError, option, warn
 from globalvol.core.panel import RETURN, Panel
-from globalvol.data.reading.hints import Hint
-from globalvol.data.reading.not_prices import CUMULATIVE, YIELDS
-from globalvol.data.reading.pieces import DAY, VALUE
-from globalvol.data.reading.quotes import Quotes
+from globalvol.data.checks.findings import Finding, merged
+from globalvol.data.reading.quotes import DAY, VALUE, Quotes
 from globalvol.io.read_options import UNITS, ReadOptions
+from globalvol.io.tables.sheet import Sheet
+from globalvol.io.tables.synonyms import key, role
 
+_CRSP = {"permno", "permco", "ncusip", "prc", "retx", "dlyret", "dlyretx", "dlret", "vwretd"}
+_KIND_OF_ROLE = {"adjusted": "prices", "close": "prices", "return": "returns"}
+_KIND_OF_ROLE |= {"log return": "log-returns", "simple return": "simple-returns"}
+_KIND_OF_ROLE |= {"total return": "simple-returns"}
 _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
 _CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 ABOVE_CODES = -43
@@ -23,59 +29,113 @@ ABOVE_CODES = -43
 _UNIT_BOUNDS = (0.04, 0.1)
 _BEYOND_PERCENT = 20.0  # such as basis points, or changes in a price
 _SAMPLED_SERIES = 200
+_YIELDS = "A yield's percent changes are not a bond's returns. Give the prices of a bond or a fund"
+_CUMULATIVE = "Add 1 to cumulative returns, or 100 to those in percent, to make them prices"
+_YIELD = r"""(?x)^(?!.*(?i:high[\W_]*yield|fund|etf))(?:
+    .*(?i:yield|(?<![a-z])(?:(?:yld|ytm)_|(?:libor|euribor|shibor|sofr|sonia|estr)(?![a-z]))
+        |(?:interest|swap|policy|repo|deposit|bill|funds|free)[\W_]*rate|spread|break-?even
+        |rendite|rendement|收益率|利回り|금리|доходность)
+    |[\w .]*?[A-Za-z]{2}[\W_]*\d\d?[\W_]?(?:Y|YR|(?i:yr|years?|mo|months?))T?(?:=RR?|\ Index)?$
+    |(?i:ytm|ytw)$
+    |\d\d?[\W_]?(?i:y|yr|years?|mo|months?)$
+    |(?:DGS|DTB|DFII|GS|TB|GT|USGG|GDBR|GUKG|USSW|EUSA)\d+(?:[A-Z]{1,2})?(?:\ \w+)?$
+    |(?:\^(?:TNX|TYX|FVX|IRX)|DFF|EFFR|DAAA|DBAA|DPRIME|T10Y\w+|T5YIE|BAML\w+)$
+    )|(?i:fed[\W_]*funds)"""
+_LOGARITHM = r"""(?x)^(?:(?:[Ll]og|[Ll]n)(?:10)?(?:[A-Z_( ]|p$|px|\.[a-z])|l(?:p$|P$)
+    |(?i:(?:log|ln|l)[\W_]*(?:adj[\W_]*)?(?:price|close|prc)))
+    |.*(?:[\W_](?:[Ll]og|ln)|(?i:(?:price|close)[\W_]*(?:log|ln)))\W*$"""
+# Yields, logarithms and cumulative returns drift as prices do, so only a name gives them away.
+# What it is, the pattern of its names, the most that its first value can be, and what to do.
+_NOT_PRICES = (
+    ("yields", _YIELD, 60, _YIELDS),
+    ("logarithms", _LOGARITHM, 20, "Give the prices themselves, or their log returns"),
+    ("cumulative returns", r"(?i).*(?<![a-z])cum(?:ul|ret|[\W_])", 0.5, _CUMULATIVE),
+)
 
 
 @dataclass(frozen=True)
 class Meaning:
-    kind: str
+    """What values are: at first by their table's headings, and then as `settle` has found."""
+
+    kind: str | None = None  # just `returns` if nothing says whether they are log or simple
     unit: str | None = None
-    assumed: bool = False  # nothing said whether the returns are log or simple
-    refusals: Mapping[str, str] = field(default_factory=dict)  # of series that differ from the rest
+    coded: bool = False  # CRSP: letters stand for missing values, and a price may be negated
+    certain: bool = False  # stored in the file, so the values need no second look
+    stored: Mapping[str, Any] = field(default_factory=dict, compare=False)  # by `prepare`
 
 
 class _Look(NamedTuple):
+    """How one series' values behave."""
+
     name: str
     like: str  # prices, returns, or neither
     size: float  # the median absolute value, zeros aside
-    extreme: bool  # a tenth of the values are beyond 1, which fractions never are
+    unit: str | None  # if they are returns, and their size tells
     one_signed: bool  # for too many days to be returns
 
 
-def decide(
-    quotes: Quotes, hint: Hint, options: ReadOptions, where: str, alone: Collection[str]
-) -> Meaning:
-    """`alone` are the series that have a table to themselves, and so may have their own unit."""
-    if options.kind == "prices":
-        return Meaning("prices")
-    kind, unit = options.kind or hint.kind, options.unit or hint.unit
-    if hint.certain and kind:
-        return Meaning(kind, unit)
-    signed = quotes.has_negatives()
+def by_headings(name: str, sheet: Sheet) -> Meaning:
+    """`name` is the value column's, or empty if the columns are named for their series."""
+    if sheet.stated and name == "return":
+        return Meaning(
+            sheet.stated["kind"], sheet.stated["unit"], certain=True, stored=sheet.stated
+        )
+    keys = {key(heading) for heading in sheet.header.fields[:100]}
+    if name == "log_return" and {"series", "date", "return"} <= keys:  # as `prepare` writes text
+        return Meaning("log-returns", stored={"unadjusted": True} if "doubt" in keys else {})
+    kind, title = _KIND_OF_ROLE.get(role(name)), sheet.header.title.lower()
+    if _CRSP & keys and name:
+        if key(name) in ("ret", "retx", "dlyret", "dlyretx"):
+            return Meaning("simple-returns", "fraction", coded=True)
+        return Meaning(kind, coded=kind == "prices")
+    if not name and re.search(r"-99\.99|created .{0,80}crsp", title):
+        return Meaning("simple-returns", "percent")  # Ken French's library
+    if "mktrf" in keys or {"nodur", "durbl"} <= keys:
+        return Meaning("simple-returns")  # in percent from him, and in fractions from WRDS
+    kind = {"totalreturn": "simple-returns", "ret": "returns"}.get(key(name), kind)
+    if kind and kind != "prices" and re.search(r"(?i)(bps?|basis points)\W*$", name):
+        return Meaning(kind, "basis points")
+    # pandas' pct_change gives fractions, whatever its name says.
+    percent = re.search(r"%|(pct|percent)\W*$|^pct_?chg|涨跌幅", name.lower())
+    return Meaning(kind, "percent" if percent and kind != "prices" else None, key(name) == "ret")
+
+
+def settle(
+    said: Meaning, quotes: Quotes, options: ReadOptions, where: str, alone: Collection[str]
+) -> tuple[Meaning, dict[str, str]]:
+    """Check what was `said` against the values. Also gives the series refused for their unit.
+
+    `alone` are the series that have a table to themselves, and so may have their own unit.
+    """
+    kind, stated = options.kind or said.kind, options.unit or said.unit
+    if VALUE not in quotes.columns:  # there is only a realized variance
+        return Meaning(), {}
+    if said.certain and kind not in (None, "prices"):
+        return Meaning(kind, stated), {}
+    signed = options.kind != "prices" and quotes.has_negatives()
     if kind == "prices" and not signed:
-        return Meaning("prices")
+        return Meaning("prices"), {}
     # Returns are all looked at, since one series may have another unit.
     sampled = kind == "prices" or not signed
     looks = _looks(quotes, max(1, len(quotes.names) // _SAMPLED_SERIES) if sampled else 1)
-    if kind == "prices":
-        # `frame["Close"].pct_change()` is still called Close.
-        if 2 * len(_like("returns", looks)) <= len(looks):
-            return Meaning("prices")
-        kind, looks = "returns", _looks(quotes)
-    elif kind is None:
-        if (kind := _detected_kind(looks, where)) == "prices":
-            return Meaning("prices")
-    elif looks and not unit:
+    if kind is None:
+        kind = _detected_kind(looks, where)
+    elif kind == "prices" and 2 * len(_like("returns", looks)) > len(looks):
+        kind, looks = "returns", _looks(quotes)  # `frame["Close"].pct_change()` keeps its name
+    elif kind != "prices" and looks and not stated:
         _question_returns(looks, options.kind, where)
+    if kind == "prices":
+        return Meaning("prices"), {}
     sized = _like("returns", looks) or looks
-    stated, unit = unit, unit or _detected_unit(sized, where)
-    odd = [look for look in sized if _unit_of(look) not in (unit, None) and unit in UNITS]
+    unit = stated or _detected_unit(sized, where)
+    odd = [look for look in sized if look.unit not in (unit, None) and unit in UNITS]
     # In one table of percent returns, a series that hardly moves is a peg or a bill.
     refused = [] if stated else [look for look in odd if unit == "fraction" or look.name in alone]
     if odd and not refused:
         warn(f"{where}: {_typical_day(odd[0], unit)} ({len(odd):,} series like it).")
     advice = f"Give every series one unit, or, if that is right, {option('unit', unit)}."
     refusals = {look.name: f"{_typical_day(look, unit)}. {advice}" for look in refused}
-    return Meaning("log-returns" if kind == "returns" else kind, unit, kind == "returns", refusals)
+    return Meaning(kind, unit), refusals
 
 
 def _typical_day(look: _Look, unit: str) -> str:
@@ -87,22 +147,18 @@ def _like(what: str, looks: list[_Look]) -> list[_Look]:
     return [look for look in looks if look.like == what]
 
 
-def _ask_for_kind() -> str:
-    return f"Say what it holds with {option('kind', 'prices')}, log-returns or simple-returns."
-
-
 def _detected_kind(looks: list[_Look], where: str) -> str:
     """`prices` or `returns`, for values whose name says nothing."""
     odd, returns = _like("neither", looks), _like("returns", looks)
     if odd and 2 * len(odd) >= len(looks):
         raise InputError(
-            f"{where}: {odd[0].name} looks like neither prices nor returns. {_ask_for_kind()}"
+            f"{where}: {odd[0].name} looks like neither prices nor returns. Say what it holds "
+            f"with {option('kind', 'prices')}, log-returns or simple-returns."
         )
     if not returns:
         return "prices"
     size = float(np.median([look.size for look in returns]))
-    levels = [look for look in _like("prices", looks) if look.size > 5 * size]  # not interest rates
-    if levels:
+    if levels := [look for look in _like("prices", looks) if look.size > 5 * size]:  # not rates
         raise InputError(
             f"{where}: {levels[0].name} looks like prices, but {returns[0].name} like returns. "
             f"Pick columns of one kind with {option('series')}, or give {option('kind')}."
@@ -123,29 +179,31 @@ def _question_returns(looks: list[_Look], asked: str | None, where: str) -> None
         if not asked:
             raise InputError(
                 f"{drifts}, though it is named a return, so it may hold cumulative returns or "
-                f"yields. {CUMULATIVE}, and give {option('kind', 'prices')}. {YIELDS}."
+                f"yields. {_CUMULATIVE}, and give {option('kind', 'prices')}. {_YIELDS}."
             )
         warn(f"{drifts}, but is read as {asked} as asked.")
 
 
+def _in_order(quotes: Quotes, series: int) -> NDArray[Any]:
+    values, days = (quotes.gather(name, range(series, series + 1)) for name in (VALUE, DAY))
+    values = values[np.argsort(days, kind="stable")]
+    return values[np.isfinite(values)]
+
+
+@np.errstate(all="ignore")
 def _looks(quotes: Quotes, step: int = 1) -> list[_Look]:
     looks = []
     for i in range(0, len(quotes.names), step):
-        values = quotes.gather(VALUE, range(i, i + 1))
-        values = values[np.argsort(quotes.gather(DAY, range(i, i + 1)), kind="stable")]
-        values = values[np.isfinite(values) & (values != 0)]
-        values = values[~is_code(values, crsp=True)][-2000:].astype(np.float64)
-        if len(values):
-            with np.errstate(all="ignore"):
-                looks.append(_look(quotes.names[i], values))
+        values = _in_order(quotes, i)
+        if len(values := values[(values != 0) & ~is_code(values, crsp=True)]):
+            looks.append(_look(quotes.names[i], values[-2000:].astype(np.float64)))
     return looks
 
 
 def is_code(values: NDArray[Any], crsp: bool) -> NDArray[np.bool_]:
     """Numbers that vendors write for a missing value."""
     codes = _MISSING_CODES + _CRSP_CODES if crsp else _MISSING_CODES
-    found = values < ABOVE_CODES
-    if found.any():
+    if (found := values < ABOVE_CODES).any():
         found[found] = np.isin(values[found].astype(np.float32), np.array(codes, np.float32))
     return found
 
@@ -164,20 +222,15 @@ def _look(name: str, values: NDArray[np.float64]) -> _Look:
         like = "neither"  # such as volumes, variances or gross returns
     else:
         like = "prices"
-    extreme = int(np.count_nonzero(sizes > 1)) > len(values) / 10
-    return _Look(name, like, size, extreme, len(values) >= 20 and bool(negative < 0.02))
+    small = size < _UNIT_BOUNDS[0] and np.count_nonzero(sizes > 1) <= len(values) / 10
+    unit = "percent" if size > _UNIT_BOUNDS[1] else "fraction" if small else None
+    return _Look(name, like, size, unit, len(values) >= 20 and bool(negative < 0.02))
 
 
 def _middle(values: NDArray[np.float64]) -> float:
     """The lower median, at a tenth of the cost of `np.median` on a short array."""
     rank = (len(values) - 1) // 2
     return float(np.partition(values, rank)[rank])
-
-
-def _unit_of(look: _Look) -> str | None:
-    if look.size > _UNIT_BOUNDS[1]:
-        return "percent"
-    return "fraction" if look.size < _UNIT_BOUNDS[0] and not look.extreme else None
 
 
 def _detected_unit(looks: list[_Look], where: str) -> str:
@@ -188,7 +241,7 @@ def _detected_unit(looks: list[_Look], where: str) -> str:
             "day's percent. Divide basis points by 100, and give prices in place of their changes. "
             f"If it is right, give {option('unit', 'percent')}."
         )
-    units = [_unit_of(look) for look in looks]
+    units = [look.unit for look in looks]
     for unit in ("percent", "fraction"):
         if 3 * units.count(unit) >= 2 * len(units):
             return unit
@@ -207,5 +260,32 @@ def reads_as_percent(panel: Panel) -> bool:
     """Whether these percent returns, in a file that does not state their unit, would be known."""
     parts = np.split(panel.channel(RETURN), panel.offsets[1:-1])
     moves = (part[np.abs(part) > 0][-2000:] for part in parts)
-    units = [_unit_of(_look("", values.astype(np.float64))) for values in moves if len(values)]
+    units = [_look("", values.astype(np.float64)).unit for values in moves if len(values)]
     return 3 * units.count("percent") >= 2 * len(units)
+
+
+def not_prices(quotes: Quotes, headings: list[str]) -> dict[str, str]:
+    """For each series that its name or its column's heading shows not to be prices, why."""
+    causes = {}
+    for what, pattern, most, advice in _NOT_PRICES:
+        named = cache(re.compile(pattern).match)
+        for i, name in enumerate(quotes.names):
+            telling = next(filter(named, (headings[i][:200], name[:200])), None)
+            if telling and (abs(_in_order(quotes, i)[:1]) < most).any():
+                causes[name] = (
+                    f"{name} holds {what}, to judge by the name {telling!r}."
+                    f" {advice}, or, if these are prices, give {option('kind', 'prices')}."
+                )
+    return causes
+
+
+def negative_values(findings: list[Finding]) -> dict[str, str]:
+    """Likewise for each series that is negative too often to be prices."""
+    return {
+        found.series[k]: f"Negative prices begin with {found.case(k)}. Adjusting for dividends by "
+        "subtraction makes them, and distorts every return: get prices adjusted by a factor. These "
+        f"may also be yields or cumulative returns. {_YIELDS}. {_CUMULATIVE}."
+        for found in merged(findings)
+        if found.check == "negative-prices"
+        for k in np.unique(found.series, return_index=True)[1]
+    }

@@ -1,5 +1,6 @@
-"""The stages in turn: any source to a `Panel` and what was found in it."""
+"""The reader's stages in turn: any source to a `Panel`, and what was found in it."""
 
+import datetime
 import os
 import unicodedata
 from collections import defaultdict
@@ -8,21 +9,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from globalvol.core.dates import iso
+import numpy as np
+
+from globalvol.core.dates import NO_DAY, iso, to_day
 from globalvol.core.errors import InputError, nearest, option, warn
+from globalvol.core.facts import SeriesFacts
 from globalvol.core.panel import RANGE, Panel
 from globalvol.data.checks.findings import Finding, merged
 from globalvol.data.checks.inspection import check, mend
 from globalvol.data.reading.assemble import assemble
 from globalvol.data.reading.extract import Extract
-from globalvol.data.reading.files import extracts_of
-from globalvol.data.reading.hints import Hint
+from globalvol.data.reading.files import extract_all
 from globalvol.data.reading.labels import Labels
-from globalvol.data.reading.meaning import decide
-from globalvol.data.reading.not_prices import negative_values, not_prices
-from globalvol.data.reading.pieces import VALUE, Piece
-from globalvol.data.reading.quotes import Quotes, in_threads
-from globalvol.data.reading.series_facts import last_day_of, tables_of, with_facts
+from globalvol.data.reading.meaning import Meaning, negative_values, not_prices, settle
+from globalvol.data.reading.quotes import DAY, VALUE, Quotes, in_threads
 from globalvol.data.reading.variances import scale_variance
 from globalvol.io.read_options import ReadOptions
 from globalvol.io.tables.paths import paths_of
@@ -31,55 +31,61 @@ FORMAT_VERSION = 1  # of `Panel.provenance`, which runs and checkpoints store
 
 
 def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Panel, list[Finding]]:
-    files = paths_of(source, any_format=bool(options.reader))
-    if files and options.labels and len(files) > 1:
-        files = [file for file in files if not _same_file(file, options.labels)]
-    where = _describe(source, files)
-    extracts = extracts_of(source, files, options, where)
-    detected = next(each.detected for each in extracts if each.detected)
-    timed = any(each.timed for each in extracts)
-    names = list(dict.fromkeys(n for each in extracts for p in each.pieces for n in p.names))
-    if not any(piece.lengths.any() for each in extracts for piece in each.pieces):
+    """Read, clean and check a source."""
+    files, where = paths_of(source, any_format=bool(options.reader)) or [], "the data"
+    if files:
+        first, *more = source if isinstance(source, list | tuple) else [source]
+        where = "standard input" if first == "-" else os.fspath(first)
+        where += f" and {len(more):,} more" if more else ""
+    if len(files) > 1 and isinstance(options.labels, str | os.PathLike):
+        files = [file for file in files if Path(file).resolve() != Path(options.labels).resolve()]
+    tables = extract_all(files or [source], options, where)
+    if not any(piece.lengths.any() for table in tables for piece in table.pieces):
         raise InputError(f"{where} has column names, but no rows of data.")
-    names, file_end = chosen_names(names, options.series, labels, where), last_day_of(extracts)
+    # A series that is spread over tables is adjusted only if they all are.
+    origins = {name: table for table in tables for name in table.names}
+    origins |= {name: table for table in tables if not table.adjusted for name in table.names}
+    names = chosen_names(list(origins), options.series, labels, where)
+    lasts = (p.columns[DAY].max() for table in tables for p in table.pieces if p.lengths.any())
+    today = to_day(datetime.date.today())  # later dates are a template's
+    file_end = max((last for last in lasts if last <= today), default=NO_DAY)
     warn_of_lookalikes(names, where)
 
-    groups = _by_hint(extracts, names, where)
-    tables = tables_of(extracts)
-    del extracts
     panels, findings, meanings = [], [], []
-    for hint, (pieces, some) in groups.items():
-        quotes = Quotes(pieces, some)
-        alone = {name for name in some if name in tables and tables[name].alone}
-        meaning = decide(quotes, hint, options, where, alone) if VALUE in quotes.columns else None
-        refusals = dict(meaning.refusals) if meaning else {}
-        if meaning and meaning.kind == "prices" and not options.kind:
-            refusals = not_prices(quotes, {name: each.heading for name, each in tables.items()})
-        if meaning and meaning.kind != "prices" and hint.kind in ("prices", None):
+    for said, quotes in _by_meaning(tables, names, where).items():
+        alone = {name for name in quotes.names if len(origins[name].names) == 1}
+        meaning, refusals = settle(said, quotes, options, where, alone)
+        if meaning.kind == "prices" and not options.kind:
+            headings = [origins[name].columns.get("value", "") for name in quotes.names]
+            refusals = not_prices(quotes, headings)
+        if meaning.kind not in ("prices", None) and said.kind in ("prices", None):
             quotes.columns = [name for name in quotes.columns if name not in RANGE]
         panel, found = assemble(quotes, meaning)
-        _refuse_wholesale_conflicts(merged(found), panel, timed, where)
+        _refuse_wholesale_conflicts(merged(found), panel, any(t.timed for t in tables), where)
         refusals = negative_values(found) | refusals
-        panels.append(with_facts(panel, meaning, tables, refusals, options, file_end))
+        panels.append(_with_facts(panel, meaning, origins, refusals, file_end, options))
         findings += found
         meanings.append(meaning)
     panel = panels[0] if len(panels) == 1 else Panel.concat(panels).select(names)
+    stored = (check for table in tables for check in table.said.stored.get("trusted", ()))
+    panel = replace(panel, trusted=frozenset({*options.trust, *stored}))
 
-    chunks = list(panel.chunks(2**18))
-    for found in in_threads(lambda c: mend(c) + check(c), chunks):
+    for found in in_threads(lambda chunk: mend(chunk) + check(chunk), list(panel.chunks(2**18))):
         findings += found
     findings = merged(findings)
     if not panel.n_rows:
         raise InputError(f"{where} {_why_empty(panel, findings)}")
-    known = [meaning for meaning in meanings if meaning]
+    kinds = ["log-returns" if each.kind == "returns" else each.kind for each in meanings]
     provenance = {
         "format_version": FORMAT_VERSION,
-        "files": [file for file in files or [] if file != "-"],
-        "kind": " and ".join(dict.fromkeys(m.kind for m in known)) or None,
-        "unit": " and ".join(dict.fromkeys(m.unit for m in known if m.unit)) or None,
-        "kind_assumed": any(m.assumed for m in known),
+        "files": [file for file in files if file != "-"],
+        "kind": " and ".join(dict.fromkeys(filter(None, kinds))) or None,
+        "unit": " and ".join(dict.fromkeys(each.unit for each in meanings if each.unit)) or None,
+        "kind_assumed": any(each.kind == "returns" for each in meanings),
         "rv_unit": scale_variance(panel, findings, options, where),
-        **detected,
+        "columns": tables[0].columns,
+        "dates": tables[0].spelling,
+        "decimal": tables[0].decimal,
         "notes": {finding.check: finding.summary() for finding in findings},
     }
     labelled = labels.of(names) if labels else {}
@@ -110,40 +116,42 @@ def warn_of_lookalikes(names: Sequence[str], where: str) -> None:
             return
 
 
-def _same_file(first: str, second: Any) -> bool:
-    return isinstance(second, str | os.PathLike) and Path(first).resolve() == Path(second).resolve()
-
-
-def _describe(source: Any, files: list[str] | None) -> str:
-    if files is None:
-        return "the data"
-    named = [os.fspath(s) for s in (source if isinstance(source, list | tuple) else [source])]
-    more = f" and {len(named) - 1:,} more" if len(named) > 1 else ""
-    return ("standard input" if named[0] == "-" else named[0]) + more
-
-
-def _by_hint(
-    extracts: list[Extract], names: list[str], where: str
-) -> dict[Hint, tuple[list[Piece], list[str]]]:
+def _by_meaning(tables: list[Extract], names: list[str], where: str) -> dict[Meaning, Quotes]:
     """Files that describe their values alike are judged together, which makes detection surer."""
-    pieces: dict[Hint, list[Piece]] = defaultdict(list)
-    for each in extracts:
-        pieces[each.hint] += [piece for piece in each.pieces if piece.lengths.any()]
-    groups, taken = {}, set[str]()
-    for hint, some in pieces.items():
+    pieces, group_of = defaultdict(list), dict[str, Meaning]()
+    for table in tables:
+        pieces[table.said] += [piece for piece in table.pieces if piece.lengths.any()]
+    for said, some in pieces.items():
         present = {name for piece in some for name in piece.names}.intersection(names)
-        if shared := present & taken:
+        if shared := present & group_of.keys():
             raise InputError(
                 f"{where}: the files that hold {min(shared)} describe its values differently, as "
                 "with prices in one and returns in another. Give their columns the same names."
             )
-        taken |= present
-        if present:
-            groups[hint] = some, present
-    if not groups:
+        group_of |= dict.fromkeys(present, said)
+    if not group_of:
         raise InputError(f"{where} has no rows for {names[0]}.")
-    next(iter(groups.values()))[1].update(set(names) - taken)  # series without rows
-    return {hint: (some, [n for n in names if n in own]) for hint, (some, own) in groups.items()}
+    used = list(dict.fromkeys(group_of.values()))  # the first also takes the series without rows
+    groups = {said: [n for n in names if group_of.get(n, used[0]) is said] for said in used}
+    return {said: Quotes(pieces[said], some) for said, some in groups.items()}
+
+
+def _with_facts(
+    panel: Panel, meaning: Meaning, origins: dict[str, Extract], refusals: dict[str, str], file_end: int, options: ReadOptions
+) -> Panel:
+    """The panel with what its tables say of each series, and without the rows of refused ones."""
+    facts = panel.facts or SeriesFacts.unknown(len(panel))
+    facts.maybe_simple[:] = meaning.kind == "returns"
+    # A series' own last rows may be filler, so only empty rows and other series show a later end.
+    facts.file_end[(panel.last_days() < file_end) | (len(origins) > len(panel))] = file_end
+    for i, name in enumerate(panel.names):
+        stored, raw = origins[name].said.stored, not origins[name].adjusted
+        facts.refusal[i] = refusals.get(name, "")
+        facts.unadjusted[i] |= stored.get("unadjusted", raw and meaning.kind == "prices")
+        for fact, value in stored.get("series", {}).get(name, {}).items():
+            getattr(facts, fact)[i] = value
+    facts.unadjusted[:] &= not options.adjusted
+    return panel.where(np.repeat(facts.refusal == "", panel.lengths)) if refusals else panel
 
 
 def _refuse_wholesale_conflicts(
@@ -152,9 +160,8 @@ def _refuse_wholesale_conflicts(
     """A few conflicts cost their rows. Many mean that the rows are not one a day."""
     found = [finding for finding in findings if finding.check in ("conflict", "lost-date")]
     count = sum(len(finding.days) for finding in found)
-    if count < max(
-        (0.2 if timed else 0.5) * (panel.n_rows + count), 1 if timed and panel.n_rows < 3 else 3
-    ):
+    share = 0.2 if timed else 0.5
+    if count < max(share * (panel.n_rows + count), 1 if timed and panel.n_rows < 3 else 3):
         return
     example = f"{found[0].series[0]} has several values on {iso(found[0].days[0])}"
     if timed:

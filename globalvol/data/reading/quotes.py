@@ -1,21 +1,60 @@
 """Raw values grouped by series, in pieces that are joined only as they become a `Panel`."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from globalvol.core.panel import offsets_of, span_rows
-from globalvol.data.reading.pieces import VALUE, Piece
+from globalvol.io.tables.sheet import clean_name
 
+# Columns that are not channels. No user's column can have these names, as names are trimmed.
+DAY, VALUE, LATE = " day", " value", " late"
+PREVIOUS, CHANGE, DELISTING = " previous", " change", " delisting"
+FACTOR, SPLITS, VOLUME = " factor", " splits", " volume"
+HELPERS = (PREVIOUS, CHANGE, DELISTING, FACTOR, SPLITS, VOLUME)
 _SHORT_RUN = 24  # rows, below which slicing run by run costs more than an index
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+
+@dataclass
+class Piece:
+    """`lengths[k]` rows of series `names[k]`, for each k. Their dates are in any order."""
+
+    names: Sequence[str]
+    lengths: NDArray[np.int64]
+    columns: dict[str, NDArray[Any]]
+
+    def column(self, name: str) -> NDArray[Any]:
+        """All NaN if this piece lacks it."""
+        if name in self.columns:
+            return self.columns[name]
+        return np.broadcast_to(np.float32(np.nan), self.lengths.sum())
+
+
+def grouped(names: pa.DictionaryArray, columns: dict[str, NDArray[Any]]) -> Piece:
+    """Rows of one series together, with the series in the order that they first appear."""
+    codes, distinct = names.indices.to_numpy(), len(names.dictionary)
+    changes = codes[1:] != codes[:-1]
+    if np.count_nonzero(changes) < distinct <= len(codes):
+        starts = np.concatenate([[0], np.flatnonzero(changes) + 1])
+        used, lengths = codes[starts], np.diff(starts, append=len(codes))
+    else:
+        # NumPy sorts up to 16 bits in linear time.
+        order = np.argsort(codes.astype(np.min_scalar_type(distinct)), kind="stable")
+        counts = np.bincount(codes, minlength=distinct)
+        used, offsets = np.flatnonzero(counts), offsets_of(counts)
+        if (np.diff(firsts := order[offsets[used]]) < 0).any():
+            used = used[np.argsort(firsts)]
+            order = order[span_rows(offsets[used], counts[used])]
+        lengths = counts[used]
+        columns = {name: values.take(order) for name, values in columns.items()}
+    cells = names.dictionary.cast(pa.string()).take(used).fill_null("").to_numpy(False)
+    return Piece(list(map(clean_name, cells)), lengths, columns)
 
 
 class Quotes:
@@ -28,7 +67,13 @@ class Quotes:
         series = np.array([position.get(n, -1) for piece in pieces for n in piece.names], np.int64)
         lengths = np.concatenate([piece.lengths for piece in pieces])
         self._indexed = lengths.sum() < _SHORT_RUN * len(lengths)
-        self._pieces = [self._merged(pieces, lengths)] if self._indexed else pieces
+        self._pieces = pieces
+        if self._indexed:  # as with a file for each day
+            self._pieces = [whole := Piece((), lengths, {})]
+            for name in self.columns:
+                whole.columns[name] = np.concatenate([piece.column(name) for piece in pieces])
+                for each in pieces:
+                    each.columns.pop(name, None)
         piece = np.repeat(np.arange(len(self._pieces)), [len(p.lengths) for p in self._pieces])
         starts = np.concatenate([offsets_of(p.lengths)[:-1] for p in self._pieces])
         order = np.argsort(series, kind="stable")[np.count_nonzero(series < 0) :]
@@ -36,28 +81,19 @@ class Quotes:
         self._first_run = np.searchsorted(series[order], np.arange(len(names) + 1))
         self.offsets = offsets_of(lengths[order])[self._first_run]
 
-    def _merged(self, pieces: list[Piece], lengths: NDArray[np.int64]) -> Piece:
-        def joined(name: str) -> NDArray[Any]:
-            missing = [np.full(p.lengths.sum(), np.nan, np.float32) for p in pieces]
-            parts = [p.columns.pop(name, nan) for p, nan in zip(pieces, missing, strict=True)]
-            return np.concatenate(parts)
-
-        return Piece((), lengths, {name: joined(name) for name in self.columns})
-
     def gather(self, column: str, series: range) -> NDArray[Any]:
         """A column's rows for consecutive series. It may be a view: do not write to it."""
         runs = self._runs[self._first_run[series.start] : self._first_run[series.stop]]
         if self._indexed or not len(runs):
-            values = self._whole(column, 0)
-            return values[span_rows(runs[:, 1], runs[:, 2])]
+            return self._pieces[0].column(column)[span_rows(runs[:, 1], runs[:, 2])]
         if len(runs) == 1:
             piece, start, length = runs[0].tolist()
-            return self._whole(column, piece)[start : start + length]
+            return self._pieces[piece].column(column)[start : start + length]
         follows = (runs[1:, 0] == runs[:-1, 0]) & (runs[1:, 1] == runs[:-1, 1] + runs[:-1, 2])
         heads = np.flatnonzero(np.concatenate([[True], ~follows]))
         lengths = np.add.reduceat(runs[:, 2], heads)
         pieces, starts = runs[heads, :2].T
-        whole = {piece: self._whole(column, piece) for piece in set(pieces.tolist())}
+        whole = {piece: self._pieces[piece].column(column) for piece in set(pieces.tolist())}
         spans = zip(pieces.tolist(), starts.tolist(), (starts + lengths).tolist(), strict=True)
         parts = [whole[piece][start:stop] for piece, start, stop in spans]
         if len(parts) == 1:
@@ -66,12 +102,6 @@ class Quotes:
             return np.concatenate(parts)
         # Faster for the many short runs of a file sorted by date: it does not pass the GIL around.
         return np.frombuffer(b"".join(parts), parts[0].dtype)  # type: ignore[arg-type]
-
-    def _whole(self, column: str, piece: int) -> NDArray[Any]:
-        values = self._pieces[piece].columns.get(column)
-        if values is None:
-            return np.broadcast_to(np.float32(np.nan), self._pieces[piece].lengths.sum())
-        return values
 
     def has_negatives(self) -> bool:
         return any((p.columns[VALUE] < 0).any() for p in self._pieces if VALUE in p.columns)
@@ -91,13 +121,9 @@ class Quotes:
         return [range(a, b) for a, b in pairwise([0, *cuts.tolist(), len(self.names)])]
 
 
-def in_threads(task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """NumPy and Arrow release the GIL. `kernels.threads` would cost the import of Numba."""
-    items = list(items)
+def in_threads(task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """Map over the cores: NumPy and Arrow release the GIL. `kernels.threads` would import Numba."""
     if len(items) < 2:
-        return [task(item) for item in items]
-    pool = ThreadPoolExecutor(pa.cpu_count())
-    try:
+        return list(map(task, items))
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
         return list(pool.map(task, items))
-    finally:
-        pool.shutdown(cancel_futures=True)

@@ -65,7 +65,7 @@ def read_numbers(
     likely: str | None = None,
     letter_codes: bool = False,
 ) -> Numbers:
-    """Parse a column. `decimal` is the user's word, and `likely` the mark seen elsewhere in the table."""
+    """Parse a column. `decimal` is the user's word, and `likely` the mark of the whole table."""
     if column.type in (pa.float32(), pa.float64()):
         return Numbers(column)
     if not is_text(column.type):

@@ -76,8 +76,6 @@ NO_PRICE = re.compile(
 )
 VALUE_ROLES = ("total return", "adjusted", "close", "log return", "return", "simple return")
 OTHER_ROLES = ("volume", "splits", "other")  # a security's fields that are never its value
-# China's exchanges measure these from a previous close that allows for dividends and splits.
-EXCHANGE_CHANGES = ("涨跌幅", "pctchg")
 # Words that qualify any name in the table, before it, after it or in brackets.
 _ADJUSTED = re.compile(r"^adjustment|(?:split|dividend)?adj(?:usted)?|[hq]fq|[前后]?复权|調整後")
 _UNADJUSTED = re.compile(r"(?:un|not|non)adj(?:usted)?|raw|[不未]复权")

@@ -1,37 +1,41 @@
-"""The columns to read: a security's fields, such as open and close, or a column for each series."""
+"""Choose the columns to read: a security's fields, such as its close, or one for each series."""
 
 import re
 from collections import defaultdict
 from contextlib import suppress
-from typing import NoReturn
+from itertools import combinations
+from typing import Any, NoReturn
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from globalvol.core.errors import InputError, option
 from globalvol.core.panel import RANGE
-from globalvol.data.reading.bars import find_bars
-from globalvol.data.reading.layout.columns import Block, Layout, may_be_ticker
+from globalvol.data.reading.columns import Block, Layout, give_dates, may_be_ticker, require_dates
+from globalvol.io.read_options import ReadOptions
 from globalvol.io.tables.number_cells import is_number, read_numbers
-from globalvol.io.tables.synonyms import (
-    EXCHANGE_CHANGES,
-    NO_PRICE,
-    OTHER_ROLES,
-    VALUE_ROLES,
-    YIELD,
-    identity,
-    key,
-)
+from globalvol.io.tables.sheet import Sheet
+from globalvol.io.tables.synonyms import NO_PRICE, OTHER_ROLES, VALUE_ROLES, YIELD, identity, key
 
 _BAR = ("open", "high", "low", "close")
+# China's exchanges measure these from a previous close that allows for dividends and splits.
+_EXCHANGE_CHANGES = ("涨跌幅", "pctchg")
 _JQUANTS = ("AdjustmentFactor", "AdjFactor")  # the day's alone, and not cumulative
 _CODE = re.compile(r"[A-Z\d^][A-Z\d.=^/-]*")
+_WIDEST_RANGE = 1.4  # of a typical day's high over its low
 
 
-def blocks(layout: Layout, rest: list[int]) -> list[Block]:
-    found = [] if _are_tickers(layout, rest) else _securities(layout, rest)
-    layout.wide = not found and layout.series is None
-    return found or _one_each(layout, rest)
+def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
+    """Read a long table, a wide one, or a group of fields for each ticker."""
+    layout = Layout(sheet, options)
+    rest = [i for i in range(len(layout.names)) if i not in (layout.date, layout.series)]
+    require_dates(layout, rest)
+    securities = [] if _are_tickers(layout, rest) else _securities(layout, rest)
+    layout.blocks = securities or _one_each(layout, rest)
+    layout.wide = not securities and len(layout.blocks) > 1
+    give_dates(layout)
+    return layout
 
 
 def _are_tickers(layout: Layout, rest: list[int]) -> bool:
@@ -69,9 +73,9 @@ def _securities(layout: Layout, rest: list[int]) -> list[Block]:
         more = [i for i in _unnamed(layout, shared) if i not in channels.values()]
         found += [Block(layout.names[i], {"value": i}, channels) for i in more]
     if found and (lost := [owner for owner, block in tried.items() if not block]):
-        layout.doubts.append(f"skipped {', '.join(lost[:5])}, with no close or return.")
+        layout.warnings.append(f"skipped {', '.join(lost[:5])}, with no close or return.")
     if found and list(groups) == [""] and layout.series is None:
-        _doubt_lone_field(layout, found[0], rest)
+        _question_lone_field(layout, found[0], rest)
     return found
 
 
@@ -81,7 +85,7 @@ def _unnamed(layout: Layout, among: list[int]) -> list[int]:
     return [i for i in free if layout.may_be_series(i) and not NO_PRICE.search(layout.names[i])]
 
 
-def _doubt_lone_field(layout: Layout, block: Block, rest: list[int]) -> None:
+def _question_lone_field(layout: Layout, block: Block, rest: list[int]) -> None:
     """`AAPL, MSFT, CLOSE` may be three tickers, and `RSI, MACD, Close` one security."""
     fields = [layout.written[i] for i in rest if layout.roles[i] not in ("", "date", "counter")]
     if layout.options.value_column or block.channels or len(fields) > 1 or not fields[0].isalpha():
@@ -93,7 +97,7 @@ def _doubt_lone_field(layout: Layout, block: Block, rest: list[int]) -> None:
         tickers = [*fields, *(layout.names[i] for i in unread)]
         if all(name.isupper() and may_be_ticker(name) for name in tickers):
             raise InputError(f"{layout.sheet.where}: {fields[0]!r} may be a ticker, like {others}")
-        layout.doubts.append(f"{fields[0]!r} was read as the only series, without {others}")
+        layout.warnings.append(f"{fields[0]!r} was read as the only series, without {others}")
 
 
 def _name_bars(layout: Layout, group: list[int]) -> None:
@@ -111,7 +115,7 @@ def _name_bars(layout: Layout, group: list[int]) -> None:
             with suppress(InputError):
                 cells = pa.chunked_array([[c if is_number(c) else "" for c in sheet.sample(i)]])
                 prices[i] = read_numbers(cells, str, decimal=options.decimal).values.to_numpy()
-    if len(prices) < 4 or not (found := find_bars(np.array(list(prices.values())))):
+    if len(prices) < 4 or not (found := _find_bars(np.array(list(prices.values())))):
         return
     a, high, low, b = (list(prices)[k] for k in found[0])
     usual = sheet.header.absent and not sheet.in_memory and a < high < low < b
@@ -146,8 +150,8 @@ def _block(layout: Layout, owner: str, group: list[int], shared: list[int]) -> B
         own = [f"adjusted {name}" for name in RANGE if f"adjusted {name}" in best and ranged]
         wanted += own or ["close"]
     parts = {"value": value} | {r.removeprefix("adjusted "): best[r] for r in wanted if r in best}
-    changes = [i for i in group if layout.key(i) in EXCHANGE_CHANGES]
-    if changes and role == "close" and not options.value_column:
+    changes = [i for i in group if layout.key(i) in _EXCHANGE_CHANGES]
+    if changes and role == "close" and not (options.value_column or "previous" in parts):
         parts["change"] = changes[0]
     if "factor" in parts and "Code" in layout.names and {*_JQUANTS} & {*layout.names}:
         parts["inverse splits"] = parts.pop("factor")
@@ -215,14 +219,14 @@ def _one_each(layout: Layout, rest: list[int]) -> list[Block]:
         _ask(layout, [i for i in kept if i not in fields])
 
     if left := [i for i in sorted(skipped - set(kept)) if roles[i] != "volume"]:
-        layout.doubts.append(
+        layout.warnings.append(
             f"skipped {sheet.listed(left)}, as neither prices nor returns. "
             f"{option('series')} reads any column by name."
         )
     if not nameless and any(unnamed):
-        layout.doubts.append(f"skipped column {unnamed[-1] + 1}, which has numbers but no name.")
+        layout.warnings.append(f"skipped column {unnamed[-1] + 1}, which has numbers but no name.")
     if not nameless and (rival := sheet.header.rival):
-        layout.doubts.append(
+        layout.warnings.append(
             f"two rows could name the series. The one with {labels[kept[0]]!r} was used, not the "
             f"one with {rival[kept[0]]!r}. To choose, put `Date` above the dates in that row."
         )
@@ -246,3 +250,36 @@ def _ask(layout: Layout, values: list[int]) -> NoReturn:
         advice += f". Name a realized variance with {option('rv_column')}"
     where = layout.sheet.where
     raise InputError(f"{where}: no column is plainly the close or the return. {advice}.")
+
+
+def _find_bars(prices: NDArray[Any]) -> tuple[list[int], bool] | None:
+    """The rows that may be open, high, low and close, and whether they can only be those."""
+    given = (prices > 0)[:, None] & (prices > 0)
+    above = (given & (prices[:, None] >= prices)).sum(axis=2) >= (0.95 * given.sum(axis=2)).clip(3)
+    np.fill_diagonal(above, False)
+    between = above.astype(int) @ above
+    for high, low in sorted(np.argwhere(between >= 2).tolist(), key=lambda k: between[k[0], k[1]]):
+        pairs = combinations(np.flatnonzero(above[high] & above[:, low]).tolist(), 2)
+        # An average price lies between the bounds too, but nearer to both the open and the close.
+        a, b = max(pairs, key=lambda pair: np.nansum(abs(prices[pair[0]] - prices[pair[1]])))
+        bars = prices[[a, high, low, b]]
+        logs = np.log(bars[:, (bars > 0).all(axis=0)])
+        spans, bodies = logs[1] - logs[2], logs[3] - logs[0]
+        if len(spans) < 3 or np.median(spans) > np.log(_WIDEST_RANGE):
+            continue
+        # Bars are a few days' moves wide, and unlike two yields or share classes, an open and a
+        # close change places every other day.
+        if 0 < spans.sum() < 10 * abs(np.diff(logs[3])).sum():
+            swaps = np.diff(bodies[bodies != 0] > 0)
+            sure = len(swaps) >= 20 and swaps.mean() > 0.25
+            if (sure := sure and abs(bodies).sum() > 0.3 * spans.sum()) or low == high + 1:
+                return [a, high, low, b], bool(sure)
+    return None
+
+
+def are_swapped(opens: NDArray[Any], closes: NDArray[Any], days: Any, series: Any) -> bool:
+    """A day opens near the last close, and closes far from the last open."""
+    order = np.lexsort((days, series))
+    opens, closes, same = opens[order], closes[order], np.diff(series[order]) == 0
+    gaps = [np.nansum(abs(b[1:] - a[:-1])[same]) for a, b in ((opens, closes), (closes, opens))]
+    return bool(1.2 * gaps[0] < gaps[1])
