@@ -9,8 +9,8 @@ import pandas as pd
 
 from globalvol.core.errors import InputError, option
 from globalvol.intraday.options import RealizeOptions
-from globalvol.io.tables.date_cells import is_date
-from globalvol.io.tables.number_cells import is_number, read_numbers
+from globalvol.io.tables.dates import is_date
+from globalvol.io.tables.numbers import is_number, read_numbers
 from globalvol.io.tables.sheet import Sheet, coded_names
 from globalvol.io.tables.synonyms import SUFFIXES, key, match_columns, ranked_role, role
 

@@ -21,7 +21,7 @@ from globalvol.intraday.stamps import MarketTimes, StampReader
 from globalvol.intraday.store import Rows
 from globalvol.intraday.ticks import CORRECTED, IRREGULAR, ROW, Feed, TickStore
 from globalvol.io.read_options import ReadOptions
-from globalvol.io.tables.number_cells import read_numbers
+from globalvol.io.tables.numbers import read_numbers
 from globalvol.io.tables.paths import paths_of
 from globalvol.io.tables.sheet import Body, Sheet, Use, coded_names, qualified
 from globalvol.io.tables.sources import StoredTable, TableReader, blamed_on

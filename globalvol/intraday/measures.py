@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.io.tables.time_cells import Times
+from globalvol.io.tables.times import Times
 
 Values = NDArray[np.float64]
 _SUBSAMPLES = 10

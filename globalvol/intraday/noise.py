@@ -11,7 +11,7 @@ import numpy as np
 
 from globalvol.core.clock import MINUTE
 from globalvol.intraday.measures import Values, subsampled_variance
-from globalvol.io.tables.time_cells import Times
+from globalvol.io.tables.times import Times
 
 NAMES = ("tsrv", "rk_parzen", "rk_th2")
 _FEWEST_PRICES = 10

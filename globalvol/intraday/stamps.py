@@ -14,9 +14,9 @@ from globalvol.core.clock import DAY, MINUTE
 from globalvol.core.dates import NO_DAY
 from globalvol.core.errors import InputError, option
 from globalvol.intraday.options import RealizeOptions
-from globalvol.io.tables.date_cells import read_dates
+from globalvol.io.tables.dates import read_dates
 from globalvol.io.tables.sheet import as_text
-from globalvol.io.tables.time_cells import NO_TIME, Times, read_times
+from globalvol.io.tables.times import NO_TIME, Times, read_times
 
 _YEARS = np.array(["1900", "2200"], "datetime64[D]").astype(np.int64)
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from globalvol.core.errors import InputError, warn
 from globalvol.io.tables.encodings import as_utf8
-from globalvol.io.tables.number_cells import is_number
+from globalvol.io.tables.numbers import is_number
 from globalvol.io.tables.other_tables import parse_names, read_table
 from globalvol.io.tables.sources import blamed_on
 from globalvol.io.tables.synonyms import key

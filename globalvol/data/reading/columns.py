@@ -8,9 +8,9 @@ from itertools import pairwise
 
 from globalvol.core.errors import InputError, option
 from globalvol.io.read_options import ReadOptions
-from globalvol.io.tables.date_cells import is_date
+from globalvol.io.tables.dates import is_date
 from globalvol.io.tables.grid import UNIX_TIME
-from globalvol.io.tables.number_cells import is_number
+from globalvol.io.tables.numbers import is_number
 from globalvol.io.tables.sheet import SAMPLE_ROWS, Sheet
 from globalvol.io.tables.synonyms import (
     BOARDS,

@@ -28,8 +28,8 @@ from globalvol.data.reading.quotes import (
     in_threads,
 )
 from globalvol.io.read_options import ReadOptions
-from globalvol.io.tables.date_cells import read_dates
-from globalvol.io.tables.number_cells import is_number, read_numbers
+from globalvol.io.tables.dates import read_dates
+from globalvol.io.tables.numbers import is_number, read_numbers
 from globalvol.io.tables.sheet import (
     Names,
     Sheet,
@@ -41,7 +41,7 @@ from globalvol.io.tables.sheet import (
     qualified,
 )
 from globalvol.io.tables.synonyms import BOARDS, MAIN_BOARDS, SUFFIXES, role
-from globalvol.io.tables.time_cells import late_minutes
+from globalvol.io.tables.times import late_minutes
 
 _CLOCK = re.compile(r"(?i)\d[:h]\d\d|\d ?[ap]\.?m\b|\d{10}|\d\.\d{3}")
 _RATIO = r"^(?P<new>\d+\.?\d*)(?:[ -]*(?::|/|for)[ -]*(?P<old>\d+\.?\d*))?$"

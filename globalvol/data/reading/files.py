@@ -17,11 +17,11 @@ from globalvol.core.progress import progress
 from globalvol.data.reading.extract import Extract, extract
 from globalvol.data.reading.quotes import DAY, LATE, VALUE, Piece
 from globalvol.io.read_options import ReadOptions
-from globalvol.io.tables.date_cells import DayOrMonthError
+from globalvol.io.tables.dates import DayOrMonthError
 from globalvol.io.tables.grid import EmptyError
 from globalvol.io.tables.paths import series_name
 from globalvol.io.tables.sources import TableReader, blamed_on
-from globalvol.io.tables.time_cells import day_early, unclear_stamp
+from globalvol.io.tables.times import day_early, unclear_stamp
 
 _PERIOD = re.compile(r"(?:\w+=)?(?:(?:19|20)\d\d(?:[-_ ]?[QH]?\d\d?){0,2}|[01]?\d|Q[1-4])")
 _PART = re.compile(r"part[-_.]\d.*")

@@ -14,7 +14,7 @@ from globalvol.core.errors import InputError, option
 from globalvol.core.panel import RANGE
 from globalvol.data.reading.columns import Block, Layout, give_dates, may_be_ticker, require_dates
 from globalvol.io.read_options import ReadOptions
-from globalvol.io.tables.number_cells import is_number, read_numbers
+from globalvol.io.tables.numbers import is_number, read_numbers
 from globalvol.io.tables.sheet import Sheet
 from globalvol.io.tables.synonyms import NO_PRICE, OTHER_ROLES, VALUE_ROLES, YIELD, identity, key
 

@@ -22,7 +22,7 @@ from globalvol.data.reading.extract import Extract
 from globalvol.data.reading.files import extract_all
 from globalvol.data.reading.labels import Labels
 from globalvol.data.reading.meaning import Meaning, negative_values, not_prices, settle
-from globalvol.data.reading.quotes import DAY, VALUE, Quotes, in_threads
+from globalvol.data.reading.quotes import DAY, Quotes, in_threads
 from globalvol.data.reading.variances import scale_variance
 from globalvol.io.read_options import ReadOptions
 from globalvol.io.tables.paths import paths_of
@@ -137,7 +137,12 @@ def _by_meaning(tables: list[Extract], names: list[str], where: str) -> dict[Mea
 
 
 def _with_facts(
-    panel: Panel, meaning: Meaning, origins: dict[str, Extract], refusals: dict[str, str], file_end: int, options: ReadOptions
+    panel: Panel,
+    meaning: Meaning,
+    origins: dict[str, Extract],
+    refusals: dict[str, str],
+    file_end: int,
+    options: ReadOptions,
 ) -> Panel:
     """The panel with what its tables say of each series, and without the rows of refused ones."""
     facts = panel.facts or SeriesFacts.unknown(len(panel))

@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from globalvol.core.errors import InputError, option, warn
 from globalvol.io.tables import limits
-from globalvol.io.tables.date_cells import is_date
+from globalvol.io.tables.dates import is_date
 from globalvol.io.tables.header import Row, read_header
-from globalvol.io.tables.number_cells import decimal_mark, is_number
+from globalvol.io.tables.numbers import decimal_mark, is_number
 from globalvol.io.tables.sheet import SAMPLE_ROWS, Body, Header, Sheet, Use
 from globalvol.io.tables.synonyms import key, role
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import accumulate
 
-from globalvol.io.tables.number_cells import is_currency
+from globalvol.io.tables.numbers import is_currency
 from globalvol.io.tables.sheet import Header, clean_name
 from globalvol.io.tables.synonyms import OTHER_ROLES, VALUE_ROLES, YIELD, identity, key, role
 

@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from globalvol.core.dates import NO_DAY
 from globalvol.core.errors import InputError, option, warn
 from globalvol.io.read_options import ReadOptions
-from globalvol.io.tables.date_cells import is_date, read_dates
-from globalvol.io.tables.number_cells import OTHER_MARK, is_number, mark_of_column, read_numbers
+from globalvol.io.tables.dates import is_date, read_dates
+from globalvol.io.tables.numbers import OTHER_MARK, is_number, mark_of_column, read_numbers
 from globalvol.io.tables.paths import paths_of
 from globalvol.io.tables.sheet import Sheet, as_text, coded_names, is_text
 from globalvol.io.tables.sources import TableReader, blamed_on
 from globalvol.io.tables.synonyms import is_missing
-from globalvol.io.tables.time_cells import day_early, late_minutes, unclear_stamp
+from globalvol.io.tables.times import day_early, late_minutes, unclear_stamp
 
 _THREE_DIGITS = re.compile(r"\D*[1-9]\d{0,2}[.,]\d{3}\D*")
 _TOTALS = ("total", "totals", "grand total", "sum")

@@ -21,10 +21,10 @@ import pyarrow.csv as arrow_csv
 from globalvol.core.errors import InputError, option
 from globalvol.io.read_options import ReadOptions
 from globalvol.io.tables import limits
-from globalvol.io.tables.date_cells import is_date
+from globalvol.io.tables.dates import is_date
 from globalvol.io.tables.grid import Numbered, Start, dated_column, find_start, sheet_of_rows
 from globalvol.io.tables.header import Row
-from globalvol.io.tables.number_cells import decimal_mark
+from globalvol.io.tables.numbers import decimal_mark
 from globalvol.io.tables.sheet import Body, Sheet, Use, distinct
 
 _SPACES = rb"(?m)^ +(?=\r?$)"

@@ -20,13 +20,13 @@ from numpy.typing import NDArray
 from globalvol.core.dates import NO_DAY
 from globalvol.core.distributions import Floats
 from globalvol.core.errors import InputError
-from globalvol.io.tables.date_cells import read_dates
+from globalvol.io.tables.dates import read_dates
 from globalvol.io.tables.grid import Start
 from globalvol.io.tables.header import Row
-from globalvol.io.tables.number_cells import read_numbers
+from globalvol.io.tables.numbers import read_numbers
 from globalvol.io.tables.sheet import Header, as_text, coded_names
 from globalvol.io.tables.sources import StoredTable, TableReader
-from globalvol.io.tables.time_cells import NO_TIME, read_times
+from globalvol.io.tables.times import NO_TIME, read_times
 from globalvol.orderbook.events import PRICE_UNITS, Ints
 
 Needed = NDArray[np.bool_] | bool  # the rows in which a cell may not be empty

@@ -13,7 +13,7 @@ import pandas as pd
 from globalvol.core.clock import DAY, MINUTE
 from globalvol.core.dates import NO_DAY
 from globalvol.core.errors import InputError
-from globalvol.io.tables.date_cells import read_dates
+from globalvol.io.tables.dates import read_dates
 from globalvol.io.tables.synonyms import match_columns
 from globalvol.orderbook.events import EVENT, Events, Hours, Ints
 from globalvol.orderbook.feeds.block import Block, Log

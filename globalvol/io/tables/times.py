@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from globalvol.core.clock import DAY, MINUTE, SECOND, hours_and_minutes
 from globalvol.core.dates import iso, weekday
-from globalvol.io.tables.date_cells import SERIAL_OF_EPOCH, unix_unit
+from globalvol.io.tables.dates import SERIAL_OF_EPOCH, unix_unit
 from globalvol.io.tables.sheet import as_text, distinct, encoded
 
 Times = NDArray[np.int64]
