@@ -26,7 +26,7 @@ _HOMES = {
     "Stream": "forecasting.stream.stream",
     "backtest": "workflows.backtest",
     "download": "workflows.download",
-    "evaluate": "evaluation.evaluate",
+    "evaluate": "workflows.evaluate",
     "forecast": "workflows.forecast",
     "forecast_book": "portfolio.book",
     "from_arch": "models.garch.arch_adapter",

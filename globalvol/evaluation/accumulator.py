@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from globalvol.core.dates import to_dates
 from globalvol.core.distributions import Floats
-from globalvol.core.panel import RV, Panel, offsets_of
+from globalvol.core.panel import Panel, offsets_of
 from globalvol.core.status import Status
 from globalvol.evaluation.comparisons import (
     MIN_DAYS,
@@ -51,8 +51,10 @@ class ScoreAccumulator:
         levels: Sequence[float],
         periods: NDArray[np.int32],
         seed: int,
+        figure: str,
     ) -> None:
         self._groups, self._levels, self._periods, self._seed = groups, levels, periods, seed
+        self._drawn = ("VaR_", figure)  # the columns that the examples keep
         self._models, self._scores = list(groups), score_names(levels)
         self._runs = [run for runs in groups.values() for run in runs]
         self._parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
@@ -228,7 +230,7 @@ class ScoreAccumulator:
             frames = []
             for model, (run, *_) in self._groups.items():
                 limits = {
-                    k: v[rows] for k, v in forecasts[run].items() if k.startswith(("VaR_", RV))
+                    k: v[rows] for k, v in forecasts[run].items() if k.startswith(self._drawn)
                 }
                 frames.append(pd.DataFrame({"model": model, **known, **limits}))
             examples.append(pd.concat(frames))

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from globalvol.core.errors import InputError, option
-from globalvol.core.panel import RV, Panel
+from globalvol.core.panel import Panel
 from globalvol.evaluation.accumulator import Columns, RowsToScore
 from globalvol.evaluation.scores import tabulate
 from globalvol.evaluation.tables.forecast_table import ForecastTable, read_forecast_table
@@ -26,6 +26,7 @@ from globalvol.evaluation.tables.return_kinds import in_log_returns, with_known_
 from globalvol.evaluation.tables.windows import row_keys
 from globalvol.forecasting.forecaster import Forecaster
 from globalvol.forecasting.simulation.paths import Horizon
+from globalvol.forecasting.targets import TARGETS
 from globalvol.io.cache import cached
 
 
@@ -36,12 +37,18 @@ def model_columns(
     panel = model.usable(asked.panel)
 
     def compute() -> Columns:
+        # `checks.input_warnings` warns of an overlap once, for all the chunks.
         forecast = model.forecast_rows(
-            panel, asked.origins, horizon=horizon.days, paths=horizon.paths, seed=horizon.seed
+            panel,
+            asked.origins,
+            horizon=horizon.days,
+            paths=horizon.paths,
+            seed=horizon.seed,
+            warn_of_overlap=False,
         )
         columns: Columns = {**tabulate(forecast, tails), "status": forecast.status}
-        if model.target == RV:
-            columns.pop("nll", None)  # a HAR has no density, so there is nothing to compare
+        if not TARGETS[model.target].scoring.scores_density:
+            columns.pop("nll", None)
         elif forecast.distribution.offers("cdf"):
             with np.errstate(all="ignore"):
                 columns["pit"] = forecast.distribution.cdf(forecast.realized)

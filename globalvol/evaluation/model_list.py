@@ -6,10 +6,11 @@ from collections import defaultdict
 from collections.abc import Callable, Container, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeGuard
 
-from globalvol.core.errors import InputError, option
-from globalvol.core.panel import RETURN, RV
+from globalvol.core.errors import InputError, check_choice, option
+from globalvol.core.panel import RETURN
+from globalvol.core.target import Target
 from globalvol.evaluation.forecast_columns import JoinedTable, read_tables
 from globalvol.evaluation.tables.forecast_table import TABLE_SUFFIXES
 from globalvol.evaluation.tables.options import TableOptions
@@ -21,39 +22,82 @@ from globalvol.forecasting.rolling import with_options
 from globalvol.forecasting.targets import TARGETS
 from globalvol.io.saved import CONFIG
 
-_BASELINE_OF_FAMILY = {
-    "normal": "gjr",
-    "t": "gjr-t",
-    "skewt": "gjr-skewt",
-    "empirical": "fhs",
-    RV: "har-ols",
-}
+_BASELINES = {"normal": "gjr", "t": "gjr-t", "skewt": "gjr-skewt", "empirical": "fhs"}  # by family
 _OPTIONS = ("window", "refit")
 
 
 ForecastSource = Forecaster | JoinedTable
 
 
-def gather(
-    models: Any,
+class Entry(NamedTuple):
+    """One item of the user's list."""
+
+    name: str | None  # if the user gave one
+    source: Any  # a model, its name or its folder, or a table of forecasts
+    options: dict[str, Any]
+    model: Forecaster | None  # None for a table
+
+
+def load_entries(models: Any) -> list[Entry]:
+    """Load each model of a list or a mapping. Entries that are loaded already stay as they are."""
+    if isinstance(models, Mapping):
+        named = [(str(name), source) for name, source in models.items()]
+    else:
+        named = [("", each) for each in (models if isinstance(models, list | tuple) else [models])]
+    if not named:
+        raise InputError("There are no models to evaluate.")
+    entries = []
+    for name, source in named:
+        if isinstance(source, Entry):
+            entries.append(source)
+            continue
+        own = dict(source) if isinstance(source, Mapping) else {"model": source}
+        if "model" not in own:
+            raise InputError(f"An entry has a model, and may have a name and options: {own}.")
+        if isinstance(own["model"], str):
+            own["model"], written = split_options(own["model"])
+            own = written | own
+        label, model = str(own.pop("name", name)) or None, own.pop("model")
+        for each in _matching_folders(model) or [model]:
+            entries.append(Entry(label, each, own, _forecaster(each, own)))
+    return entries
+
+
+def common_target(entries: Sequence[Entry], expected: str | None = None) -> Target:
+    """Find what all the entries forecast. Tables of forecasts are of returns."""
+    check_choice("target", expected, TARGETS)
+    models = [entry.model for entry in entries]
+    found = {m.target if m else RETURN: m.name if m else "a table of forecasts" for m in models}
+    if len(found) > 1:
+        both = ", and ".join(f"{name} is of {TARGETS[key].noun}" for key, name in found.items())
+        raise InputError(f"Only forecasts of one thing can be compared: {both}.")
+    target = TARGETS[next(iter(found))]
+    if expected not in (None, target.name):
+        raise InputError(f"target={expected}, but the models forecast {target.noun}.")
+    return target
+
+
+def named_sources(
+    entries: Sequence[Entry],
     outcomes: Callable[[], Outcomes],
     horizon: int,
     shared: Mapping[str, int | None],
     table: TableOptions,
 ) -> tuple[dict[str, ForecastSource], list[str]]:
-    """Models by name, with a baseline for each pooled model's family; and notes on that.
+    """Name the models, read the tables, and add a baseline for each pooled model's family.
 
-    `shared` holds the window and refit interval, for every model that has a use for them.
+    `shared` holds the window and refit interval, for every model that has a use for them. The
+    notes that are returned say what was added or converted.
     """
     whole_days(**shared)
     sources: dict[str, ForecastSource] = {}
     notes: list[str] = []
     used = set()
 
-    def add(name: str, each: ForecastSource) -> str:
+    def add(name: str, source: ForecastSource) -> str:
         unique = (f"{name} ({n})" if n > 1 else name for n in range(1, len(sources) + 2))
         name = next(each for each in unique if each not in sources)
-        sources[name] = each
+        sources[name] = source
         return name
 
     def scheduled(model: Forecaster, own: Mapping[str, Any]) -> Forecaster:
@@ -63,33 +107,29 @@ def gather(
             used.add("refit")
         return with_options(model, own.get("window", shared["window"]), own.get("refit"))
 
-    for name, source, own in _entries(models):
-        if model := _forecaster(source, own):
+    for name, source, own, model in entries:
+        if model:
             label = name or (model.name if isinstance(source, Forecaster) else label_of(source))
             settings = ", ".join(f"{key} {spell(value)}" for key, value in own.items())
             add(f"{label} ({settings})" if own and not name else label, scheduled(model, own))
             continue
         tables = read_tables(source, outcomes(), horizon, table)
-        for label, each in tables.items():
-            add(label if not name else f"{name}: {label}" if len(tables) > 1 else name, each)
-            notes += each.table.notes
+        for label, joined in tables.items():
+            add(label if not name else f"{name}: {label}" if len(tables) > 1 else name, joined)
+            notes += joined.table.notes
 
-    for name, each in list(sources.items()):
-        if _is_pooled(each) and not baselines_of(each, sources):
-            assert isinstance(each, Forecaster)
-            if baseline := _BASELINE_OF_FAMILY.get(each.family):
+    for name, source in list(sources.items()):
+        if _is_pooled(source) and not baselines_of(source, sources):
+            target = TARGETS[source.target]
+            # A model with no family of errors has its target's name for one.
+            if baseline := {**_BASELINES, target.name: target.baseline}.get(source.family):
                 added = add(baseline, scheduled(load(baseline), {}))
-                role = "for" if each.target == RV else "with the errors of"
+                role = "with the errors of" if source.family in _BASELINES else "for"
                 notes.append(f"{added} was added, as a baseline {role} {name}.")
     for key, value in shared.items():
         if value is not None and key not in used:
             raise InputError(f"None of the models has a use for {option(key, group='')}.")
     return sources, notes
-
-
-def forecasters(models: Any) -> list[Forecaster | None]:
-    """Each entry's model, or None for a table of forecasts."""
-    return [_forecaster(source, own) for _, source, own in _entries(models)]
 
 
 def _forecaster(source: Any, own: Mapping[str, Any]) -> Forecaster | None:
@@ -101,20 +141,9 @@ def _forecaster(source: Any, own: Mapping[str, Any]) -> Forecaster | None:
     return source if isinstance(source, Forecaster) else None
 
 
-def common_target(models: Sequence[Forecaster | None]) -> str:
-    """Tables of forecasts are of returns."""
-    found = {m.target if m else RETURN: m.name if m else "a table of forecasts" for m in models}
-    if len(found) > 1:
-        both = ", and ".join(
-            f"{name} is of {TARGETS[target].noun}" for target, name in found.items()
-        )
-        raise InputError(f"Only forecasts of one thing can be compared: {both}.")
-    return next(iter(found))
-
-
 def baselines_of(model: ForecastSource, sources: Mapping[str, ForecastSource]) -> list[str]:
     """The local models that share a pooled model's error distribution."""
-    if not (isinstance(model, Forecaster) and _is_pooled(model)):
+    if not _is_pooled(model):
         return []
     return [
         name
@@ -147,29 +176,8 @@ def _group_name(runs: Sequence[str], taken: Container[str]) -> str:
     return whole if short in taken else short
 
 
-def _is_pooled(each: ForecastSource) -> bool:
-    return isinstance(each, Forecaster) and bool(each.training)
-
-
-def _entries(models: Any) -> list[tuple[str | None, Any, dict[str, Any]]]:
-    """Each entry's name if it has one, its model or table, and its own options."""
-    if isinstance(models, Mapping):
-        named = [(str(name), source) for name, source in models.items()]
-    else:
-        named = [("", each) for each in (models if isinstance(models, list | tuple) else [models])]
-    if not named:
-        raise InputError("There are no models to evaluate.")
-    entries = []
-    for name, source in named:
-        own = dict(source) if isinstance(source, Mapping) else {"model": source}
-        if "model" not in own:
-            raise InputError(f"An entry has a model, and may have a name and options: {own}.")
-        if isinstance(own["model"], str):
-            own["model"], written = split_options(own["model"])
-            own = written | own
-        label, model = str(own.pop("name", name)) or None, own.pop("model")
-        entries += [(label, each, own) for each in _matching_folders(model) or [model]]
-    return entries
+def _is_pooled(source: ForecastSource) -> TypeGuard[Forecaster]:
+    return isinstance(source, Forecaster) and bool(source.training)
 
 
 def _matching_folders(source: Any) -> list[str]:

@@ -15,7 +15,7 @@ from scipy import special
 from globalvol.core.distributions import Floats
 from globalvol.core.errors import check_choice
 from globalvol.core.levels import level_label
-from globalvol.core.panel import RETURN
+from globalvol.core.target import Scoring
 from globalvol.evaluation.backtests.coverage import kupiec
 from globalvol.evaluation.comparisons import (
     MIN_DAYS,
@@ -26,6 +26,7 @@ from globalvol.evaluation.comparisons import (
     loss_difference,
 )
 from globalvol.evaluation.scores import is_loss, score_names
+from globalvol.forecasting.targets import TARGETS
 
 _PROBABILITIES = (0.001, 0.01, 0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975, 0.99, 0.999)
 _COMPARISON = ["model", "rival", "loss", "difference", "statistic", "p_value", "win_rate"]
@@ -82,13 +83,18 @@ class Evaluation:
     simulated: bool
     notes: Sequence[str]
     warnings: Sequence[str]
-    target: str = RETURN
+    target: str
     findings: Sequence[str] = ()
     withheld: Mapping[str, float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         n_series = self.scores["series"].nunique()
         return f"<Evaluation of {', '.join(self.groups)} on {n_series:,} series of {self.source}>"
+
+    @property
+    def scoring(self) -> Scoring:
+        """How forecasts of this target are compared and described."""
+        return TARGETS[self.target].scoring
 
     @property
     def score_names(self) -> list[str]:

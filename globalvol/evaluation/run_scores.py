@@ -1,12 +1,12 @@
 """A trained model's scores on each part of its run's split."""
 
-import copy
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from globalvol.core.levels import DEFAULT_LEVELS
 from globalvol.core.panel import Panel, span_rows
 from globalvol.core.progress import progress
 from globalvol.data.splits import Part, Split
@@ -19,16 +19,15 @@ _SETS = ("supervised", "zero_shot", "valid")
 
 def score_sets(model: Forecaster, panel: Panel, split: Split) -> list[pd.DataFrame]:
     """For each set that has returns, a row per series. `panel` may be a share of the run's."""
-    unmarked = copy.copy(model)
-    unmarked.training = {}  # validation dates overlap training by definition: do not warn
     parts = {name: getattr(split, name) for name in _SETS}
     tables = []
     with progress(f"Scoring {model.name}", sum(len(p.series) for p in parts.values())) as step:
         for name, part in parts.items():
-            if name == "valid" and part.n_returns(panel):
-                tables.append(score_part(unmarked, panel, part, step, levels=()).assign(set=name))
-            elif part.n_returns(panel):
-                tables.append(score_part(model, panel, part, step).assign(set=name))
+            if part.n_returns(panel):
+                is_test = name != "valid"  # validation dates are training dates by definition
+                levels = DEFAULT_LEVELS if is_test else ()
+                scores = score_part(model, panel, part, step, levels, warn_of_overlap=is_test)
+                tables.append(scores.assign(set=name))
     return tables
 
 
@@ -54,9 +53,10 @@ def score_part(
     panel: Panel,
     part: Part,
     step: Callable[..., None] = lambda _: None,
-    **options: Any,
+    levels: Sequence[float] = DEFAULT_LEVELS,
+    warn_of_overlap: bool = True,
 ) -> pd.DataFrame:
-    """Each forecast may use all of its series' earlier days."""
+    """Score each series of a part. A forecast may use all of its series' earlier days."""
     begin, end = part.rows(panel)
     end, tables = np.minimum(end, panel.lengths[part.series]), []
     for first in range(0, len(part.series), _SERIES_AT_ONCE):
@@ -65,7 +65,8 @@ def score_part(
         counts = np.maximum(end[own] - begin[own], 0)
         origins = span_rows(chunk.offsets[:-1] + begin[own] - 1, counts)
         if len(origins):
-            tables.append(score_series(model.forecast_rows(chunk, origins), **options))
+            forecast = model.forecast_rows(chunk, origins, warn_of_overlap=warn_of_overlap)
+            tables.append(score_series(forecast, levels))
         step(len(chunk))
     return pd.concat(tables, ignore_index=True)
 

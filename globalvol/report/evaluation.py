@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from globalvol.core.panel import RV
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.scores import score_title
 from globalvol.report import evaluation_plots as plots
@@ -26,19 +25,9 @@ _TESTS = (
     "within each date, because series move together. Tests are not corrected for their number; "
     "confidence sets are."
 )
-_RV_LOSSES = (
-    "MSE is the squared error of the log of realized variance, against the mean of the log.",
-    "QLIKE is x / m - log(x / m) - 1, for an outcome x and its expected value m. It punishes a "
-    "forecast that is too low most. Forecasts made in logs are corrected to give m.",
-    _TESTS,
-)
-_LOSSES = (
-    "NLL is the negative log density of the outcome: it judges the whole distribution.",
-    "Quantile loss judges VaR alone, and FZ, the Fissler-Ziegel loss, judges VaR and ES together.",
-    "MSE and QLIKE judge the variance against the squared return. A few days dominate MSE.",
-    _TESTS,
+_TAIL_TESTS = (
     "One series has few exceedances, so its own tests of a tail loss are rough. When it has next "
-    "to none, they favour the milder VaR. Trust the tests across series more.",
+    "to none, they favour the milder VaR. Trust the tests across series more."
 )
 
 
@@ -46,8 +35,7 @@ class EvaluationReport:
     """`EvaluationReport(result).write(folder)` gives report.html, and each table as a file."""
 
     def __init__(self, result: Evaluation) -> None:
-        self._result, self._ranking, self._sets = result, Ranking(result), result.confidence_sets()
-        self._is_rv = result.target == RV
+        self._result, self._ranking = result, Ranking(result)
         self._has_seeds = len(result.groups) < len(result.row_counts)
 
     def verdict(self) -> Conclusion:
@@ -61,8 +49,7 @@ class EvaluationReport:
 
     def page(self) -> Page:
         result = self._result
-        title = "Model comparison: realized variance" if self._is_rv else "Model comparison"
-        page = Page(title, self._subtitle(), result.groups)
+        page = Page(result.scoring.title, self._subtitle(), result.groups)
         page.conclusion(self.verdict())
         page.warnings([SIMULATED] * result.simulated + list(result.warnings))
         page.facts(
@@ -83,7 +70,8 @@ class EvaluationReport:
         page.heading("Rows and method")
         page.add(tables.rows_table(result))
         findings = [f"The data has {finding}." for finding in result.findings]
-        page.bullets([*result.notes, *findings, *(_RV_LOSSES if self._is_rv else _LOSSES)])
+        tests = [_TESTS, _TAIL_TESTS] if result.tails else [_TESTS]
+        page.bullets([*result.notes, *findings, *result.scoring.loss_notes, *tests])
         return page
 
     def write(self, folder: str | os.PathLike[str], table_format: str = "csv") -> None:
@@ -105,8 +93,9 @@ class EvaluationReport:
             (comparisons, tables.comparisons_table(comparisons)),
             (result.row_counts.reset_index(), tables.rows_table(result)),
         ]
-        if not self._is_rv:
+        if result.tails:
             pairs.append((result.coverage(), tables.coverage_table(result)))
+        if result.scoring.scores_density:
             pairs.append((result.calibration(), tables.calibration_table(result)))
         if len(self._sets):
             pairs.append((self._sets, tables.confidence_table(self._sets)))
@@ -114,6 +103,10 @@ class EvaluationReport:
             pairs.append((result.runs().reset_index(), tables.seeds_table(result)))
         by_group = self._group_tables(self._ranking.loss)
         return [*pairs, *zip(self._groups.values(), by_group, strict=True)]
+
+    @cached_property
+    def _sets(self) -> pd.DataFrame:
+        return self._result.confidence_sets()
 
     @cached_property
     def _groups(self) -> dict[str, pd.DataFrame]:
@@ -172,5 +165,5 @@ class EvaluationReport:
             page.add(plots.tail_plot(result), plots.pit_plot(result))
             page.add(tables.calibration_table(result))
         if tracks := list(plots.example_tracks(result, ranked)):
-            page.heading("Forecasts over outcomes" if self._is_rv else "VaR over returns")
+            page.heading("VaR over returns" if result.tails else "Forecasts over outcomes")
             page.add(*tracks)

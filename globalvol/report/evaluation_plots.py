@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from globalvol.core.levels import level_label
-from globalvol.core.panel import RV
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.scores import score_title
+from globalvol.forecasting.targets import TARGETS
 from globalvol.report.elements import Plot, Track
 
 _HISTOGRAM_BINS = 25  # odd, so that unchanged prices, at the median, fall in one bin
@@ -57,15 +57,16 @@ def pit_plot(result: Evaluation) -> Plot:
 
 def example_tracks(result: Evaluation, ranked: list[str]) -> Iterator[Track]:
     """Of the best two models that have such forecasts."""
-    if variance := result.target == RV:
-        column, models, y, about = RV, ranked[:2], "Realized variance, % squared", ""
+    y = result.scoring.axis
+    if variance := not result.tails:
+        column, models, about = TARGETS[result.target].figure, ranked[:2], ""
     else:
         level = level_label(tail := result.tails[0])
         if f"hits_{level}" not in result.score_names:
             return
         have_var = result.wide(result.daily, f"hits_{level}").columns
         models = [model for model in dict.fromkeys([*ranked, *have_var]) if model in have_var][:2]
-        column, y = f"VaR_{level}", "Return, %"
+        column = f"VaR_{level}"
         about = f": {100 * (1 - tail):g}% VaR, with the exceedances of {models[0]}."
     for series, rows in result.examples.groupby("series", sort=False):
         first = rows[rows["model"] == models[0]]

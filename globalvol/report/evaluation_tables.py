@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from globalvol.core.panel import RV
 from globalvol.evaluation.comparisons import SIGNIFICANCE
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.scores import is_loss, score_title
@@ -19,14 +18,12 @@ def _formats(scores: Iterable[str]) -> dict[str, str]:
 
 def summary_table(result: Evaluation) -> Table:
     table = result.summary()[result.score_names].rename(columns=score_title)
-    note = "Hits are outcomes below VaR, and should be near the share in their title."
-    if result.target == RV:
-        note = "MSE is on the log of realized variance, and QLIKE on the variance."
+    note = result.scoring.summary_note
     return Table(
         "summary",
         table.rename_axis("Model").reset_index(),
         f"Means over each series' days, then over series. Lower losses are better. {note}",
-        {} if result.target == RV else _formats(result.score_names),
+        _formats(result.score_names) if result.tails else {},
         [score_title(loss) for loss in result.losses],
     )
 

@@ -3,7 +3,6 @@
 import pandas as pd
 
 from globalvol.core.levels import level_label
-from globalvol.core.panel import RV
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.tables.columns import tail_of_label
 from globalvol.report.elements import p_in_words
@@ -19,11 +18,9 @@ class Ranking:
 
     def __init__(self, result: Evaluation) -> None:
         self._result, self.comparisons = result, result.comparisons()
-        if result.target == RV:
-            first, self._second = ["qlike"], "mse"
-        else:
-            level = level_label(result.tails[0])
-            first, self._second = [f"joint_{level}", f"quantile_{level}"], "nll"
+        level = level_label(result.tails[0]) if result.tails else ""
+        first = [loss.format(level=level) for loss in result.scoring.ranked_by]
+        self._second, self._second_in_words = result.scoring.second_loss
         ranked = [*first, *sorted(result.losses, key="mse".__eq__)]  # a few days dominate MSE
         summary = result.summary()
         # The verdict rests on the first loss that the most models have.
@@ -69,8 +66,7 @@ class Ranking:
             reasons.append(self._contest(model, rival))
         contested = self.comparisons["loss"].eq(self._second).any()
         if contested and best not in (leaders := result.leaders(self._second)):
-            what = {"mse": "MSE of the log", "nll": "NLL, which judges the whole distribution"}
-            reasons.append(f"On {what[self._second]}, {joined(leaders)} leads.")
+            reasons.append(f"On {self._second_in_words}, {joined(leaders)} leads.")
         for row in result.coverage().query("model == @best").itertuples():
             reasons.append(
                 f"The {100 * (1 - row.tail):g}% VaR of {best} was exceeded on {row.hit_rate:.2%} "
@@ -90,7 +86,9 @@ class Ranking:
             if gap and self._result.scores["series"].nunique() > 1:
                 text += f", with wins on {row['win_rate']:.0%} of series"
             findings.append(f"{_in_words(loss)} is {text}")
-        same = rival in self._result.baselines.get(model, ()) and self._result.target != RV
+        same = (
+            rival in self._result.baselines.get(model, ()) and self._result.scoring.scores_density
+        )
         against = f"{rival}, a baseline with the same errors" if same else rival
         return f"{model} against {against}: {'; '.join(findings)}."
 

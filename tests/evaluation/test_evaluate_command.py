@@ -126,3 +126,49 @@ def test_bad_keys_are_refused_by_name(prices_file, capsys, key, message):
 
     assert stop.value.code == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.usefixtures("without_pages")
+@pytest.mark.parametrize(
+    ("keys", "arguments"),
+    [
+        (["data.n_unseen=3", "role=unseen"], {"data": {"n_unseen": 3}, "role": "unseen"}),
+        (["evaluate.n_portfolios=2"], {"n_portfolios": 2}),
+    ],
+)
+def test_python_writes_what_the_command_does(prices_file, tmp_path, keys, arguments):
+    main(["evaluate", f"data.path={prices_file}", "models=ewma", *keys, "out=command"])
+
+    result = gv.evaluate("ewma", gv.read(prices_file), out="python", cache=True, **arguments)
+
+    assert len(result.scores) in (2, 3)
+    assert list(tmp_path.glob("python/cache/*"))
+    for name in ("tables/summary.csv", "tables/by_year.csv", "tables/rows.csv"):
+        assert (tmp_path / "python" / name).read_text() == (tmp_path / "command" / name).read_text()
+
+
+def test_python_simulates_a_market_and_writes_nothing_unasked(tmp_path):
+    result = gv.evaluate("ewma", data={"n_series": 2, "n_unseen": 1})
+
+    assert result.simulated
+    assert len(result.scores) == 3
+    assert not list(tmp_path.iterdir())
+
+
+def test_python_spares_a_folder_of_other_results(prices_file, tmp_path):
+    (tmp_path / "config.yaml").write_text("model: lstm")
+
+    with pytest.raises(gv.InputError, match="holds other results"):
+        gv.evaluate("ewma", prices_file, out=tmp_path)
+
+
+@pytest.mark.usefixtures("without_pages")
+def test_each_model_is_loaded_once(prices_file, monkeypatch):
+    loaded = []
+    monkeypatch.setattr(
+        "globalvol.evaluation.model_list.load", lambda name: loaded.append(name) or gv.load(name)
+    )
+
+    main(["evaluate", f"data.path={prices_file}", "models=ewma,hs", "out=out"])
+
+    assert loaded == ["ewma", "hs"]

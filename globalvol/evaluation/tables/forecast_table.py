@@ -21,6 +21,7 @@ from globalvol.core.status import Status
 from globalvol.evaluation.tables.columns import contradicted_names, find_columns, tail_of_label
 from globalvol.evaluation.tables.options import MOST_DAYS, MOST_LEVELS, TableOptions, table_option
 from globalvol.forecasting.forecast import Forecast
+from globalvol.forecasting.predict import Overlap, training_overlap
 from globalvol.io.tables.other_tables import parse_dates, parse_names, parse_numbers, read_table
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".arrow", ".feather")
@@ -70,14 +71,15 @@ def read_forecast_table(
     sides, cautions = set(), []
     for each in sources:
         for item in table_files(each) if isinstance(each, str | os.PathLike) else [each]:
-            own, warned = _as_recorded(item, options)
+            record = _record(item)
+            own = _as_recorded(record, options)
             part, misnamed = _read_one(item, own, in_money)
             # A shell expands nightly/*.csv to single nights, which are still one model's history.
             is_night = isinstance(item, Path) and not part.duplicated(GROUP).any()
             owner = _name(Path(item).parent if is_night and not Path(each).is_dir() else each)
             parts.append(part.assign(part=len(parts), owner=owner))
             sides.add(own.tail == "right")
-            cautions += warned + misnamed
+            cautions += _overlap(item, record, part) + misnamed
     name = ", ".join(map(_describe, sources[:3])) + (" and others" if len(sources) > 3 else "")
     if len(sides) > 1:
         raise InputError(f"{name} mixes the left and the right tail. Test them apart.")
@@ -178,16 +180,34 @@ def _kind_of_returns(names: Sequence[str], headers: dict[str, str]) -> str:
     return ""
 
 
-def _as_recorded(source: Any, options: TableOptions) -> tuple[TableOptions, list[str]]:
-    """The tail and sign that `globalvol forecast` noted beside its output, and any overlap."""
-    warned = list(source.warnings) if isinstance(source, Forecast) else []
+def _record(source: Any) -> dict[str, Any]:
+    """Read the record that `globalvol forecast` left beside a file, or give an empty one."""
     if isinstance(source, Path):
-        with suppress(OSError, ValueError, KeyError, TypeError):
+        with suppress(OSError, ValueError):
             record = json.loads(Path(f"{source}.json").read_text(encoding="utf-8"))
-            warned, noted = list(map(str, record["warnings"])), record["options"]
-            if not (options.tail or options.loss_positive):
-                options = replace(options, tail=noted["tail"], loss_positive=noted["loss_positive"])
-    return options, [text for text in warned if "overlap" in text]
+            return record if isinstance(record, dict) else {}
+    return {}
+
+
+def _as_recorded(record: dict[str, Any], options: TableOptions) -> TableOptions:
+    """Take the tail and the sign from the record, unless the user gave one."""
+    if not (options.tail or options.loss_positive):
+        with suppress(KeyError, TypeError):  # there is no record, or it is not ours
+            noted = record["options"]
+            return replace(options, tail=noted["tail"], loss_positive=noted["loss_positive"])
+    return options
+
+
+def _overlap(source: Any, record: dict[str, Any], rows: pd.DataFrame) -> list[str]:
+    """Warn again of forecasts that globalvol made on their model's own training dates."""
+    if isinstance(source, Forecast):
+        return [text for text in source.warnings if isinstance(text, Overlap)]
+    with suppress(KeyError, TypeError, AttributeError, InputError):
+        if record["warnings"]:  # a run with none met no overlap, as on simulated data
+            name, training = record["model"]["name"], record["model"]["training"]
+            origin, horizon = rows["origin"].to_numpy(), rows["horizon"].to_numpy()
+            return training_overlap(name, training, origin + 1, horizon)
+    return []
 
 
 def parse_column(table: pa.Table, role: str, header: str, options: TableOptions, where: str) -> Any:

@@ -16,7 +16,7 @@ from globalvol.core.errors import InputError, check_choice, check_range, warn
 from globalvol.core.panel import RETURN
 from globalvol.data.random_portfolios import SMALLEST, random_portfolios
 from globalvol.evaluation.comparisons import SIGNIFICANCE
-from globalvol.evaluation.evaluate import evaluate
+from globalvol.evaluation.evaluate import compare_models
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.scores import score_title
 from globalvol.forecasting.forecaster import Forecaster
@@ -56,7 +56,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
     panel = trainable(data.panel.take(data.series), data.split)
     cell, returns = settings.cells[-1], replace(panel.only([RETURN]), context={})
     cache = settings.cache or lab.cache
-    score = partial(evaluate, start=data.test_start, seed=settings.seed, cache=cache)
+    score = partial(compare_models, start=data.test_start, seed=settings.seed, cache=cache)
 
     fits = {name: fitter.fit(name, returns) for name in dict.fromkeys(settings.cells)}
     for name, table in fits.items():

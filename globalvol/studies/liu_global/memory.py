@@ -11,7 +11,7 @@ import pandas as pd
 
 from globalvol.core.dates import TRADING_YEAR
 from globalvol.core.errors import InputError, warn
-from globalvol.evaluation.evaluate import evaluate
+from globalvol.evaluation.evaluate import compare_models
 from globalvol.evaluation.scores import score_title
 from globalvol.forecasting.rolling import with_options
 from globalvol.report.elements import Plot, Table
@@ -39,7 +39,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
     if short := sorted(set(settings.windows) - set(windows)):
         warn(f"{trial.name} needs {model.min_obs} days, so the windows {short} were left out.")
     limited = {f"{days} days": with_options(model, window=days) for days in windows}
-    result = evaluate(
+    result = compare_models(
         limited | trial.models,
         trial.panel,
         start=trial.data.test_start,

@@ -11,12 +11,14 @@ from globalvol.core.errors import InputError, check_range, warn
 from globalvol.core.panel import RETURN, Panel
 from globalvol.core.progress import progress
 from globalvol.data.splits import Positions
-from globalvol.evaluation.evaluate import CHUNK_ROWS, check_role
+from globalvol.evaluation.evaluate import CHUNK_ROWS
 from globalvol.evaluation.model_list import label_of
+from globalvol.evaluation.sample import check_role
 from globalvol.evaluation.scores import UNSCORED
 from globalvol.forecasting.forecaster import Forecaster, find_origins
 from globalvol.forecasting.predict import next_days, overlap
 from globalvol.forecasting.registry import load
+from globalvol.forecasting.targets import TARGETS
 from globalvol.studies.lab import Lab
 from globalvol.studies.panel_data import PanelData, PanelSettings, load_data
 
@@ -86,8 +88,9 @@ def open_trial(settings: TrialSettings, lab: Lab, processes: tuple[str, ...] = (
     baselines = settings.baselines or [process + errors for process in processes]
     models = by_label([settings.model, *baselines])
     for name, model in models.items():
-        if model.target != RETURN:
-            raise InputError(f"This study is of returns, and {name} forecasts realized variance.")
+        if model.target != RETURN:  # the thesis's own subject, whatever other targets there are
+            noun = TARGETS[model.target].noun
+            raise InputError(f"This study is of returns, and {name} forecasts {noun}.")
     close_only = not any("high" in each.channels for each in models.values())
     data = load_data(settings.data, (96, 32), close_only)
 

@@ -11,7 +11,7 @@ import pandas as pd
 from globalvol.core.dates import iso
 from globalvol.core.errors import InputError
 from globalvol.core.panel import RETURN, Panel
-from globalvol.evaluation.evaluate import evaluate
+from globalvol.evaluation.evaluate import compare_models
 from globalvol.evaluation.scores import score_title
 from globalvol.report.elements import Plot, Table
 from globalvol.report.findings import Claim, Findings, Section
@@ -33,7 +33,7 @@ class Settings(TrialSettings):
 def run(settings: Settings, lab: Lab) -> Findings:
     trial = open_trial(settings, lab)
     start, loss = iso(trial.data.split.train.last + 1), settings.loss
-    result = evaluate(
+    result = compare_models(
         trial.models, trial.panel, start=start, levels=0.01, seed=settings.seed, cache=lab.cache
     )
     require_loss(result, loss)

@@ -1,0 +1,169 @@
+"""`gv.evaluate`: load the models and the data, compare the models, and write the report."""
+
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from globalvol.core.dates import DateLike
+from globalvol.core.errors import InputError, check_choice, check_range, option
+from globalvol.core.levels import DEFAULT_LEVELS
+from globalvol.core.progress import progress
+from globalvol.data.market import as_panel
+from globalvol.data.random_portfolios import MOST_PORTFOLIOS, random_portfolios
+from globalvol.data.splits import DataOptions
+from globalvol.evaluation import sample
+from globalvol.evaluation.evaluate import compare_models
+from globalvol.evaluation.model_list import common_target, load_entries
+from globalvol.evaluation.result import Evaluation
+from globalvol.forecasting.forecaster import whole_days
+from globalvol.forecasting.simulation.paths import DEFAULT_PATHS, Horizon
+from globalvol.io.destinations import refuse_other_results, refuse_overwriting
+from globalvol.io.output import claimed, together, write_text
+from globalvol.io.read_options import given_options
+from globalvol.io.write_table import SUFFIXES
+
+
+def evaluate(
+    models: Any,
+    panel: Any = None,
+    *,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    levels: float | Iterable[float] = DEFAULT_LEVELS,
+    horizon: int = 1,
+    window: int | None = None,
+    refit: int | None = None,
+    role: str = "all",
+    market: Any = None,
+    paths: int = DEFAULT_PATHS,
+    seed: int = 0,
+    cache: str | os.PathLike[str] | bool | None = None,
+    table: Mapping[str, Any] | None = None,
+    data: Mapping[str, Any] | None = None,
+    target: str | None = None,
+    n_portfolios: int | None = None,
+    portfolio_seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    table_format: str = "csv",
+    config: Mapping[str, Any] | None = None,
+) -> Evaluation:
+    """Score models on the same rows, and test which differences are more than chance.
+
+    A pooled model is given a local rival with the same error distribution, if it has none. Models
+    of realized variance are scored on that, and all others on percent log returns.
+
+    Args:
+        models: A list, or a mapping from names, of forecasters, anything that `gv.load` takes,
+            and tables of forecasts. A name may carry options, as in `har-ols:window=250`.
+        panel: Anything that `gv.read` takes. Without it, or a `path` in `data`, the market is
+            simulated, and the result says so.
+        start: The first day scored. By default the last fifth is, or all that the tables cover.
+        end: The last day scored.
+        levels: The confidence levels of VaR and ES, such as 0.99.
+        horizon: The trading days summed. Beyond one, each series is cut into windows that do not
+            overlap.
+        window: Limits each model to this many of the latest days.
+        refit: The days between the fits of each local model.
+        role: 'train' or 'unseen' scores only those series. Roles come from the label `role` or,
+            with `data` or without `panel`, are those that a training run would give.
+        market: An index, or 'mean', for the models that take one. See `Forecaster.forecast`.
+        paths: How many paths are simulated for a horizon beyond one day.
+        seed: Of those paths, and of the bootstrap.
+        cache: A folder in which finished forecasts are kept for later runs. True is `cache` in
+            `out`, or `runs/cache` without `out`.
+        table: How to read the tables of forecasts, with the options of `gv.backtest`.
+        data: The `data.*` keys of a training run, such as `n_unseen`, `valid_end` and the
+            reader's options. The series and the test dates are then those of that run.
+        target: 'return' or 'rv'. Models that forecast something else are refused.
+        n_portfolios: Score this many random portfolios of 10 to 50 series, and not the series.
+        portfolio_seed: Of those portfolios.
+        out: A folder for `report.html` and its tables. Without it, no report is written.
+        table_format: Of the report's small tables: 'csv', 'parquet' or 'xlsx'.
+        config: Settings to keep in the report's `config.yaml`, beside the models and the target.
+
+    Returns:
+        The scores and the tests. Begin with its `summary` and `comparisons`.
+
+    Raises:
+        InputError: If the models forecast different things, or share fewer than two dates.
+
+    Example:
+        >>> result = gv.evaluate(["ewma", "hs"], "prices.csv", start="2023-01-01")
+        >>> result.summary()["n_series"].to_dict()
+        {'ewma': 3, 'hs': 3}
+        >>> gv.evaluate("ewma", data={"n_series": 4, "n_unseen": 2}, role="unseen")
+        <Evaluation of ewma on 2 series of the simulated market>
+    """
+    # What can be refused without the data is refused before it is read.
+    sample.check_role(role)
+    Horizon(horizon, paths, seed)
+    whole_days(window, refit)
+    name = option("n_portfolios", group="evaluate").removesuffix("=")
+    check_range(name, n_portfolios, 1, MOST_PORTFOLIOS, whole=True)
+    check_choice("format", table_format, [suffix[1:] for suffix in SUFFIXES])
+    folder = None if out is None else Path(out).expanduser()
+    if isinstance(cache, bool):
+        cache = (folder or Path("runs")) / "cache" if cache else None
+
+    with claimed(folder) if folder else nullcontext():
+        if folder:
+            refuse_other_results(folder, "models:")
+        entries = load_entries(models)
+        scored = common_target(entries, target)
+        if n_portfolios is not None and not scored.scoring.has_portfolios:
+            raise InputError(f"A portfolio's {scored.noun} does not follow from its members'.")
+
+        if panel is not None and data is None:
+            panel = as_panel(panel, market)
+        else:
+            options = _data_options(data or {}, panel)
+            forecasters = [entry.model for entry in entries if entry.model]
+            panel = sample.load_sample(options, scored, forecasters, market)
+            end = options.test_end if end is None else end
+            if start is None:
+                start = sample.first_test_day(panel, options, end, len(forecasters) < len(entries))
+            panel, role = sample.as_in_training(panel, options, role), "all"
+        if folder:
+            from globalvol.report.evaluation import LARGE_TABLES, EvaluationReport
+
+            inputs = [*panel.provenance.get("files", ()), *(entry.source for entry in entries)]
+            refuse_overwriting([folder / f"{name}.parquet" for name in LARGE_TABLES], inputs)
+        if n_portfolios is not None:
+            members, role = sample.with_role(panel, role), "all"
+            panel = random_portfolios(members, n_portfolios, portfolio_seed)
+
+        result = compare_models(
+            entries,
+            panel,
+            start=start,
+            end=end,
+            levels=levels,
+            horizon=horizon,
+            window=window,
+            refit=refit,
+            role=role,
+            paths=paths,
+            seed=seed,
+            cache=cache,
+            table=table,
+        )
+        if folder:
+            record = {"models": list(result.groups), **(config or {}), "target": result.target}
+            with progress("Writing the report"), together():
+                write_text(folder / "config.yaml", yaml.safe_dump(record, sort_keys=False))
+                EvaluationReport(result).write(folder, table_format)
+    return result
+
+
+def _data_options(data: Mapping[str, Any], panel: Any) -> DataOptions:
+    options = given_options(DataOptions, data, "data")
+    if panel is None:
+        return options
+    if options.path is not None:
+        raise InputError("Give the data once: as `panel`, or as the `path` in `data`.")
+    return replace(options, path=panel)
