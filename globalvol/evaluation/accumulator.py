@@ -1,4 +1,4 @@
-"""Rows of forecasts reduced, a chunk of series at a time, to what an evaluation keeps."""
+"""Accumulate scores and tests a chunk of series at a time, so that no forecast need be kept."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -40,9 +40,10 @@ class RowsToScore:
 
 
 class ScoreAccumulator:
-    """`groups` maps each model to its runs: itself, or several that differ only in seed.
+    """The running totals from which an `Evaluation` is made.
 
-    Across series, a row counts towards the first of `periods` that is not before its date.
+    `groups` maps each model to its runs: itself, or several that differ only in seed. Across
+    series, a row counts towards the first of `periods` that is not before its date.
     """
 
     def __init__(
@@ -66,7 +67,7 @@ class ScoreAccumulator:
         self.pit_counts: dict[str, NDArray[np.int64]] = {}
 
     def add(self, asked: RowsToScore, forecasts: Mapping[str, Columns]) -> None:
-        """`forecasts` holds each run's columns, with one entry per target."""
+        """Score one chunk. `forecasts` holds each run's columns, with an entry for each row."""
         scores = {
             run: score_rows(forecasts[run], asked.realized, self._levels) for run in forecasts
         }
@@ -99,7 +100,7 @@ class ScoreAccumulator:
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
     def daily(self) -> pd.DataFrame:
-        """Each score's mean across series, by date."""
+        """Average each score across series, by date."""
         seen = self._period_rows > 0
         rows = self._period_rows[seen]
         keys = {"date": to_dates(self._periods[seen]), "n_series": rows}
@@ -107,7 +108,7 @@ class ScoreAccumulator:
         return _long(keys, {"model": self._models}, dict(zip(self._scores, means, strict=True)))
 
     def withheld(self) -> dict[str, float]:
-        """See `Evaluation.withheld`."""
+        """Give each model's share of withheld rows. See `Evaluation.withheld`."""
         offered = np.maximum(self._offered, np.finfo(float).tiny)
         return {
             model: max(float((self._withheld[run] / offered).max()) for run in runs)
@@ -120,7 +121,7 @@ class ScoreAccumulator:
         forecasts: Mapping[str, Columns],
         usable: Sequence[NDArray[np.bool_]],
     ) -> None:
-        """A model may need a warm-up, and a table may cover part of the dates: neither counts."""
+        """Count the rows that a run withholds. A warm-up, or a table's short span, is not that."""
         offered = np.logical_or.reduce(usable)
         weights = np.stack([offered, offered * asked.realized**2])
         self._offered += weights.sum(axis=1)
@@ -136,7 +137,7 @@ class ScoreAccumulator:
     def _common_rows(
         self, asked: RowsToScore, forecasts: Mapping[str, Columns], scores: Mapping[str, Columns]
     ) -> NDArray[np.bool_]:
-        """The rows that every run can be scored on. Counts the others, and the flags."""
+        """Mark the rows that every run can be scored on, and count the others and the flags."""
         usable = []
         for run, columns in forecasts.items():
             status = columns["status"]
@@ -165,7 +166,7 @@ class ScoreAccumulator:
         first: NDArray[np.int64],
         **keys: NDArray[Any],
     ) -> None:
-        """Means over the runs of rows that begin at `first`."""
+        """Add to a table the means over the stretches of rows that begin at `first`."""
         n_days = np.diff(first, append=scores.shape[-1])
         means = np.add.reduceat(scores, first, axis=-1) / n_days
         keys = {name: values[first] for name, values in keys.items()} | {"n_days": n_days}
@@ -179,7 +180,7 @@ class ScoreAccumulator:
             self._period_sums[cell] += np.bincount(period, scores[cell], minlength=n)
 
     def _add_tests(self, scores: Floats, first: NDArray[np.int64], names: NDArray[Any]) -> None:
-        """Each series' confidence sets, and its Diebold-Mariano statistic for each pair."""
+        """Add each series' confidence sets, and its Diebold-Mariano statistic for each pair."""
         n_days = np.diff(first, append=scores.shape[-1])
         if len(self._models) < 2 or n_days.max() < MIN_DAYS:
             return
@@ -237,7 +238,7 @@ class ScoreAccumulator:
 
 
 def _equally_long(n_days: NDArray[np.int64]) -> Iterator[NDArray[np.int64]]:
-    """Batches of the series that are long enough to test. Each shares its resamples."""
+    """Batch the series that are long enough to test by length, so that they share resamples."""
     for n in np.unique(n_days[n_days >= MIN_DAYS]):
         series = np.flatnonzero(n_days == n)
         size = max(1, _BATCH_ROWS // max(n, 500))  # a short series still has all its resamples
@@ -247,7 +248,7 @@ def _equally_long(n_days: NDArray[np.int64]) -> Iterator[NDArray[np.int64]]:
 def _long(
     keys: Mapping[str, Any], entries: Mapping[str, Any], values: Mapping[str, Floats]
 ) -> pd.DataFrame:
-    """A row per key and entry, from `values` of shape (entry, key). The first key leads."""
+    """Build a row per key and entry, from `values` of shape (entry, key). The first key leads."""
     n_entries, n_keys = next(iter(values.values())).shape
     lead, *rest = ((name, np.repeat(column, n_entries)) for name, column in keys.items())
     return pd.DataFrame(

@@ -15,7 +15,7 @@ RESAMPLES = 1000
 
 
 def resampled_rows(n: int, block: float, resamples: int, seed: int) -> NDArray[np.int64]:
-    """(resample, n) positions, in wrapping runs of mean length `block`. 1 draws independently."""
+    """Draw (resample, n) positions, in wrapping runs of mean length `block`."""
     random = np.random.default_rng([seed, n])
     opens_run = random.random((resamples, n)) < 1 / block
     opens_run[:, 0] = True
@@ -34,7 +34,10 @@ def _counts(n: int, block: float, resamples: int, seed: int) -> NDArray[np.uint1
 def resampled_means(
     samples: Floats, *, block: float | None = None, resamples: int = RESAMPLES, seed: int = 0
 ) -> Floats:
-    """(..., n) to (..., resample). `block` is the square root of n by default, as in `arch`."""
+    """Average each resample, from (..., n) to (..., resample).
+
+    `block` is the square root of n by default, as in `arch`. A block of 1 draws independently.
+    """
     n = samples.shape[-1]
     weights = _counts(n, block or int(np.sqrt(n)), resamples, seed) / n
     return (samples.reshape(-1, n) @ weights.T).reshape(*samples.shape[:-1], resamples)

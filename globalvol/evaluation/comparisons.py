@@ -1,4 +1,4 @@
-"""Is one model's loss lower than another's by more than chance?
+"""Test whether one model's loss is lower than another's by more than chance.
 
 Days are the last axis. Any leading axes, such as series, hold separate tests.
 """
@@ -15,7 +15,7 @@ ROUNDING = 1e-9  # losses that agree to this relative precision are equal
 
 
 def diebold_mariano(differences: Floats, *, lags: int | None = None) -> tuple[Floats, Floats]:
-    """The statistic and two-sided p-value for a mean loss difference of zero.
+    """Test for a mean loss difference of zero. Returns the statistic and a two-sided p-value.
 
     The variance is Newey and West's, by default with 4 (n / 100)^(2/9) lags. The small-sample
     correction and the t distribution are Harvey, Leybourne and Newbold's, for forecasts whose
@@ -36,13 +36,13 @@ def diebold_mariano(differences: Floats, *, lags: int | None = None) -> tuple[Fl
 
 
 def loss_difference(first: Floats, second: Floats) -> Floats:
-    """first - second, and exactly zero where only rounding parts them."""
+    """Subtract `second` from `first`, with exactly zero where only rounding parts them."""
     difference = first - second
     return np.where(np.abs(difference) <= ROUNDING * np.abs(first), 0, difference)
 
 
 def confidence_set(losses: Floats, *, resamples: int = RESAMPLES, seed: int = 0) -> Floats:
-    """Model confidence set p-values: (..., model, day) to (..., model).
+    """Compute model confidence set p-values, from (..., model, day) to (..., model).
 
     This is Hansen, Lunde and Nason's procedure with the range statistic, the largest |t| of any
     pair. A model is in the set at significance a if its p-value exceeds a. Models with equal

@@ -1,4 +1,4 @@
-"""Get forecasts of the rows to score: computed by a model, or looked up in a table."""
+"""Get the forecasts of the rows to score: compute a model's, or look up a table's."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -33,7 +33,7 @@ from globalvol.io.cache import cached
 def model_columns(
     model: Forecaster, asked: RowsToScore, tails: list[float], horizon: Horizon, cache: Path | None
 ) -> Columns:
-    """The model's forecasts of the rows, as `scores.tabulate` has them, with flags and PITs."""
+    """Forecast the rows, in the columns of `scores.tabulate` with statuses and PITs."""
     panel = model.usable(asked.panel)
 
     def compute() -> Columns:
@@ -78,7 +78,7 @@ class JoinedTable:
     def find(
         self, chunk: Panel, series: NDArray[np.int64], date: NDArray[np.int32]
     ) -> NDArray[np.int64]:
-        """The row for each of a chunk's series and dates, or -1."""
+        """Find the row for each of a chunk's series and dates, or -1."""
         wanted = row_keys(self.names.get_indexer(chunk.names)[series], date)
         rows = np.searchsorted(self._keys, wanted).clip(max=len(self._keys) - 1)
         return np.where(self._keys[rows] == wanted, rows, -1)
@@ -95,7 +95,7 @@ class JoinedTable:
 def read_tables(
     source: Any, outcomes: Outcomes, horizon: int, options: TableOptions
 ) -> dict[str, JoinedTable]:
-    """One for each value of its model column."""
+    """Read a table of forecasts, and join each model in it to the outcomes."""
     table = read_forecast_table(source, options)
     if table.right_tail:
         raise InputError(f"{table.source} forecasts the right tail, and only the left is scored.")

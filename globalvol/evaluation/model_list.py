@@ -1,4 +1,4 @@
-"""What is evaluated: the forecasters and tables that were listed, by name, with their baselines."""
+"""Turn the user's list of models and tables into named sources of forecasts, with baselines."""
 
 import glob
 import os
@@ -142,7 +142,7 @@ def _forecaster(source: Any, own: Mapping[str, Any]) -> Forecaster | None:
 
 
 def baselines_of(model: ForecastSource, sources: Mapping[str, ForecastSource]) -> list[str]:
-    """The local models that share a pooled model's error distribution."""
+    """List the local models that share a pooled model's error distribution."""
     if not _is_pooled(model):
         return []
     return [
@@ -153,7 +153,7 @@ def baselines_of(model: ForecastSource, sources: Mapping[str, ForecastSource]) -
 
 
 def group_seeds(sources: Mapping[str, ForecastSource]) -> dict[str, list[str]]:
-    """Each model's runs. Those that differ only in seed share a name, such as 'lstm (3 seeds)'."""
+    """Group the runs that differ only in seed under one name, such as 'lstm (3 seeds)'."""
     runs: dict[Any, dict[Any, str]] = defaultdict(dict)
     for name, each in sources.items():
         key: object = name
@@ -170,7 +170,7 @@ def group_seeds(sources: Mapping[str, ForecastSource]) -> dict[str, list[str]]:
 
 
 def _group_name(runs: Sequence[str], taken: Container[str]) -> str:
-    """The first run's, less the seed that a sweep put in it."""
+    """Name a group after its first run, less the seed that a sweep put in that name."""
     keys = "+".join(key for key in runs[0].split("+") if not key.startswith("seed="))
     short, whole = (f"{name} ({len(runs)} seeds)" for name in (keys or runs[0], runs[0]))
     return whole if short in taken else short
@@ -181,7 +181,7 @@ def _is_pooled(source: ForecastSource) -> TypeGuard[Forecaster]:
 
 
 def _matching_folders(source: Any) -> list[str]:
-    """The models that a pattern such as `runs/*` matches."""
+    """List the models that a pattern such as `runs/*` matches."""
     if not (isinstance(source, str | os.PathLike) and "*" in str(source)):
         return []
     found = glob.glob(str(Path(source).expanduser()))  # noqa: PTH207
@@ -193,7 +193,7 @@ def _holds_model(path: Path) -> bool:
 
 
 def _is_model(source: Any) -> bool:
-    """Also true of a misspelt name, so that `load` can suggest the right one."""
+    """Tell a model from a table. A misspelt name is a model, so that `load` can suggest one."""
     if source is None or isinstance(source, int | float):
         raise InputError(f"{source!r} is neither a model nor a table of forecasts.")
     if not isinstance(source, str | os.PathLike):

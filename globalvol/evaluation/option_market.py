@@ -15,6 +15,7 @@ from scipy import special
 from globalvol.core.dates import TRADING_YEAR, DateLike
 from globalvol.core.distributions import Floats
 from globalvol.core.errors import InputError
+from globalvol.core.panel import RETURN
 from globalvol.data.market import as_panel
 from globalvol.evaluation.scores import UNSCORED
 from globalvol.forecasting.forecaster import Forecaster
@@ -22,7 +23,7 @@ from globalvol.forecasting.registry import as_forecaster
 
 
 def daily_profits(sigmas: Floats, returns: Floats) -> Floats:
-    """Cents a day, averaged over a model's trades (equations 4.20 to 4.23).
+    """Compute cents a day, averaged over a model's trades (equations 4.20 to 4.23).
 
     `sigmas` and the result are (model, day). `sigmas` and `returns` are percent log returns.
     """
@@ -35,7 +36,7 @@ def daily_profits(sigmas: Floats, returns: Floats) -> Floats:
 
 @np.errstate(all="ignore")  # models that always agree never trade
 def annualized(profits: Floats) -> tuple[Floats, Floats]:
-    """The return in cents a year, and the Sharpe ratio. Days are the last axis."""
+    """Give the return in cents a year, and the Sharpe ratio. Days are the last axis."""
     mean = profits.mean(axis=-1)
     return TRADING_YEAR * mean, np.sqrt(TRADING_YEAR) * mean / profits.std(axis=-1, ddof=1)
 
@@ -55,6 +56,16 @@ def option_market(
 
     Returns:
         A row per `series` and `model`, with `n_days`, `annual_return` in cents, and `sharpe`.
+
+    Raises:
+        InputError: With fewer than two models, or no day that they all forecast.
+
+    Example:
+        >>> market = gv.option_market(["ewma", "garch"], "spx.csv", start="2023-12-01")
+        >>> market[["model", "n_days"]]
+           model  n_days
+        0   ewma      21
+        1  garch      21
     """
     if not isinstance(models, Mapping):
         listed = [models] if isinstance(models, str | Forecaster) else models
@@ -78,7 +89,7 @@ def option_market(
 
 
 def _sigmas(model: Forecaster | str, panel: Any, start: DateLike) -> pd.Series:
-    model = as_forecaster(model).for_target("return")
+    model = as_forecaster(model).for_target(RETURN)
     forecast = model.forecast(model.usable(panel), start=start)
     rows = forecast.to_frame([])[~np.isin(forecast.status, UNSCORED)]
     return rows.set_index(["series", "date", "realized"])["sigma"]

@@ -1,4 +1,4 @@
-"""What `evaluate` found. Scores are averaged over a series' days, then over series."""
+"""The result of an evaluation. Scores are averaged over a series' days, then over series."""
 
 from __future__ import annotations
 
@@ -34,16 +34,20 @@ _COMPARISON = ["model", "rival", "loss", "difference", "statistic", "p_value", "
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """What `gv.evaluate` found. Begin with `summary` and `comparisons`.
+    """The scores and tests that `gv.evaluate` returns. Begin with `summary` and `comparisons`.
 
-    Runs that differ only in seed are one model here, whose losses are their mean.
+    Runs that differ only in seed are one model here, whose losses are their mean. The scores of
+    returns, in percent, are `nll`, `mse` and `qlike`, and for each level the quantile loss
+    (`quantile_99`), the Fissler-Ziegel loss (`joint_99`) and the share of outcomes below VaR
+    (`hits_99`). Realized variance has `mse`, of its log, and `qlike`. Lower losses are better.
 
     Attributes:
-        scores: A row per series and model.
-        run_scores: Likewise, with each seed apart.
-        yearly: A row per series, year and model.
-        daily: A row per date and model, of means across series.
-        set_p_values: A row per series and model, of each loss's model confidence set.
+        scores: A row per `series` and `model`, with `n_days` and the mean of each score.
+        run_scores: The same as `scores`, with a row for each seed.
+        yearly: The same as `scores`, with a row for each `year`.
+        daily: A row per `date` and `model`, with `n_series` and each score's mean across them.
+        set_p_values: A row per `series` and `model`, with its p-value in each loss's model
+            confidence set. It is in the 95% set above 0.05.
         pair_statistics: A row per series and pair, of each loss's Diebold-Mariano statistic.
         row_counts: For each run, how many rows were scored, dropped and flagged.
         examples: Every row of the first few series.
@@ -57,11 +61,20 @@ class Evaluation:
         source: Where the data came from.
         simulated: Whether that is the built-in market.
         notes: What was added, left out or converted.
-        warnings: Those raised while evaluating.
+        warnings: The warnings that were raised while evaluating.
         target: 'return' or 'rv'.
         findings: Of the reader's checks on the data.
         withheld: For each model, the share of its rivals' rows that it gave no figure for, or of
             their squared outcomes if that is larger. Rows before its first figure do not count.
+
+    Example:
+        >>> result = gv.evaluate(["ewma", "hs"], "prices.csv", start="2023-01-01")
+        >>> result.scores[["series", "model", "n_days"]].head(2)
+          series model  n_days
+        0   AAPL  ewma     260
+        1   AAPL    hs     260
+        >>> int(result.row_counts.loc["ewma", "scored"])
+        780
     """
 
     scores: pd.DataFrame
@@ -107,7 +120,17 @@ class Evaluation:
         return list(filter(is_loss, self.score_names))
 
     def summary(self) -> pd.DataFrame:
-        """A row per model. With several seeds, `<score>_sd` is the spread among them."""
+        """Average each model's scores over each series' days, and then over the series.
+
+        Returns:
+            A frame indexed by model, with `n_series`, `n_rows` and each score. If a model has
+            several seeds, `seeds` counts them and `<score>_sd` is their standard deviation.
+
+        Example:
+            >>> result = gv.evaluate(["ewma", "hs"], "prices.csv", start="2023-01-01")
+            >>> result.summary()[["n_series", "n_rows"]].loc["hs"].tolist()
+            [3, 780]
+        """
         table = self._means(self.scores, ["model"]).set_index("model")
         if all(len(runs) == 1 for runs in self.groups.values()):
             return table
@@ -115,14 +138,40 @@ class Evaluation:
         return table.assign(seeds=seeds.size()).join(seeds.std().add_suffix("_sd"))
 
     def runs(self) -> pd.DataFrame:
-        """The summary with a row for each seed."""
+        """Summarize each seed of a model apart.
+
+        Returns:
+            A frame like `summary`, indexed by run, with the `model` that each run belongs to.
+
+        Example:
+            >>> result = gv.evaluate(["ewma", "hs"], "prices.csv", start="2023-01-01")
+            >>> result.runs()["model"].tolist()
+            ['ewma', 'hs']
+        """
         table = self._means(self.run_scores.rename(columns={"model": "run"}), ["run"])
         model = {run: name for name, runs in self.groups.items() for run in runs}
         table.insert(1, "model", table["run"].map(model))
         return table.set_index("run")
 
     def by(self, group: str) -> pd.DataFrame:
-        """The summary for each `year`, or for each value of a label such as `country`."""
+        """Summarize each year, or each value of a label, apart.
+
+        Args:
+            group: 'year', or one of the panel's labels, such as 'country'.
+
+        Returns:
+            A row per value of the group and `model`, with the columns of `summary`.
+
+        Raises:
+            InputError: If the panel has no such label.
+
+        Example:
+            >>> result = gv.evaluate(["ewma", "hs"], "prices.csv", start="2023-01-01")
+            >>> result.by("year")[["year", "model", "n_rows"]]
+               year model  n_rows
+            0  2023  ewma     780
+            1  2023    hs     780
+        """
         check_choice("The group", group, ["year", *self.labels])
         scores = self.yearly
         if group in self.labels:
@@ -132,11 +181,18 @@ class Evaluation:
         return table.sort_values(group, kind="stable", ignore_index=True)
 
     def comparisons(self) -> pd.DataFrame:
-        """Each pair of models on each loss. Negative numbers favour `model`.
+        """Test each pair of models on each loss. Negative numbers favour `model`.
 
-        `statistic` and `p_value` are Diebold-Mariano on the daily means across series. `win_rate`
-        is the share of series with a lower loss, ties counting half. `better` and `worse` count
-        the series whose own test is significant at 5%.
+        Returns:
+            A row per `model`, `rival` and `loss`. `difference` is that of their mean losses.
+            `statistic` and `p_value` are Diebold and Mariano's, on the daily means across series.
+            `win_rate` is the share of series with a lower loss, where ties count half. `better`
+            and `worse` count the series whose own test is significant at 5%.
+
+        Example:
+            >>> result = gv.evaluate(["ewma", "hs"], "prices.csv", start="2023-01-01")
+            >>> result.comparisons().loc[0, ["model", "rival", "loss"]].tolist()
+            ['ewma', 'hs', 'quantile_99']
         """
         rows = []
         for loss in self.losses:
@@ -158,7 +214,19 @@ class Evaluation:
         return table.join(counts.reset_index(drop=True))
 
     def series_comparisons(self) -> pd.DataFrame:
-        """Diebold-Mariano for each series, pair of models and loss."""
+        """Run the Diebold-Mariano test on each series alone.
+
+        Returns:
+            A row per `series`, `model`, `rival` and `loss`, with `n_days`, `statistic` and a
+            two-sided `p_value`. A negative statistic favours `model`. A series with fewer than 20
+            days has no row.
+
+        Example:
+            >>> result = gv.evaluate(["ewma", "hs"], "prices.csv", start="2023-01-01")
+            >>> tests = result.series_comparisons()
+            >>> tests.query("loss == 'joint_99'")["series"].tolist()
+            ['AAPL', 'MSFT', 'QQQ']
+        """
         keys = ["series", "model", "rival", "n_days"]
         wide = self.pair_statistics.reindex(columns=keys + self.losses)
         table = wide.melt(keys, var_name="loss", value_name="statistic").dropna(ignore_index=True)
@@ -166,9 +234,18 @@ class Evaluation:
         return table.assign(p_value=2 * special.stdtr(freedom, -np.abs(statistic)))
 
     def confidence_sets(self) -> pd.DataFrame:
-        """For each loss and model: the series whose 95% set has it, and its mean p-value.
+        """Count how often each model is in a series' 95% model confidence set.
 
-        `panel_p_value` is from one set for the whole panel, on the daily means across series.
+        Returns:
+            A row per `loss` and `model`. Of `n_series`, `included` have the model in their own
+            set, and `mean_p_value` is its mean there. `panel_p_value` is from one set for the
+            whole panel, on the daily means across series.
+
+        Example:
+            >>> result = gv.evaluate(["ewma", "hs"], "prices.csv", start="2023-01-01")
+            >>> sets = result.confidence_sets().query("loss == 'joint_99'")
+            >>> float(sets["panel_p_value"].max())  # the best model is always in the set
+            1.0
         """
         rows: list[tuple[Any, ...]] = []
         for loss in self.losses if len(self.set_p_values) else ():
@@ -182,7 +259,18 @@ class Evaluation:
         return pd.DataFrame(rows, columns=columns)
 
     def coverage(self) -> pd.DataFrame:
-        """Each model's hit rate at each level, and the share of series that Kupiec rejects."""
+        """Compare how often each VaR was exceeded with how often it should be.
+
+        Returns:
+            A row per `model` and `tail` probability, with the `hit_rate` as a fraction.
+            `too_many` and `too_few` are the shares of series on which Kupiec's test rejects the
+            rate at 5%.
+
+        Example:
+            >>> result = gv.evaluate(["ewma", "hs"], "prices.csv", start="2023-01-01")
+            >>> result.coverage()["tail"].tolist()
+            [0.01, 0.01, 0.025, 0.025]
+        """
         rows = []
         for p in self.tails:
             for model, runs in self.groups.items():
@@ -195,10 +283,17 @@ class Evaluation:
         return pd.DataFrame(rows, columns=["model", "tail", "hit_rate", "too_many", "too_few"])
 
     def calibration(self) -> pd.DataFrame:
-        """The share of all outcomes below each model's quantiles.
+        """Measure the share of all outcomes that fell below each model's quantiles.
 
-        `distance` is the largest gap between such a share and its probability, over the whole
-        distribution: the Kolmogorov-Smirnov distance, on a grid of 0.1%.
+        Returns:
+            A row per `model` that has a distribution function, with shares such as `below_0.01`.
+            `distance` is the largest gap between such a share and its probability: the
+            Kolmogorov-Smirnov distance, on a grid of 0.1%.
+
+        Example:
+            >>> result = gv.evaluate("ewma", "prices.csv", start="2023-01-01")
+            >>> round(float(result.calibration()["below_0.5"].iloc[0]), 1)
+            0.5
         """
         rows = []
         for model in self.pit_counts:
@@ -209,17 +304,17 @@ class Evaluation:
         return pd.DataFrame(rows, columns=["model", *names, "distance"])
 
     def calibration_curve(self, model: str) -> tuple[Floats, Floats]:
-        """Probabilities, and the share of outcomes below the quantile of each."""
+        """Give probabilities, and the share of outcomes below the model's quantile of each."""
         counts = self.pit_counts[model]
         return np.linspace(0, 1, len(counts) + 1), np.append(0, counts.cumsum() / counts.sum())
 
     def leaders(self, loss: str) -> list[str]:
-        """The models with the lowest mean loss: several, if they tie."""
+        """List the models with the lowest mean loss. There are several if they tie."""
         means = self.wide(self.scores, loss).mean()
         return list(means.index[means <= means.min() + ROUNDING * abs(means.min())])
 
     def wide(self, table: pd.DataFrame, score: str) -> pd.DataFrame:
-        """One score of `scores` or `daily`, with a column for each model that has it."""
+        """Spread one score of `scores` or `daily` into a column for each model that has it."""
         models = list(self.groups)
         values = table[score].to_numpy().reshape(-1, len(models))
         return pd.DataFrame(values, table.iloc[:: len(models), 0], models).dropna(axis=1)

@@ -1,4 +1,4 @@
-"""A trained model's scores on each part of its run's split."""
+"""Score a trained model on each part of its run's split."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -18,7 +18,7 @@ _SETS = ("supervised", "zero_shot", "valid")
 
 
 def score_sets(model: Forecaster, panel: Panel, split: Split) -> list[pd.DataFrame]:
-    """For each set that has returns, a row per series. `panel` may be a share of the run's."""
+    """Score each series of each set that has returns. `panel` may be a share of the run's."""
     parts = {name: getattr(split, name) for name in _SETS}
     tables = []
     with progress(f"Scoring {model.name}", sum(len(p.series) for p in parts.values())) as step:
@@ -34,7 +34,7 @@ def score_sets(model: Forecaster, panel: Panel, split: Split) -> list[pd.DataFra
 def join_sets(
     tables: Sequence[pd.DataFrame], panel: Panel, split: Split
 ) -> tuple[pd.DataFrame, float | None]:
-    """The test dates' rows in the split's order, with their labels; and the validation NLL."""
+    """Join the test scores in the split's order, with labels. Also give the validation NLL."""
     rows, names, sets = pd.concat(tables, ignore_index=True), np.array(panel.names, object), {}
     for name in _SETS:
         own = rows[rows.set == name]
@@ -72,7 +72,7 @@ def score_part(
 
 
 def summarize(scores: pd.DataFrame) -> dict[str, Any]:
-    """Means over series, as JSON values."""
+    """Average the scores over series, as JSON values."""
     means = scores[[name for name in score_names() if name in scores]].mean()
     finite = {name: float(value) if np.isfinite(value) else None for name, value in means.items()}
     return finite | {"n_series": len(scores), "n_days": int(scores.n_days.sum())}

@@ -1,4 +1,4 @@
-"""Losses of forecasts, a row at a time and averaged per series. Lower is better.
+"""Compute the losses of forecasts, a row at a time and averaged per series. Lower is better.
 
 A loss asks the distribution for what it needs, and is left out where that is not offered.
 """
@@ -22,36 +22,39 @@ _KINDS = {"quantile": "Quantile", "joint": "FZ", "hits": "Hits"}
 
 
 def quantile_loss(realized: Floats, var: Floats, p: float) -> Floats:
-    """(p - [r < VaR]) (r - VaR): Liu's equation 2.6."""
+    """Compute the quantile loss, (p - [r < VaR]) (r - VaR), which is Liu's equation 2.6."""
     return (p - (realized < var)) * (realized - var)
 
 
 def joint_loss(realized: Floats, var: Floats, es: Floats, p: float) -> Floats:
-    """log(ES / (p - 1)) - quantile loss / (p ES): Liu's equation 2.7. NaN unless ES < 0."""
+    """Compute the Fissler-Ziegel loss of VaR and ES, which is Liu's equation 2.7.
+
+    It is log(ES / (p - 1)) - quantile loss / (p ES), and NaN unless ES < 0.
+    """
     return np.log(es / (p - 1)) - quantile_loss(realized, var, p) / (p * es)
 
 
 def score_names(levels: Iterable[float] = DEFAULT_LEVELS) -> list[str]:
-    """`nll`; `quantile_99`, `joint_99` and `hits_99` for each level; `mse` and `qlike`."""
+    """List `nll`; `quantile_99`, `joint_99` and `hits_99` for each level; `mse` and `qlike`."""
     labels = [level_label(p) for p in tail_probabilities(levels)]
     tails = [f"{kind}_{label}" for kind in ("quantile", "joint", "hits") for label in labels]
     return ["nll", *tails, "mse", "qlike"]
 
 
 def score_title(score: str) -> str:
-    """'FZ 2.5%' for `joint_975`."""
+    """Title a score for a report, such as 'FZ 2.5%' for `joint_975`."""
     kind, _, level = score.partition("_")
     return f"{_KINDS[kind]} {100 * tail_of_label(score):g}%" if level else score.upper()
 
 
 def is_loss(score: str) -> bool:
-    """A hit rate has a target, so lower is not better."""
+    """Tell whether lower is better. It is not for a hit rate, which has a rate to meet."""
     return not score.startswith("hits_")
 
 
 @np.errstate(all="ignore")  # flat series have no scale
 def tabulate(forecast: Forecast, levels: Iterable[float]) -> dict[str, Floats]:
-    """What the distribution offers of `nll`, `sigma`, and `VaR_99` and `ES_99` at each level.
+    """Tabulate what the distribution offers of `nll`, `sigma`, and each level's VaR and ES.
 
     A realized variance has `rv` and `log_rv` instead: its mean, and the mean of its log.
     Losses are computed from such columns, so a table of forecasts is scored as a model is.
@@ -68,7 +71,7 @@ def tabulate(forecast: Forecast, levels: Iterable[float]) -> dict[str, Floats]:
 def score_rows(
     columns: Mapping[str, Floats], realized: Floats, levels: Iterable[float]
 ) -> dict[str, Floats]:
-    """Those of `score_names` that the columns allow, for each row."""
+    """Compute for each row those of `score_names` that the columns allow."""
     scores = {"nll": columns["nll"]} if "nll" in columns else {}
     for p in tail_probabilities(levels):
         label = level_label(p)
@@ -91,7 +94,7 @@ def all_finite(columns: Iterable[Floats], rows: int) -> NDArray[np.bool_]:
 
 
 def score_series(forecast: Forecast, levels: Iterable[float] = DEFAULT_LEVELS) -> pd.DataFrame:
-    """`series`, `model`, `n_days` and each of `score_names`, averaged over a series' days.
+    """Average each of `score_names` over each series' days, beside `model` and `n_days`.
 
     Rows that are short or flat, or lack an outcome or a finite score, are left out, and so are
     series with no other rows. A score that the model cannot give is NaN.

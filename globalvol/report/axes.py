@@ -1,4 +1,4 @@
-"""One style for every figure, without pyplot's global state."""
+"""Give every figure one style, without pyplot's global state."""
 
 import io
 import re
@@ -13,7 +13,7 @@ from globalvol.report.palette import INK, RULE, SOFT
 
 
 def new_axes(*, x: str = "", y: str = "", half: bool = False, dates: bool = False) -> Axes:
-    """Labelled axes on a figure of their own."""
+    """Make labelled axes on a figure of their own."""
     axes = Figure(figsize=(4.5, 3.3) if half else (9, 3.5), layout="constrained").add_subplot()
     axes.set_xlabel(x, color=SOFT)
     axes.set_ylabel(y, color=SOFT)
@@ -30,7 +30,7 @@ def new_axes(*, x: str = "", y: str = "", half: bool = False, dates: bool = Fals
 
 
 def add_legend(axes: Axes) -> None:
-    """Above the plot, where it hides nothing."""
+    """Put the legend above the plot, where it hides nothing."""
     # Matplotlib would skip a name that starts with an underscore, as its own do.
     for artist in (*axes.lines, *axes.patches):
         if re.match(r"_(?!child\d|nolegend_)", label := str(artist.get_label())):
@@ -56,7 +56,7 @@ def add_legend(axes: Axes) -> None:
 
 
 def to_svg(axes: Axes) -> bytes:
-    """The same bytes for the same figure. Text stays text, in the reader's own fonts."""
+    """Save as SVG, with the same bytes for the same figure. Text stays text."""
     figure = axes.get_figure(root=True)
     assert figure is not None
     for each in figure.axes:

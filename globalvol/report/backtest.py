@@ -1,4 +1,4 @@
-"""A backtest as a page, and in the terminal."""
+"""Show a backtest as a page, and in the terminal."""
 
 from collections.abc import Iterator
 
@@ -217,7 +217,7 @@ def _worst_first(result: Backtest) -> pd.DataFrame:
 
 
 def _keys(result: Backtest) -> list[str]:
-    """Those that tell rows apart."""
+    """List the columns that tell the results' rows apart."""
     results = result.results
     needed = {"model": results["model"].nunique() > 1, "horizon": results["horizon"].max() > 1}
     return [name for name in (*GROUP, "level") if needed.get(name, True)]

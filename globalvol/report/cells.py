@@ -1,4 +1,4 @@
-"""A table's values as text and tones, the same in pages, terminals and LaTeX."""
+"""Format a table's values as text and tones, the same for pages, terminals and LaTeX."""
 
 import datetime
 from typing import Any, NamedTuple

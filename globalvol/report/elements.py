@@ -1,4 +1,4 @@
-"""Tables and plots as plain descriptions. Studies and reports make them, and `report` shows them.
+"""Describe the tables and plots of a report, apart from how they are shown.
 
 An element's `name` is the stem of its files, where it is written as well as shown.
 """
@@ -14,22 +14,59 @@ P_VALUE = "p"  # a format spec of our own: three decimals, or "<0.001"
 
 @dataclass(frozen=True)
 class Table:
-    """The frame's columns, without its index."""
+    """A table of a report. A study also writes it as CSV and as LaTeX.
+
+    Attributes:
+        name: The stem of its files.
+        frame: Its columns are shown, and its index is not.
+        caption: Shown above it.
+        formats: A format spec for any column, such as '.2%'. The spec 'p' is for p-values.
+        lowest: The columns whose least value is marked as the best.
+        tones: For any column, each row's mark: 'best', 'good', 'warn', 'bad' or ''.
+
+    Example:
+        >>> import pandas as pd
+        >>> from globalvol.studies import Table
+        >>> frame = pd.DataFrame({"Model": ["ewma", "gjr-t"], "NLL": [1.52, 1.47]})
+        >>> Table("scores", frame, "Lower is better.", {"NLL": ".2f"}, lowest=["NLL"]).name
+        'scores'
+    """
 
     name: str
     frame: pd.DataFrame
     caption: str = ""
-    formats: Mapping[str, str] = field(default_factory=dict)  # a format spec for a column
-    lowest: Sequence[str] = ()  # the columns whose least value is marked as best
-    # For a column, each row's mark: "best", "good", "warn", "bad" or "".
+    formats: Mapping[str, str] = field(default_factory=dict)
+    lowest: Sequence[str] = ()
     tones: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Plot:
-    """Column `y` against column `x`, once for each value of `by`. Column names label the axes.
+    """A plot of one column against another. A study also writes it as SVG and as CSV.
 
-    A value keeps its colour in all the plots of a page whose `by` has the same name.
+    Attributes:
+        name: The stem of its files.
+        frame: A row for each point.
+        x: The column along the bottom, whose name labels that axis.
+        y: The column up the side, likewise.
+        by: A column with a line for each of its values. A value keeps its colour in all the
+            plots of a page whose `by` has the same name.
+        caption: Shown under it.
+        kind: 'lines', 'marked lines', 'steps', 'points' or 'bars'.
+        band: Two columns, between which to shade.
+        levels: Horizontal lines, by their labels.
+        marks: Vertical lines, by their labels.
+        backdrop: The value of `by` that is drawn in grey, behind the rest.
+        log_x: Whether the x axis is logarithmic.
+        log_y: Whether the y axis is.
+        half: Whether it has half the page's width. Such neighbours share a row.
+
+    Example:
+        >>> import pandas as pd
+        >>> from globalvol.studies import Plot
+        >>> frame = pd.DataFrame({"Window": [63, 252, 1008], "NLL": [1.55, 1.49, 1.47]})
+        >>> Plot("windows", frame, "Window", "NLL", kind="marked lines", log_x=True).name
+        'windows'
     """
 
     name: str
@@ -39,18 +76,35 @@ class Plot:
     by: str | None = None
     caption: str = ""
     kind: Literal["lines", "marked lines", "steps", "points", "bars"] = "lines"
-    band: tuple[str, str] | None = None  # the columns between which to shade
-    levels: Mapping[str, float] = field(default_factory=dict)  # labelled horizontal lines
-    marks: Mapping[str, float] = field(default_factory=dict)  # labelled vertical lines
-    backdrop: str | None = None  # the value of `by` that is drawn in grey, behind the rest
+    band: tuple[str, str] | None = None
+    levels: Mapping[str, float] = field(default_factory=dict)
+    marks: Mapping[str, float] = field(default_factory=dict)
+    backdrop: str | None = None
     log_x: bool = False
     log_y: bool = False
-    half: bool = False  # neighbours of half width share a row
+    half: bool = False
 
 
 @dataclass(frozen=True)
 class Heatmap:
-    """Column `value` as a colour, for each pair of `x` and `y`."""
+    """A grid of colours for one column. A study also writes it as SVG and as CSV.
+
+    Attributes:
+        name: The stem of its files.
+        frame: A row for each pair of `x` and `y`.
+        x: The column along the bottom, whose name labels that axis.
+        y: The column up the side, likewise.
+        value: The column that gives the colour.
+        caption: Shown under it.
+        half: Whether it has half the page's width. Such neighbours share a row.
+
+    Example:
+        >>> import pandas as pd
+        >>> from globalvol.studies import Heatmap
+        >>> frame = pd.DataFrame({"Window": [250, 500], "Refit": [1, 1], "RMSE": [0.61, 0.59]})
+        >>> Heatmap("schemes", frame, "Window", "Refit", "RMSE").name
+        'schemes'
+    """
 
     name: str
     frame: pd.DataFrame
@@ -79,7 +133,7 @@ class Track:
 
 
 def side_by_side(values: pd.DataFrame, others: pd.DataFrame, suffix: str) -> pd.DataFrame:
-    """Each column of `values`, and then that of `others`, named with the suffix."""
+    """Interleave each column of `values` with that of `others`, named with the suffix."""
     order = [label for name in values for label in (name, f"{name} {suffix}")]
     return values.join(others.add_suffix(f" {suffix}"))[order]
 

@@ -1,4 +1,4 @@
-"""An evaluation as a page, as a folder of tables, and in the terminal."""
+"""Show an evaluation as a page, as a folder of tables, and in the terminal."""
 
 import os
 from functools import cached_property
@@ -32,7 +32,18 @@ _TAIL_TESTS = (
 
 
 class EvaluationReport:
-    """`EvaluationReport(result).write(folder)` gives report.html, and each table as a file."""
+    """The report of an evaluation: a verdict, tables of scores and tests, and plots.
+
+    Args:
+        result: What `gv.evaluate` returned.
+
+    Example:
+        >>> result = gv.evaluate(["ewma", "hs"], "prices.csv", start="2023-01-01")
+        >>> gv.EvaluationReport(result).write("comparison")
+        >>> from pathlib import Path
+        >>> Path("comparison/report.html").exists(), Path("comparison/tables/summary.csv").exists()
+        (True, True)
+    """
 
     def __init__(self, result: Evaluation) -> None:
         self._result, self._ranking = result, Ranking(result)
@@ -75,7 +86,15 @@ class EvaluationReport:
         return page
 
     def write(self, folder: str | os.PathLike[str], table_format: str = "csv") -> None:
-        """Small tables go in `tables/`, as `table_format` and as LaTeX. Large ones are Parquet."""
+        """Write `report.html`, with each of its tables as a file.
+
+        The small tables go in `tables/`, each also as LaTeX. The large ones are Parquet. Tables
+        that an earlier report left in the folder are removed.
+
+        Args:
+            folder: Where to write. It is made if need be.
+            table_format: Of the small tables: 'csv', 'parquet' or 'xlsx'.
+        """
         result = self._result
         files: Files = {}
         for frame, table in self._small_tables():
@@ -86,7 +105,7 @@ class EvaluationReport:
         write_folder(Path(folder), "evaluation", self.page(), files, simulated=result.simulated)
 
     def _small_tables(self) -> list[tuple[pd.DataFrame, Table]]:
-        """Each as a program would read it, and as a person would."""
+        """Pair each table as a program would read it with the same as a person would."""
         result, comparisons = self._result, self._ranking.comparisons
         pairs = [
             (result.summary().reset_index(), tables.summary_table(result)),

@@ -1,4 +1,4 @@
-"""An evaluation's figures. None grows with the number of series."""
+"""Describe an evaluation's figures. None grows with the number of series."""
 
 from collections.abc import Iterator
 
@@ -56,7 +56,7 @@ def pit_plot(result: Evaluation) -> Plot:
 
 
 def example_tracks(result: Evaluation, ranked: list[str]) -> Iterator[Track]:
-    """Of the best two models that have such forecasts."""
+    """Draw the first few series under the best two models that have such forecasts."""
     y = result.scoring.axis
     if variance := not result.tails:
         column, models, about = TARGETS[result.target].figure, ranked[:2], ""

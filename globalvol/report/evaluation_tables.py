@@ -1,4 +1,4 @@
-"""An evaluation's tables, with titles that a reader knows."""
+"""Describe an evaluation's tables, with titles that a reader knows."""
 
 from collections.abc import Iterable
 
@@ -40,7 +40,7 @@ def seeds_table(result: Evaluation) -> Table:
 
 
 def group_table(result: Evaluation, group: str, table: pd.DataFrame, loss: str) -> Table:
-    """One loss of `result.by(group)`, with a column per model."""
+    """Tabulate one loss of `result.by(group)`, with a column per model."""
     wide = table.pivot(index=group, columns="model", values=loss)
     wide = wide[list(result.groups)].dropna(axis=1)
     sizes = table.groupby(group)["n_series"].first()
@@ -56,7 +56,7 @@ def group_table(result: Evaluation, group: str, table: pd.DataFrame, loss: str) 
 
 
 def from_the_side_of(model: str, comparisons: pd.DataFrame) -> pd.DataFrame:
-    """The rows of `Evaluation.comparisons` that have `model`, turned to have it first."""
+    """Select the rows of `Evaluation.comparisons` that have `model`, turned to have it first."""
     second = comparisons[comparisons["rival"] == model]
     turned = second.assign(
         model=model,
@@ -71,7 +71,7 @@ def from_the_side_of(model: str, comparisons: pd.DataFrame) -> pd.DataFrame:
 
 
 def is_significant(row: pd.Series) -> bool:
-    """The mean across series and the test across dates must also agree on who is ahead."""
+    """Tell whether the test is significant, and agrees with the mean on who is ahead."""
     return row["p_value"] < SIGNIFICANCE and row["difference"] * row["statistic"] > 0
 
 
@@ -101,7 +101,7 @@ def comparisons_table(rows: pd.DataFrame, caption: str = "") -> Table:
 
 
 def confidence_table(sets: pd.DataFrame) -> Table:
-    """Laid out as Liu's table 2.6."""
+    """Lay out the model confidence sets as Liu's table 2.6 does."""
     cells = [f"{row.included:,} ({row.mean_p_value:.3f})" for row in sets.itertuples()]
     return _by_model_and_loss(
         "confidence_sets",

@@ -1,4 +1,4 @@
-"""Who leads an evaluation, on which loss, and whether it may be chance."""
+"""Say who leads an evaluation, on which loss, and whether it may be chance."""
 
 import pandas as pd
 
@@ -14,7 +14,7 @@ _LEADER_WITHHOLDS, _RIVAL_WITHHOLDS = 0.01, 0.1
 
 
 class Ranking:
-    """`models`, best first, by `loss`. `losses` adds the second that a report dwells on."""
+    """An evaluation's `models`, best first by `loss`. `losses` adds the second that is reported."""
 
     def __init__(self, result: Evaluation) -> None:
         self._result, self.comparisons = result, result.comparisons()

@@ -1,4 +1,4 @@
-"""A study's findings as a page, as files, and in the terminal."""
+"""Show a study's findings as a page, as files, and in the terminal."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -17,7 +17,7 @@ _TONES = {"holds": "good", "weaker": "warn", "does not hold": "bad", "not tested
 
 
 def write_study(findings: Findings, out: Path, config: str, warnings: Iterable[str]) -> None:
-    """report.html, with each table as .csv and .tex, and each figure as .svg and .csv."""
+    """Write report.html, each table as .csv and .tex, and each figure as .svg and .csv."""
     simulated, sections = findings.simulated, [Section("Data", [Table("data", findings.data)])]
     if findings.claims:
         sections.append(Section("Claims", [_claims_table(findings.claims)]))
@@ -40,7 +40,7 @@ def write_study(findings: Findings, out: Path, config: str, warnings: Iterable[s
 
 
 def print_study(findings: Findings) -> None:
-    """The first table, and the claims."""
+    """Print the first table, and the claims."""
     print_title(findings.title, "(simulated data)" if findings.simulated else "")
     items = [item for section in findings.sections for item in section.items]
     for table in [item for item in items if isinstance(item, Table)][:1]:

@@ -1,4 +1,4 @@
-"""report.html, and the files beside it.
+"""Write report.html, and the files beside it.
 
 The page ends in a comment that lists those files. The next report of its kind removes the ones
 that it does not write, which would otherwise pass for its own.
@@ -18,7 +18,7 @@ Files = dict[str, pd.DataFrame | str | bytes]  # by their paths within the folde
 
 
 def write_folder(folder: Path, kind: str, page: Page, files: Files, *, simulated: bool) -> None:
-    """Tables of simulated data get a column that says so."""
+    """Write the page and its files together. Tables of simulated data get a column to say so."""
     report, names = folder / "report.html", [quote(name) for name in files]
     with together() as batch:
         for name, content in files.items():

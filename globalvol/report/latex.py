@@ -1,4 +1,4 @@
-"""A table as a LaTeX `tabular` with booktabs rules."""
+"""Write a table as a LaTeX `tabular` with booktabs rules."""
 
 from collections.abc import Iterable
 
@@ -22,7 +22,7 @@ _ESCAPES = str.maketrans(
 
 
 def to_latex(table: Table, about: str = "") -> str:
-    """`about` and the caption come first, as comments."""
+    """Give the table's LaTeX. `about` and the caption come first, as comments."""
     titles = cells.titles(table)
     align = "".join("r" if title.numeric else "l" for title in titles)
     return "\n".join(

@@ -1,4 +1,4 @@
-"""Text, tables and figures to one self-contained HTML page. All text is escaped.
+"""Build one self-contained HTML page from text, tables and figures. All text is escaped.
 
 page = Page("A run", "Simulated market")
 page.conclusion(Conclusion("The network wins.", tone="good"))
@@ -30,7 +30,7 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 class Page:
     def __init__(self, title: str, subtitle: str = "", models: Iterable[str] = ()) -> None:
-        """`models` take the first colours, in that order."""
+        """Start an empty page. `models` take the first colours, in that order."""
         self._title, self._subtitle = title, subtitle
         self._parts: list[str] = []
         self._sections: list[str] = []
@@ -57,7 +57,7 @@ class Page:
             self._parts.append(f'<div class="callout warn">{_tag("p", text)}</div>')
 
     def facts(self, facts: Mapping[str, str]) -> None:
-        """A strip of labelled figures."""
+        """Add a strip of labelled figures."""
         tiles = (f"<div>{_tag('dt', k)}{_tag('dd', v)}</div>" for k, v in facts.items())
         self._parts.append(f"<dl>{''.join(tiles)}</dl>")
 
@@ -69,7 +69,7 @@ class Page:
 
     @contextmanager
     def folded(self, summary: str) -> Iterator[None]:
-        """Hidden until the reader opens it."""
+        """Hide what the block adds until the reader opens it."""
         self._parts.append(f"<details>{_tag('summary', summary)}")
         yield
         self._parts.append("</details>")
@@ -118,7 +118,7 @@ class Page:
 
 
 def _embedded(svg: bytes) -> str:
-    """As an image, an SVG can neither run a script nor clash with another's ids."""
+    """Embed an SVG as an image, which can neither run a script nor clash with another's ids."""
     return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
 

@@ -16,7 +16,7 @@ class Palette:
         self._places = {MODEL: {name: place for place, name in enumerate(models)}}
 
     def look(self, kind: str, name: str) -> tuple[str, str]:
-        """A colour and dashes. Each `kind` of name, such as models, starts from the first."""
+        """Give a colour and dashes. Each `kind` of name, such as models, starts from the first."""
         places = self._places.setdefault(kind.casefold(), {})
         lap, color = divmod(places.setdefault(name, len(places)), len(COLORS))
         return COLORS[color], _DASHES[lap % len(_DASHES)]

@@ -1,4 +1,4 @@
-"""Text and tables on standard output."""
+"""Print text and tables on standard output."""
 
 from rich import box
 from rich.console import Console
@@ -35,7 +35,7 @@ def print_conclusion(conclusion: Conclusion) -> None:
 
 
 def print_table(table: Table, first: int = 40, last: int = 0) -> None:
-    """Without its caption. Of a long table, only the `first` and the `last` rows."""
+    """Print a table without its caption, and of a long one only the `first` and `last` rows."""
     grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     for title in cells.titles(table):
         two_lines = Text("\n".join(printable(title.text).strip().rsplit(" ", 1)))
@@ -56,5 +56,5 @@ def _text(text: str, tone: str) -> Text:
 
 
 def _console() -> Console:
-    """So wide that no number is ever cut short: a narrow terminal wraps the lines instead."""
+    """Make a console so wide that no number is cut short. A narrow terminal wraps the lines."""
     return Console(width=1000, highlight=False)

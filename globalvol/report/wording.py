@@ -1,4 +1,4 @@
-"""What several reports say."""
+"""Words and phrases that several reports share."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -27,5 +27,5 @@ def joined(words: Sequence[str]) -> str:
 
 
 def printable(text: str) -> str:
-    """A name could otherwise carry escape codes to a terminal, or end a LaTeX comment."""
+    """Replace control characters, which could reach a terminal or end a LaTeX comment."""
     return "".join(char if char.isprintable() else "?" for char in text)

@@ -1,4 +1,4 @@
-"""`data.*` keys to a panel, its split, and the table that a study opens with.
+"""Turn `data.*` keys into a panel, its split, and the table that a study opens with.
 
 data = load_data(settings.data)
 Findings("Title", data.summary(), data.panel.simulated, sections)
@@ -46,7 +46,7 @@ class PanelData:
         return next((name for name in _GROUP_LABELS if name in self.panel.labels), None)
 
     def summary(self) -> pd.DataFrame:
-        """Each part of the split, then each group on all dates, as in Liu's table 2.1."""
+        """Summarize each part of the split, then each group, as Liu's table 2.1 does."""
         panel, split = self.panel.only([RETURN]), self.split
         parts = {
             "Training": split.train,
@@ -66,7 +66,7 @@ class PanelData:
 def load_data(
     options: DataOptions, simulated: tuple[int, int] = (192, 64), close_only: bool = False
 ) -> PanelData:
-    """`simulated` counts the built-in market's training and unseen series, unless keys do."""
+    """Load and split the returns. `simulated` counts the built-in training and unseen series."""
     panel = load_panel(options, simulated, close_only).between(options.start, options.test_end)
     if RETURN not in panel.channels:
         raise InputError(f"This study needs prices or returns, and {panel.source} has none.")
@@ -76,7 +76,7 @@ def load_data(
 
 
 def long_enough(panel: Panel, enough: NDArray[np.bool_], need: str) -> Panel:
-    """Those series, with a warning of the rest. `need` says what each must have."""
+    """Keep the series marked `enough`, and warn of the rest. `need` says what each must have."""
     if not enough.any():
         raise InputError(f"This study needs {need}, and no series of {panel.source} has that.")
     if lacking := [name for name, kept in zip(panel.names, enough, strict=True) if not kept]:
@@ -88,7 +88,7 @@ def long_enough(panel: Panel, enough: NDArray[np.bool_], need: str) -> Panel:
 
 @np.errstate(all="ignore")  # a series may be flat, or have no rows
 def moments(panel: Panel) -> pd.DataFrame:
-    """Each series' `days`, `std`, `skewness` and `kurtosis` (3 for a Normal) of returns."""
+    """Compute each series' `days`, `std`, `skewness` and `kurtosis` (3 for a Normal) of returns."""
     tables = []
     for chunk in list(panel.chunks()) or [panel]:
         chunk = chunk.where(np.isfinite(chunk.returns))

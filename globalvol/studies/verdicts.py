@@ -15,14 +15,14 @@ MOST_RULE = "It holds from two thirds, and is weaker above half."
 
 
 def grade(value: float, holds: float, weaker: float) -> Verdict:
-    """It holds from the value `holds` on, and is weaker above `weaker`."""
+    """Grade a claim: it holds from the value `holds` on, and is weaker above `weaker`."""
     if np.isnan(value):
         return "not tested"
     return "holds" if value >= holds else "weaker" if value > weaker else "does not hold"
 
 
 def grade_share(share: float) -> Verdict:
-    """Of the series that bear a claim out, by `MOST_RULE`."""
+    """Grade the share of series that bear a claim out, by `MOST_RULE`."""
     return grade(share, 2 / 3, 1 / 2)
 
 
@@ -55,7 +55,7 @@ def compare(result: Evaluation, model: str, rival: str, loss: str = "nll") -> Co
 
 
 def compare_means(series: pd.DataFrame, daily: pd.DataFrame, model: str, rival: str) -> Comparison:
-    """From each series' and each day's mean loss, with a column for each model."""
+    """Compare two columns of the tables of each series' and each day's mean loss."""
     gaps = (daily[model] - daily[rival]).to_numpy()
     p_value = float(diebold_mariano(gaps)[1]) if len(gaps) >= MIN_DAYS else np.nan
     wins = (series[model] < series[rival]).mean()

@@ -1,4 +1,4 @@
-"""Backtests of VaR and ES, for tables of forecasts from any source.
+"""Backtest the VaR and ES of a table of forecasts from any source.
 
 gv.backtest("nightly/", realized="prices.csv").results
 """
@@ -50,17 +50,28 @@ _WORDS = ["zone", "desk_limit"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """What `gv.backtest` found.
+    """The tests and exceedances that `gv.backtest` returns.
 
     Attributes:
         results: A row per model, series, horizon and level: counts, p-values, zone and verdict.
             Where the verdict is 'none' there are no figures, and `message` says why.
-        exceedances: A row per outcome beyond VaR.
+        exceedances: A row per outcome beyond VaR, with its `date`, `realized`, `VaR` and `ES` in
+            the unit tested.
         rows: The forecasts tested. A right tail is mirrored onto the left.
         source: Where they came from.
         right_tail: Whether they were of the right tail.
         notes: What was left out or converted.
-        warnings: Those raised while testing.
+        warnings: The warnings that were raised while testing.
+
+    Example:
+        >>> forecast = gv.load("ewma").forecast("prices.csv", start="2023-01-01")
+        >>> result = gv.backtest(forecast)
+        >>> result.results[["series", "level", "n_days"]].head(2)
+          series  level  n_days
+        0   AAPL   99.0     260
+        1   AAPL   97.5     260
+        >>> bool((result.exceedances["realized"] < result.exceedances["VaR"]).all())
+        True
     """
 
     results: pd.DataFrame
@@ -75,7 +86,20 @@ class Backtest:
         return f"<Backtest of {self.source}: {len(self.rows):,} forecasts>"
 
     def summary(self) -> pd.DataFrame:
-        """Across series: how many are in each zone, and the share that each test rejects at 5%."""
+        """Total the results across series, leaving out those with no verdict.
+
+        Returns:
+            A row per `model`, `horizon` and `level`. It has the counts, the `hit_rate` as a
+            fraction, the series in each zone (`green`, `amber`, `red`), and the share of series
+            that each test rejects at 5%, such as `kupiec_rejects`.
+
+        Example:
+            >>> forecast = gv.load("ewma").forecast("prices.csv", start="2023-01-01")
+            >>> gv.backtest(forecast).summary()[["level", "n_series", "n_days"]]
+               level  n_series  n_days
+            0   99.0         3     780
+            1   97.5         3     780
+        """
         results = self.results[self.results["verdict"] != NO_VERDICT]
         zones = {zone: results["zone"] == zone for zone in ("green", "amber", "red")}
         rejected = {
@@ -178,7 +202,10 @@ def _with_outcomes(
 
 
 def _like_with_like(table: ForecastTable) -> ForecastTable:
-    """Forecasts joined to log returns. `simple` is the outcome if an unknown kind is simple."""
+    """Give forecasts of simple returns simple outcomes, in place of the log returns joined.
+
+    Where the kind is unknown, the column `simple` has the outcome under the other reading.
+    """
     table, simple = with_known_returns(table), simple_outcomes(table)
     rows, notes = table.rows, list(table.notes)
     if (given := rows["returns"] == "simple").any():
@@ -222,7 +249,7 @@ def _marked(table: ForecastTable) -> ForecastTable:
 
 
 def _windows(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's origin and last day, on a scale of its own where the table gives only one."""
+    """Find each row's origin and last day, on a scale of its own if the table gives only one."""
     origin, date, horizon = (rows[n].to_numpy(np.int64) for n in ("origin", "date", "horizon"))
     day = np.where(date == NO_DAY, origin, date)
     keys = [rows[name] for name in GROUP]
@@ -253,7 +280,7 @@ def _results(table: ForecastTable) -> pd.DataFrame:
 def _levels(
     rows: Mapping[str, Any], tails: Sequence[float], horizon: int, skips_losses: bool
 ) -> Iterator[dict[str, Any]]:
-    """One series' result at each level that it has."""
+    """Test one series at each level that it has."""
     realized, limits = rows["realized"], {}
     for p in tails:
         var, es = (
@@ -310,7 +337,7 @@ def _tests(realized: Floats, var: Floats, es: Floats, p: float) -> dict[str, Any
 
 
 def _depends_on_returns(table: ForecastTable, results: pd.DataFrame) -> pd.Series:
-    """Whether each result would be another, were its forecasts of simple returns."""
+    """Mark the results that would differ if their forecasts were of simple returns."""
     other = _results(replace(table, rows=table.rows.assign(realized=table.rows["simple"])))
     counts = list(map(differ, results["exceedances"], other["exceedances"]))
     flips = (results["verdict"] == PASS) != (other["verdict"] == PASS)

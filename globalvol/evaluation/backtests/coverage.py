@@ -1,4 +1,4 @@
-"""Tests of one series of left-tail VaR and ES forecasts, whose tail probability is p.
+"""Test one series of left-tail VaR and ES forecasts, whose tail probability is p.
 
 `hits` marks the days on which the outcome fell below VaR. Each test returns a p-value, or NaN
 where the sample cannot answer.
@@ -19,7 +19,7 @@ MIN_EXCEEDANCES = 5  # for the ES test
 
 
 def _log_likelihood(count: ArrayLike, n: ArrayLike, p: ArrayLike | None = None) -> Floats:
-    """Of `count` hits in `n` Bernoulli trials, by default at their own rate."""
+    """Give the log likelihood of `count` hits in `n` trials, by default at their own rate."""
     rate = np.divide(count, np.maximum(n, 1)) if p is None else np.asarray(p)
     return special.xlogy(count, rate) + special.xlogy(np.subtract(n, count), 1 - rate)
 
@@ -29,12 +29,12 @@ def _coverage_ratio(count: ArrayLike, n: ArrayLike, p: float) -> Floats:
 
 
 def kupiec(count: ArrayLike, n: ArrayLike, p: float) -> Floats:
-    """Is `count` hits in `n` days a rate of p? A likelihood ratio, two-sided."""
+    """Test whether `count` hits in `n` days is a rate of p, by a two-sided likelihood ratio."""
     return special.chdtrc(1, _coverage_ratio(count, n, p))
 
 
 def christoffersen(hits: Hits, p: float) -> tuple[float, float]:
-    """Independence (is a hit likelier after a hit?), and that jointly with a rate of p."""
+    """Test whether a hit is likelier after a hit: alone, and jointly with a rate of p."""
     if len(hits) < 2:
         return np.nan, np.nan
     before, after = hits[:-1], hits[1:]
@@ -73,7 +73,7 @@ def shortfall_test(ratios: Floats) -> float:
 
 
 def traffic_light(count: int, n: int, p: float) -> str:
-    """The Basel zone. At 99% over 250 days: green to 4 exceedances, amber to 9, then red."""
+    """Give the Basel zone. At 99% over 250 days: green to 4 exceedances, amber to 9, then red."""
     confidence = special.bdtr(count, n, p)
     if count == 0 or confidence < 0.95:
         return "green"
@@ -81,7 +81,7 @@ def traffic_light(count: int, n: int, p: float) -> str:
 
 
 def desk_limit(count: int, n: int, level: float) -> str:
-    """'breached' or 'met'. Nothing at a level with no limit, or before a whole year."""
+    """Say 'breached' or 'met'. Say nothing at a level with no limit, or before a whole year."""
     if count > DESK_LIMITS.get(level, np.inf):
         return "breached"
     return "met" if level in DESK_LIMITS and n >= BASEL_DAYS else ""

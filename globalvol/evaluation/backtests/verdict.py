@@ -1,4 +1,4 @@
-"""One test of a series' VaR and ES at all its levels, which rejects 5% of right forecasts.
+"""Test a series' VaR and ES at all its levels at once, rejecting 5% of right forecasts.
 
 Right forecasts are exceeded independently, at the promised rate. Each fault has a p-value at each
 level, and the test's statistic is the smallest of them, each divided by its weight. Its
@@ -26,7 +26,7 @@ _MOST_DAYS = 5000  # simulated: by then, the statistic's distribution has settle
 def fault_p_values(
     hits: Hits, var: Floats, es_p: float, p: float, levels: Mapping[float, bool]
 ) -> dict[str, float]:
-    """For each fault at the tail probability `p`, a p-value that allows for all the others.
+    """Give each fault at the tail probability `p` a p-value that allows for all the others.
 
     `levels` has every tail probability at which the series is tested, and whether it has an ES.
     """
@@ -43,7 +43,7 @@ def fault_p_values(
 
 
 def _signs(days: NDArray[np.int64], hit: Hits, ranks: Floats, n: int) -> Floats:
-    """How clustered and how predictable the hits are: (sample, candidate day) to (2, sample).
+    """Measure how clustered and predictable hits are, from (sample, day) to (2, sample).
 
     The first sums exp(-gap / 20 days) over all pairs of hits, less what their number would give
     by chance. The second is Wilcoxon's, of the rank of each hit's VaR among all days', from 0 to 1.
@@ -62,7 +62,7 @@ def _signs(days: NDArray[np.int64], hit: Hits, ranks: Floats, n: int) -> Floats:
 def _weighted(
     count: NDArray[np.int64], n: int, p: float, signs: Floats, usual: Floats, es_p: Floats
 ) -> Floats:
-    """Each fault's own p-value over its weight: (fault, sample). `usual` is sorted `signs`."""
+    """Divide each fault's p-value by its weight: (fault, sample). `usual` is sorted `signs`."""
     counts, which = np.unique(count, return_inverse=True)
     rate = special.bdtrc(counts - 1, n, p)[which], special.bdtr(counts, n, p)[which]
     shape = [1 - np.searchsorted(*pair) / _DRAWS for pair in zip(usual, signs, strict=True)]
@@ -74,7 +74,7 @@ def _weighted(
 def _simulated(
     n: int, levels: tuple[tuple[float, bool], ...]
 ) -> tuple[dict[float, Floats], Floats]:
-    """Of right forecasts over `n` days, sorted: each level's `_signs`, and the test's statistic."""
+    """Simulate `n` days of right forecasts, for each level's `_signs` and the test's statistic."""
     random, widest = np.random.default_rng(n), max(levels)[0]
     size = _DRAWS, int(n * widest + 4 * np.sqrt(n * widest) + 4)
     # Only the hits of the mildest level are drawn. Those of the others are among them.

@@ -1,4 +1,4 @@
-"""Which column of a table of forecasts holds what."""
+"""Find which column of a table of forecasts holds what."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -23,7 +23,7 @@ _CURRENCY = re.compile(r"[(\[](?:[A-Z]{3}|[%$€£¥])[)\]]")
 
 
 def find_columns(headers: Sequence[str], options: TableOptions, where: str) -> dict[str, str]:
-    """Our name for each column that is understood, such as `VaR_99`, to the table's."""
+    """Map our name for each column that is understood, such as `VaR_99`, to the table's."""
     found = {}
     for role in _NAMES:
         if (header := find_column(role, headers, options, where)) is not None:
@@ -60,7 +60,7 @@ def is_loss_column(header: str) -> bool:
 
 
 def contradicted_names(found: Mapping[str, str], options: TableOptions) -> list[str]:
-    """A warning for each VaR or ES column that the options read otherwise than its name says."""
+    """Warn of each VaR or ES column that the options read otherwise than its name says."""
     cautions = []
     for role, header in found.items():
         if not role.startswith(("VaR_", "ES_")):
@@ -121,7 +121,10 @@ def _tail_columns(headers: Sequence[str], options: TableOptions, where: str) -> 
 
 
 def _tail_in_name(header: str) -> float | None:
-    """VaR_99, var975, VaR 97.5%, VaR_0.01 and 1% VaR say a level. VaR_1 and VaR_10d do not."""
+    """Read the tail probability from a heading, if it has one.
+
+    VaR_99, var975, VaR 97.5%, VaR_0.01 and 1% VaR say a level. VaR_1 and VaR_10d do not.
+    """
     number = r"(?<![\d.])(\d+(?:[._]\d+(?![\da-oq-z]))?)\s*(%|pct)?"
     for digits, suffix in re.findall(number, _bare(header).lower()):
         value = float(digits.replace("_", "."))
@@ -139,12 +142,12 @@ def _days_in_name(header: str) -> int | None:
 
 
 def _bare(header: str) -> str:
-    """'99% VaR' for '1-day 99% VaR (USD)'."""
+    """Strip a heading's horizon and currency: '1-day 99% VaR (USD)' gives '99% VaR'."""
     return _DAYS.sub("", _CURRENCY.sub("", header)).strip(" _-,")
 
 
 def tail_of_label(name: str) -> float:
-    """0.025 for 'VaR_975'."""
+    """Read the tail probability from one of our names: 'VaR_975' gives 0.025."""
     digits = name.partition("_")[2]
     return tail_probability(float(f"{digits[:2]}.{digits[2:]}"))
 

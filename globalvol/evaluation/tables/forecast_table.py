@@ -1,4 +1,4 @@
-"""Tables of forecasts, whoever made them, in one layout and with globalvol's signs."""
+"""Read tables of forecasts, whoever made them, into one layout with globalvol's signs."""
 
 import glob
 import json
@@ -34,12 +34,12 @@ _RETURN_WORDS = {"log": {"log", "ln", "logret", "logreturn"}, "simple": {"simple
 
 @dataclass(frozen=True)
 class ForecastTable:
-    """`rows` is sorted by GROUP and time, with left-tail VaR and ES as negative numbers.
+    """Forecasts in our own layout, with left-tail VaR and ES as negative numbers.
 
-    It also has `origin` and `date` (day numbers, one of which may be NO_DAY), `realized`,
-    `status`, and any of `sigma`, `nll`, `VaR_99` and `ES_99`. A right tail is mirrored.
-    `returns` is 'log' or 'simple' where it is known which the forecasts are of, `ours` marks
-    globalvol's own, and `misreading` says why a row may have been misread.
+    `rows` is sorted by GROUP and time. It also has `origin` and `date` (day numbers, one of which
+    may be NO_DAY), `realized`, `status`, and any of `sigma`, `nll`, `VaR_99` and `ES_99`. A right
+    tail is mirrored. `returns` is 'log' or 'simple' where it is known which the forecasts are of,
+    `ours` marks globalvol's own, and `misreading` says why a row may have been misread.
     """
 
     rows: pd.DataFrame
@@ -60,7 +60,7 @@ class ForecastTable:
 def read_forecast_table(
     source: Any, options: TableOptions, *, in_money: bool = False
 ) -> ForecastTable:
-    """A file, folder, glob, frame or `Forecast`, or a list of them.
+    """Read a file, folder, glob, frame or `Forecast`, or a list of them, as one table.
 
     `in_money` prefers a book's VaR and ES in money to those in percent.
     """
@@ -95,7 +95,7 @@ def read_forecast_table(
 
 
 def table_files(source: str | os.PathLike[str]) -> Sequence[Path | str]:
-    """`-`, for standard input, stays as it is."""
+    """List the tables that a file, folder or glob names. `-`, for standard input, stays."""
     if source == "-":
         return ["-"]
     path = Path(source).expanduser()
@@ -110,7 +110,7 @@ def table_files(source: str | os.PathLike[str]) -> Sequence[Path | str]:
 
 
 def _is_table(file: Path) -> bool:
-    """Not a draft, a spreadsheet's lock, or the positions written beside a book's forecast."""
+    """Pass over a draft, a spreadsheet's lock, and the positions beside a book's forecast."""
     aside = file.name.startswith((".", "~$")) or file.stem.endswith(".positions")
     return file.suffix.lower() in TABLE_SUFFIXES and file.is_file() and not aside
 
@@ -169,7 +169,7 @@ def _read_one(source: Any, options: TableOptions, in_money: bool) -> tuple[pd.Da
 
 
 def _kind_of_returns(names: Sequence[str], headers: dict[str, str]) -> str:
-    """'log' or 'simple' if the headings say: the forecasts' own, or failing that the outcomes'."""
+    """Say 'log' or 'simple' if the forecasts' headings do, or failing that the outcomes'."""
     if _OUR_COLUMNS.issubset(names):
         return "simple" if "gross" in names else "log"  # a book has no log return
     limits = [header for role, header in headers.items() if role.startswith(("VaR_", "ES_"))]
@@ -271,7 +271,7 @@ def _with_our_signs(
 
 
 def _without_repeats(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Sorted, and without forecasts that a later file repeats or restates."""
+    """Sort the rows, and drop the forecasts that a later file repeats or restates."""
     rows["time"] = rows["origin"].where(rows["origin"] != NO_DAY, rows["date"] - 1)
     rows["model"] = rows["model"].mask(rows["model"] == "", rows["owner"])
     if rows["owner"].nunique() > 1:  # one model's name on rival tables, as with two windows

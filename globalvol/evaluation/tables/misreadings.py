@@ -1,4 +1,4 @@
-"""Signs that a table of forecasts has been misread, or flatters its maker."""
+"""Look for signs that a table of forecasts has been misread, or flatters its maker."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _NOT_CHANCE = 1e-4
 
 
 class TableWarning(NamedTuple):
-    """`misread` says that no figure of this model and horizon can be trusted."""
+    """A warning about one model and horizon. With `misread`, none of its figures is given."""
 
     model: str
     horizon: int
@@ -26,7 +26,7 @@ class TableWarning(NamedTuple):
 
 
 def table_warnings(table: ForecastTable, as_written: bool) -> Iterator[TableWarning]:
-    """Of forecasts joined to their outcomes. Each model and horizon is judged alone."""
+    """Check forecasts that are joined to their outcomes, each model and horizon alone."""
     several = table.rows["model"].nunique() > 1
     advice = f" If the table means what it says, add {table_option('as_written', True)}."
     for (model, horizon), rows in table.rows.groupby(["model", "horizon"], sort=False):
@@ -39,7 +39,7 @@ def table_warnings(table: ForecastTable, as_written: bool) -> Iterator[TableWarn
 
 
 def relative_scale(rows: pd.DataFrame) -> float:
-    """How large one model's forecasts are beside the outcomes: about 1 when their units agree."""
+    """Measure one model's forecasts against the outcomes: about 1 when their units agree."""
     name = _risk_column(rows)
     if name is None:
         return np.nan
@@ -50,14 +50,14 @@ def relative_scale(rows: pd.DataFrame) -> float:
 
 
 def _risk_column(rows: pd.DataFrame) -> str | None:
-    """The mildest VaR, which depends least on the shape of the tail; failing that, sigma."""
+    """Pick the mildest VaR, which depends least on the tail's shape, or failing that sigma."""
     present = [name for name in rows if name[:4] in ("VaR_", "sigm") and rows[name].count()]
     limits = [name for name in present if name != "sigma"]
     return max(limits, key=tail_of_label) if limits else next(iter(present), None)
 
 
 def _faults(rows: pd.DataFrame) -> Iterator[tuple[str, bool]]:
-    """Each with whether it points to a misreading, and not just to poor forecasts."""
+    """Yield each fault, and whether it points to a misreading and not just to poor forecasts."""
     name = _risk_column(rows)
     if name is None:
         return
@@ -94,7 +94,7 @@ def _faults(rows: pd.DataFrame) -> Iterator[tuple[str, bool]]:
 
 
 def skipped_losses(rows: pd.DataFrame) -> int:
-    """How many days without a VaR exceeded the last one, if far more do than its age explains."""
+    """Count the days without a VaR that exceeded the last one, if chance cannot explain them."""
     name = _risk_column(rows)
     if (
         name in (None, "sigma")
@@ -108,7 +108,7 @@ def skipped_losses(rows: pd.DataFrame) -> int:
 
 @np.errstate(all="ignore")
 def _sees_its_outcome(rows: pd.DataFrame, name: str) -> bool:
-    """Honest risk rises the day after a surprise, and not on the day itself."""
+    """Tell whether risk rises on the day of a surprise. Honest risk rises the day after."""
     risk = rows[name].abs()
     previous = risk.groupby(rows["series"]).shift()
     change, surprise = np.log(risk / previous), rows["realized"] / previous

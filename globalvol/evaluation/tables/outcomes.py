@@ -61,7 +61,7 @@ class Outcomes:
 
 
 def read_returns(source: Any, column: str | None, date_format: str | None, **more: Any) -> Panel:
-    """Prices or returns. The forecasts' date format is tried only if detection fails."""
+    """Read prices or returns. The forecasts' date format is tried only if detection fails."""
     if isinstance(source, Panel):
         return source
     settings = {"value_column": column, "close_only": True, **more}
@@ -79,7 +79,7 @@ def read_returns(source: Any, column: str | None, date_format: str | None, **mor
 
 
 def holds_profits(source: Any, options: TableOptions) -> bool:
-    """Whether the column of outcomes has a name such as `pnl`."""
+    """Tell whether the column of outcomes has a name such as `pnl`."""
     if options.realized_column:
         return is_profit(options.realized_column)
     if isinstance(source, Panel):
@@ -92,7 +92,7 @@ def holds_profits(source: Any, options: TableOptions) -> bool:
 
 
 def read_profits(source: Any, options: TableOptions) -> Outcomes:
-    """Daily profit and loss, taken as written: in the forecasts' own unit."""
+    """Read daily profit and loss as it is written, in the forecasts' own unit."""
     is_path = isinstance(source, str | os.PathLike)
     parts = []
     for item in table_files(source) if is_path else [source]:
@@ -113,7 +113,7 @@ def read_profits(source: Any, options: TableOptions) -> Outcomes:
 
 
 def series_positions(table: ForecastTable, names: Sequence[str], source: str) -> NDArray[np.int64]:
-    """Of each row's series in `names`, or -1. A lone series matches a lone one of any name."""
+    """Find each row's series in `names`, or -1. A lone series matches a lone one of any name."""
     codes, own = pd.factorize(table.rows["series"])
     if len(own) == len(names) == 1:
         return np.zeros(len(codes), np.int64)
@@ -197,12 +197,12 @@ def join_outcomes(table: ForecastTable, outcomes: Outcomes) -> ForecastTable:
 
 @np.errstate(all="ignore")
 def _disagree(stated: pd.Series, joined: NDArray[np.floating]) -> bool:
-    """In more than their unit."""
+    """Tell whether the table's own outcomes differ from those joined in more than their unit."""
     return bool(stated.corr(pd.Series(joined), min_periods=10) < 0.9)
 
 
 def join_own_returns(table: ForecastTable) -> ForecastTable:
-    """Of a table dated by origin, whose outcomes stand in its following rows."""
+    """Join a table that is dated by origin to the outcomes in its own following rows."""
     rows = table.rows
     returns = -rows["same_day"] if table.right_tail else rows["same_day"]
     outcomes = Outcomes.of_rows(rows["series"], rows["origin"], returns, table.source)
@@ -210,7 +210,7 @@ def join_own_returns(table: ForecastTable) -> ForecastTable:
 
 
 def in_percent(table: ForecastTable, unit: str | None) -> ForecastTable:
-    """Forecasts already joined to percent returns, with each model's converted if fractions."""
+    """Convert each model's forecasts to percent, if they are fractions beside percent outcomes."""
     rows, notes = table.rows, list(table.notes)
     models = rows.groupby("model", sort=False)
     factor = pd.Series(1.0, rows.index)

@@ -1,4 +1,4 @@
-"""Whether forecasts are of log or simple returns, so that like is compared with like.
+"""Settle whether forecasts are of log or simple returns, so that like is compared with like.
 
 A loss of 10% is a log return of -10.5%. At a daily volatility of 4%, a right VaR of simple returns
 is exceeded by log returns about a quarter too often.
@@ -17,7 +17,7 @@ _TOLERANCE = 0.1
 
 
 def with_known_returns(table: ForecastTable) -> ForecastTable:
-    """Of forecasts joined to log returns: set `returns` where a model's own outcomes show it."""
+    """Set `returns` where a model's own outcomes show it, beside the log returns joined."""
     rows, simple = table.rows.copy(), simple_outcomes(table)
     unsaid = rows[rows["returns"] == ""]
     for _, own in unsaid.groupby("model", sort=False):
@@ -33,14 +33,14 @@ def with_known_returns(table: ForecastTable) -> ForecastTable:
 
 
 def _next_days_return(rows: pd.DataFrame) -> pd.Series | float:
-    """In a table dated by origin, a row's outcome stands on the next."""
+    """Take each outcome from the next row, as a table dated by origin has it."""
     if "same_day" not in rows:
         return np.nan
     return rows.groupby("series")["same_day"].shift(-1).where(rows["horizon"] == 1)
 
 
 def simple_outcomes(table: ForecastTable) -> pd.Series:
-    """Percent log returns as percent simple returns."""
+    """Convert the outcomes from percent log returns to percent simple returns."""
     sign = -100 if table.right_tail else 100
     return sign * np.expm1(table.rows["realized"] / sign)
 
@@ -58,7 +58,7 @@ def unsettled(source: str) -> str:
 
 
 def in_log_returns(table: ForecastTable) -> ForecastTable:
-    """One model's left-tail forecasts, to be scored beside others on log returns.
+    """Convert one model's left-tail forecasts, to be scored beside others on log returns.
 
     VaR and `nll` convert exactly. ES is converted as VaR is, and `sigma` is kept, which both hold
     to the second order.

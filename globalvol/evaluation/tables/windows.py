@@ -1,16 +1,16 @@
-"""Rows keyed by series and day, and multi-day windows that do not overlap."""
+"""Key rows by series and day, and pick multi-day windows that do not overlap."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 
 def row_keys(series: ArrayLike, days: ArrayLike) -> NDArray[np.int64]:
-    """One number that sorts by series, then by day."""
+    """Make one number that sorts by series, then by day."""
     return (np.asarray(series, np.int64) << 33) + np.asarray(days, np.int64)
 
 
 def non_overlapping(series: ArrayLike, origin: ArrayLike, end: ArrayLike) -> NDArray[np.int64]:
-    """Each series' first row, then again and again the first to start once the last has ended.
+    """Pick each series' first row, and then always the first to start after the last has ended.
 
     Rows are sorted by series and origin. A window is the days after `origin`, through `end`.
     """

@@ -115,9 +115,7 @@ def _hars(panel: Panel, inputs: Inputs, window: int, valid_end: int) -> Iterator
             model.model.name = "This study, unless vix=false,"  # for the message if it is missing
             rows = model.usable(panel)
             origins = find_origins(rows, iso(valid_end + 1))
-            forecast_table(
-                model, rows, origins[:1]
-            )  # loads the kernel, which is no part of the timing
+            forecast_table(model, rows, origins[:1])  # loads the kernel before it is timed
             yield forecast_table(model, rows, origins).assign(model=name + suffix)
 
 

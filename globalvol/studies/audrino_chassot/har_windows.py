@@ -82,7 +82,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
 
 
 def _errors(panel: Panel, valid_end: int, style: str, window: int, every: int) -> list[float]:
-    """The mean RMSE, and the same for the forecast made at the last fit."""
+    """Compute one scheme's mean RMSE, and the same for the forecast made at the last fit."""
     model = first_fitted_at(Har(), window, window if style == "rolling" else None, every)
     begin = panel.count_through(valid_end) - window
     rows = model.usable(panel.spans(np.arange(len(panel)), begin, panel.lengths))

@@ -47,7 +47,10 @@ class Lasso(Tuned):
 
 @dataclass(kw_only=True, eq=False)
 class RandomForest(Tuned):
-    """The paper's far slower grid is trees=100+250+500:leaf=1+5+10:split=sqrt+third+all."""
+    """A random forest, tuned on a small grid.
+
+    The paper's far slower grid is trees=100+250+500:leaf=1+5+10:split=sqrt+third+all.
+    """
 
     kind = "random-forest"
     trees: tuple[int, ...] = (100,)
@@ -110,7 +113,10 @@ class BoostedTrees(Tuned):
 
 @dataclass(kw_only=True, eq=False)
 class FeedForward(Tuned):
-    """The paper does not say how it trains, so ReLU, Adam and early stopping are our choices."""
+    """A feed-forward network. The paper does not say how it trains, so that is our choice.
+
+    It has ReLU units, and is trained by Adam with early stopping.
+    """
 
     kind = "ffnn"
     may_be_zero = ("penalty",)

@@ -99,7 +99,7 @@ def _family(model: Chosen) -> str:
 def _fits(
     panel: Panel, models: list[Chosen], criteria: list[str], settings: Settings, lab: Lab
 ) -> Iterator[pd.DataFrame]:
-    """A model is fitted for each order, so criteria that agree share a fit."""
+    """Fit each model each year, once for each order, so that criteria that agree share a fit."""
     years = [
         (panel.spans([i], 0, [min(known + settings.refit, length)]), known)
         for i, length in enumerate(panel.lengths.tolist())

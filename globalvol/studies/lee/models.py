@@ -34,7 +34,7 @@ _LEAST_ORDER = 2
 
 
 def choose_order(lagged: Floats, y: Floats, criterion: str) -> int:
-    """The p, from 2 up, that minimizes n log(squared errors) + penalty (p + 1).
+    """Choose the p, from 2 up, that minimizes n log(squared errors) + penalty (p + 1).
 
     Every order is fitted to the same examples, so one QR factorization serves them all.
     """
@@ -47,13 +47,13 @@ def choose_order(lagged: Floats, y: Floats, criterion: str) -> int:
 
 
 def spans_of(order: int) -> tuple[int, int, int]:
-    """Equation 3.15: a short order is the week, and a long one the month."""
+    """Turn an order into spans by equation 3.15: a short one is the week, a long one the month."""
     return (1, order, order * 22 // 5) if order <= 10 else (1, order * 5 // 22, order)
 
 
 @dataclass(kw_only=True, eq=False)
 class Chosen(Validated):
-    """`lags` is the longest order. An `order` other than 0 is used in place of the criterion's."""
+    """A model whose order a criterion chooses, up to `lags`, unless `order` is other than 0."""
 
     may_be_zero = ("order",)
     lags: int = 44
@@ -97,7 +97,7 @@ class ChosenHar(Chosen):
 
 @dataclass(kw_only=True, eq=False)
 class Ensemble(Chosen):
-    """Trained as in table B.1, except for `rate`. The table gives no widths.
+    """An ensemble of networks, trained as in table B.1 but for `rate`. The table has no widths.
 
     At its rate of 0.001, a few years of days make too few steps for these narrow networks.
     """
@@ -127,7 +127,7 @@ class ChosenMlp(Ensemble):
 
 @dataclass(kw_only=True, eq=False)
 class ChosenLstm(Ensemble):
-    """Two layers over the longest span's days, without the paper's batch normalization."""
+    """An LSTM of two layers on the longest span's days, without the paper's batch normalization."""
 
     kind = "lstm-bic"
     width: int = 8

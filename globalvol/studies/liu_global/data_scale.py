@@ -97,14 +97,14 @@ def _jobs(settings: Settings, data: PanelData) -> list[dict[str, Any]]:
 
 
 def _garch_recipe() -> dict[str, Any]:
-    """Global GARCH's defaults as a job's own keys, which outrank those meant for the networks."""
+    """Give global GARCH's defaults as a job's own keys, which outrank those for the networks."""
     file = shipped_folder("conf") / "model" / f"{GLOBAL_GARCH}.yaml"
     defaults = pd.json_normalize(yaml.safe_load(file.read_text(encoding="utf-8")))
     return {key: defaults[key].item() for key in defaults.filter(regex="^train")}
 
 
 def _local_scores(settings: Settings, lab: Lab, data: PanelData) -> pd.DataFrame:
-    """A row for each local model, with its mean NLL on each of the two sets."""
+    """Score each local model, by its mean NLL on each of the two sets."""
     first_ten = data.split.train.series[:_SMALLEST]
     panel = data.panel.take(np.concatenate([first_ten, data.split.zero_shot.series]))
     garch = _test_nll(load("garch"), panel, data, lab)

@@ -24,7 +24,7 @@ class Scaling:
 
     @property
     def networks(self) -> list[str]:
-        """The LSTM first: the thesis's claims are of it, where they name no architecture."""
+        """The networks, LSTM first: claims that name no architecture are of it."""
         names = [name for name in self.runs["Model"].unique() if name != GLOBAL_GARCH]
         return sorted(names, key=lambda name: name != "lstm")
 
@@ -52,7 +52,7 @@ class Scaling:
         return claims
 
     def _gains(self, score: str) -> pd.Series:
-        """From each model's smallest size to its largest."""
+        """Measure each model's gain from its smallest size to its largest."""
         means = self.means(score)
         return means.bfill().iloc[0] - means.ffill().iloc[-1]
 
@@ -164,7 +164,7 @@ class Scaling:
 
 
 def power_law(sizes: np.ndarray, scores: np.ndarray) -> dict[str, float]:
-    """floor + excess (size / 10)^-exponent. Given the exponent it is linear, so each is tried."""
+    """Fit floor + excess (size / 10)^-exponent, by a linear fit for each exponent tried."""
     fits = [np.polyfit((sizes / 10) ** -b, scores, 1, full=True) for b in _EXPONENTS]
     best = int(np.argmin([fit[1].sum() for fit in fits]))
     (excess, floor), error = fits[best][0], fits[best][1].sum()
@@ -178,7 +178,7 @@ def power_law(sizes: np.ndarray, scores: np.ndarray) -> dict[str, float]:
 
 
 def _ahead_from(scores: pd.Series, rival: float) -> float:
-    """The size from which every score is below the rival's; infinity if the last is not."""
+    """Find the size from which every score is below the rival's; infinity if the last is not."""
     ahead = scores.index[(scores < rival)[::-1].cummin()[::-1]]
     return ahead[0] if len(ahead) else np.inf
 

@@ -96,7 +96,7 @@ def _labels(settings: Settings, data: PanelData) -> list[str]:
 
 
 def _groups(settings: Settings, data: PanelData, label: str) -> list[_Group]:
-    """The largest. Each model's validation series, if it has its own, come out of its group."""
+    """Choose the largest groups. A model's own validation series come out of its group."""
     split = data.split
     pool = np.union1d(split.train.series, split.valid.series)
     counts = pd.Series(data.panel.labels[label][pool]).value_counts().drop("", errors="ignore")
@@ -106,7 +106,7 @@ def _groups(settings: Settings, data: PanelData, label: str) -> list[_Group]:
 
 
 def _score_group(lab: Lab, data: PanelData, group: _Group, runs: pd.DataFrame) -> pd.DataFrame:
-    """A row per run, with its NLL on `all` the group's series and on the `unseen` ones."""
+    """Score each run by its NLL on `all` the group's series and on the `unseen` ones."""
     members = data.series[data.panel.labels[group.label][data.series] == group.value]
     panel, test = data.panel.take(members), data.split.supervised
     part = Part(np.arange(len(panel)), test.first, test.last)

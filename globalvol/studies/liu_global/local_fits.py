@@ -42,7 +42,7 @@ class LocalFitter:
     lab: Lab
 
     def fit(self, architecture: str, panel: Panel) -> pd.DataFrame:
-        """A row per series: its `weights`, how their training went, and their test `nll`."""
+        """Fit each series, for a row with its `weights`, their training, and the test `nll`."""
         size = 1 if architecture == "transformer" else _SERIES_AT_ONCE
         starts = range(0, len(panel), size)
         batches = (panel.take(range(first, min(first + size, len(panel)))) for first in starts)
@@ -80,7 +80,7 @@ class LocalFitter:
 
 
 def trainable(panel: Panel, split: Split) -> Panel:
-    """The series with enough returns in each part of the split."""
+    """Keep the series with enough returns in each part of the split."""
     panel = panel.where(np.isfinite(panel.returns))
     trained, validated = (panel.count_through(part.last) for part in (split.train, split.valid))
     later = np.minimum(validated - trained, panel.lengths - validated)
@@ -89,7 +89,7 @@ def trainable(panel: Panel, split: Split) -> Panel:
 
 
 def as_model(architecture: str, fits: pd.DataFrame) -> Forecaster:
-    """Of rows of `LocalFitter.fit`: any number for a recurrent network, one for a Transformer."""
+    """Make a model of rows of `LocalFitter.fit`: any number if recurrent, one if a Transformer."""
     weights = np.stack(fits["weights"].tolist())
     if architecture == "transformer":
         network = with_weights(new_network(architecture, 0), weights[0])

@@ -22,7 +22,7 @@ _UNKNOWN, _NOT_YET_NAMED = -1, -2
 
 
 class LocalNetworks(Forecaster):
-    """`weights` has a row for each of `series`, which it knows by name.
+    """A forecaster with a row of `weights` for each of `series`, which it knows by name.
 
     `last_days` are the last that each one's fit saw. It gives no forecast from an earlier origin,
     which would look ahead, and none for another series.

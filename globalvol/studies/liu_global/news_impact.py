@@ -78,7 +78,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
 
 
 def _responses(model: Forecaster, histories: Panel, shocks: Floats) -> pd.DataFrame:
-    """Sigma for each series and shock, with the parameters that its history left."""
+    """Forecast sigma for each series and shock, with the parameters that its history left."""
     histories = histories.take(np.flatnonzero(histories.lengths))
     fresh, none = model.start(len(histories)), np.empty(0, np.int64)
     after_history = model.branch(model.advance(fresh, histories, none)[0])
@@ -103,7 +103,7 @@ def _responses(model: Forecaster, histories: Panel, shocks: Floats) -> pd.DataFr
 
 
 def _answered_by_all(rows: pd.DataFrame, panel: Panel, models: list[str]) -> pd.DataFrame:
-    """So that every model's medians are over the same series."""
+    """Keep the series that every model answers for, so that their medians are comparable."""
     kept = set(panel.names)
     for model in models:
         own = rows[(rows["model"] == model) & (rows["after"] == REAL)].dropna(subset="sigma")
@@ -116,7 +116,7 @@ def _answered_by_all(rows: pd.DataFrame, panel: Panel, models: list[str]) -> pd.
 
 
 def _following(past: Panel, returns: Floats) -> Panel:
-    """`returns`, which are (series, days), on the weekdays after each series' last."""
+    """Put `returns`, which are (series, days), on the weekdays after each series' last."""
     last = past.days[past.offsets[1:] - 1].astype("datetime64[D]")[:, None]
     days = np.busday_offset(last, 1 + np.arange(returns.shape[1]), roll="backward")
     return replace(
@@ -128,7 +128,7 @@ def _following(past: Panel, returns: Floats) -> Panel:
 
 
 def _by_group(rows: pd.DataFrame, panel: Panel, label: str) -> Table:
-    """Markets differ in their leverage effect, and a pooled model learns their mixture."""
+    """Show each group apart: markets differ in leverage, and a pooled model learns their mix."""
     sigma = rows.pivot(index=["series", "model"], columns="shock", values="sigma")
     ratios = (sigma.iloc[:, 0] / sigma.iloc[:, -1]).unstack()[rows["model"].unique()]
     names = pd.Series(panel.labels[label], panel.names).replace("", "(none)")
@@ -138,7 +138,7 @@ def _by_group(rows: pd.DataFrame, panel: Panel, label: str) -> Table:
 
 
 def _asymmetry(sigma: pd.DataFrame, after: str, model: str) -> dict[str, object]:
-    """`sigma` has a row per series and a column per shock."""
+    """Compare falls with rises. `sigma` has a row per series and a column per shock."""
     fall, half_fall, calm, half_rise, rise = (
         sigma[each] for each in sigma.columns[:: _POINTS // 4]
     )

@@ -49,7 +49,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
 
 
 def _paths(model: Forecaster, panel: Panel, start: str, shock: float) -> pd.DataFrame:
-    """Each test day's ES with and without the shock, which falls a quarter of the way through."""
+    """Forecast each test day's ES with and without a shock a quarter of the way through."""
     untested = panel.lengths - panel.between(start).lengths
     row = untested + (panel.lengths - untested) // 4
     hit = np.flatnonzero((row >= CALM_DAYS) & (row < panel.lengths))

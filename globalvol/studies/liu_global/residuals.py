@@ -78,7 +78,10 @@ def run(settings: Settings, lab: Lab) -> Findings:
 
 
 def ljung_box(x: Floats, lags: int) -> tuple[float, Floats]:
-    """The p-value of n (n + 2) sum(rho(k)^2 / (n - k)) over k = 1 to `lags`, and each rho(k)."""
+    """Test for autocorrelation. Returns the p-value, and each lag's autocorrelation rho(k).
+
+    The statistic is n (n + 2) sum(rho(k)^2 / (n - k)), over k from 1 to `lags`.
+    """
     n, centred, k = len(x), x - x.mean(), np.arange(1, lags + 1)
     rho = np.array([centred[lag:] @ centred[:-lag] for lag in k]) / (centred @ centred)
     return float(special.chdtrc(lags, n * (n + 2) * np.sum(rho**2 / (n - k)))), rho
@@ -86,7 +89,7 @@ def ljung_box(x: Floats, lags: int) -> tuple[float, Floats]:
 
 @np.errstate(all="ignore")  # residuals may all be equal
 def describe(z: Floats, lags: int) -> dict[str, float]:
-    """The p-values of `_TESTS`, the moments, and the autocorrelations of squares."""
+    """Compute the p-values of `_TESTS`, the moments, and the autocorrelations of squares."""
     p_value, rho = ljung_box(z * z, lags)
     unit = (z - z.mean()) / z.std()
     skewness, kurtosis = np.mean(unit * unit * unit), np.mean(np.square(unit * unit))
@@ -108,7 +111,7 @@ def _residuals(model: Forecaster, panel: Panel, start: str) -> pd.DataFrame:
 
 
 def _tests(model: Forecaster, panel: Panel, start: str, lags: int) -> pd.DataFrame:
-    """Two rows a series: for its residuals, and for its `raw` returns on the same days."""
+    """Describe each series twice: its residuals, and its `raw` returns on the same days."""
     return pd.DataFrame(
         {"series": series, "raw": column != "z", **describe(own[column].to_numpy(), lags)}
         for series, own in _residuals(model, panel, start).groupby("series", sort=False)

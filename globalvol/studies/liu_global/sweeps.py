@@ -39,7 +39,7 @@ def train_all(
     jobs: Sequence[Mapping[str, Any]],
     scored_series: int | None = None,
 ) -> pd.DataFrame:
-    """`Lab.sweep` on the dates and unseen series of `data`. A job that names no seed gets each."""
+    """Train the jobs on the dates and unseen series of `data`. One with no seed gets each."""
     split = data.split
     options = replace(
         settings.data,
@@ -73,7 +73,7 @@ def require_unseen(data: PanelData) -> None:
 def curve(
     runs: pd.DataFrame, name: str, x: str, score: str, by: str | None = None, **options: Any
 ) -> Plot:
-    """The mean over seeds of `score` against `x`, shaded from the lowest seed to the highest."""
+    """Plot the mean over seeds of `score` against `x`, shaded from the lowest to the highest."""
     groups = runs.groupby([by, x] if by else x, sort=False)[score]
     frame = groups.agg(**{score: "mean", "Lowest": "min", "Highest": "max"}).reset_index()
     options = {"kind": "marked lines", "log_x": True, "half": True, **options}
@@ -82,7 +82,7 @@ def curve(
 
 
 def budget(runs: pd.DataFrame, by: str) -> Table:
-    """What the runs cost, and whether they were still improving when they ended."""
+    """Tabulate what the runs cost, and whether they were still improving when they ended."""
     runs = runs.assign(
         millions=runs["train.returns"] / 1e6, last=runs["train.best_epoch"] == runs["train.epochs"]
     )
@@ -100,7 +100,7 @@ def budget(runs: pd.DataFrame, by: str) -> Table:
 
 
 def share_after(scores: pd.Series, point: float) -> float:
-    """Of the whole fall in `scores` along its index, the share that comes after `point`."""
+    """Give the share of the whole fall in `scores`, along its index, that comes after `point`."""
     if point not in scores.index[1:-1] or not (whole := scores.iloc[0] - scores.iloc[-1]) > 0:
         return float("nan")
     return (scores[point] - scores.iloc[-1]) / whole

@@ -52,11 +52,11 @@ class Trial:
 
     @property
     def baseline(self) -> str:
-        """The one that claims are judged against."""
+        """The baseline that claims are judged against."""
         return list(self.models)[1]
 
     def examples(self, names: list[str]) -> Panel:
-        """By name or, without names, the first few of the chosen series."""
+        """Select series by name or, without names, the first few of the chosen ones."""
         if names:
             return self.data.panel.select(dict.fromkeys(names))
         return self.panel.take(range(min(_EXAMPLES, len(self.panel))))
@@ -64,7 +64,7 @@ class Trial:
     def per_model(
         self, panel: Panel, key: object, compute: Callable[[Forecaster, Panel], pd.DataFrame]
     ) -> pd.DataFrame:
-        """`compute(model, some series)` for all of both, with a column `model`. Each is kept."""
+        """Stack `compute(model, chunk)` over models and chunks, caching each, with `model`."""
         tables = []
         with progress("Forecasting", len(panel) * len(self.models)) as step:
             for name, model in self.models.items():
@@ -82,7 +82,10 @@ class Trial:
 
 
 def open_trial(settings: TrialSettings, lab: Lab, processes: tuple[str, ...] = ("garch",)) -> Trial:
-    """Unless baselines are named, they are `processes` with the model's own kind of errors."""
+    """Load the model, its baselines and the data, and choose the series.
+
+    Unless baselines are named, they are `processes` with the model's own kind of errors.
+    """
     check_role(settings.role)
     errors = _ERRORS_OF_FAMILY.get(load(settings.model).family, "")
     baselines = settings.baselines or [process + errors for process in processes]
@@ -106,20 +109,20 @@ def open_trial(settings: TrialSettings, lab: Lab, processes: tuple[str, ...] = (
 
 
 def draw(series: Positions, count: int | None, seed: int, key: str) -> Positions:
-    """A random `count` of them, in their order. A smaller sample is within a larger one."""
+    """Draw `count` of the series, in their order. A smaller sample is within a larger one."""
     check_range(key, count, 1)
     check_range("seed", seed, 0)
     return np.sort(np.random.default_rng(seed).permutation(series)[:count])
 
 
 def scored_forecasts(model: Forecaster, panel: Panel, start: str) -> pd.DataFrame:
-    """`Forecast.to_frame` at 99%, on the rows from `start` on that an evaluation would score."""
+    """Forecast at 99% the rows from `start` on that an evaluation would score."""
     forecast = model.forecast_rows(panel, find_origins(panel, start))
     return forecast.to_frame(0.99)[~np.isin(forecast.status, UNSCORED)]
 
 
 def by_label(names: list[str]) -> dict[str, Forecaster]:
-    """Models by name or folder, labelled as an evaluation would."""
+    """Load models by name or folder, and label them as an evaluation would."""
     models: dict[str, Forecaster] = {}
     for name in names:
         label = label_of(name)

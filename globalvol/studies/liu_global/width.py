@@ -60,7 +60,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
 
 
 def _claims(means: pd.DataFrame) -> list[Claim]:
-    """The width that five is set against is chosen on the validation dates."""
+    """Judge the claims. The width that five is set against is chosen on the validation dates."""
     means = means.set_index(_WIDTH)
     claims = (
         f"Accuracy improves up to {_BOTTLENECK} hidden units.",

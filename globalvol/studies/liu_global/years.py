@@ -84,7 +84,7 @@ def run(settings: Settings, lab: Lab) -> Findings:
 
 
 def _table(losses: pd.DataFrame, scored: Panel, trial: Trial) -> pd.DataFrame:
-    """`losses` has a row for each period and a column for each model."""
+    """Tabulate gain and volatility, from `losses` with a row per period and a column per model."""
     rows, first_test = [], trial.data.split.supervised.first
     for period, loss in losses.iterrows():
         inside = scored.between(period.start_time, period.end_time)

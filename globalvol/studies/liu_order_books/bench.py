@@ -26,7 +26,7 @@ _SALIENCY_ROWS = 500
 
 
 class Format(NamedTuple):
-    """Variables, less those that a stock lacks. Without any, its snapshot."""
+    """A model's inputs: these variables, less those a stock lacks, or without any its snapshot."""
 
     variables: tuple[str, ...] = ()
     history: bool = False
@@ -70,7 +70,7 @@ class Bench:
         return [stock for stock in self.stocks if stock.snapshot == most]
 
     def each(self, inputs: Format, models: Sequence[str]) -> dict[str, ByStock]:
-        """By model: fitted to each stock alone. One or two variables need a stock that has all."""
+        """Fit each model to each stock alone. One or two variables need a stock that has all."""
         least = len(inputs.variables) if len(inputs.variables) <= 2 else 1
         found: dict[str, ByStock] = {model: {} for model in models}
         for stock in self.stocks:
@@ -89,7 +89,7 @@ class Bench:
         tune: bool = True,
         halvings: int = 0,
     ) -> dict[str, ByStock]:
-        """By model: one fit to all of `trained`, scored on each of `tested`.
+        """Fit each model once to all of `trained`, and score it on each of `tested`.
 
         `halvings` keeps only the latest training trades. The whole span still scales them, as it
         does the test trades.
@@ -125,7 +125,7 @@ class Bench:
         return found
 
     def draws(self, stock: Stock, errors: Any) -> Floats:
-        """From each model's `run_sums` of squared errors. Stocks are resampled independently."""
+        """Resample R squared from each model's `run_sums` of errors, each stock independently."""
         outcomes = stock.scaled_target[stock.split.test].astype(float)
         seed = self.settings.seed + self._places[stock.name]
         return r_squared(np.stack(list(errors)), outcomes, self.settings.windows.horizon, seed)
@@ -134,7 +134,7 @@ class Bench:
 def _pool(
     scaled: Mapping[str, Examples], trained: Sequence[Stock], tested: Sequence[Stock], halvings: int
 ) -> tuple[Examples, dict[str, Rows]]:
-    """One set of examples, in which a stock gives only the rows of its roles, and the test rows."""
+    """Pool the examples, each stock giving only the rows of its roles, and list the test rows."""
     none = np.zeros(0, np.int64)
     splits = dict.fromkeys(scaled, Split(none, none, none))
     for stock in trained:
@@ -149,7 +149,7 @@ def _pool(
 
 
 def _tested(fitted: Fitted, examples: Examples, test: Rows, with_saliency: bool) -> dict[str, Any]:
-    """What is kept of a fit on one stock's test rows."""
+    """Reduce a fit to what is kept of it on one stock's test rows."""
     saliency = np.zeros(0)
     if with_saliency and fitted.saliency:
         saliency = fitted.saliency(test[:: math.ceil(len(test) / _SALIENCY_ROWS)]).ravel()
@@ -162,5 +162,5 @@ def _tested(fitted: Fitted, examples: Examples, test: Rows, with_saliency: bool)
 
 
 def mean_draws(scores: Mapping[str, Score]) -> Floats:
-    """Of the mean over stocks."""
+    """Average the stocks' draws of R squared."""
     return np.mean([score.draws for score in scores.values()], axis=0)

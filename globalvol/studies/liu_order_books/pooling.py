@@ -32,7 +32,7 @@ def pooling(bench: Bench) -> Part:
 
 
 def _earlier(stocks: list[Stock], moment: np.datetime64) -> list[Stock]:
-    """Those that can be trained on before `moment`; none unless some can be validated too."""
+    """Keep the stocks that can be trained on before `moment`, if some can be validated too."""
     cut = [s for s in (s.before(moment) for s in stocks) if len(s.split.train) >= LEAST_ROWS]
     return cut if sum(len(s.split.valid) for s in cut) >= LEAST_ROWS else []
 

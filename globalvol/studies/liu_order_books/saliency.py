@@ -63,12 +63,12 @@ def _mean_map(bench: Bench, inputs: Format) -> Floats | None:
 
 
 def _unit_range(values: Floats) -> Floats:
-    """Equation 3.5."""
+    """Rescale to the range from 0 to 1, as in equation 3.5."""
     return (values - values.min()) / (values.max() - values.min())
 
 
 def _by_level(name: str, names: list[str], values: Floats, caption: str) -> Heatmap:
-    """The trade's three fields make a row of their own."""
+    """Arrange the saliency by level of the book. The trade's three fields have their own row."""
     cells = [(n, 0) if n in TRADE_FIELDS else n.rsplit(" ", 1) for n in names]
     frame = pd.DataFrame(cells, columns=["Field", "Level"]).astype({"Level": int})
     frame[_VALUE] = _unit_range(values)

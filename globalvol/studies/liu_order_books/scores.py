@@ -20,7 +20,7 @@ def run_sums(values: Floats) -> Floats:
 
 
 def r_squared(errors: Floats, outcomes: Floats, horizon: int, seed: int) -> Floats:
-    """In percent, (model, 1 + resample): the estimate, and then its resamples.
+    """Compute R squared in percent, (model, 1 + resample): the estimate, then its resamples.
 
     `errors` is (model, run), the `run_sums` of squared errors. All models share their resamples.
     """
@@ -35,6 +35,6 @@ def r_squared(errors: Floats, outcomes: Floats, horizon: int, seed: int) -> Floa
 
 
 def interval(draws: Floats) -> tuple[float, float, float]:
-    """The estimate and its 95% interval, from a row of `r_squared` or a sum of such rows."""
+    """Give the estimate and its 95% interval, from a row of `r_squared` or a sum of such rows."""
     low, high = np.nanquantile(draws[1:], [0.025, 0.975])
     return float(draws[0]), float(low), float(high)

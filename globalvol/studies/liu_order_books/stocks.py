@@ -50,7 +50,7 @@ def load_stocks(settings: Settings) -> tuple[list[Stock], pd.DataFrame]:
 
 
 def _summary(stock: Stock, days: list[Trades]) -> dict[str, Any]:
-    """Liu's table 3.1, with what the feed gave."""
+    """Summarize the stocks as Liu's table 3.1 does, with what the feed gave."""
     price = np.concatenate([day.price for day in days])
     size = np.abs(np.concatenate([day.size for day in days]))
     spread = np.concatenate([np.diff(day.book[:, :, 0, PRICE]) for day in days])

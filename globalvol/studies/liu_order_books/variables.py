@@ -87,13 +87,13 @@ def _trees_beat_lines(where: str, means: Mapping[str, Floats]) -> Claim:
 
 
 def _no_model(bench: Bench) -> Floats:
-    """Below zero, since R squared is measured from the test span's own mean."""
+    """Score having no model. It is below zero, as R squared is from the test span's own mean."""
     errors = (run_sums(s.scaled_target[s.split.test].astype(float) ** 2) for s in bench.stocks)
     return np.mean([bench.draws(s, [e])[0] for s, e in zip(bench.stocks, errors, strict=True)], 0)
 
 
 def _marginal(both: ByStock, *alone: ByStock) -> Floats:
-    """Equation 3.18, on the stocks that have both variables."""
+    """Compute a marginal gain by equation 3.18, on the stocks that have both variables."""
     own = [mean_draws({stock: scores[stock] for stock in both}) for scores in alone]
     return mean_draws(both) - np.maximum(own, 0).sum(axis=0)
 

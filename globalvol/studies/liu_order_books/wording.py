@@ -20,7 +20,7 @@ def columns(draws: Floats) -> dict[str, float]:
 
 
 def table(name: str, rows: Iterable[Mapping[str, Any]], caption: str, **formats: str) -> Table:
-    """A cell that holds draws becomes three: the estimate, and the ends of its interval."""
+    """Make a table in which a cell of draws becomes the estimate and the ends of its interval."""
 
     def cells(row: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         for column, value in row.items():

@@ -34,7 +34,7 @@ _ORDER: tuple[Verdict, ...] = ("does not hold", "weaker", "holds")
 
 
 def claims(fits: Fits, contests: list[Contest], standings: pd.DataFrame) -> list[Claim]:
-    """`standings` are of the four alone."""
+    """Judge the claims, from `standings` of the four models alone."""
     evidence = fits.evidence.pivot_table(EVIDENCE, "Series", "Model")
     found = [
         best_claim(
@@ -83,7 +83,7 @@ def _of_parameters(draws: pd.DataFrame) -> list[Claim]:
 
 
 def best_claim(claim: str, losses: dict[str, pd.DataFrame]) -> Claim:
-    """Each table has series down and models across. The worst score gives the verdict."""
+    """Judge a claim to be best by its worst score. Tables have series down and models across."""
     ranks, sentences = [], []
     for score, table in losses.items():
         wins = table.idxmin(axis=1).value_counts().reindex(table.columns, fill_value=0)

@@ -1,4 +1,4 @@
-"""Forecasts of the test days to daily losses, and those to each model's standing."""
+"""Turn forecasts of the test days into daily losses, and those into each model's standing."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -47,7 +47,7 @@ class Contest:
         return table.set_axis(to_dates(self.index.panel.days[self.index.n_train :]))
 
     def errors(self, volatility: np.ndarray, score: str) -> pd.DataFrame:
-        """Equations 4.15 and 4.16, on the days that have the measure."""
+        """Compute the losses of equations 4.15 and 4.16, on the days that have the measure."""
         return self.sigmas.sub(volatility, axis=0).abs().dropna() ** POWERS[score]
 
     def profits(self, models: Sequence[str]) -> pd.DataFrame:
@@ -57,7 +57,7 @@ class Contest:
 
     @cached_property
     def risk(self) -> dict[str, pd.DataFrame]:
-        """A model that lacks a score, as historical simulation lacks a density, has no column."""
+        """The daily risk scores. A model that lacks one, such as a density, has no column."""
         rows = {
             name: score_rows({k: v.to_numpy() for k, v in each.items()}, self.index.returns, TAILS)
             for name, each in self.forecasts.items()
@@ -70,18 +70,18 @@ class Contest:
         }
 
     def losses(self, models: Sequence[str]) -> dict[str, pd.DataFrame]:
-        """Every score of table 4.6, among these models."""
+        """Compute every score of table 4.6, among these models."""
         tables = {score: self.errors(self.index.volatility, score) for score in POWERS} | self.risk
         return {k: v.filter(models) for k, v in tables.items()} | {OPTIONS: -self.profits(models)}
 
 
 def earnings(contests: list[Contest], models: Sequence[str]) -> pd.DataFrame:
-    """Mean daily profits when these models trade, with series down and models across."""
+    """Average daily profits when these models trade, with series down and models across."""
     return pd.DataFrame({each.index.name: each.profits(models).mean() for each in contests}).T
 
 
 def standings(contests: list[Contest], models: Sequence[str], seed: int) -> pd.DataFrame:
-    """A row for each `Series`, `Score` and `Model`: `loss`, `wins`, `p_value` and `in_set`."""
+    """Give each `Series`, `Score` and `Model` its `loss`, `wins`, `p_value` and `in_set`."""
     tables = []
     for contest in contests:
         for score, days in contest.losses(models).items():
@@ -94,6 +94,6 @@ def standings(contests: list[Contest], models: Sequence[str], seed: int) -> pd.D
 
 
 def by_score(table: pd.DataFrame, column: str, how: str) -> pd.DataFrame:
-    """One column of `standings` over the series, with scores down and models across."""
+    """Aggregate one column of `standings` over the series, with scores down and models across."""
     wide = table.pivot_table(column, "Score", "Model", how, sort=False)
     return wide[table["Model"].unique()].rename_axis(columns=None)

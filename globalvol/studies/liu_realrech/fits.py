@@ -19,7 +19,7 @@ EVIDENCE, JOINT_EVIDENCE = "Returns", "Returns and rv"
 
 @dataclass(frozen=True)
 class Fits:
-    """Long tables, with the columns `Series`, `Model` and `run`."""
+    """The fits, as long tables with the columns `Series`, `Model` and `run`."""
 
     draws: pd.DataFrame  # of the parameters, networks aside
     stages: pd.DataFrame
@@ -59,7 +59,7 @@ def fit_all(
 
 
 def _fit(index: Index, model: Bayesian, joint: bool, lab: Lab) -> pd.DataFrame:
-    """Rows of draws, and then of stages."""
+    """Fit one posterior, and give its rows of draws, and then of stages."""
     training = model.usable(index.training)
 
     def compute() -> pd.DataFrame:
@@ -72,7 +72,7 @@ def _fit(index: Index, model: Bayesian, joint: bool, lab: Lab) -> pd.DataFrame:
 
 
 def forecasts(index: Index, model: Forecaster, lab: Lab) -> pd.DataFrame:
-    """The test days, as `scores.tabulate` has them. A posterior is never fitted afresh on them."""
+    """Forecast the test days, as `scores.tabulate` has them, with no fresh fit of a posterior."""
     if isinstance(model, Bayesian) and model.window is None:
         model = model.with_settings(first_fit=index.n_train, refit=NEVER)
     panel = model.usable(index.panel)

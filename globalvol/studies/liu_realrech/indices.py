@@ -36,12 +36,12 @@ class Index:
 
     @property
     def returns(self) -> Floats:
-        """Of the test days."""
+        """The returns of the test days."""
         return self.panel.returns[self.n_train :].astype(np.float64)
 
 
 def load_indices(data: DataOptions) -> list[Index]:
-    """A series that cannot be fitted or tested is left out, with a warning."""
+    """Load the series. One that cannot be fitted or tested is left out, with a warning."""
     require_rv_column(data)
     check_range("data.n_series", data.n_series, 1)
     panel = as_panel(load_panel(data, _SIMULATED, realized=()), data.market)
@@ -80,7 +80,7 @@ def _index(series: Panel, n_train: int, scored: dict[str, str]) -> Index:
     series = replace(series, channels={**series.channels, RETURN: returns})
 
     def volatility(channel: str) -> Floats:
-        """Equation 4.13, on the whole sample as there: no forecast is made from it."""
+        """Rescale a measure by equation 4.13, on the whole sample: no forecast uses it."""
         values = series.channels[channel].astype(np.float64)
         given = values > 0
         scale = np.square(returns[given], dtype=np.float64).sum() / (values[given].sum() or 1)
@@ -92,7 +92,7 @@ def _index(series: Panel, n_train: int, scored: dict[str, str]) -> Index:
 
 
 def summary(indices: list[Index]) -> pd.DataFrame:
-    """As Liu's table B.1."""
+    """Summarize the series as Liu's table B.1 does."""
     return pd.DataFrame(
         {
             "Series": index.name,

@@ -82,7 +82,7 @@ def _models(settings: Settings) -> dict[str, Bayesian]:
 
 
 def _rivals(settings: Settings) -> dict[str, Forecaster]:
-    """A rival that shares a name with one of the four, as `garch` does, is marked."""
+    """Load the rivals, and mark one that shares a name with one of the four, as `garch` does."""
     return {
         (f"{name} (rival)" if name in FOUR else name): load(name).for_target(RETURN)
         for name in settings.rivals
@@ -90,7 +90,7 @@ def _rivals(settings: Settings) -> dict[str, Forecaster]:
 
 
 def _seen(rivals: Mapping[str, Forecaster], tested: list[Contest]) -> list[str | Table]:
-    """What the pretrained rivals were trained on, and the losses apart from those dates."""
+    """Show what the pretrained rivals were trained on, and the losses apart from those dates."""
     items: list[str | Table] = []
     spans = []
     for name, model in rivals.items():

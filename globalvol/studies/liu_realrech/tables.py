@@ -15,13 +15,13 @@ _SHOWN = ("alpha", "beta", "beta0", "beta1", "gamma", "nu")
 
 
 def parameter_table(fits: Fits) -> pd.DataFrame:
-    """Means and deviations. The runs are pooled, so their disagreement shows."""
+    """Tabulate means and deviations. The runs are pooled, so their disagreement shows."""
     draws = fits.draws.groupby(["Series", "Model"], sort=False)[list(fits.draws.filter(_SHOWN))]
     return _and_mean(side_by_side(draws.mean(), draws.std(), "sd")).reset_index()
 
 
 def evidence_table(fits: Fits) -> pd.DataFrame:
-    """Means over the runs, their standard errors, and log Bayes factors."""
+    """Tabulate the evidence: means over the runs, standard errors, and log Bayes factors."""
     runs = fits.evidence.groupby(["Series", "Model"], sort=False)[[EVIDENCE, JOINT_EVIDENCE]]
     table = _and_mean(side_by_side(runs.mean(), runs.sem(), "se"))
     for place, column, base in ((2, EVIDENCE, "garch"), (5, JOINT_EVIDENCE, "realgarch")):
@@ -44,7 +44,7 @@ def sampler_table(fits: Fits) -> pd.DataFrame:
 
 
 def densities(draws: pd.DataFrame, parameter: str) -> pd.DataFrame:
-    """A smoothed histogram for each model that has the parameter."""
+    """Smooth a histogram for each model that has the parameter."""
     tables = []
     for model, values in draws.dropna(subset=parameter).groupby("Model", sort=False)[parameter]:
         heights, edges = np.histogram(values, 100, density=True)
@@ -55,7 +55,7 @@ def densities(draws: pd.DataFrame, parameter: str) -> pd.DataFrame:
 
 
 def error_table(contests: list[Contest], score: str) -> pd.DataFrame:
-    """Table 4.2 or 4.3. `Count` is the measures on which a model is the best of the four."""
+    """Make table 4.2 or 4.3. `Count` is the measures on which a model is the best of the four."""
     tables = {}
     for contest in contests:
         measures = contest.index.measures
@@ -68,7 +68,7 @@ def error_table(contests: list[Contest], score: str) -> pd.DataFrame:
 
 
 def risk_table(contests: list[Contest]) -> pd.DataFrame:
-    """Table 4.4. As there, quantile loss is a sum over the days, and the others are means."""
+    """Make table 4.4. As there, quantile loss is a sum over the days, and the others are means."""
 
     def total(label: str, days: pd.DataFrame) -> pd.Series:
         return days.sum() if label.startswith("Quantile") else days.mean()
@@ -85,7 +85,7 @@ def risk_table(contests: list[Contest]) -> pd.DataFrame:
 
 
 def overlap_table(contests: list[Contest], spans: Sequence[tuple[str, str]]) -> pd.DataFrame:
-    """Mean daily losses on the test days inside any of these spans of dates, and on the rest."""
+    """Average daily losses on the test days inside any of these spans, and on the rest."""
     tables = {}
     for contest in contests:
         dates, models = contest.sigmas.index, list(contest.sigmas)
@@ -103,7 +103,7 @@ def overlap_table(contests: list[Contest], spans: Sequence[tuple[str, str]]) -> 
 
 
 def market_table(contests: list[Contest], scenarios: Mapping[str, Sequence[str]]) -> pd.DataFrame:
-    """Table 4.5."""
+    """Make table 4.5, of the option market."""
     tables, traders = {}, dict.fromkeys(name for each in scenarios.values() for name in each)
     for contest in contests:
         columns = {}
@@ -116,7 +116,7 @@ def market_table(contests: list[Contest], scenarios: Mapping[str, Sequence[str]]
 
 
 def set_table(table: pd.DataFrame) -> pd.DataFrame:
-    """Table 4.6."""
+    """Make table 4.6, of the model confidence sets."""
     counts, p_values = by_score(table, "in_set", "sum"), by_score(table, "p_value", "mean")
     return side_by_side(counts, p_values, "p").reset_index()
 
@@ -126,7 +126,7 @@ def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _and_mean(table: pd.DataFrame) -> pd.DataFrame:
-    """The mean of several series comes first, since a page cuts a long table short."""
+    """Add the mean of several series. It comes first, since a page cuts a long table short."""
     if len(table.index.unique("Series")) == 1:
         return table
     mean = table.groupby("Model", sort=False).mean()

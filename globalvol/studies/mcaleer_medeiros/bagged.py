@@ -27,7 +27,7 @@ from globalvol.studies.realized.learner import (
 
 
 def t_statistics(examples: Examples) -> Floats:
-    """Of each input in a least-squares fit with a constant. One that never varies gets 0."""
+    """Compute each input's t in a least-squares fit with a constant. A constant input gets 0."""
     x, y = examples.x - examples.x.mean(axis=0), examples.y - examples.y.mean()
     inverse = linalg.inv(x.T @ x + 1e-8 * np.eye(x.shape[1]), assume_a="pos", check_finite=False)
     beta = inverse @ (x.T @ y)
@@ -37,7 +37,10 @@ def t_statistics(examples: Examples) -> Floats:
 
 @dataclass(kw_only=True, eq=False)
 class FlexibleHar(WithReturns):
-    """Means over 1 to `lags` days and returns over 1 to `returns`. Block 0: the cube root of n."""
+    """A bagged HAR on means over 1 to `lags` days and returns over 1 to `returns` days.
+
+    A `block` of 0 is the cube root of the sample size.
+    """
 
     kind = "har-flexible"
     may_be_zero = ("returns", "block", "critical", "units")
@@ -64,6 +67,7 @@ class FlexibleHar(WithReturns):
         bags: list[tuple[NDArray[np.bool_], Fit]] = []
         for bag in range(self.bags):
             rng = np.random.default_rng([self.seed, bag])
+            # The paper's blocks have one length, unlike those of `evaluation.bootstrap`.
             rows = MovingBlockBootstrap(min(block, n), train.y, seed=rng).update_indices()
             sample = Examples(train.x[rows], train.y[rows])
             kept = np.abs(t_statistics(sample)) >= self.critical
@@ -77,7 +81,7 @@ class FlexibleHar(WithReturns):
 
 @dataclass(kw_only=True, eq=False)
 class NnHar(FlexibleHar):
-    """Each sample adds from 0 to `units` logistic units, drawn at random, to its linear part."""
+    """A flexible HAR in which each sample adds from 0 to `units` logistic units, at random."""
 
     kind = "nn-har-ls"
     bayesian: ClassVar[bool] = False

@@ -53,7 +53,7 @@ class Harst(WithReturns):
         self.spans = [days for days in _RETURN_SPANS if days <= self.returns]
 
     def inputs(self, panel: Panel) -> Floats:
-        """The three means, the regressors, and last the candidates for z."""
+        """Stack the three means, the regressors, and last the candidates for z."""
         columns = super().inputs(panel)
         sums = sums_of_returns(panel, self.returns)[:, np.array(self.spans) - 1]
         return np.hstack([trailing_means(columns, SPANS), columns[:, self.lags :], sums])

@@ -21,7 +21,7 @@ _TOLERANCE = 1e-5
 
 
 class LogisticNetwork:
-    """Weights are flat: b, then c, then each unit's g. Rows of x start with a constant."""
+    """The network, with flat weights: b, then c, then each unit's g. Rows of x start with 1."""
 
     def __init__(self, inputs: int, units: int) -> None:
         self.inputs, self.units = inputs, units
@@ -88,7 +88,7 @@ def _factor(curvature: Floats, diagonal: Floats) -> Floats | None:
 def _evident_ridge(
     curvature: Floats, ridges: Floats, weights: Floats, squares: float, n: int
 ) -> float:
-    """The errors' variance over the weights', each per effective parameter that it leaves."""
+    """Estimate the ridge: the errors' variance over the weights', per effective parameter."""
     factor, penalized = _factor(curvature, ridges + _LEAST_DAMPING), ridges > 0
     if factor is None:
         return float(ridges.max())

@@ -1,4 +1,4 @@
-"""`data.*` keys to a panel of realized variances, and the table that a study opens with."""
+"""Turn `data.*` keys into a panel of realized variances, and the table that opens a study."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -21,7 +21,7 @@ _MOST_ROWS = 12  # of the summary; more series than this share one row
 def load_variances(
     data: DataOptions, simulated: int, columns: Sequence[str] = (), unused: Sequence[str] = ()
 ) -> Panel:
-    """The days with a positive variance. The built-in market has `simulated` series and `columns`.
+    """Load the days with a positive variance, or simulate `simulated` series with `columns`.
 
     `unused` names the keys that this study has no use for.
     """
@@ -41,7 +41,7 @@ def load_variances(
 
 
 def annual_volatility(variance: Any) -> Any:
-    """As a fraction, from a day's variance in percent squared."""
+    """Convert a day's variance in percent squared to a year's volatility, as a fraction."""
     return np.sqrt(TRADING_YEAR * variance) / 100
 
 

@@ -26,7 +26,7 @@ from globalvol.studies.lab import Lab
 
 
 def learners(names: Sequence[str], kind: type, seed: int, own: Sequence[str] = ()) -> list[Any]:
-    """The models of that class behind names such as `fnn:trials=5`, without their refits.
+    """Load the models of that class behind names such as `fnn:trials=5`, without their refits.
 
     `own` names the options that the study sets itself.
     """
@@ -49,14 +49,14 @@ def learners(names: Sequence[str], kind: type, seed: int, own: Sequence[str] = (
 
 
 def first_fitted_at(model: Regression, rows: int, window: int | None, every: int) -> Refit:
-    """Refits that begin after exactly `rows` rows of each series."""
+    """Schedule refits that begin after exactly `rows` rows of each series."""
     model = copy.copy(model)
     model.min_obs = rows
     return Refit(model, window, every)
 
 
 def forecast_table(model: Refit, rows: Panel, origins: Rows) -> pd.DataFrame:
-    """Of the day after each of `origins`, which are rows of a `usable` panel."""
+    """Forecast the day after each of `origins`, which are rows of a `usable` panel."""
     started = time.process_time()
     forecast = model.advance(model.start(len(rows)), rows, origins)[1]
     seconds = time.process_time() - started
@@ -74,7 +74,7 @@ def forecast_table(model: Refit, rows: Panel, origins: Rows) -> pd.DataFrame:
 
 
 def fitted_once(lab: Lab, model: Regression, series: Panel, known: int) -> pd.DataFrame:
-    """One fit to the first `known` rows of a single series, and its forecasts of all the rest.
+    """Fit once to the first `known` rows of a single series, and forecast all the rest.
 
     The column `chosen` holds, as JSON, what the fit selected.
     """
@@ -89,7 +89,7 @@ def fitted_once(lab: Lab, model: Regression, series: Panel, known: int) -> pd.Da
 
 
 def choices(table: pd.DataFrame) -> pd.DataFrame:
-    """What `fitted_once` selected for each series and `model`, in words."""
+    """Put into words what `fitted_once` selected for each series and `model`."""
 
     def words(text: str) -> str:
         chosen = json.loads(text).items()

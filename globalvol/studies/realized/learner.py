@@ -43,14 +43,14 @@ class Examples(NamedTuple):
     y: Floats
 
     def error(self, forecasts: Floats) -> float:
-        """The mean squared error, or infinity if a fit has diverged."""
+        """Compute the mean squared error, or infinity if a fit has diverged."""
         error = float(np.mean(np.square(forecasts - self.y, dtype=float)))
         return error if math.isfinite(error) else math.inf
 
 
 @dataclass(kw_only=True, eq=False)
 class Learner(LagModel):
-    """Supply `kind` and `fit_scaled`, which sees standardized inputs and outcomes."""
+    """The base of the learners. Supply `kind`, and `fit_scaled` on standardized examples."""
 
     usual_refit = TRADING_YEAR
     may_be_zero: ClassVar[tuple[str, ...]] = ()
@@ -81,11 +81,11 @@ class Learner(LagModel):
                 raise InputError(f"{self.kind}: {name} must be at most {most}, not {spell(value)}.")
 
     def held_out(self, n_examples: int) -> int:
-        """How many of the last examples validate, and so have no part in the scaling."""
+        """Count the last examples that validate, and so have no part in the scaling."""
         return 0
 
     def features(self, x: Floats, y: Floats) -> Callable[[Floats], Floats]:
-        """What the model makes of the lags and regressors, before they are scaled."""
+        """Turn the lags and regressors into the model's inputs, before they are scaled."""
         return lambda rows: rows
 
     @abstractmethod
@@ -133,7 +133,7 @@ class Validated(Learner):
 
 @dataclass(kw_only=True, eq=False)
 class WithReturns(Learner):
-    """`returns` is the longest span of past returns, and 0 leaves them out."""
+    """A learner that also reads past returns, over up to `returns` days. 0 leaves them out."""
 
     may_be_zero: ClassVar[tuple[str, ...]] = ("returns",)
     regressors: tuple[str, ...] = (WEEKDAY,)
@@ -151,17 +151,17 @@ class WithReturns(Learner):
 
 
 def best_of(candidates: Iterable[tuple[float, Fit]]) -> Fit:
-    """The first with the least validation error."""
+    """Pick the first fit with the least validation error."""
     return min(candidates, key=lambda candidate: candidate[0])[1]
 
 
 def trailing_means(lagged: Floats, spans: Iterable[int]) -> Floats:
-    """Means over the last so many days, from lags with the newest first."""
+    """Average over the last so many days, from lags with the newest first."""
     return np.column_stack([lagged[:, :days].mean(axis=1) for days in spans])
 
 
 def sums_of_returns(panel: Panel, longest: int) -> Floats:
-    """(rows, longest): over the last 1, 2, ... days of one series. A missing return counts as 0."""
+    """Sum one series' last 1, 2, ... returns, as (rows, longest). A missing one counts as 0."""
     total = np.cumsum(np.append(np.zeros(longest), np.nan_to_num(panel.channel(RETURN))))
     before = np.lib.stride_tricks.sliding_window_view(total[:-1], longest)[:, ::-1]
     return total[longest:, None] - before

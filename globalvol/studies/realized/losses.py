@@ -35,7 +35,7 @@ class Forecasts:
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> Self:
-        """From the tables of `variance_fits`, stacked, with the column `model`."""
+        """Align the stacked tables of `fits`, which have the column `model`."""
         made = table[table["status"] != Status.SHORT]
         columns = ["realized", RV, "log_rv", "status"]
         wide = made.pivot(index=["series", "date"], columns="model", values=columns)
@@ -53,7 +53,7 @@ class Forecasts:
         return np.log(self.realized / self.median)
 
     def utility(self, cost: float = 0.0) -> pd.DataFrame:
-        """Realized utility, in percent a year.
+        """Compute realized utility, in percent a year.
 
         The investor holds (Sharpe ratio / risk aversion) / forecast volatility, and pays `cost`
         times each day's change in that.
@@ -79,7 +79,7 @@ def by_date(losses: pd.DataFrame) -> pd.DataFrame:
 
 
 def long_table(columns: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """Tables of series by model as the columns of one, with a row for each series and model."""
+    """Stack tables of series by model as the columns of one, with a row per series and model."""
     table = pd.DataFrame({name: values.stack() for name, values in columns.items()})
     return table.reset_index(names=["Series", "Model"])
 
@@ -89,6 +89,6 @@ def compare(losses: pd.DataFrame, model: str, rival: str) -> Comparison:
 
 
 def cumulative(gaps: pd.DataFrame, title: str) -> pd.DataFrame:
-    """The running sum of each day's mean across series, as columns Date, Model and `title`."""
+    """Accumulate each day's mean across series, as the columns Date, Model and `title`."""
     sums = by_date(gaps).cumsum().rename_axis(index="Date", columns=None).reset_index()
     return sums.melt("Date", var_name="Model", value_name=title)

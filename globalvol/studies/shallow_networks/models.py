@@ -73,7 +73,7 @@ class Fnn(Shallow):
 
 @dataclass(kw_only=True, eq=False)
 class HarFnn(Fnn):
-    """On the day's, week's and month's mean variance: in levels as in the chapter, or in logs."""
+    """A network on the day's, week's and month's mean variance, in levels or in logs."""
 
     kind = "har-fnn"
     means: str = "levels"
@@ -96,7 +96,7 @@ class HarFnn(Fnn):
 
 @dataclass(kw_only=True, eq=False)
 class Rnn(Shallow):
-    """The cells are the usual ones, with tanh where the chapter has softplus."""
+    """A recurrent network with the usual cells, which have tanh where the chapter has softplus."""
 
     kind = "rv-rnn"
 

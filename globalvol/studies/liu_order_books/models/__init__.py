@@ -27,5 +27,5 @@ _CANDIDATES: dict[str, Callable[[Examples, Tuning, int], Iterable[Fitted]]] = {
 
 
 def fit(model: str, examples: Examples, tuning: Tuning, seed: int = 0) -> Fitted:
-    """The network is an MLP on one trade's inputs, and a Transformer on several."""
+    """Fit one model. The network is an MLP on one trade's inputs, and a Transformer on several."""
     return min(_CANDIDATES[model](examples, tuning, seed), key=lambda fitted: fitted.valid_error)

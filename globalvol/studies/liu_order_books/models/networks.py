@@ -64,7 +64,7 @@ class Mlp(nn.Sequential):
 
 
 class _SquaredError(nn.Module):
-    """Training adds a group lasso on each input's weights: most inputs offer only noise to fit."""
+    """Squared error, plus in training a group lasso on each input, since most are only noise."""
 
     def __init__(self, network: Mlp | HistoryTransformer, penalty: float) -> None:
         super().__init__()
@@ -101,7 +101,7 @@ class _Runs(LightningDataModule):
         return x, y, counts
 
     def covering(self, rows: Rows) -> Iterator[Batch]:
-        """Each of the rising `rows` counts once, in order."""
+        """Make batches in which each of the rising `rows` counts once, in order."""
         starts, marked = np.unique(rows // self.length) * self.length, self._marked(rows)
         for some in np.array_split(starts, 1 + len(starts) * self.length // _SCORED_AT_ONCE):
             yield self._batch(some, marked)
@@ -151,7 +151,7 @@ def _predict(network: nn.Module, runs: _Runs, rows: Rows) -> Floats:
 
 
 def _saliency(network: nn.Module, examples: Examples, rows: Rows) -> Floats:
-    """Equation 3.4: the mean size of the forecast's gradient in each scaled input, (lag, input)."""
+    """Average the size of the gradient in each scaled input (equation 3.4), as (lag, input)."""
     total = torch.zeros(examples.lags, examples.x.shape[1])
     for some in np.array_split(rows, 1 + len(rows) * examples.lags // _SCORED_AT_ONCE):
         x = torch.tensor(examples.flat(some)).view(-1, *total.shape).requires_grad_()

@@ -15,7 +15,7 @@ _TRIED = 64  # inputs that one boosted tree may use
 
 
 def _thinned(examples: Examples, rows: Rows, tuning: Tuning) -> tuple[Singles, Singles]:
-    """Trees need a copy. Where that is too large they get every nth trade, as targets overlap."""
+    """Copy the examples for trees. If too many, take every nth trade, as targets overlap."""
     rows = rows[:: math.ceil(len(rows) * examples.width / tuning.tree_cells)]
     return examples.flat(rows), examples.y[rows]
 
@@ -37,7 +37,7 @@ def forests(examples: Examples, tuning: Tuning, seed: int) -> Iterator[Fitted]:
 
 
 def boosted(examples: Examples, tuning: Tuning, seed: int) -> Iterator[Fitted]:
-    """Each tree sees half the rows, as in the thesis."""
+    """Fit boosted trees. Each sees half the rows, as in the thesis."""
     lightgbm = extra("lightgbm", "ml")
     fixed = {"verbosity": -1, "num_threads": 1, "deterministic": True, "force_col_wise": True}
     drawn = {"bagging_fraction": 0.5, "bagging_freq": 1, "seed": seed}

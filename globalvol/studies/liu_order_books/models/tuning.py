@@ -14,7 +14,7 @@ HEADS = 4  # of the Transformer's attention
 
 @dataclass
 class Tuning:
-    """conf/study/price-discovery.yaml explains these. Every item of a list is tried."""
+    """The lists of settings to try. conf/study/price-discovery.yaml explains them."""
 
     lasso_steps: int = 150
     tree_cells: int = 12_000_000
@@ -39,7 +39,7 @@ class Fitted:
 
     @classmethod
     def of_flat(cls, predict: Callable[[Singles], Floats], on: Examples, chosen: str) -> "Fitted":
-        """For a model that takes a window as one long row."""
+        """Wrap a model that takes a window as one long row."""
 
         def in_chunks(rows: Rows) -> Floats:
             return np.concatenate([predict(on.flat(chunk)) for chunk in on.chunks(rows)])
