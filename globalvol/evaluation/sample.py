@@ -36,7 +36,8 @@ def load_sample(
                 f"Name the column of {target.noun} with data.{target.column_option}=NAME."
             )
         named = [name for model in models for name in own_columns(model)]
-        data = replace(data, features=list(dict.fromkeys([*data.features, *named])))
+        given = [data.features] if isinstance(data.features, str) else data.features
+        data = replace(data, features=list(dict.fromkeys([*given, *named])))
     channels = [name for model in models for name in model.channels]
     realized = channels if RV in (target.name, *channels) else None  # what to simulate besides
     panel = load_panel(data, _SIMULATED, realized=realized)

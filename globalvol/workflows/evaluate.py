@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,6 @@ from globalvol.forecasting.forecaster import whole_days
 from globalvol.forecasting.simulation.paths import DEFAULT_PATHS, Horizon
 from globalvol.io.destinations import refuse_other_results, refuse_overwriting
 from globalvol.io.output import claimed, together, write_text
-from globalvol.io.read_options import given_options
 from globalvol.io.write_table import SUFFIXES
 
 
@@ -161,7 +160,9 @@ def evaluate(
 
 
 def _data_options(data: Mapping[str, Any], panel: Any) -> DataOptions:
-    options = given_options(DataOptions, data, "data")
+    for key in data:
+        check_choice("A key of data", key, [each.name for each in fields(DataOptions)])
+    options = DataOptions(**{key: value for key, value in data.items() if value is not None})
     if panel is None:
         return options
     if options.path is not None:
