@@ -14,6 +14,7 @@ from globalvol.data.checks.doubts import CAUSES, LONG_GAP, describe, rows_of
 from globalvol.data.checks.filler import LOOKBACK
 
 TOLERANCE = 1.1  # the most by which the two readings' figures may differ
+_FEW_SPARSE = 25  # rows of one series that lie a week or more apart
 _AFTER_GAP = 5  # rows without a figure after a long gap, while the volatility is learnt again
 
 # Forecasts from some rows of a panel of some series, which are given by their old positions.
@@ -27,8 +28,12 @@ def open_doubts(panel: Panel) -> tuple[Doubts, Rows, Rows]:
     order = np.argsort(rows, kind="stable")[np.count_nonzero(rows < 0) :]
     doubts, rows = doubts.take(order), rows[order]
     last = panel.offsets[panel.series_at(rows) + 1] - 1
-    # What a price did over a gap is real, and only its timing is in doubt, so that is forgotten.
-    return doubts, rows, np.where(doubts.cause == "gap", np.minimum(rows + LOOKBACK, last), last)
+    # What a price did over a gap or a few sparse rows is real, and only its timing is in doubt.
+    # That is forgotten, unlike an error in the data or a long stretch of weekly rows.
+    sparse = np.cumsum(doubts.cause == "not-daily")
+    sparse -= np.append(0, sparse)[np.searchsorted(last, last)]
+    passing = (doubts.cause == "gap") | ((doubts.cause == "not-daily") & (sparse <= _FEW_SPARSE))
+    return doubts, rows, np.where(passing, np.minimum(rows + LOOKBACK, last), last)
 
 
 def other_reading(panel: Panel, doubts: Doubts, rows: Rows) -> Panel:

@@ -23,8 +23,8 @@ _UNITS = 100 * np.log([100, 1000])  # pence for pounds, and dong or fils for tho
 ENORMOUS = 150.0  # percent log return: a price multiplied or divided by 4.5
 _LARGE = 15.0  # percent: no smaller return is taken for a split or a bad tick
 LOG_IS_SIMPLE = 8.0  # percent: below this, the two kinds of return differ by under 4%
-_WHOLE_SPLITS = (2, 2.5, 3, 4)
-_RARE_SPLITS = (1.25, 4 / 3)  # these are as often real falls, so the range must agree
+_WHOLE_SPLITS = (2, 3, 4)
+_RARE_SPLITS = (1.25, 4 / 3, 2.5)  # these are as often real falls, so the range must agree
 _RATIOS = (
     *_RARE_SPLITS,
     1.5,
@@ -240,6 +240,7 @@ class _Moves:
         wide &= ~unheard_of | (self._range > 0.15 * self.size)
         usual = (falls & self._near((1.5,), 3.5)) | self._near(_WHOLE_SPLITS, 4)
         usual |= unheard_of & (self._left(_WHOLE_SPLITS) < 8.5)
+        usual |= unheard_of & falls & np.isnan(self._range) & self._near((2.5,), 3.5)
         rare = ranged & (self._range < 1.5 * self._typical_range) & falls
         rare &= (self._near(_RARE_SPLITS, 2) | (self.size > 33)) & (self.size > 15 * self.typical)
         suspect = (usual & ~wide & (self.size > 12 * self.typical)) | rare
