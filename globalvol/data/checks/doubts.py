@@ -238,7 +238,8 @@ class _Moves:
         unheard_of = self.size > np.maximum(30 * self.typical, 55)
         wide = self._range > np.maximum(2.2 * self._typical_range, 0.1 * self.size)
         wide &= ~unheard_of | (self._range > 0.15 * self.size)
-        usual = (falls & self._near((1.5,), 3.5)) | self._near(_WHOLE_SPLITS, 4)
+        usual = falls & self._near((1.5,), 3.5) & (self._left((1.5,)) < 4.5)  # real ones abound
+        usual |= self._near(_WHOLE_SPLITS, 4)
         usual |= unheard_of & (self._left(_WHOLE_SPLITS) < 8.5)
         usual |= unheard_of & falls & np.isnan(self._range) & self._near((2.5,), 3.5)
         rare = ranged & (self._range < 1.5 * self._typical_range) & falls
