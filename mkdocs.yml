@@ -32,9 +32,9 @@ plugins:
             inherited_members: true
             line_length: 72
             separate_signature: true
-            show_attribute_values: false
             show_bases: false
             show_if_no_docstring: true
+            show_labels: false
             show_root_full_path: false
             show_root_heading: true
             show_source: false

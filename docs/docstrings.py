@@ -6,7 +6,7 @@ import re
 import griffe
 from public import public_names
 
-PATHS = {entry.path for entry in public_names()}
+MEMBERS = {entry.path: entry.members for entry in public_names()}
 
 
 class Readable(griffe.Extension):
@@ -15,9 +15,16 @@ class Readable(griffe.Extension):
         if obj.docstring:
             obj.docstring.value = re.sub(r"(?m)^Example:$", "Examples:", obj.docstring.value)
 
+    def on_class(self, *, cls: griffe.Class, **_: object) -> None:
+        """Leave out the attributes that are not public."""
+        if cls.docstring and (members := MEMBERS.get(cls.path)):
+            for section in cls.docstring.parsed:
+                if section.kind is griffe.DocstringSectionKind.attributes:
+                    section.value = [field for field in section.value if field.name in members]
+
     def on_function(self, *, func: griffe.Function, **_: object) -> None:
         """Show a public function's defaults as values, and not as the constants that hold them."""
-        if func.path not in PATHS and func.parent.path not in PATHS:
+        if func.path not in MEMBERS and func.parent.path not in MEMBERS:
             return
         for parameter in func.parameters:
             default = parameter.default

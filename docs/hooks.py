@@ -25,13 +25,14 @@ from globalvol.cli.main import main
 DOCS = Path(__file__).resolve().parent
 ROOT = DOCS.parent
 OUTSIDE = [ROOT / "CONTRIBUTING.md", *ROOT.glob("checkpoints/*.md")]
-GIVEN = {"gv.Forecast", "gv.Forecaster", "gv.Panel", "studies.Lab"}  # never built by users
-API = {f"api/{entry.name}.md": entry for entry in public_names()}
+API = {entry.page: entry for entry in public_names()}
 
 
 def on_config(config: MkDocsConfig) -> None:
     (reference,) = (section["Reference"] for section in config.nav if "Reference" in section)
-    reference.append({"Python API": [{entry.name: page} for page, entry in API.items()]})
+    for folder in ("functions", "classes"):
+        pages = [{entry.name: page} for page, entry in API.items() if page.startswith(folder)]
+        reference.append({f"Python {folder}": pages})
 
 
 def on_files(files: Files, config: MkDocsConfig) -> None:
@@ -70,14 +71,17 @@ def _link(source: Path, link: re.Match[str]) -> str:
 
 
 def _api_page(entry: Public) -> str:
-    built = "." in entry.name and entry.name not in GIVEN
-    options = {"heading": entry.name, "members": entry.members, "merge_init_into_class": built}
+    options = {"heading": entry.name, "members": entry.methods}
+    options["merge_init_into_class"] = entry.is_called
     return f"::: {entry.path}\n    options: {json.dumps(options)}\n"
 
 
 def _api_link(code: re.Match[str]) -> str:
-    pages = (f"api/{prefix}{code[1]}.md" for prefix in ("", "gv.", "studies."))
-    return next((f"[{code[0]}]({page})" for page in pages if page in API), code[0])
+    """A name links to its page. A class's name may stand without its module's."""
+    for page, entry in API.items():
+        if code[1] == entry.name or (code[1][0].isupper() and entry.name.endswith(f".{code[1]}")):
+            return f"[{code[0]}]({page})"
+    return code[0]
 
 
 def _equation(latex: str) -> str:
