@@ -36,6 +36,9 @@ _HOMES = {
     "read": "data.read",
     "realize": "intraday.realize",
     "register": "forecasting.registry",
+    "study": "studies.study",
+    "sweep": "training.sweeps.sweep",
+    "train": "training.train",
 }
 __all__ = list(_HOMES)
 

@@ -17,13 +17,13 @@ import globalvol as gv
 from globalvol import orderbook, studies
 from globalvol.cli.evaluate_job import EvaluateConfig
 from globalvol.cli.main import COMMANDS, main
-from globalvol.cli.tune import Tuning
 from globalvol.forecasting.kinds import find_class
 from globalvol.forecasting.registry import BASELINES, shipped
 from globalvol.intraday.options import RealizeOptions
 from globalvol.io.read_options import ReadOptions
-from globalvol.studies.catalog import shipped_study
+from globalvol.studies.catalog import import_study
 from globalvol.training.config import RunConfig
+from globalvol.training.sweeps.tune import Tuning
 
 ROOT = Path(__file__).resolve().parents[1]
 PINNED = Path(__file__).with_name("public_interface.txt")
@@ -37,6 +37,9 @@ RETURNED = {  # types that users are given, and need not import
     "ForecastResult": "report.forecast_result",
     "Posterior": "models.bayesian.posterior",
     "Prepared": "workflows.prepare",
+    "StudyResult": "studies.study",
+    "SweepResult": "training.sweeps.sweep",
+    "TrainingResult": "training.result",
 }
 NEVER_BUILT_BY_USERS = (gv.Panel, gv.Forecast, gv.Forecaster, studies.Lab)
 
@@ -88,7 +91,7 @@ def interface():
     for config in ROOT.glob("conf/*/*.yaml"):
         lines.append(f"config {config.parent.name}={config.stem}")
         if config.parent.name == "study":
-            module = shipped_study(config.stem)
+            module = import_study(config.stem)
             schemas[f"study {config.stem}"] = module.Settings
     data = set(keys(RunConfig)) & set(keys(EvaluateConfig))  # listed once, under train
     for owner, schema in schemas.items():

@@ -13,7 +13,7 @@ from globalvol import __version__
 from globalvol.cli.parser import HELP_FLAGS
 from globalvol.core import messages, progress
 from globalvol.core.errors import InputError, RunError, Terminated, nearest, spelling
-from globalvol.core.user_code import import_named
+from globalvol.core.user_code import classes_in_environment
 from globalvol.io.output import DISK_FULL, cannot_write
 
 # Each is the module of that name here, with `main(arguments)`.
@@ -51,11 +51,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def set_up(command: str) -> None:
-    """Messages, and the user's classes. A sweep's job does this again in a process of its own."""
+    """Send messages to standard error, and register the user's classes."""
     messages.send_to_stderr()
     spelling.set("key" if command in _KEYED else "flag")
-    for path in filter(None, os.getenv("GLOBALVOL_CLASSES", "").split(",")):
-        import_module("globalvol.forecasting.registry").register(import_named(path))
+    for own_class in classes_in_environment():
+        import_module("globalvol.forecasting.registry").register(own_class)
 
 
 def _run(command: str, arguments: list[str]) -> None:

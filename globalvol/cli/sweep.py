@@ -1,18 +1,18 @@
-"""`globalvol sweep`: the report of a sweep's folder."""
+"""`globalvol sweep`: have `gv.sweep` report on a sweep's folder."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import globalvol as gv
 from globalvol.cli.parser import Parser
 from globalvol.core.errors import InputError
 from globalvol.core.messages import log
-from globalvol.core.progress import progress
 from globalvol.io.destinations import announce_report
 
 if TYPE_CHECKING:
-    from globalvol.training.sweeps.folder import SweepFolder
+    from globalvol.training.sweeps.sweep import SweepResult
 
 _DESCRIPTION = """\
 Turn the runs that `globalvol train -m` made under FOLDER into a table and plots. Seeds are
@@ -28,23 +28,15 @@ def main(arguments: Sequence[str]) -> None:
     flags = parser.parse(arguments)
     if len(flags.keys) > 1 or not all(key.startswith("x=") for key in flags.keys):
         raise InputError(f"The only key is x=KEY, not {' '.join(flags.keys)!r}.")
-
-    from globalvol.training.sweeps.folder import RECORD, SweepFolder
-
-    folder = SweepFolder(flags.folder)
-    if not folder.jobs:
-        raise InputError(f"{folder.path} has no {RECORD}. Name the `out` of a `train -m`.")
-    report(folder, flags.keys[0].removeprefix("x=") if flags.keys else None)
+    x = flags.keys[0].removeprefix("x=") if flags.keys else None
+    print_sweep(gv.sweep(out=flags.folder, x=x))
 
 
-def report(folder: SweepFolder, x: str | None = None) -> None:
-    from globalvol.report.findings_page import print_study, write_study
-    from globalvol.training.sweeps.report import sweep_findings
+def print_sweep(result: SweepResult) -> None:
+    """Print the ranking and its notes, and say where the report is."""
+    from globalvol.report.findings_page import print_study
 
-    with progress("Writing the report"):
-        findings, notes = sweep_findings(folder, x)
-        write_study(findings, folder.path, folder.settings(), notes)
-    print_study(findings)
-    for note in notes:
+    print_study(result.findings)
+    for note in result.notes:
         log.info("%s", note)
-    announce_report(folder.path)
+    announce_report(result.folder)

@@ -1,21 +1,10 @@
-"""`globalvol train`: its help, and the way from keys to one run or a sweep."""
+"""`globalvol train`: hand its keys to `gv.train`, or with -m to `gv.sweep`."""
 
-from __future__ import annotations
-
-import json
 from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING
 
+import globalvol as gv
 from globalvol.cli.parser import Parser
-from globalvol.core.errors import InputError, resume_command
-from globalvol.core.messages import log
-from globalvol.core.progress import progress
-from globalvol.io.destinations import continued_by
-
-if TYPE_CHECKING:
-    from globalvol.training.config import RunConfig
-    from globalvol.training.folder import RunFolder
+from globalvol.cli.sweep import print_sweep
 
 _DESCRIPTION = """\
 Train one model on many series, score it on later dates and on unseen series, and write a folder
@@ -61,53 +50,19 @@ def _parser() -> Parser:
 
 def main(arguments: Sequence[str]) -> None:
     flags = _parser().parse(arguments)
-    keys = flags.keys
-
-    from omegaconf import OmegaConf
-
-    from globalvol.training.config import RunConfig
-    from globalvol.training.overrides import as_overrides, compose_config, compose_node
-
     if flags.cfg:
-        print(OmegaConf.to_yaml(compose_node("train", RunConfig, as_overrides(RunConfig, keys))))
+        from globalvol.training.config import RunConfig
+        from globalvol.training.overrides import as_yaml
+
+        print(as_yaml("train", RunConfig, flags.keys))
     elif flags.multirun:
-        from globalvol.cli.multirun import multirun
+        from globalvol.training.sweeps.launch import raise_failures
 
-        multirun(keys)
-    elif key := next((key for key in keys if key.startswith(("tune.", "hydra/launcher"))), None):
-        raise InputError(f"{key} is for sweeps. Add -m.")
-    elif folder := run(compose_config("train", RunConfig, keys), keys):
-        _print_summary(folder)
+        print_sweep(result := gv.sweep(settings=flags.keys))
+        raise_failures(result.failures)
+    elif run := gv.train(settings=flags.keys, out=True):
+        from globalvol.training.run_report import print_training
 
-
-def run(config: RunConfig, keys: Sequence[str], panels: Path | None = None) -> RunFolder | None:
-    """Start or continue the run that `keys` composed. Gives its folder, if this process filled it.
-
-    `panels` marks a sweep's job, and is where the jobs keep the data that they share.
-    """
-    from globalvol.cli import processes
-    from globalvol.cli.resume import settle
-
-    config, folder = settle(config, keys, in_sweep=panels is not None)
-    if folder.metrics.exists():
-        log.info("%s has already finished.", folder.path)
-        return None
-    with continued_by(f"`{resume_command(folder.path)}`", folder.path / "run.json"):
-        if processes.must_start(config):
-            out = f"out={config.out or folder.path}"
-            processes.start(config, [*keys, out], quiet=panels is not None)
-            return None
-        with processes.joined(config) as first:
-            with progress("Loading torch"):
-                from globalvol.cli.job import run_job
-
-            run_job(config, keys, folder, panels)
-    return folder if first else None
-
-
-def _print_summary(folder: RunFolder) -> None:
-    from globalvol.training.run_report import print_training
-
-    print_training(json.loads(folder.metrics.read_text(encoding="utf-8")))
-    report = folder.path / "report.html"
-    print(f"Report: {report}" if report.exists() else f"Run: {folder.path}")
+        print_training(run.metrics)
+        report = run.folder / "report.html"
+        print(f"Report: {report}" if report.exists() else f"Run: {run.folder}")

@@ -60,6 +60,7 @@ class Target(ABC):
         has_filler: Whether unchanged rows are skipped, and one value may span a gap.
         column_option: The reader's option that must name its column, if there is one.
         scoring: How its forecasts are compared.
+        is_measured: Whether it is measured within each day, and not derived from daily prices.
     """
 
     name: ClassVar[str]
@@ -72,6 +73,7 @@ class Target(ABC):
     has_filler: ClassVar[bool]
     column_option: ClassVar[str | None] = None
     scoring: ClassVar[Scoring] = Scoring()
+    is_measured: ClassVar[bool]
 
     @abstractmethod
     def rows(self, panel: Panel, user: str) -> Panel:

@@ -1,5 +1,6 @@
 """Import what a user names: a network, a forecaster or a reader."""
 
+import os
 import pkgutil
 import sys
 from typing import Any
@@ -15,3 +16,8 @@ def import_named(path: str) -> Any:
         return pkgutil.resolve_name(path.strip())
     except (ImportError, AttributeError, ValueError) as error:
         raise InputError(f"Cannot import {path}: {error}.") from None
+
+
+def classes_in_environment() -> list[type]:
+    """Import the classes that the variable GLOBALVOL_CLASSES lists, with commas between them."""
+    return [import_named(path) for path in os.getenv("GLOBALVOL_CLASSES", "").split(",") if path]

@@ -1,4 +1,4 @@
-"""The largest value of each of the studies' numeric keys. Each study checks its own smallest."""
+"""Refuse a study's numeric keys above their limits. Each study checks its own smallest values."""
 
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
@@ -29,7 +29,7 @@ _LIMITS = {  # by a key's last part
 
 
 def check_limits(settings: Any, *, shipped: bool) -> None:
-    """The keys that a user's study adds are its own to check."""
+    """Check the seeds, and a shipped study's other numbers. A user's study checks its own."""
     check_range("seed", settings.seed, 0, _LIMITS["seed"])
     check_range("seeds", getattr(settings, "seeds", None), 1, _LIMITS["seeds"])
     for key, value in _numbers(settings) if shipped else ():

@@ -1,1 +1,1 @@
-"""Torch networks and their Lightning training. The result is a `Forecaster`."""
+"""Train pooled networks. `train.py` is the way in, and `sweeps` runs many trainings."""

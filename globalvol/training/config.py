@@ -12,6 +12,8 @@ from globalvol.heads import HEADS
 
 @dataclass
 class ModelConfig:
+    """The `model.*` keys: the network, its head and its inputs."""
+
     name: str = "lstm"
     _target_: str | None = None  # the import path of a user's own nn.Module
     width: int = 10
@@ -26,6 +28,8 @@ class ModelConfig:
 
 @dataclass
 class Recipe:
+    """The `train.*` keys: the optimizer, the batches and early stopping."""
+
     lr: float | None
     final_lr_share: float
     weight_decay: float
@@ -42,6 +46,8 @@ class Recipe:
 
 @dataclass
 class LoggerConfig:
+    """The `logger.*` keys: where the learning curve goes."""
+
     name: str = "csv"
     project: str | None = None
     group: str | None = None
@@ -50,12 +56,16 @@ class LoggerConfig:
 
 @dataclass
 class Walk:
+    """The `walk.*` keys: one step of a walk forward."""
+
     year: int | None = None  # the run forecasts this year, from the years before it
     valid_years: int = 1
 
 
 @dataclass
 class RunConfig:
+    """Every key of a run. A new key, or a new default, needs an entry in `migrations.py`."""
+
     data: DataOptions
     model: ModelConfig
     train: Recipe

@@ -21,20 +21,20 @@ from globalvol.core.progress import progress
 from globalvol.data.splits import Split
 from globalvol.nn.recurrent import RecurrentNetwork
 from globalvol.training import ranks
+from globalvol.training.callbacks import KeepSignals, SaveEachEpoch, ShowProgress
 from globalvol.training.config import Recipe, RunConfig
 from globalvol.training.datamodule import PanelDataModule
 from globalvol.training.module import Progress, Training
 from globalvol.training.sampling import Schedule
 from globalvol.training.stabilizer import Stabilizer
 from globalvol.training.trainable import TrainableModel
-from globalvol.training.watcher import Watcher
 
 _FRESH_LR, _FINE_TUNING_LR = 0.04, 0.001
 _OURS = ("callbacks", "logger", "enable_checkpointing", "default_root_dir", "plugins")
 
 
 def recipe_of(config: RunConfig, trainable: TrainableModel) -> Recipe:
-    """With what was left unset filled in."""
+    """Fill in what the recipe leaves unset."""
     default_lr = _FINE_TUNING_LR if config.init else _FRESH_LR
     return replace(
         config.train,
@@ -61,8 +61,10 @@ def fit(
     total = config.trainer["max_epochs"] * recipe.steps_per_epoch
     with _quiet_lightning(), progress("Training", total) as step:
         shown = config.trainer.get("enable_progress_bar", True)
-        watcher = Watcher(checkpoint, step if shown else lambda **_: None)
-        callbacks: list[Callback] = [watcher]
+        signals = KeepSignals()
+        callbacks: list[Callback] = [signals, ShowProgress(step if shown else lambda **_: None)]
+        if checkpoint is not None:
+            callbacks.append(SaveEachEpoch(checkpoint))
         if isinstance(trainable.network, RecurrentNetwork) and trainable.network.cell == "rnn":
             callbacks.append(Stabilizer(trainable.network, trainable.head))
         trainer = _trainer(config.trainer, bool(config.init), callbacks, list(loggers))
@@ -71,7 +73,7 @@ def fit(
         module = Training(objective, recipe, config.seed)
         data = PanelDataModule(panel, trainable.features, schedule)
         resumed = _to_resume(checkpoint)
-        with _tuned_torch(one_thread=objective.in_lanes), watcher.interrupts():
+        with _tuned_torch(one_thread=objective.in_lanes), signals.interrupts():
             trainer.fit(module, datamodule=data, ckpt_path=resumed, weights_only=True)
     return module.progress
 
@@ -79,14 +81,14 @@ def fit(
 def fit_objective(
     objective: torch.nn.Module, data: LightningDataModule, recipe: Recipe, epochs: int, seed: int
 ) -> Progress:
-    """The same loop on the CPU, for any module that maps a batch to (loss sum, count).
+    """Train, on the CPU, any module that maps a batch to (loss sum, count).
 
     It leaves the best weights in `objective`, and the starting weights are a candidate.
     """
     settings = {"accelerator": "cpu", "devices": 1, "max_epochs": epochs, "gradient_clip_val": 1.0}
-    module, watcher = Training(objective, recipe, seed), Watcher(None, lambda **_: None)
-    with _quiet_lightning(), _tuned_torch(one_thread=False), watcher.interrupts():
-        _trainer(settings, True, [watcher], []).fit(module, datamodule=data)
+    module, signals = Training(objective, recipe, seed), KeepSignals()
+    with _quiet_lightning(), _tuned_torch(one_thread=False), signals.interrupts():
+        _trainer(settings, True, [signals], []).fit(module, datamodule=data)
     return module.progress
 
 
@@ -144,7 +146,7 @@ def _quiet_lightning() -> Iterator[None]:
 
 @contextmanager
 def _tuned_torch(one_thread: bool) -> Iterator[None]:
-    """Torch's idle threads spin, on the cores that the lane kernels need."""
+    """Hold torch to one thread beside the lane kernels, whose cores its idle threads spin on."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1 if one_thread else threads)
     torch.set_flush_denormal(not one_thread)  # the kernels' threads must all round alike

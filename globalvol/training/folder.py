@@ -1,6 +1,6 @@
-"""A run's folder.
+"""Write, guard and reopen a run's folder.
 
-run.json         the format version, and a fingerprint of the data
+run.json         the format version, and digests of the data as read and of its files
 config.yaml      every setting, resolved
 logs/            the learning curve
 checkpoint.ckpt  what `resume` continues from; gone once the run has finished
@@ -8,11 +8,11 @@ model/  scores.parquet  report.html  metrics.json     written in this order, at 
 """
 
 import datetime
-import math
+import json
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -22,104 +22,108 @@ import yaml
 from globalvol import __version__
 from globalvol.core.errors import DivergedError, InputError, warn
 from globalvol.core.panel import Panel
-from globalvol.data.memory_mapped import source_files
-from globalvol.data.splits import DataOptions
 from globalvol.io.output import claimed, contents, remove, together, write_json, write_text
 from globalvol.io.saved import reading
 from globalvol.training.config import RunConfig
-
-FORMAT = 1
-# These keys, and those below them, change no result.
-_FREE_KEYS = ("out", "resume", "logger", "hydra", "trainer.enable_progress_bar")
-# Keys that some saved runs lack, with the value that those runs behaved by.
-_ADDED_KEYS = {"train.decay": "cosine", "data.adjusted": False, "data.trust": []}
-
-
-def key_of(override: str) -> str:
-    return override.lstrip("+~").partition("=")[0]
-
-
-def is_within(key: str, groups: tuple[str, ...] = _FREE_KEYS) -> bool:
-    return any(key == name or key.startswith((f"{name}.", f"{name}/")) for name in groups)
+from globalvol.training.keys import FREE_KEYS, flatten, is_within
+from globalvol.training.migrations import FORMAT, FlatConfig, as_meant_in, migrated
 
 
 class RunFolder:
+    """The folder of one training run, which may be new, stopped or finished."""
+
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).expanduser()
+        self.record, self._config = self.path / "run.json", self.path / "config.yaml"
         self.checkpoint = self.path / "checkpoint.ckpt"
-        self.metrics = self.path / "metrics.json"
-        self._record, self._config = self.path / "run.json", self.path / "config.yaml"
+        self.curve = self.path / "logs" / "metrics.csv"
+        self.model, self.scores = self.path / "model", self.path / "scores.parquet"
+        self.report, self.metrics = self.path / "report.html", self.path / "metrics.json"
 
     @property
     def holds_a_run(self) -> bool:
-        return self._record.exists()
+        return self.record.exists()
+
+    @property
+    def is_finished(self) -> bool:
+        return self.metrics.exists()
 
     def require_free(self) -> None:
+        """Refuse a folder that holds a run, or anything else."""
         if self.holds_a_run:
-            hint = "" if self.metrics.exists() else ", or continue that one with resume=true"
+            hint = "" if self.is_finished else ", or continue that one with resume=true"
             raise InputError(f"{self.path} already holds a run. Choose another out{hint}.")
         if self.path.is_file() or contents(self.path):
             raise InputError(f"{self.path} is not an empty folder. Choose another out.")
 
-    def saved_config(self) -> dict[str, Any]:
-        self._read_record()
+    def saved_config(self) -> FlatConfig:
+        """Read the run's settings, migrated to today's format."""
+        version = self._read_record()["format"]
         try:
-            return dict(yaml.safe_load(self._config.read_text(encoding="utf-8")))
+            saved = dict(yaml.safe_load(self._config.read_text(encoding="utf-8")))
         except (OSError, TypeError, ValueError, yaml.YAMLError) as error:
             raise InputError(f"{self._config} is damaged: {error}") from None
+        return migrated(flatten(saved), version)
 
-    def differences(self, config: RunConfig) -> dict[str, tuple[Any, Any]]:
-        """For each key that would change the result: its saved value, and that in `config`."""
-        saved, given = dict(_flat(self.saved_config())), dict(_flat(asdict(config)))
-        saved = _ADDED_KEYS | saved
-        pairs = {key: (saved.get(key), given.get(key)) for key in given | saved}
-        return {key: (a, b) for key, (a, b) in pairs.items() if a != b and not is_within(key)}
+    def saved_metrics(self) -> dict[str, Any]:
+        """Read a finished run's metrics."""
+        try:
+            return dict(json.loads(self.metrics.read_text(encoding="utf-8")))
+        except (OSError, TypeError, ValueError) as error:
+            raise InputError(f"{self.metrics} is damaged: {error}") from None
 
-    def _read_record(self) -> dict[str, Any]:
-        with reading(self.path, self._record.name, "run", FORMAT) as record:
-            return record
+    def differences(self, config: RunConfig, named: Collection[str]) -> dict[str, tuple[Any, Any]]:
+        """Give the saved value and that in `config`, for each key that would change the result.
 
-    def as_started(self, config: RunConfig) -> RunConfig:
-        """`config`, with the options that read the data as it was read when the run began."""
-        if config.data.path is None or not self._predates_trust():
-            return config
-        return replace(config, data=replace(config.data, trust=["filler", "unit-slips"]))
-
-    def _predates_trust(self) -> bool:
-        """Whether the run's reader left filler and pence slips in, as release 0.1.0 did."""
-        return "trust" not in self.saved_config()["data"]
-
-    def require_data(self, panel: Panel, data: DataOptions) -> None:
-        """Refuse data that has changed since the run began.
-
-        An earlier reader's panel cannot always be made again, as where a file states its splits.
-        Its files must then have been left alone.
+        `named` holds the keys that the user gave. The others have the defaults of the run's day.
         """
-        record = self._read_record()
+        saved = self.saved_config()
+        given = as_meant_in(self._read_record()["format"], config, named)
+        pairs = {key: (saved.get(key), given.get(key)) for key in given | saved}
+        return {k: (a, b) for k, (a, b) in pairs.items() if a != b and not is_within(k, FREE_KEYS)}
+
+    def require_same_data(self, config: RunConfig, panel: Panel, files: Mapping[str, str]) -> None:
+        """Refuse data that has changed since the run began, judging by contents alone.
+
+        `files` has a digest for each source. It tells a changed file from a changed reader.
+        """
+        record, path = self._read_record(), config.data.path
+        recorded = record.get("files", {})
+        for source, now in files.items():
+            if source != path and recorded.get(source, now) != now:
+                raise InputError(f"{source} has changed since {self.path} was started.")
         if record.get("data") == _fingerprint(panel):
             return
-        started = datetime.datetime.fromisoformat(record["started"]).timestamp()
-        if not (self._predates_trust() and _last_change(data) < started):
-            raise InputError(f"{panel.source} has changed since {self.path} was started.")
-        warn(
-            f"{panel.source} is unchanged, but this release reads it differently from the one that "
-            f"started {self.path}. The run continues on the new reading."
-        )
+        changed = f"{panel.source} has changed since {self.path} was started"
+        if record.get("data") is None:
+            warn(f"{self.path} has no record of its data, and continues on {panel.source}.")
+        elif path is None or config.data.reader:
+            raise InputError(f"{changed}.")
+        elif path in files and recorded.get(path) == files[path]:
+            warn(
+                f"{panel.source} is unchanged, but this release reads it differently from the one "
+                f"that started {self.path}. The run continues on the new reading."
+            )
+        elif "files" not in record:
+            raise InputError(
+                f"{changed}, or this release reads it differently from {record['globalvol']}, "
+                "which kept no digest of the files. Only if they are unchanged, set "
+                f'"data" to null in {self.record} to continue on the new reading.'
+            )
+        else:
+            raise InputError(f"{changed}.")
 
     @contextmanager
-    def claim(self, config: RunConfig, panel: Panel) -> Iterator[None]:
+    def claim(
+        self, config: RunConfig, panel: Panel, files: Mapping[str, str] | None = None
+    ) -> Iterator[None]:
         """Hold the folder for one process. A new run that is refused or diverges leaves nothing."""
         with claimed(self.path):
-            fresh = not (config.resume and self.holds_a_run) or self.metrics.exists()
+            fresh = not (config.resume and self.holds_a_run) or self.is_finished
             if fresh:
-                self.require_free()
-                now = datetime.datetime.now(datetime.UTC).isoformat()
-                record = {"format": FORMAT, "globalvol": __version__, "started": now}
-                with together():
-                    write_text(self._config, yaml.safe_dump(asdict(config), sort_keys=False))
-                    write_json(self._record, record | {"data": _fingerprint(panel)})
+                self._start(config, panel, files or {})
             else:
-                self.require_data(panel, config.data)
+                self.require_same_data(config, panel, files or {})
             del panel  # a process may go on with only its share
             try:
                 yield
@@ -129,26 +133,17 @@ class RunFolder:
                         remove(path)
                 raise
 
+    def _start(self, config: RunConfig, panel: Panel, files: Mapping[str, str]) -> None:
+        self.require_free()
+        now = datetime.datetime.now(datetime.UTC).isoformat()
+        record = {"format": FORMAT, "globalvol": __version__, "started": now}
+        with together():
+            write_text(self._config, yaml.safe_dump(asdict(config), sort_keys=False))
+            write_json(self.record, record | {"data": _fingerprint(panel), "files": dict(files)})
 
-def _flat(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in config.items():
-        if isinstance(value, Mapping):
-            yield from _flat(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
-
-
-def _last_change(data: DataOptions) -> float:
-    """When the files that `data` names were last written, renamed or replaced."""
-    if data.path is None or data.reader:
-        return math.inf
-    paths: list[Path] = []
-    for name, files in source_files(data).items():
-        paths += map(Path, files)
-        if not Path(name).expanduser().is_file():  # a folder shows that it has lost a file
-            paths += {Path(file).parent for file in files}
-    stats = [stat for path in paths if path.exists() for stat in (path.stat(), path.lstat())]
-    return max((max(stat.st_mtime, stat.st_ctime) for stat in stats), default=math.inf)
+    def _read_record(self) -> dict[str, Any]:
+        with reading(self.path, self.record.name, "run", FORMAT) as record:
+            return record
 
 
 def _fingerprint(panel: Panel) -> str:

@@ -1,4 +1,4 @@
-"""The largest values that a run's keys may take, and the memory that they need together."""
+"""Refuse keys beyond their limits, and runs that cannot fit in memory."""
 
 from operator import attrgetter
 

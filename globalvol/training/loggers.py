@@ -1,4 +1,4 @@
-"""Where a run's learning curve goes."""
+"""Send a run's learning curve to a CSV file, and on request to wandb."""
 
 import hashlib
 import logging
@@ -17,7 +17,7 @@ Row = dict[str, float]
 
 
 def make_loggers(config: RunConfig, folder: Path) -> list[Logger]:
-    """`logs/metrics.csv` always, and wandb on request."""
+    """Make the logger of `logs/metrics.csv`, and wandb's on request."""
     csv = CSVLogger(folder, name="", version="logs")
     return [csv, _wandb(config, folder)] if config.logger.name == "wandb" else [csv]
 
@@ -44,7 +44,7 @@ def _wandb(config: RunConfig, folder: Path) -> Logger:
 
 
 def _wandb_mode(asked: str | None, folder: Path) -> str:
-    """The mode asked for, or else wandb's own; and offline where wandb would prompt for a key."""
+    """Choose the mode asked for, or wandb's own, but offline where it would prompt for a key."""
     import wandb
 
     mode = asked or wandb.setup().settings.mode
@@ -74,7 +74,7 @@ def log_history(loggers: Sequence[Any], history: Sequence[Row], n_logged: int = 
 
 
 def close(loggers: list[Logger], failed: bool) -> None:
-    """Without this, the next job of a sweep would log into the same wandb run."""
+    """Finish the wandb run, which the next job of a sweep would otherwise log into."""
     for logger in loggers:
         if isinstance(logger, WandbLogger):
             logger.experiment.finish(int(failed))

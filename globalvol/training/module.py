@@ -1,4 +1,4 @@
-"""The Lightning module: any objective that maps a batch to (loss sum, count)."""
+"""The Lightning module, which trains any objective that maps a batch to (loss sum, count)."""
 
 import copy
 import math
@@ -32,7 +32,7 @@ class Progress:
     seconds: float = 0.0
 
     def stalls(self, least_gain: float) -> tuple[int, int]:
-        """Validations that did not beat the earlier ones by `least_gain`: all, and the last run."""
+        """Count the validations that gained less than `least_gain`: all, and the latest streak."""
         best, total, running = math.inf, 0, 0
         for row in self.history:
             if row["valid.nll"] < best - least_gain:
@@ -43,7 +43,7 @@ class Progress:
 
 
 class Training(LightningModule):
-    """Adam with a decaying rate, early stopping, and the best weights kept."""
+    """Trains by Adam with a decaying rate, stops early, and keeps the best weights."""
 
     def __init__(self, objective: nn.Module, recipe: Recipe, seed: int) -> None:
         super().__init__()
@@ -80,7 +80,7 @@ class Training(LightningModule):
         return loss / (count + (count == 0))
 
     def _decay(self) -> float:
-        """The share of the first rate that this step takes."""
+        """Give the share of the first rate that this step takes."""
         last = self.recipe.final_lr_share
         if self.recipe.decay == "plateau":
             return max(0.5 ** self.progress.stalls(_LEAST_GAIN)[0], last)

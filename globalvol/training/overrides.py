@@ -1,9 +1,9 @@
-"""`key=value` arguments to a typed config, by Hydra, with errors that say what to write."""
+"""Compose a typed config from `key=value` arguments by Hydra, with errors in plain words."""
 
 import dataclasses
 import re
 import typing
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from hydra import compose, initialize_config_dir
 from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException, MissingConfigException
@@ -31,16 +32,16 @@ OmegaConf.register_new_resolver("unless", lambda key, value: None if key else va
 
 
 def compose_config(name: str, schema: type[Config], arguments: Sequence[str]) -> Config:
-    """conf/NAME.yaml, whose defaults list begins with `NAME_schema`, under the arguments."""
+    """Compose conf/NAME.yaml, whose defaults list begins with `NAME_schema`, and the arguments."""
     return to_object(compose_node(name, schema, as_overrides(schema, arguments)))
 
 
 def compose_file(file: Path, schema: type[Config], arguments: Sequence[str]) -> Config:
-    """A config whose defaults list begins with `schema`. It has no groups, but takes data=NAME."""
+    """Compose a file whose defaults list begins with `schema`. Its only group is data=NAME."""
     data = [f"+{each}" for each in arguments if each.startswith("data=")]
     keys = [_as_override(schema, each, False) for each in arguments if f"+{each}" not in data]
     ConfigStore.instance().store(name="schema", node=schema)
-    with _clear_errors(), initialize_config_dir(str(file.parent), version_base="1.3"):
+    with _clear_errors(), hydra_in(file.parent):
         node = compose(file.stem, data + search_path())
         # Hydra would take a key for a group wherever a folder has its name, such as out/.
         for override in OverridesParser.create().parse_overrides(keys):
@@ -51,24 +52,52 @@ def compose_file(file: Path, schema: type[Config], arguments: Sequence[str]) -> 
 
 
 def compose_node(name: str, schema: type, overrides: Sequence[str]) -> DictConfig:
+    """Compose conf/NAME.yaml and overrides that are already in Hydra's grammar."""
     ConfigStore.instance().store(name=f"{name}_schema", node=schema)
-    with _clear_errors(), initialize_config_dir(str(CONF), version_base="1.3"):
+    with _clear_errors(), hydra_in(CONF):
         return compose(name, [*overrides, *search_path()])
 
 
+def as_yaml(name: str, schema: type, arguments: Sequence[str]) -> str:
+    """Write out every key of conf/NAME.yaml, with its value under the arguments."""
+    return OmegaConf.to_yaml(compose_node(name, schema, as_overrides(schema, arguments)))
+
+
+def from_flat(schema: type[Config], values: Mapping[str, Any]) -> Config:
+    """Build a config from dotted keys and their values, without any config file."""
+    nested = OmegaConf.create()
+    with _clear_errors():
+        for key, value in values.items():
+            OmegaConf.update(nested, key, value)
+        return to_object(OmegaConf.merge(OmegaConf.structured(schema), nested))
+
+
+@contextmanager
+def hydra_in(folder: Path) -> Iterator[None]:
+    """Point Hydra at a folder of configs for the block, even within a caller's own Hydra app."""
+    outer = GlobalHydra.instance().hydra
+    GlobalHydra.instance().clear()
+    try:
+        with initialize_config_dir(str(folder), version_base="1.3"):
+            yield
+    finally:
+        GlobalHydra.instance().hydra = outer
+
+
 def search_path() -> list[str]:
-    """The override that lets Hydra find the user's configs."""
+    """Give the override that lets Hydra find the user's configs."""
     if not _OWN_CONF.is_dir():
         return []
     return [f"hydra.searchpath=[{quoted(f'file://{_OWN_CONF.resolve()}')}]"]
 
 
 def group_files(group: str) -> list[Path]:
-    """The shipped members of a config group, and then the user's."""
+    """List the shipped members of a config group, and then the user's."""
     return [path for folder in (CONF, _OWN_CONF) for path in sorted(folder.glob(f"{group}/*.yaml"))]
 
 
-def to_object(node: DictConfig) -> Any:
+def to_object(node: Any) -> Any:
+    """Turn a composed config into its dataclass."""
     with _clear_errors():
         return OmegaConf.to_object(node)
 
@@ -81,6 +110,7 @@ def as_overrides(schema: type, arguments: Sequence[str], *, sweep: bool = False)
 
 
 def swept_values(override: Override) -> list[str]:
+    """List the values of a swept key, as they would be typed."""
     if override.is_interval_sweep():
         raise InputError(
             f"{override.input_line}: list its values, as in 1,2,3. To search an interval of "
@@ -96,7 +126,7 @@ def swept_values(override: Override) -> list[str]:
 
 
 def _is_for_hydra(argument: str) -> bool:
-    """One of its own settings, a deletion, or the choice of a group's member."""
+    """Recognize one of Hydra's own settings, a deletion, or the choice of a group's member."""
     key, equals, _ = argument.lstrip("+").partition("=")
     return bool(re.match(r"~|hydra\b", key) or (equals and key and (CONF / key).is_dir()))
 
@@ -123,7 +153,7 @@ def _as_override(schema: type, argument: str, sweep: bool) -> str:
 
 
 def _types_of(schema: Any, key: str) -> set[Any] | None:
-    """The types that a key may have, None aside."""
+    """Find the types that a key may have, None aside."""
     done = ""
     for part in key.split("."):
         if typing.get_origin(schema) is dict:
@@ -150,6 +180,7 @@ def _exists(value: str) -> bool:
 
 
 def quoted(text: str) -> str:
+    """Quote text for Hydra's grammar. `${` in the name of an existing file stays text."""
     literal = text.replace("${", r"\${") if _exists(text) else text
     return QuotedString(literal, Quote.single).with_quotes()
 

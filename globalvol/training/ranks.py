@@ -1,4 +1,4 @@
-"""The processes that train one model together. With one process, nothing here communicates."""
+"""Communicate among the processes that train one model. A single process communicates nothing."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -30,7 +30,7 @@ def rank() -> int:
 
 
 def summed(*values: Any, device: Any = "cpu") -> torch.Tensor:
-    """Each value, added up over the processes in double precision."""
+    """Add each value up over the processes in double precision."""
     total = torch.stack([torch.as_tensor(v, dtype=torch.float64, device=device) for v in values])
     if count() > 1:
         dist.all_reduce(total)
@@ -38,7 +38,7 @@ def summed(*values: Any, device: Any = "cpu") -> torch.Tensor:
 
 
 def gathered(item: Item) -> list[Item]:
-    """Every process's item, in order of rank."""
+    """Gather every process's item, in order of rank."""
     items = [item] * count()
     if count() > 1:
         dist.all_gather_object(items, item)
@@ -46,14 +46,14 @@ def gathered(item: Item) -> list[Item]:
 
 
 def send(item: Any, arrays: list[NDArray[Any]], to: int) -> None:
-    """The arrays go as they are, since pickling would hold them twice more."""
+    """Send an item and arrays. Those go as they are, since pickling would hold them twice more."""
     dist.send_object_list([item, [(a.shape, torch.from_numpy(a).dtype) for a in arrays]], to)
     for array in arrays:
         dist.send(torch.from_numpy(array), to)
 
 
 def receive() -> tuple[Any, list[NDArray[Any]]]:
-    """What the first process sent to this one."""
+    """Receive what the first process sent to this one."""
     message: list[Any] = [None, None]
     dist.recv_object_list(message, 0)
     tensors = [torch.empty(shape, dtype=dtype) for shape, dtype in message[1]]

@@ -1,6 +1,7 @@
-"""A training run from config to fitted model: read, split, fit, and say what was seen."""
+"""Take a run from its config to a fitted model: read, split, fit, and record what was seen."""
 
-from dataclasses import asdict, dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +10,16 @@ import torch
 
 from globalvol.core.dates import iso
 from globalvol.core.errors import InputError
-from globalvol.core.panel import RANGE, RETURN, RV, Panel
+from globalvol.core.panel import RANGE, RETURN, Panel
+from globalvol.core.target import Target
 from globalvol.data.market import MARKET, as_panel, market_of
-from globalvol.data.memory_mapped import file_stamps, mapped_panel
+from globalvol.data.memory_mapped import mapped_panel
 from globalvol.data.source import REALIZED_MARKET, TRAINING_MARKET, load_panel, market_size
 from globalvol.data.splits import DataOptions, Split, make_split, require_returns
 from globalvol.features import GROUPS
 from globalvol.features.inputs import Features
 from globalvol.forecasting.forecaster import Forecaster
-from globalvol.forecasting.registry import load
-from globalvol.forecasting.variance_inputs import measured_rows
+from globalvol.forecasting.targets import TARGETS
 from globalvol.io.digest import digest
 from globalvol.io.read_options import ReadOptions
 from globalvol.models.pooled.base import Pooled
@@ -31,29 +32,44 @@ from globalvol.training.folder import RunFolder
 from globalvol.training.limits import require_room
 from globalvol.training.loggers import close, make_loggers
 from globalvol.training.module import Progress
+from globalvol.training.request import IN_MEMORY, Request, file_digests
 from globalvol.training.sampling import Schedule
 from globalvol.training.trainable import TrainableModel, new_trainable, trainable_from
 
 
 @dataclass(frozen=True)
 class Run:
+    """A run that is ready to train: its data, its split and its network."""
+
     config: RunConfig
     panel: Panel
     split: Split
     trainable: TrainableModel
     init: Forecaster | None = None
+    files: Mapping[str, str] = field(default_factory=dict)  # a digest of each source of data
     # Where `panel` is one process's share: the whole panel's batches, and its first and last day.
     schedule: Schedule | None = None
     span: tuple[int, int] | None = None
+
+    @property
+    def target(self) -> Target:
+        return TARGETS[self.trainable.features.target]
+
+    @property
+    def n_weights(self) -> int:
+        return sum(each.numel() for each in self.trainable.network.parameters())
 
     def days(self) -> tuple[int, int]:
         return self.span or (int(self.panel.days.min()), int(self.panel.days.max()))
 
 
-def prepare_run(config: RunConfig, panels: Path | None = None) -> Run:
-    """All that can be refused, before the run is written. Runs share the data kept in `panels`."""
+def prepare_run(config: RunConfig, request: Request, panels: Path | None = None) -> Run:
+    """Read and split the data, and build the network, before anything of the run is written.
+
+    The runs of a sweep share the data that is kept in `panels`.
+    """
     check(config)
-    init = None if config.init is None else load(config.init)
+    init = request.initial_model(config)
     torch.manual_seed(config.seed)
     tuned = None if init is None else trainable_from(init, config.model.dropout)
     features = tuned.features if tuned else Features.of(config.model.inputs)
@@ -63,20 +79,21 @@ def prepare_run(config: RunConfig, panels: Path | None = None) -> Run:
     _check_market(config, features)
 
     dated = _for_year(data, config.walk)
-    panel = _read(data, features, panels)
+    files = _digests_if_files(data)
+    panel = _read(data, request, features, files, panels)
     if not tuned and "rv-returns" in features.groups and RETURN not in panel.channels:
         raise InputError(f"{panel.source} has no returns, so leave rv-returns out of model.inputs.")
     split = make_split(panel, dated)
     require_returns(panel, split.supervised, "test", "test_end")
     if data.market is not None:  # unseen series must not reach training through the mean
-        rv_column = data.rv_column if features.target == RV else None
+        rv_column = data.rv_column if TARGETS[features.target].is_measured else None
         index = market_of(data.market, panel.take(split.train.series), rv_column)
         panel = as_panel(panel, index)
     model = config.model if tuned is None else tuned.architecture()
     _, lengths = split.train.rows(panel)
     require_room(config, model, features.width, len(lengths), int(lengths.max()))
     trainable = tuned or new_trainable(config.model, data.features, panel, split.train)
-    return Run(config, trainable.forecaster().usable(panel), split, trainable, init)
+    return Run(config, trainable.forecaster().usable(panel), split, trainable, init, files)
 
 
 def _check_market(config: RunConfig, features: Features) -> None:
@@ -94,27 +111,41 @@ def _check_market(config: RunConfig, features: Features) -> None:
             raise InputError(f"The input group {name} needs data.market: a file, or mean.")
 
 
-def _read(data: DataOptions, features: Features, panels: Path | None) -> Panel:
+def _digests_if_files(data: DataOptions) -> dict[str, str]:
+    try:
+        return file_digests(data)
+    except (InputError, OSError):  # a pipe has no digest, and the reader explains a missing file
+        return {}
+
+
+def _read(
+    data: DataOptions,
+    request: Request,
+    features: Features,
+    files: Mapping[str, str],
+    panels: Path | None,
+) -> Panel:
     data = replace(data, features=list(dict.fromkeys([*data.features, *features.file_columns])))
-    close_only, realized = set(RANGE).isdisjoint(features.channels), features.target == RV
-    size = REALIZED_MARKET if realized else TRAINING_MARKET
+    target, close_only = TARGETS[features.target], set(RANGE).isdisjoint(features.channels)
+    measured = target.is_measured
+    size = REALIZED_MARKET if measured else TRAINING_MARKET
 
     def load() -> Panel:
-        panel = load_panel(data, size, close_only, () if realized else None)
-        panel = measured_rows(panel, "The input group rv") if realized else panel
+        panel = load_panel(request.with_data(data), size, close_only, () if measured else None)
+        panel = target.rows(panel, f"The input group {target.name}") if measured else panel
         return panel.between(data.start, data.test_end)
 
-    if panels is None:
+    if panels is None or data.path == IN_MEMORY:
         return load()
     options = [getattr(data, item.name) for item in fields(ReadOptions)]
     market = None if data.path else [market_size(data, size), data.split_seed]
-    files = file_stamps(replace(data, market=None))
-    key = [files, market, options, close_only, realized, data.start, data.test_end]
+    read = [files.get(name) for name in (data.path, data.labels) if name]
+    key = [data.path, read, market, options, close_only, measured, data.start, data.test_end]
     return mapped_panel(panels / digest(key), load)
 
 
 def _for_year(data: DataOptions, walk: Walk) -> DataOptions:
-    """The dates of a walk-forward step: test on one year, and validate on those just before."""
+    """Set the dates of a walk-forward step: test on one year, validate on those just before."""
     if walk.year is None:
         return data
     if data.train_end or data.valid_end:
@@ -124,23 +155,23 @@ def _for_year(data: DataOptions, walk: Walk) -> DataOptions:
     return replace(data, train_end=train_end, valid_end=valid_end, test_end=test_end)
 
 
-def train(run: Run, folder: RunFolder) -> tuple[Pooled, Progress]:
-    loggers, failed = [] if ranks.rank() else make_loggers(run.config, folder.path), True
+def fit_run(run: Run, folder: RunFolder | None) -> tuple[Pooled, Progress]:
+    """Train the run's network, and give the forecaster with its best weights.
+
+    The learning curve and the checkpoint go to `folder`, if there is one.
+    """
+    loggers = make_loggers(run.config, folder.path) if folder and not ranks.rank() else []
+    checkpoint, failed = folder.checkpoint if folder else None, True
     try:
         progress = fit(
-            run.trainable,
-            run.panel,
-            run.split,
-            run.config,
-            folder.checkpoint,
-            loggers,
-            run.schedule,
+            run.trainable, run.panel, run.split, run.config, checkpoint, loggers, run.schedule
         )
         failed = False
     finally:
         close(loggers, failed)
     model = run.trainable.forecaster()
-    if isinstance(model, Recurrent) and model.target == RV and READOUTS not in model.weights:
+    is_direct = not run.target.is_simulated  # several days then need a readout of their own
+    if isinstance(model, Recurrent) and is_direct and READOUTS not in model.weights:
         own = run.panel.take(run.split.train.series).between(end=iso(run.split.train.last))
         sums = np.sum(ranks.gathered(cross_products(model, own)), axis=0)
         model.weights = {**model.weights, READOUTS: fit_readouts(sums)}
@@ -151,7 +182,7 @@ def train(run: Run, folder: RunFolder) -> tuple[Pooled, Progress]:
 
 
 def _what_was_seen(run: Run) -> dict[str, Any]:
-    """So that a forecast can warn when its dates overlap."""
+    """Describe the training data, so that a forecast can warn when its dates overlap."""
     panel, split, (first, last) = run.panel, run.split, run.days()
     seen: dict[str, Any] = {
         "data": panel.source,

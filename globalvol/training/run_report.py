@@ -1,14 +1,16 @@
-"""The report of a training run: the learning curve, the scores and example forecasts."""
+"""Report on a training run: the learning curve, the scores and example forecasts."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
+from globalvol.core.target import Target
 from globalvol.report.elements import Plot, Table, Track
 from globalvol.report.page import Page
 from globalvol.report.terminal import print_conclusion, print_table, print_title
 from globalvol.report.wording import SIMULATED, Conclusion, counted
+from globalvol.training.result import TrainingResult
 
 _SETS = {
     "supervised": "Training series",
@@ -37,15 +39,16 @@ _MOST_MARKED = 50  # epochs
 
 
 def training_page(
-    metrics: Mapping[str, Any],
-    history: Sequence[Mapping[str, float]],
+    result: TrainingResult,
+    target: Target,
     examples: Mapping[str, pd.DataFrame],
     config: str,
     warnings: Iterable[str],
 ) -> Page:
+    """Lay out `report.html`. `examples` holds tables of forecasts, by their captions."""
+    metrics, realized = result.metrics, target.is_measured
     data, train = metrics["data"], metrics["train"]
     page = Page(f"Training {metrics['model']}", f"On {data['source']}")
-    realized = any("rv" in frame for frame in examples.values())
     real = "" if realized else " Only the stock indices have real prices."
     page.warnings([SIMULATED + real] * data["simulated"] + list(warnings))
     if "init" in metrics:
@@ -61,16 +64,17 @@ def training_page(
     )
     page.heading("Scores")
     page.add(_scores(metrics, realized))
-    if history:
+    if len(result.history):
         page.heading("Learning curve")
-        page.add(*_learning_curves(pd.DataFrame(history), train["best_epoch"]))
+        page.add(*_learning_curves(result.history, train["best_epoch"]))
     page.heading("Example forecasts")
-    page.add(*(_track(title, frame) for title, frame in examples.items()))
+    page.add(*(_track(title, frame, realized) for title, frame in examples.items()))
     page.configuration(config)
     return page
 
 
 def print_training(metrics: Mapping[str, Any]) -> None:
+    """Print the run's NLL on each set of series."""
     train, source = metrics["train"], metrics["data"]["source"]
     took = f"{counted(train['epochs'], 'epoch')} in {train['seconds']:.0f} s"
     print_title(f"{metrics['model']} on {source}: {took}")
@@ -102,7 +106,7 @@ def _scores(metrics: Mapping[str, Any], realized: bool) -> Table:
 
 def _learning_curves(history: pd.DataFrame, best_epoch: int) -> Iterator[Plot]:
     x, y = "Epoch", "NLL per day"
-    for key in history.filter(_CURVES):
+    for key in history.filter(_CURVES).dropna(axis=1, how="all"):
         yield Plot(
             key,
             history.rename(columns={"epoch": x, key: y}),
@@ -115,12 +119,12 @@ def _learning_curves(history: pd.DataFrame, best_epoch: int) -> Iterator[Plot]:
         )
 
 
-def _track(title: str, frame: pd.DataFrame) -> Track:
-    if "rv" in frame:
+def _track(title: str, frame: pd.DataFrame, realized: bool) -> Track:
+    if realized:
         lines, y = {"Forecast": frame.rv}, "Realized variance"
     else:
         lines, y = {"99% VaR": frame.VaR_99, "99% ES": frame.ES_99}, "Return, %"
-    return Track(frame.date, frame.realized, lines, y, title, variance="rv" in frame)
+    return Track(frame.date, frame.realized, lines, y, title, variance=realized)
 
 
 def _fine_tuning(metrics: Mapping[str, Any]) -> Conclusion:

@@ -1,4 +1,4 @@
-"""Which rows go into each batch. A step's choice depends on the seed and its number alone."""
+"""Choose the rows of each batch. A step's choice depends on the seed and its number alone."""
 
 from dataclasses import dataclass, fields
 from typing import Any
@@ -50,7 +50,7 @@ class Schedule:
         return self._within(self._valid.part(slice(first, first + self._valid_size)), held)
 
     def _within(self, windows: Windows, held: Panel) -> Windows:
-        """The members whose series have rows in `held`, as rows of it."""
+        """Keep the members whose series have rows in `held`, as rows of it."""
         if held.n_rows == self._offsets[-1]:
             return windows
         series = np.searchsorted(self._offsets, windows.history, "right") - 1
@@ -66,7 +66,7 @@ class Schedule:
 
 
 class Sampler:
-    """Whole series in shuffled passes or, with `chunk`, random stretches of them."""
+    """Draws whole series in shuffled passes or, with `chunk`, random stretches of them."""
 
     def __init__(self, panel: Panel, train: Part, recipe: Recipe, seed: int) -> None:
         _, end = train.rows(panel)
@@ -112,7 +112,7 @@ class Sampler:
 
 
 def validation_windows(panel: Panel, valid: Part, most: int | None, chunk: int | None) -> Windows:
-    """Every validation day of the first `most` series once, after a run-up as in a forecast."""
+    """Cover each validation day of the first `most` series once, after a forecast's run-up."""
     begin, end = valid.rows(panel)
     used = np.flatnonzero(end > begin)[:most]
     first = panel.offsets[valid.series[used]]

@@ -12,16 +12,16 @@ from numpy.typing import NDArray
 from globalvol.core.errors import InputError
 from globalvol.core.panel import Panel
 from globalvol.data.splits import Part, Split
-from globalvol.forecasting.registry import load
 from globalvol.training import ranks
 from globalvol.training.fit import recipe_of
 from globalvol.training.folder import RunFolder
+from globalvol.training.request import Request
 from globalvol.training.run import Run
 from globalvol.training.sampling import Schedule
 
 
-def deal(run: Run, folder: RunFolder) -> Run:
-    """In the first process: send each other one its share, and keep only the first."""
+def deal(run: Run, folder: RunFolder | None) -> Run:
+    """Send each other process its share of the run, from the first, which keeps only its own."""
     owner = _owners(run.panel, run.split, ranks.count())
     recipe = recipe_of(run.config, run.trainable)
     schedule = Schedule(run.panel, run.split, recipe, run.config.seed)
@@ -34,17 +34,16 @@ def deal(run: Run, folder: RunFolder) -> Run:
     return replace(run, panel=_share(run.panel, owner == 0))
 
 
-def dealt() -> tuple[Run, RunFolder]:
-    """In any other process: its share of the run, and the folder that the first one chose."""
+def dealt(request: Request) -> tuple[Run, RunFolder | None]:
+    """Receive this process's share of the run, and the folder that the first one chose."""
     (run, folder), (offsets, days, *columns) = ranks.receive()
     channels = dict(zip(run.panel.channels, columns, strict=True))
     panel = replace(run.panel, offsets=offsets, days=days, channels=channels)
-    init = None if run.config.init is None else load(run.config.init)
-    return replace(run, panel=panel, init=init), folder
+    return replace(run, panel=panel, init=request.initial_model(run.config)), folder
 
 
 def to_score(run: Run) -> Split:
-    """What this process scores: the run's split, less the series whose rows are in others."""
+    """Narrow the run's split to the series that this process holds and scores."""
 
     def own(name: str, part: Part) -> Part:
         series = part.series[: None if name == "zero_shot" else run.config.train.scored_series]
@@ -54,7 +53,7 @@ def to_score(run: Run) -> Split:
 
 
 def _owners(panel: Panel, split: Split, count: int) -> NDArray[np.int64]:
-    """A rank for each series that the run uses, and -1 for the rest."""
+    """Give a rank to each series that the run uses, and -1 to the rest."""
     owner = np.full(len(panel), -1)
     for part in (split.zero_shot, split.valid, split.train):
         usable = part.series[panel.lengths[part.series] > 1]
@@ -65,5 +64,5 @@ def _owners(panel: Panel, split: Split, count: int) -> NDArray[np.int64]:
 
 
 def _share(panel: Panel, kept: NDArray[np.bool_]) -> Panel:
-    """Every series keeps its place, and those not `kept` lose their rows."""
+    """Empty the series that are not `kept`. Every series keeps its place."""
     return panel.spans(np.arange(len(panel)), 0, panel.lengths * kept)

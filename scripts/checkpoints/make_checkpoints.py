@@ -12,7 +12,7 @@ from pathlib import Path
 from globalvol.core.panel import Panel
 from globalvol.models.pooled.recurrent import Recurrent
 from globalvol.training.folder import RunFolder
-from globalvol.training.run import train
+from globalvol.training.run import fit_run
 from scripts.arguments import add_inputs, new_parser
 from scripts.checkpoints.ensembles import side_by_side
 from scripts.checkpoints.runs import new_run
@@ -30,7 +30,7 @@ MEMBERS = 4
 def trained(panel: Panel, keys: str, folder: Path) -> Recurrent:
     run, work = new_run(panel, f"{keys} data.valid_end={LAST_DAY} resume=true"), RunFolder(folder)
     with work.claim(run.config, panel):
-        model, progress = train(run, work)
+        model, progress = fit_run(run, work)
     print(f"{folder}: validation NLL {progress.best_nll:.4f}, {progress.returns:,} returns")
     assert isinstance(model, Recurrent)
     return model

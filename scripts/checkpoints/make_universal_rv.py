@@ -19,7 +19,7 @@ from globalvol.data.market import as_panel
 from globalvol.models.pooled.readout import READOUTS, cross_products, fit_readouts
 from globalvol.models.pooled.recurrent import Recurrent
 from globalvol.training.folder import RunFolder
-from globalvol.training.run import train
+from globalvol.training.run import fit_run
 from scripts.arguments import new_parser
 from scripts.checkpoints.realized_mix import LAST_DAY, joined, measures, ranges, seen, stocks
 from scripts.checkpoints.runs import new_run
@@ -36,7 +36,7 @@ def trained(panel: Panel, end: str, keys: str, init: Recurrent | None = None) ->
     run = new_run(panel, f"{keys} data.train_end={end} data.valid_end={end}", init)
     run.trainable.kept = {READOUTS: np.empty(0)}  # fitted afterwards, to realized measures alone
     with tempfile.TemporaryDirectory() as work:
-        model = train(run, RunFolder(work))[0]
+        model = fit_run(run, RunFolder(work))[0]
     assert isinstance(model, Recurrent)
     return model
 

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import pytest
 
 from globalvol.cli.main import COMMANDS, main
-from globalvol.studies.catalog import shipped_study
+from globalvol.studies.catalog import import_study
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -99,7 +99,7 @@ class Shell:
             self.check_training(getattr(settings, "overrides", []))
             raise StopIteration
 
-        study = shipped_study(name)
+        study = import_study(name)
         self.monkeypatch.setattr(study, "run", stop)
         with pytest.raises(StopIteration):
             main(["study", name, *keys])

@@ -1,4 +1,4 @@
-"""Folders of format 1 must open in every release. Never regenerate them: add newer ones."""
+"""Folders of every format must open in every later release. Never regenerate them."""
 
 import json
 import shutil
@@ -41,6 +41,12 @@ def test_a_stopped_run_continues_to_the_finished_ones_result(capsys):
     assert resumed["zero_shot"]["nll"] == pytest.approx(finished["zero_shot"]["nll"], rel=1e-3)
 
 
+def test_a_stopped_run_of_format_2_continues_to_the_result_of_its_day():
+    resumed = gv.train(settings={"resume": "stopped-run-format-2"})
+    assert resumed.history["epoch"].tolist() == [1, 2]
+    assert resumed.metrics["zero_shot"]["nll"] == pytest.approx(1.28953, rel=1e-3)
+
+
 def edit(file, **changes):
     Path(file).write_text(json.dumps(json.loads(Path(file).read_text()) | changes))
 
@@ -66,7 +72,7 @@ def test_a_damaged_or_newer_model_is_refused_by_name(damage, message):
 
 
 def test_a_newer_run_is_refused_by_name(capsys):
-    edit("stopped-run-format-1/run.json", format=2)
+    edit("stopped-run-format-1/run.json", format=99)
     with pytest.raises(SystemExit, match="2"):
         main(["train", "resume=stopped-run-format-1"])
-    assert "stopped-run-format-1 has run format 2" in capsys.readouterr().err
+    assert "stopped-run-format-1 has run format 99" in capsys.readouterr().err

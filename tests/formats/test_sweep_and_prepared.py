@@ -44,6 +44,24 @@ def test_a_sweep_of_format_1_continues_on_its_own_data_only(tmp_path, monkeypatc
     assert (sweep / "model.width=2" / "metrics.json").read_text() == finished
 
 
+def test_a_sweep_of_format_2_is_reported_and_continues_without_its_record_of_code(
+    tmp_path, monkeypatch
+):
+    shutil.copytree(HERE / "sweep-format-2", tmp_path / "sweep")
+    shutil.copy(HERE / "simulated.csv", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("globalvol.report.plots.render", lambda *_: b"")
+    saved = json.loads(Path("sweep/model.width=2/metrics.json").read_text())["valid"]["nll"]
+    assert gv.sweep(out="sweep").jobs["valid.nll"].tolist() == [saved]
+
+    Path("sweep/code.json").unlink()
+    keys = ["data.n_unseen=1", "trainer.max_epochs=1", "train.steps_per_epoch=5", "report=false"]
+    with pytest.warns(gv.GlobalvolWarning, match="no record of the code"):
+        jobs = gv.sweep("simulated.csv", {"model.width": [2, 3]}, settings=keys, out="sweep").jobs
+    assert jobs.status.tolist() == ["finished"] * 2
+    assert jobs["valid.nll"][0] == saved
+
+
 def test_a_prepared_file_of_format_1_gives_the_returns_of_its_prices():
     prices = pd.read_csv(HERE / "simulated.csv", index_col="date", parse_dates=True)
     rows = gv.read(HERE / "prepared-format-1.parquet").to_frame()

@@ -1,20 +1,16 @@
 import json
-import shutil
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 
-import globalvol as gv
 from globalvol.cli.main import main
-from globalvol.training.folder import _fingerprint
+from globalvol.training.callbacks import SaveEachEpoch
 from globalvol.training.module import Training
-from globalvol.training.watcher import Watcher
 
 LONG = ["data.n_series=24", "data.n_unseen=4", "trainer.max_epochs=30", "train.steps_per_epoch=5"]
 LONG += ["train.patience=30"]
@@ -81,7 +77,7 @@ def test_a_run_stopped_after_its_last_epoch_keeps_its_curve(train, monkeypatch, 
 
     keys = [*keys, "report=false", f"trainer.max_epochs={9 if keys else 2}"]
     with monkeypatch.context() as patch:
-        patch.setattr("globalvol.cli.job._write_results", stop)
+        patch.setattr("globalvol.training.pipeline._write_results", stop)
         with pytest.raises(SystemExit, match="130"):
             train(*keys)
     curve = Path("run/logs/metrics.csv").read_text()
@@ -92,7 +88,7 @@ def test_a_run_stopped_after_its_last_epoch_keeps_its_curve(train, monkeypatch, 
 
 
 def test_an_epoch_that_was_logged_but_not_saved_is_logged_once(train, monkeypatch):
-    save = Watcher.on_train_epoch_end
+    save = SaveEachEpoch.on_train_epoch_end
 
     def stop(self, trainer, module):
         if trainer.current_epoch == 1:
@@ -100,7 +96,7 @@ def test_an_epoch_that_was_logged_but_not_saved_is_logged_once(train, monkeypatc
         save(self, trainer, module)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Watcher, "on_train_epoch_end", stop)
+        patch.setattr(SaveEachEpoch, "on_train_epoch_end", stop)
         with pytest.raises(SystemExit, match="130"):
             train("init=paper-lstm", "report=false")
     train("init=paper-lstm", "report=false", "resume=true")
@@ -151,45 +147,3 @@ def test_the_rate_halves_after_each_epoch_that_gains_nothing(train, monkeypatch)
     train("train.decay=plateau", "trainer.max_epochs=50", "train.patience=3", "train.lr=1e-9")
 
     assert list(rates.values()) == [1e-9, 1e-9, 5e-10, 2.5e-10]
-
-
-def test_a_run_saved_before_a_key_existed_still_resumes(train, interrupted):
-    train(out="unbroken")
-    interrupted()
-    config = Path("run/config.yaml")
-    config.write_text(config.read_text().replace("  decay: cosine\n", ""))
-
-    assert "cosine" not in config.read_text()
-    train("resume=true")
-    assert outcome("run") == outcome("unbroken")
-
-
-@pytest.mark.parametrize("stated_split", [False, True])
-def test_a_released_run_resumes_on_its_file_though_the_reader_has_changed(
-    train, interrupted, capsys, stated_split
-):
-    closes = 50 * np.exp(np.random.default_rng(0).normal(0, 0.01, 300).cumsum())
-    closes[50:90] = closes[49]
-    closes[120] *= 100
-    closes[150:] /= 2
-    table = pd.DataFrame({"Date": pd.bdate_range("2020-01-01", periods=300), "Close": closes})
-    table["Stock Splits"] = 2.0 * (table.index == 150) * stated_split
-    table.to_csv("A.csv", index=False)
-    interrupted("data.path=A.csv", "data.n_series=1", "data.n_unseen=0", "report=false")
-
-    # What release 0.1.0 recorded: no data.trust, and a checksum of the closes' own returns.
-    config, record = Path("run/config.yaml"), Path("run/run.json")
-    config.write_text(config.read_text().replace("  trust: []\n", ""))
-    released = gv.read(table[["Date", "Close"]].assign(series="A"), trust="unit-slips")
-    record.write_text(json.dumps(json.loads(record.read_text()) | {"data": _fingerprint(released)}))
-    shutil.copytree("run", "again")
-    if not stated_split:
-        table.to_csv("A.csv", index=False)  # as a copy on another machine
-    main(["train", "resume=run"])
-    assert ("reads it differently" in capsys.readouterr().err) == stated_split
-
-    table.loc[10, "Close"] *= 1.01
-    table.to_csv("A.csv", index=False)
-    with pytest.raises(SystemExit, match="2"):
-        main(["train", "resume=again"])
-    assert "has changed since" in capsys.readouterr().err

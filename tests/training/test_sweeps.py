@@ -10,12 +10,11 @@ import pandas as pd
 import pytest
 
 import globalvol as gv
-from globalvol.cli import job
-from globalvol.cli.launch import sweep_for_study
 from globalvol.cli.main import main
 from globalvol.data.simulated.market import simulate_market
-from globalvol.training import run
+from globalvol.training import pipeline, run
 from globalvol.training.sweeps.folder import SweepFolder, job_name
+from globalvol.training.sweeps.launch import cached_sweep
 from globalvol.training.sweeps.report import sweep_findings
 
 
@@ -33,7 +32,7 @@ def metrics(folder):
 def test_a_grid_shares_one_mapped_panel_and_becomes_a_table(sweep, train, monkeypatch):
     simulate_market(24, close_only=True).to_frame().to_parquet("r.parquet")
     data = "data.path=r.parquet", "data.unit=percent", "data.kind=log-returns"
-    reads, mapped, load, prepare = [], [], run.load_panel, job.prepare_run
+    reads, mapped, load, prepare = [], [], run.load_panel, pipeline.prepare_run
 
     def prepared(*arguments):
         made = prepare(*arguments)
@@ -41,7 +40,7 @@ def test_a_grid_shares_one_mapped_panel_and_becomes_a_table(sweep, train, monkey
         return made
 
     monkeypatch.setattr(run, "load_panel", lambda *given: reads.append(1) or load(*given))
-    monkeypatch.setattr(job, "prepare_run", prepared)
+    monkeypatch.setattr(pipeline, "prepare_run", prepared)
     sweep(*data, "data.n_series=10,20", "model=lstm,gru")
     assert (len(reads), len(mapped), len(set(mapped))) == (1, 4, 1)
     assert not Path(mapped[0]).exists()
@@ -59,7 +58,7 @@ def test_a_grid_shares_one_mapped_panel_and_becomes_a_table(sweep, train, monkey
 
 
 def test_a_failed_job_loses_no_other_and_alone_runs_again(sweep, capsys, monkeypatch):
-    write = job._write_results
+    write = pipeline._write_results
 
     def failing(run, *rest):
         if run.config.seed == 1:
@@ -67,7 +66,7 @@ def test_a_failed_job_loses_no_other_and_alone_runs_again(sweep, capsys, monkeyp
         write(run, *rest)
 
     with monkeypatch.context() as patch:
-        patch.setattr(job, "_write_results", failing)
+        patch.setattr(pipeline, "_write_results", failing)
         with pytest.raises(SystemExit, match="1"):
             sweep("seed=0,1,2")
     jobs = pd.read_csv("run/jobs.csv")
@@ -86,7 +85,7 @@ def test_a_failed_job_loses_no_other_and_alone_runs_again(sweep, capsys, monkeyp
 def test_an_edited_recipe_is_refused_by_a_sweep_and_trained_again_by_a_study(sweep, capsys):
     def weights_in_a_study():
         keys = ["data.n_series=4", "data.n_unseen=1", "trainer.max_epochs=0", "report=false"]
-        table = sweep_for_study(Path("cache"), keys, [{"model": "mine"}, {"model": "rnn"}])
+        table = cached_sweep(Path("cache"), keys, [{"model": "mine"}, {"model": "rnn"}])
         return table["train.weights"][0], Path(table.folder[1], "run.json").read_text()
 
     (recipe := Path("conf/model/mine.yaml")).parent.mkdir(parents=True)
@@ -125,7 +124,7 @@ def test_an_edited_network_is_refused_by_a_sweep_and_trained_again_by_a_study(
 
     def in_a_study():
         keys = ["data.n_series=4", "data.n_unseen=1", "trainer.max_epochs=0", "report=false"]
-        return sweep_for_study(Path("cache"), [*keys, network], [{"seed": "0"}]).iloc[0]
+        return cached_sweep(Path("cache"), [*keys, network], [{"seed": "0"}]).iloc[0]
 
     network = "model._target_=edited.Net"
     monkeypatch.syspath_prepend(Path.cwd())

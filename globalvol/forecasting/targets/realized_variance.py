@@ -45,6 +45,7 @@ class RealizedVariance(Target):
         scores_density=False,  # a HAR has no density, so there is nothing to compare
         compares_inputs=True,
     )
+    is_measured = True
 
     def rows(self, panel: Panel, user: str) -> Panel:
         return measured_rows(panel, user)

@@ -36,6 +36,7 @@ class Returns(Target):
         ),
         has_portfolios=True,
     )
+    is_measured = False
 
     def rows(self, panel: Panel, user: str) -> Panel:
         if RETURN not in panel.channels:

@@ -11,8 +11,9 @@ from globalvol.core.dates import iso
 from globalvol.core.errors import InputError
 from globalvol.data.splits import DataOptions
 from globalvol.report.elements import Plot, Table
-from globalvol.studies.lab import Lab, as_typed
+from globalvol.studies.lab import Lab
 from globalvol.studies.panel_data import PanelData, PanelSettings
+from globalvol.training.keys import as_typed
 
 # Arguments of the study's command that begin so are `overrides`.
 JOB_KEYS = ("train.", "trainer.", "model.", "experiment=", "report=", "logger", "hydra")

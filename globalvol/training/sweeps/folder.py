@@ -1,4 +1,4 @@
-"""A sweep's folder.
+"""Write, guard and reopen a sweep's folder.
 
 sweep.json   the format version, the keys that all jobs share, and each job's own
 code.json    a digest of the code that its jobs run
@@ -6,7 +6,6 @@ KEY=VALUE+KEY=VALUE/   a job's run
 """
 
 import hashlib
-import json
 import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -18,9 +17,10 @@ import yaml
 from globalvol.core.errors import InputError, warn
 from globalvol.io.output import contents, together, write_json
 from globalvol.io.saved import reading
-from globalvol.training.folder import is_within, key_of
+from globalvol.training.folder import RunFolder
+from globalvol.training.keys import FREE_KEYS, is_within, key_of
+from globalvol.training.migrations import FORMAT
 
-FORMAT = 1
 RECORD, CODE = "sweep.json", "code.json"
 Job = Mapping[str, str]  # its own keys, with values as on a command line
 
@@ -29,25 +29,28 @@ _INPUTS = ("data.features", "data.market", "data.close_only")
 
 
 def changes_validation_data(key: str) -> bool:
-    """Runs that differ in such a key have validation NLLs that cannot be compared."""
+    """Say whether runs that differ in this key have validation NLLs that cannot be compared."""
     return is_within(key, ("data", "walk", "train.scored_series")) and key not in _INPUTS
 
 
 def deciding(overrides: Sequence[str]) -> list[str]:
-    """Those that can change a result."""
-    return [each for each in overrides if not is_within(key_of(each))]
+    """Keep the overrides that can change a result."""
+    return [each for each in overrides if not is_within(key_of(each), FREE_KEYS)]
 
 
 def job_name(job: Job) -> str:
-    """Safe as a folder's name, and different for different jobs."""
+    """Name a job's folder: safely, and differently for different jobs."""
     label = "+".join(f"{key}={value}" for key, value in sorted(job.items())) or "run"
     name = re.sub(r"[^\w.=+-]", "_", label, flags=re.ASCII)[:_LONGEST_NAME]
     return name if name == label else f"{name}-{hashlib.sha256(label.encode()).hexdigest()[:6]}"
 
 
 class SweepFolder:
+    """The folder of a sweep. It keeps the `format` that its first job began under."""
+
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).expanduser()
+        self.format = FORMAT
         self._shared: list[str] | None = None
         self._files: dict[str, str] = {}
         self._jobs: dict[str, dict[str, Any]] = {}
@@ -58,20 +61,21 @@ class SweepFolder:
                     job_name(job["keys"]): {"keys": dict(job["keys"]), "error": job["error"]}
                     for job in record["jobs"]
                 }
+                self.format = record["format"] if self._has_begun() else FORMAT
 
     @property
     def jobs(self) -> list[Job]:
         return [entry["keys"] for entry in self._jobs.values()]
 
     def settings(self) -> str:
-        """The shared keys, as YAML."""
+        """Write the shared keys as YAML."""
         return yaml.safe_dump({"shared": self._shared}, allow_unicode=True)
 
-    def folder_of(self, job: Job) -> Path:
-        return self.path / job_name(job)
+    def run_of(self, job: Job) -> RunFolder:
+        return RunFolder(self.path / job_name(job))
 
     def is_finished(self, job: Job) -> bool:
-        return (self.folder_of(job) / "metrics.json").exists()
+        return self.run_of(job).is_finished
 
     def add(
         self,
@@ -89,7 +93,7 @@ class SweepFolder:
         fixed, earlier = deciding(shared), {}
         if self._shared is None:
             self._require_free()
-        elif not any(self.folder_of(job).exists() for job in self.jobs):
+        elif not self._has_begun():
             self._jobs, self._files = {}, {}  # every job was refused, so anything may be mended
         elif (self.path / CODE).exists():
             self._require_same_keys(fixed)
@@ -105,13 +109,17 @@ class SweepFolder:
         self._shared, self._files = fixed, self._files | dict(files)
         with together():
             self.record_errors(jobs, [None] * len(jobs))
-            write_json(self.path / CODE, {"format": FORMAT, "digests": earlier | dict(code)})
+            write_json(self.path / CODE, {"format": self.format, "digests": earlier | dict(code)})
 
     def record_errors(self, jobs: Sequence[Job], errors: Sequence[str | None]) -> None:
+        """Record the jobs, each with the text of its failure or None."""
         for job, error in zip(jobs, errors, strict=True):
             self._jobs[job_name(job)] = {"keys": dict(job), "error": error}
         record = {"shared": self._shared, "files": self._files, "jobs": list(self._jobs.values())}
-        write_json(self.path / RECORD, {"format": FORMAT, **record})
+        write_json(self.path / RECORD, {"format": self.format, **record})
+
+    def _has_begun(self) -> bool:
+        return any(self.run_of(job).path.exists() for job in self.jobs)
 
     def _require_free(self) -> None:
         if contents(self.path):
@@ -127,7 +135,7 @@ class SweepFolder:
     def _require_same_sources(
         self, files: Mapping[str, str], code: Mapping[str, str]
     ) -> dict[str, str]:
-        """Gives the digests of the code so far."""
+        """Refuse changed files or code, and give the digests of the code so far."""
         for source, stamp in files.items():
             if self._files.get(source, stamp) != stamp:
                 raise InputError(
@@ -144,7 +152,7 @@ class SweepFolder:
         return earlier
 
     def table(self, jobs: Sequence[Job] | None = None) -> pd.DataFrame:
-        """A row per job: its keys, `status`, `error`, `folder` and metrics such as `valid.nll`."""
+        """Give each job a row: its keys, `status`, `error`, `folder` and its metrics."""
         jobs = self.jobs if jobs is None else jobs
         keys = pd.DataFrame([{k: _unquoted(v) for k, v in job.items()} for job in jobs])
         outcomes = pd.json_normalize([self._outcome(job) for job in jobs])
@@ -155,15 +163,15 @@ class SweepFolder:
         return keys.join(outcomes.drop(columns=keys.columns, errors="ignore"))
 
     def _outcome(self, job: Job) -> dict[str, Any]:
-        folder, error = self.folder_of(job), self._jobs[job_name(job)]["error"]
-        if not self.is_finished(job):
-            status = "failed" if error else "unfinished"
-            return {"status": status, "error": error or "", "folder": str(folder)}
-        try:
-            metrics = dict(json.loads((folder / "metrics.json").read_text(encoding="utf-8")))
-        except (OSError, TypeError, ValueError) as damage:
-            raise InputError(f"{folder / 'metrics.json'} is damaged: {damage}") from None
-        return {"status": "finished", "error": "", "folder": str(folder), **metrics}
+        run, error = self.run_of(job), self._jobs[job_name(job)]["error"]
+        if run.is_finished:
+            return {
+                "status": "finished",
+                "error": "",
+                "folder": str(run.path),
+            } | run.saved_metrics()
+        status = "failed" if error else "unfinished"
+        return {"status": status, "error": error or "", "folder": str(run.path)}
 
 
 def _unquoted(value: str) -> str:

@@ -1,4 +1,4 @@
-"""A sweep's runs as findings: settings ranked by validation NLL, and each score against one key."""
+"""Rank a sweep's settings by validation NLL, and plot each score against one key."""
 
 from collections.abc import Sequence
 
@@ -26,7 +26,7 @@ _VALID, _MOST_LINES = _SCORES["valid.nll"], 8
 
 
 def sweep_findings(folder: SweepFolder, x: str | None) -> tuple[Findings, list[str]]:
-    """The findings, and what a reader should be warned of."""
+    """Make the report's findings, and list what a reader should be warned of."""
     jobs = folder.table()
     keys = list(dict.fromkeys(key for job in folder.jobs for key in job))
     finished = jobs[jobs.status == "finished"]

@@ -1,4 +1,4 @@
-"""Optuna chooses a sweep's jobs, by `valid.nll` alone.
+"""Let Optuna choose a sweep's jobs, by `valid.nll` alone.
 
 The sampler is seeded and finished jobs are not run again, so a stopped search replays itself.
 """
@@ -9,24 +9,26 @@ from typing import Any, Self
 
 from hydra.core.override_parser.types import IntervalSweep, Override
 
-from globalvol.cli.launch import Sweep
 from globalvol.core.errors import InputError, check_range, extra
 from globalvol.core.messages import log
 from globalvol.training.overrides import MOST_JOBS, as_overrides, swept_values
 from globalvol.training.sweeps.folder import changes_validation_data
+from globalvol.training.sweeps.launch import Sweep
 
 _FAILED = float("inf")  # told as the worst score, so that the search moves away
 
 
 @dataclass
 class Tuning:
+    """The `tune.*` keys."""
+
     trials: int = 20
     batch: int = 1  # trials launched together
     seed: int = 0
 
     @classmethod
     def of(cls, keys: Sequence[str]) -> Self | None:
-        """From `tune.*` keys, if there are any."""
+        """Read the `tune.*` keys, if there are any."""
         as_overrides(_Keys, keys)  # names a misspelt key
         given = dict(key.removeprefix("tune.").split("=", 1) for key in keys)
         for name, value in given.items():
@@ -44,7 +46,7 @@ class _Keys:
 
 
 def search(sweep: Sweep, swept: Mapping[str, Override], tuning: Tuning) -> None:
-    """A swept `seed` is not searched: each trial runs every seed, and scores their mean."""
+    """Run the trials. A swept `seed` is not searched: a trial scores the mean of every seed."""
     optuna = extra("optuna", "tune")
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     space = {key: _distribution(optuna, key, each) for key, each in swept.items() if key != "seed"}
@@ -80,7 +82,7 @@ def _distribution(optuna: Any, key: str, override: Override) -> Any:
 
 
 def _as_job(values: Mapping[str, Any]) -> dict[str, str]:
-    """Four digits are enough, and keep the folders' names short."""
+    """Write a trial's values to four digits, which keeps the folders' names short."""
     return {
         k: repr(float(f"{v:.4g}")) if isinstance(v, float) else str(v) for k, v in values.items()
     }

@@ -1,18 +1,18 @@
-"""One training job from end to end: train, score, and fill the run's folder."""
+"""Take a run through its steps in one process: prepare, train, score and write."""
 
-from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import torch
 import yaml
 
 from globalvol.core.dates import iso
 from globalvol.core.errors import noted_warnings, warn
 from globalvol.core.messages import log
-from globalvol.core.panel import RETURN, RV
 from globalvol.core.progress import progress
 from globalvol.data.samples import stock_indices
 from globalvol.data.splits import Part
@@ -22,33 +22,49 @@ from globalvol.io.output import write_json
 from globalvol.io.write_table import write_table
 from globalvol.training import ranks
 from globalvol.training.config import RunConfig
-from globalvol.training.folder import RunFolder, key_of
+from globalvol.training.folder import RunFolder
+from globalvol.training.keys import key_of
 from globalvol.training.module import Progress
-from globalvol.training.run import Run, prepare_run, train
+from globalvol.training.request import Request
+from globalvol.training.result import TrainingResult, history_frame
+from globalvol.training.run import Run, fit_run, prepare_run
 from globalvol.training.run_report import training_page
 from globalvol.training.shares import deal, dealt, to_score
 
 _ARCHITECTURE = ("name", "_target_", "width", "depth", "head", "inputs", "memory", "options")
 
 
-def run_job(config: RunConfig, keys: Sequence[str], folder: RunFolder, panels: Path | None) -> None:
-    """`panels` is where a sweep's jobs keep the data that they share."""
+@torch.random.fork_rng(devices=[])  # seeding the run must not reseed the caller
+def train_and_score(
+    config: RunConfig, request: Request, folder: RunFolder | None, panels: Path | None
+) -> TrainingResult | None:
+    """Train and score a model, and fill `folder` if there is one.
+
+    `panels` is where a sweep's jobs keep the data that they share. Of several processes, only the
+    first reads, writes and has a result.
+    """
     if ranks.rank():
-        _assist()
-        return
-    if config.init and (unused := list(filter(_sets_architecture, keys))):
+        _assist(request)
+        return None
+    if config.init and (unused := list(filter(_sets_architecture, request.keys))):
         warn(f"init={config.init} fixes the network, so {' '.join(unused)} cannot change it.")
     with progress("Preparing the data"):
-        run = prepare_run(config, panels)
-    with folder.claim(config, run.panel):
+        run = prepare_run(config, request, panels)
+    with folder.claim(config, run.panel, run.files) if folder else nullcontext():
         if panels is None:
             _announce(run)
         if ranks.count() > 1:
             run = deal(run, folder)
-        model, learning = train(run, folder)
+        model, learning = fit_run(run, folder)
         with progress("Writing the results"):
-            _write_results(run, model, learning, folder)
-        folder.checkpoint.unlink(missing_ok=True)
+            with noted_warnings() as notes:
+                metrics, scores = _assess(run, model, learning)
+                examples = _examples(model, run) if folder and config.report else {}
+            path = folder.path if folder else None
+            result = TrainingResult(model, metrics, history_frame(learning.history), scores, path)
+            if folder:
+                _write_results(run, result, examples, notes, folder)
+    return result
 
 
 def _sets_architecture(argument: str) -> bool:
@@ -56,59 +72,65 @@ def _sets_architecture(argument: str) -> bool:
     return group == "model" and (not rest or rest[0] in _ARCHITECTURE)
 
 
-def _assist() -> None:
-    """A process other than the first trains on its share and scores it, and writes nothing."""
-    run, folder = dealt()
-    for model in filter(None, [train(run, folder)[0], run.init]):
+def _assist(request: Request) -> None:
+    """Train and score one share of the series, as a process other than the first."""
+    run, folder = dealt(request)
+    for model in filter(None, [fit_run(run, folder)[0], run.init]):
         ranks.gathered(score_sets(model, run.panel, to_score(run)))
 
 
 def _announce(run: Run) -> None:
-    part, realized = run.split.train, run.trainable.features.target == RV
+    part, target = run.split.train, run.target
     days = part.n_returns(run.panel)
-    size = f"{days:,} {'days of realized variance' if realized else 'returns'}"
+    size = f"{days:,} {'days of ' * target.is_measured}{target.noun}"
     log.info(f"Training on {len(part.series):,} series of {run.panel.source}: {size}.")
-    weights = sum(each.numel() for each in run.trainable.network.parameters())
-    if realized and run.init is None and days < weights:
+    if target.is_measured and run.init is None and days < run.n_weights:
         warn(
-            f"The network has {weights:,} weights, and may memorize so few days. "
-            "init=universal-rv fine-tunes the shipped one instead."
+            f"The network has {run.n_weights:,} weights, and may memorize so few days. "
+            f"init={target.default_model} fine-tunes the shipped one instead."
         )
 
 
-def _write_results(run: Run, model: Forecaster, learning: Progress, folder: RunFolder) -> None:
-    metrics: dict[str, Any] = {
-        "model": model.name,
-        "data": _data_facts(run),
-        "train": _train_facts(run, learning),
-    }
-    with noted_warnings() as notes:
-        scores, sets = _score(model, run)
-        metrics |= sets
-        if run.init is not None:
-            earlier, sets = _score(run.init, run)
-            new, old = metrics["supervised"]["nll"], sets["supervised"]["nll"]
-            beaten = learning.best_epoch > 0 and None not in (new, old) and new < old
-            metrics["init"] = {"model": run.init.name, "beaten": beaten, **sets}
-            scores = pd.concat([scores, earlier], ignore_index=True)
-        examples = _examples(model, run) if run.config.report else {}
+def _assess(run: Run, model: Forecaster, learning: Progress) -> tuple[dict[str, Any], pd.DataFrame]:
+    """Give the run's metrics and each series' scores, beside those of the model it began from."""
+    scores, sets = _score(model, run)
+    metrics = {"model": model.name, "data": _data_facts(run), "train": _train_facts(run, learning)}
+    beside = {}
+    if run.init is not None:
+        earlier_scores, earlier = _score(run.init, run)
+        new, old = sets["supervised"]["nll"], earlier["supervised"]["nll"]
+        beaten = learning.best_epoch > 0 and None not in (new, old) and new < old
+        beside["init"] = {"model": run.init.name, "beaten": beaten, **earlier}
+        scores = pd.concat([scores, earlier_scores], ignore_index=True)
+    simulated = run.panel.simulated & (scores.set != "indices")
+    return metrics | sets | beside, scores.assign(simulated=simulated)
 
-    model.save(folder.path / "model")
-    write_table(
-        scores.assign(simulated=run.panel.simulated & (scores.set != "indices")),
-        folder.path / "scores.parquet",
-    )
+
+def _write_results(
+    run: Run,
+    result: TrainingResult,
+    examples: dict[str, pd.DataFrame],
+    notes: list[str],
+    folder: RunFolder,
+) -> None:
+    result.model.save(folder.model)
+    write_table(result.scores, folder.scores)
     if run.config.report:
         config = yaml.safe_dump(asdict(run.config), sort_keys=False)
-        page = training_page(metrics, learning.history, examples, config, notes)
-        page.write(folder.path / "report.html")
-    write_json(folder.metrics, metrics)
+        training_page(result, run.target, examples, config, notes).write(folder.report)
+    write_json(folder.metrics, result.metrics)
+    folder.checkpoint.unlink(missing_ok=True)
+
+
+def _is_scored_on_indices(run: Run) -> bool:
+    """Say whether real stock indices, which have only daily prices, test a simulated run."""
+    return run.panel.simulated and not run.target.is_measured
 
 
 def _score(model: Forecaster, run: Run) -> tuple[pd.DataFrame, dict[str, Any]]:
     shares = ranks.gathered(score_sets(model, run.panel, to_score(run)))
     scores, valid_nll = join_sets([t for tables in shares for t in tables], run.panel, run.split)
-    if on_indices := run.panel.simulated and model.target == RETURN:
+    if on_indices := _is_scored_on_indices(run):
         indices = model.usable(stock_indices())
         whole = Part(np.arange(len(indices)), int(indices.days.min()), int(indices.days.max()))
         real = score_part(model, indices, whole).assign(set="indices")
@@ -132,7 +154,7 @@ def _examples(model: Forecaster, run: Run) -> dict[str, pd.DataFrame]:
             one = run.panel.take([series])
             forecast = model.forecast(one, start=iso(part.first), end=iso(part.last))
             examples[f"{run.panel.names[series]}, {role}"] = forecast.to_frame()
-    if run.panel.simulated and model.target == RETURN:
+    if _is_scored_on_indices(run):
         index = model.usable(stock_indices().take([0]))
         crisis = model.forecast(index, start="2007-07-01", end="2009-06-30")
         examples[f"{index.names[0]}, real and unseen"] = crisis.to_frame()
@@ -159,5 +181,5 @@ def _train_facts(run: Run, learning: Progress) -> dict[str, Any]:
         "seconds": learning.seconds,
         "returns": learning.returns,
         "returns_per_second": learning.returns / learning.seconds if learning.seconds else 0.0,
-        "weights": sum(weight.numel() for weight in run.trainable.network.parameters()),
+        "weights": run.n_weights,
     }

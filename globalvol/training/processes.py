@@ -23,14 +23,11 @@ from globalvol.training.config import RunConfig
 
 _STRATEGIES = ("auto", "ddp", "ddp_find_unused_parameters_true")
 _GRACE_SECONDS = 10
-
-
-class ReportedError(SystemExit):
-    """The run failed, and its first process has already said why."""
+_STARTED = "GLOBALVOL_STARTED"  # set in the processes that `start` makes
 
 
 def must_start(config: RunConfig) -> bool:
-    """Whether the run needs several processes, and nothing has started them."""
+    """Say whether the run needs several processes, and nothing has started them."""
     per_node, nodes = _layout(config)
     if "LOCAL_RANK" not in os.environ:
         return per_node * nodes > 1
@@ -42,11 +39,16 @@ def must_start(config: RunConfig) -> bool:
     return False
 
 
+def has_starter() -> bool:
+    """Say whether `start` made this process, and so reports on the run in its place."""
+    return _STARTED in os.environ
+
+
 @contextmanager
-def joined(config: RunConfig) -> Iterator[bool]:
-    """Yield whether this is the first process, which alone speaks and writes."""
+def joined(config: RunConfig) -> Iterator[None]:
+    """Meet the run's other processes, if it has any. Only the first speaks."""
     if _layout(config) == (1, 1):
-        yield True
+        yield
         return
     from globalvol.training import ranks
 
@@ -55,13 +57,13 @@ def joined(config: RunConfig) -> Iterator[bool]:
             log.setLevel(logging.ERROR)
             progress.enabled.set(False)
         try:
-            yield not ranks.rank()
+            yield
         except (KeyboardInterrupt, Terminated):
             sys.exit(143)  # whoever started the processes says that they have stopped
 
 
 def _layout(config: RunConfig) -> tuple[int, int]:
-    """Processes on each machine, and machines."""
+    """Count the processes on each machine, and the machines."""
     devices, nodes = config.trainer.get("devices"), config.trainer.get("num_nodes", 1)
     if not isinstance(nodes, int) or nodes < 1:
         raise InputError(f"trainer.num_nodes must be a whole number from 1, not {nodes!r}.")
@@ -72,8 +74,11 @@ def _layout(config: RunConfig) -> tuple[int, int]:
     return layout
 
 
-def start(config: RunConfig, keys: Sequence[str], quiet: bool) -> None:
-    """Run this machine's processes to the end. If one fails, stop the rest."""
+def start(config: RunConfig, keys: Sequence[str]) -> bool:
+    """Run this machine's processes to the end, and say whether it is the first machine.
+
+    If one process fails, the rest are stopped.
+    """
     command = [sys.executable, "-m", "globalvol", "train", *keys]
     children: list[subprocess.Popen[bytes]] = []
     with ExitStack() as stack:
@@ -82,18 +87,16 @@ def start(config: RunConfig, keys: Sequence[str], quiet: bool) -> None:
         for environment, own_log in zip(_environments(*_layout(config)), logs, strict=True):
             # When one process fails, the others complain of a lost connection. Hold that back.
             stderr = own_log if children else None
-            stdout = subprocess.DEVNULL if quiet else None
-            children.append(
-                subprocess.Popen(command, env=environment, stdout=stdout, stderr=stderr)
-            )
+            children.append(subprocess.Popen(command, env=environment, stderr=stderr))
         _wait(children, logs)
+    return _node_rank(_layout(config)[1]) == 0
 
 
 def _environments(per_node: int, nodes: int) -> list[dict[str, str]]:
     node = _node_rank(nodes)
     threads = str(max(thread_count() // per_node, 1))
     shared = {"NUMBA_NUM_THREADS": threads, "OMP_NUM_THREADS": threads, **os.environ}
-    shared |= {"WORLD_SIZE": str(per_node * nodes), "NODE_RANK": str(node)}
+    shared |= {"WORLD_SIZE": str(per_node * nodes), "NODE_RANK": str(node), _STARTED: "1"}
     if nodes == 1:
         with socket.create_server(("127.0.0.1", 0)) as free:
             shared |= {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(free.getsockname()[1])}
@@ -135,7 +138,7 @@ def _wait(children: Sequence[subprocess.Popen[bytes]], logs: Sequence[IO[bytes]]
             )
     if first not in (1, 2):
         raise RunError(f"Process 0 ended with status {first}.")
-    raise ReportedError(first)
+    raise (InputError if first == 2 else RunError)("The run has failed, for the reason above.")
 
 
 def _status_within(child: subprocess.Popen[bytes], seconds: float) -> int | None:
@@ -146,7 +149,7 @@ def _status_within(child: subprocess.Popen[bytes], seconds: float) -> int | None
 
 
 def _stop(children: Sequence[subprocess.Popen[bytes]]) -> None:
-    """The first process gets time to clear its drafts away."""
+    """End the processes. The first gets time to clear its drafts away."""
     for number, child in enumerate(children):
         child.terminate()
         if _status_within(child, 0 if number else _GRACE_SECONDS) is None:

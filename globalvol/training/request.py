@@ -1,0 +1,131 @@
+"""Turn the arguments of `gv.train` and `gv.sweep` into keys, and keep what no key can name."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from globalvol.core.errors import InputError, spelling
+from globalvol.core.user_code import import_named
+from globalvol.data.memory_mapped import file_stamps
+from globalvol.data.splits import DataOptions
+from globalvol.forecasting.forecaster import Forecaster
+from globalvol.forecasting.kinds import class_path
+from globalvol.forecasting.registry import load, register
+from globalvol.training.config import RunConfig
+from globalvol.training.keys import as_arguments, key_of
+
+IN_MEMORY = "<in memory>"  # stands in a config for data or a model that was given as an object
+Settings = Mapping[str, Any] | Sequence[str]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a caller asks to be trained.
+
+    Attributes:
+        keys: The settings, as `key=value` arguments.
+        data: A frame, a panel or other data that `data.path` cannot name.
+        network: The class that `model._target_` names, which need not be importable.
+        init: A model to fine-tune that has no name or folder.
+    """
+
+    keys: Sequence[str] = ()
+    data: Any = None
+    network: type | None = None
+    init: Forecaster | None = None
+
+    @classmethod
+    def of(
+        cls,
+        data: Any,
+        settings: Settings | None,
+        *,
+        model: str | type | None = None,
+        head: str | None = None,
+        init: Any = None,
+        out: Any = None,
+    ) -> Self:
+        """Join a call's arguments and its settings, which must not give the same key."""
+        if not isinstance(model, str | type | None):
+            raise InputError(
+                f"model is a name or a torch.nn.Module class, not a {type(model).__name__} object. "
+                "Give a network's class, with its arguments in the settings `model.options`, "
+                "or a trained model as init."
+            )
+        if not isinstance(init, str | os.PathLike | Forecaster | None):
+            raise InputError(f"init is a model, or its name or folder, not {init!r}.")
+        network = model if isinstance(model, type) else None
+        own_data = None if isinstance(data, str | os.PathLike) else data
+        own_init = init if isinstance(init, Forecaster) else None
+        given = {
+            "data.path": data if own_data is None else IN_MEMORY,
+            **({"model._target_": class_path(network)} if network else {"model": model}),
+            "model.head": head,
+            "init": init if own_init is None else IN_MEMORY,
+            "out": out,
+        }
+        given = {key: value for key, value in given.items() if value is not None}
+        keys = _as_keys(settings or ())
+        if twice := sorted(set(given) & set(map(key_of, keys))):
+            raise InputError(f"{twice[0]} is given both as an argument and in the settings.")
+        return cls([*as_arguments(given), *keys], own_data, network, own_init)
+
+    @property
+    def needs_this_process(self) -> bool:
+        """Whether a new process, given only the keys, would lack something."""
+        local = self.network is not None and (
+            self.network.__module__ == "__main__" or "<locals>" in self.network.__qualname__
+        )
+        return local or self.data is not None or self.init is not None
+
+    def register_network(self, config: RunConfig) -> type | None:
+        """Let models name the user's network, and put its full path in `config`."""
+        if not config.model._target_:
+            return None
+        network = register(self.network or import_named(config.model._target_))
+        config.model._target_ = class_path(network)
+        return network
+
+    def with_data(self, options: DataOptions) -> DataOptions:
+        """Put the data itself where `data.path` only stands for it."""
+        if options.path != IN_MEMORY:
+            return options
+        return replace(options, path=_required(self.data, "data"))
+
+    def initial_model(self, config: RunConfig) -> Forecaster | None:
+        """Find the model that the run fine-tunes, if there is one."""
+        if config.init == IN_MEMORY:
+            return _required(self.init, "init")
+        return None if config.init is None else load(config.init)
+
+
+def file_digests(options: DataOptions) -> dict[str, str]:
+    """Digest the contents of each source that is named: the data, the labels and the market."""
+    return file_stamps(replace(options, path=None) if options.path == IN_MEMORY else options)
+
+
+@contextmanager
+def options_as_keys() -> Iterator[None]:
+    """Make messages write an option as the key that sets it, such as `data.kind=prices`."""
+    token = spelling.set("key")
+    try:
+        yield
+    finally:
+        spelling.reset(token)
+
+
+def _as_keys(settings: Settings) -> list[str]:
+    if isinstance(settings, Mapping):
+        return as_arguments(settings)
+    return [settings] if isinstance(settings, str) else list(settings)
+
+
+def _required(given: Any, argument: str) -> Any:
+    if given is None:
+        raise InputError(
+            f"The run's {argument} was an object in memory. To continue it, repeat the call in "
+            f"Python, with the same {argument} and out."
+        )
+    return given
