@@ -30,7 +30,7 @@ PINNED = Path(__file__).with_name("public_interface.txt")
 PAGE = (ROOT / "docs/python.md").read_text(encoding="utf-8")
 MODULES = {"gv": gv, "studies": studies, "orderbook": orderbook}
 RETURNED = {  # types that users are given, and need not import
-    "Backtest": "evaluation.backtests.backtest",
+    "Backtest": "evaluation.backtests.result",
     "Bayesian": "models.bayesian.forecaster",
     "BookForecast": "portfolio.book",
     "Evaluation": "evaluation.result",

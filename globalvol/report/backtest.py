@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from globalvol.core.levels import level_label, tail_probability
-from globalvol.evaluation.backtests.backtest import NO_VERDICT, PASS, TESTS, Backtest
 from globalvol.evaluation.backtests.coverage import BASEL_DAYS
+from globalvol.evaluation.backtests.result import NO_VERDICT, PASS, TESTS, Backtest
 from globalvol.evaluation.tables.forecast_table import GROUP
 from globalvol.report.elements import P_VALUE, Table, Track
 from globalvol.report.page import Page

@@ -8,8 +8,8 @@ from globalvol.core.errors import InputError, option
 from globalvol.core.messages import log
 from globalvol.core.options import checked_options, values_of
 from globalvol.core.progress import progress
-from globalvol.evaluation.backtests.backtest import Backtest
 from globalvol.evaluation.backtests.backtest import backtest as run_tests
+from globalvol.evaluation.backtests.result import Backtest
 from globalvol.evaluation.tables.forecast_table import table_files
 from globalvol.evaluation.tables.options import TableOptions
 from globalvol.evaluation.tables.outcomes import read_returns

@@ -8,7 +8,7 @@ from scipy import stats
 
 import globalvol as gv
 from globalvol.core.distributions import student_t
-from globalvol.evaluation.backtests.backtest import PASS, TESTS
+from globalvol.evaluation.backtests.result import PASS, TESTS
 from scripts.arguments import new_parser
 
 NU, WARM_UP = 5, 500
