@@ -73,7 +73,8 @@ def held_warnings() -> Iterator[list[str]]:
         try:
             yield texts
         finally:
-            texts += dict.fromkeys(str(w.message) for w in caught if w.category is GlobalvolWarning)
+            ours = (w.message for w in caught if isinstance(w.message, GlobalvolWarning))
+            texts += dict.fromkeys(each.args[0] for each in ours)  # a text keeps its own type
 
 
 @contextmanager

@@ -62,7 +62,8 @@ def backtest(
     """
     if isinstance(forecasts, ForecastResult):
         options = {"tail": forecasts.tail, "loss_positive": forecasts.loss_positive} | options
-        forecasts = forecasts.table
+        forecasts, warnings = forecasts.table.copy(deep=False), forecasts.warnings
+        forecasts.attrs["warnings"] = warnings  # an overlap with training is warned of again
     given = {"realized": realized, "out": out, **options}
     chosen = checked_options(BacktestOptions, given, "backtest")
     _check(chosen)

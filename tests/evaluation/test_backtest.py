@@ -255,6 +255,19 @@ def test_overlap_with_training_dates_follows_a_saved_forecast(prices_file, tmp_p
         assert len(gv.backtest(tmp_path / "f.csv").warnings) == 1
 
 
+@pytest.mark.filterwarnings("ignore::globalvol.GlobalvolWarning")
+@pytest.mark.parametrize(("start", "overlaps"), [("2020-07-01", 1), ("2021-01-01", 0)])
+def test_a_backtest_repeats_an_overlap_and_no_other_warning(prices_file, tmp_path, start, overlaps):
+    model = gv.load("ewma")
+    model.training = {"first_date": "2015-01-01", "last_date": "2020-12-31"}
+    options, file = {"start": start, "market": "mean"}, tmp_path / "f.csv"
+    made = gv.forecast(prices_file, model, out=file, **options)
+
+    assert len(made.warnings) == overlaps + 1  # ewma has no use for the market
+    for source in (made, file, model.forecast(prices_file, **options)):
+        assert ["overlap" in text for text in gv.backtest(source).warnings] == [True] * overlaps
+
+
 def test_a_book_meets_its_profit_in_money(one):
     book = one.drop(columns="realized").assign(series="book", money_VaR_99=one.VaR_99 * 5e4)
     book["money_ES_99"] = one.ES_99 * 5e4

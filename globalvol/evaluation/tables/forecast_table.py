@@ -200,8 +200,9 @@ def _as_recorded(record: dict[str, Any], options: TableOptions) -> TableOptions:
 
 def _overlap(source: Any, record: dict[str, Any], rows: pd.DataFrame) -> list[str]:
     """Warn again of forecasts that globalvol made on their model's own training dates."""
-    if isinstance(source, Forecast):
-        return [text for text in source.warnings if isinstance(text, Overlap)]
+    if isinstance(source, Forecast | pd.DataFrame):
+        given = source.warnings if isinstance(source, Forecast) else source.attrs.get("warnings")
+        return [text for text in given or () if isinstance(text, Overlap)]
     with suppress(KeyError, TypeError, AttributeError, InputError):
         if record["warnings"]:  # a run with none met no overlap, as on simulated data
             name, training = record["model"]["name"], record["model"]["training"]
