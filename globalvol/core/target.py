@@ -39,7 +39,10 @@ class Scoring:
     second_loss: tuple[str, str] = ("nll", "NLL, which judges the whole distribution")
     title: str = "Model comparison"
     axis: str = "Outcome"
-    summary_note: str = "Hits are outcomes below VaR, and should be near the share in their title."
+    summary_note: str = (
+        "FZ is the Fissler-Ziegel loss of VaR and ES. Hits are outcomes below VaR, and should be "
+        "near the share in their title."
+    )
     loss_notes: tuple[str, ...] = ()
     scores_density: bool = True
     compares_inputs: bool = False

@@ -80,7 +80,8 @@ def read_forecast_table(
             parts.append(part.assign(part=len(parts), owner=owner))
             sides.add(own.tail == "right")
             cautions += _overlap(item, record, part) + misnamed
-    name = ", ".join(map(_describe, sources[:3])) + (" and others" if len(sources) > 3 else "")
+    names = list(dict.fromkeys(map(_describe, sources)))
+    name = ", ".join(names[:3]) + (" and others" if len(names) > 3 else "")
     if len(sides) > 1:
         raise InputError(f"{name} mixes the left and the right tail. Test them apart.")
     rows, notes = _without_repeats(pd.concat(parts, ignore_index=True))
