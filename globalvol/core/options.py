@@ -23,7 +23,7 @@ class Option:
 
     Attributes:
         help: Its line of help, in which `{choices}` stands for the choices.
-        metavar: What the help calls its value.
+        metavar: What the help calls its value. If that is a pair, `A=B`, a mapping may be given.
         choices: The values allowed, if there are only a few.
         limits: The least and the greatest number allowed.
         commas: Whether `a,b` counts as two values.
@@ -50,7 +50,7 @@ class Option:
         """Convert and check a value. `label` is what a message calls the option."""
         if not self.many:
             return self._parse_one(value, label)
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and "=" in self.metavar:
             value = [f"{key}={item}" for key, item in value.items()]
         elif isinstance(value, str) or not isinstance(value, Iterable):
             value = [value]

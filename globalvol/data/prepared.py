@@ -1,4 +1,4 @@
-"""A clean panel as a file that reads back the same, and a table of what was found and changed."""
+"""Write a clean panel so that it reads back the same, and tabulate what was found and changed."""
 
 import json
 import os
@@ -26,7 +26,7 @@ _COLUMNS = ["series", "date", "check", "problem", "value", "action", "new_value"
 
 
 def write_panel(panel: Panel, path: str | os.PathLike[str]) -> None:
-    """`series, date, return` and the other channels. Parquet also records the series' facts."""
+    """Write `series, date, return` and the other channels. Parquet also holds the series' facts."""
     if Path(path).suffix.lower() != ".parquet":
         write_table(_as_text_table(panel), path)
         return
@@ -57,7 +57,7 @@ def _stored_facts(panel: Panel) -> dict[str, dict[str, Any]]:
 
 
 def _as_text_table(panel: Panel) -> pd.DataFrame:
-    """Without metadata, columns must say what a large return is, where the panel has one."""
+    """Tabulate the panel, with columns that say what a large return is, as text has no metadata."""
     table = panel.to_frame()
     if RETURN not in panel.channels:
         return table
@@ -71,7 +71,7 @@ def _as_text_table(panel: Panel) -> pd.DataFrame:
 
 
 def findings_table(findings: Sequence[Finding]) -> pd.DataFrame:
-    """A row for each case. A value is a price, a percent log return or a count of days."""
+    """List the cases, one a row. A value is a price, a percent log return or a count of days."""
     tables = [
         pd.DataFrame(
             {
@@ -93,7 +93,7 @@ def findings_table(findings: Sequence[Finding]) -> pd.DataFrame:
 
 
 def counts(table: pd.DataFrame) -> pd.DataFrame:
-    """Cases and series for each problem and action, the gravest first."""
+    """Count the cases and series of each problem and action, the gravest first."""
     groups = table.groupby(["check", "problem", "action"], as_index=False)["series"]
     summary = groups.agg(cases="size", series="nunique")
     order = np.argsort([list(CHECKS).index(check) for check in summary["check"]], kind="stable")
@@ -101,5 +101,5 @@ def counts(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:
-    """Without the digits that float32 makes up when it is widened."""
+    """Widen to float64 without the digits that float32 would make up."""
     return values.astype(np.float32).astype(str).astype(np.float64)

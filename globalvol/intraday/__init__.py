@@ -1,4 +1,4 @@
-"""Trades, quotes or bars to daily realized measures.
+"""Turn trades, quotes or bars into daily realized measures.
 
 `ingest` reads a file in `blocks`, whose `columns` and `stamps` say what the rows mean, and a
 `store` regroups them on disk by series and day. `days` passes each day through `session` and

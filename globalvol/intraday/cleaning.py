@@ -1,4 +1,4 @@
-"""One day's rows to one price path.
+"""Clean one day's rows into one price path.
 
 The rules, P1 to T4, are those of Barndorff-Nielsen, Hansen, Lunde and Shephard, "Realized
 kernels in practice: trades and quotes". Each looks only at the day itself.
@@ -27,6 +27,8 @@ _SLACK = 1e-9  # relative, so that rounding does not decide a price on a bound
 
 
 class PricePath(NamedTuple):
+    """One day's clean prices, in order of time."""
+
     times: NDArray[np.int64]  # rising, on the trading clock
     prices: Prices
     bar: int = 0  # the bars' length, or 0 for ticks
@@ -42,12 +44,14 @@ class Cleaner:
     dropped: Counter[str] = field(default_factory=Counter)
 
     def keep(self, rows: Rows, good: NDArray[np.bool_], otherwise: str) -> Rows:
+        """Keep the good rows, and count the others under the reason `otherwise`."""
         if not (bad := len(rows) - int(good.sum())):
             return rows
         self.dropped[otherwise] += bad
         return rows.compress(good)
 
     def trades(self, rows: Rows, spans: Spans, quotes: Rows | None = None) -> PricePath:
+        """Clean trades by rules P1 to P3 and T1 to T4, against the quotes if there are any."""
         rows = self._one_exchange(self._in_hours(rows, spans))
         if not self.strict:
             return PricePath(rows["time"], rows["price"])
@@ -66,12 +70,14 @@ class Cleaner:
         return _path(self._without_lone_prices(rows))
 
     def quotes(self, rows: Rows, spans: Spans) -> PricePath:
+        """Clean quotes, and take their mid-prices."""
         rows = self.quote_rows(rows, spans)
         rows["price"] = _mid(rows)
         rows = self._without_lone_prices(rows)
         return PricePath(rows["time"], rows["price"])
 
     def quote_rows(self, rows: Rows, spans: Spans) -> Rows:
+        """Clean quotes by rules P1 to P3 and Q1 to Q4."""
         rows = self.keep(rows, _possible(rows["other"]), "without a positive price")
         rows = self._one_exchange(self._in_hours(rows, spans))
         if not self.strict or not len(rows):
@@ -85,12 +91,13 @@ class Cleaner:
         return self.keep(rows, _near_neighbours(_mid(rows)), "far from their neighbours")  # Q4
 
     def prices(self, rows: Rows, spans: Spans) -> PricePath:
+        """Clean prices that were sampled already, by rules P1 to P3 and that on lone prices."""
         rows = self._merged(self._one_exchange(self._in_hours(rows, spans)), ["price"])
         kept = self._without_lone_prices(rows)
         return PricePath(kept["time"], kept["price"], _path(rows).bar)
 
     def bars(self, rows: Rows, spans: Spans, stamped_at_end: bool) -> PricePath:
-        """The first bar's open at its start, then each close at its bar's end."""
+        """Take the first bar's open at its start, and then each close at its bar's end."""
         length = usual_step(rows["time"])
         if not stamped_at_end:
             rows = rows.copy()
@@ -123,7 +130,7 @@ class Cleaner:
         return ~lone
 
     def _in_hours(self, rows: Rows, spans: Spans, before: int = 0) -> Rows:
-        """P1 and P2, and the rows in order on the trading clock."""
+        """Keep positive prices within the hours (P1 and P2), in order on the trading clock."""
         rows = self.keep(rows, within(rows["time"], spans, before), "outside the hours")
         rows = self.keep(rows, _possible(rows["price"]), "without a positive price").copy()
         # Where summer time starts or ends within a session, the wall clock jumps.
@@ -133,7 +140,7 @@ class Cleaner:
         return rows.take(np.argsort(utc, kind="stable")) if (utc[1:] < utc[:-1]).any() else rows
 
     def _one_exchange(self, rows: Rows) -> Rows:
-        """P3."""
+        """Keep the chosen exchange, or else the day's busiest (P3)."""
         chosen = self.exchange
         if chosen is None and self.strict and len(rows):
             volume = np.bincount(rows["exchange"], np.nan_to_num(rows["size"]).clip(0) + 1.0)
@@ -145,7 +152,7 @@ class Cleaner:
         return self.keep(rows, rows["exchange"] == chosen, "from other exchanges")
 
     def _merged(self, rows: Rows, prices: list[str]) -> Rows:
-        """One row for each time stamp, with the median price."""
+        """Merge the rows of each time stamp into one, with the median price."""
         first = np.diff(rows["time"], prepend=rows["time"][:1] - 1) != 0
         merged = self.keep(rows, first, "merged by time stamp")
         if len(merged) < len(rows):
@@ -159,13 +166,13 @@ class Cleaner:
 
 
 def usual_step(times: NDArray[np.int64]) -> int:
-    """The commonest gap between stamps, or 0 for a single stamp."""
+    """Find the commonest gap between stamps, or 0 for a single stamp."""
     steps, counts = np.unique(np.diff(np.unique(times)), return_counts=True)
     return int(steps[counts.argmax()]) if len(steps) else 0
 
 
 def _path(rows: Rows) -> PricePath:
-    """Prices that mostly come at one step were sampled on a clock, as the closes of bars are."""
+    """Make a path of the rows. Prices that mostly come at one step count as the closes of bars."""
     steps = np.sort(np.diff(rows["time"]))
     sampled = len(steps) > 2 and steps[0] == steps[len(steps) // 2]
     return PricePath(rows["time"], rows["price"], int(steps[0]) if sampled else 0)
@@ -180,7 +187,7 @@ def _mid(quotes: Rows) -> Prices:
 
 
 def _near_quotes(trades: Rows, quotes: Rows) -> NDArray[np.bool_]:
-    """Within a spread of the latest quote. A trade before the day's first quote is kept."""
+    """Mark the trades within a spread of the latest quote, and those before the first quote."""
     latest = np.searchsorted(quotes["time"], trades["time"], side="right") - 1
     bid, ask = quotes["price"][latest], quotes["other"][latest]
     room = ask - bid + _SLACK * ask
@@ -188,7 +195,7 @@ def _near_quotes(trades: Rows, quotes: Rows) -> NDArray[np.bool_]:
 
 
 def _is_lone(prices: Prices) -> NDArray[np.bool_]:
-    """One price far from the two beside it, which agree, on a day whose other moves are small."""
+    """Mark each price far from the two beside it, which agree, on a day of small other moves."""
     moves, lone = 100 * np.diff(np.log(prices)), np.zeros(len(prices), bool)
     sizes = np.abs(moves)
     if len(prices) < 3 or sizes.max() < _LEAST_LONE:
@@ -201,7 +208,7 @@ def _is_lone(prices: Prices) -> NDArray[np.bool_]:
 
 
 def _near_neighbours(prices: Prices) -> NDArray[np.bool_]:
-    """The median follows a lasting jump, so only a move that is soon undone is far from it."""
+    """Mark the prices near their rolling median, which follows a jump that is not soon undone."""
     logs = np.log(prices)
     moves = np.abs(np.diff(logs))
     if len(prices) <= _NEIGHBOURS or not moves.any():

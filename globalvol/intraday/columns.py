@@ -1,4 +1,4 @@
-"""Which column is what in a table of trades, quotes or bars."""
+"""Find which column is what in a table of trades, quotes or bars."""
 
 import re
 from collections import defaultdict
@@ -38,6 +38,8 @@ _TIME_OF_DAY = re.compile(r"\d{1,2}(?:[:h]\d\d|(?:\.\d\d)?\s?[AaPp]\.?[Mm]\b)")
 
 @dataclass
 class Layout:
+    """What a table holds, and the position of each column that matters."""
+
     kind: str  # trades, quotes, bars, or prices: samples that need no cleaning
     stamp: int
     time: int | None  # the time of day, where `stamp` has only the date
@@ -48,6 +50,7 @@ class Layout:
 
 
 def find_layout(sheet: Sheet, options: RealizeOptions) -> Layout:
+    """Find the columns of stamps, series and prices, from the options and the header."""
     columns = _Columns(sheet, options)
     stamp, time = columns.stamp_and_time()
     series = columns.chosen("series_column")
@@ -80,7 +83,7 @@ class _Columns:
         return among[own[part]] if own else best
 
     def qualifiers(self, series: int | None, parts: dict[str, int], taq: bool) -> list[int]:
-        """A share class, and the exchange if a ticker stands for other securities elsewhere."""
+        """Find the columns that complete a name: a share class, and if needed the exchange."""
         if series is None:
             return []
         found = [*match_columns(self.names, {"class": f"{SUFFIXES} shareclass shrcls"}).values()]
@@ -129,7 +132,7 @@ class _Columns:
         return stamp, time
 
     def group(self, among: list[int]) -> Group | None:
-        """The kind and columns of one security, or nothing if none is named as a price."""
+        """Find the kind and columns of one security, or nothing if none is named as a price."""
         wanted = (*NUMBERS, "close", "adjusted", "mid", "exchange", "condition")
         found = {part: i for part in wanted if (i := self.first(part, among)) is not None}
         found = self._unnamed_bars(among) or found
@@ -152,7 +155,7 @@ class _Columns:
         return None if price is None else ("prices", {"price": price, **kept()})
 
     def _unnamed_bars(self, among: list[int]) -> dict[str, int]:
-        """Without a header, open, high, low, close and volume are known by their order."""
+        """Recognize open, high, low, close and volume by their order, where there is no header."""
         if not self.sheet.header.absent or len(among) not in (4, 5):
             return {}
         try:

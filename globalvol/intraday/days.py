@@ -1,4 +1,4 @@
-"""The second pass: each stored day is cleaned, and what was noticed is reported."""
+"""Clean each stored day, and report what was noticed. This is the second of two passes."""
 
 import logging
 from collections import defaultdict
@@ -88,7 +88,7 @@ class Days:
         _require_kind(self.quotes, "quotes", where)
 
     def _usual_edges(self, name: str) -> tuple[int, int, int]:
-        """The first stamp, the last, and the step between stamps, on a typical early day."""
+        """Find the first stamp, the last, and the step between stamps, on a typical early day."""
         days = islice(self.store.days(name), _SAMPLED_DAYS)
         times = (self.store.rows(name, day)["time"] for day in days)
         edges = [(each.min(), each.max(), usual_step(each[:5000])) for each in times]
@@ -109,17 +109,17 @@ class Days:
                 f"in another. {choice} for calendar days."
             )
         if 10 < length < 20 if session.whole_day else length > 20:
-            doubt = "a regular session" if session.whole_day else f"New York's {session}"
-            raise InputError(f"{runs}, which is more than {doubt}. {choice} to measure it all.")
+            usual = "a regular session" if session.whole_day else f"New York's {session}"
+            raise InputError(f"{runs}, which is more than {usual}. {choice} to measure it all.")
 
     def _usual_pause(self, name: str) -> float:
-        """The longest gap between stamps on a typical early day, if that has many."""
+        """Find the longest gap between stamps on a typical early day, if that has many."""
         days = islice(self.store.days(name), _SAMPLED_DAYS)
         times = (np.sort(self.store.rows(name, day)["time"]) for day in days)
         return float(np.median([np.diff(t).max() if len(t) > 5 else 0 for t in times]))
 
     def _bar_stamp(self, name: str) -> str:
-        """Bars from 09:31, or one bar after the open, to the close are stamped at their end."""
+        """Tell where bars are stamped. Those from 09:31 to the close, say, mark their end."""
         first, last, step = self.edges[name]
         off = [time % (30 * MINUTE) for time in (first, first - step, last)]
         spans = self.store.feeds[name].session.spans

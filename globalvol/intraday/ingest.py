@@ -1,4 +1,4 @@
-"""The first pass: every block of every table is parsed and put in the store."""
+"""Parse every block of every table into the store. This is the first of two passes."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -60,7 +60,7 @@ def ingest(source: Any, store: TickStore, options: RealizeOptions) -> str:
 def _add_table(
     table: StoredTable, store: TickStore, options: RealizeOptions
 ) -> Iterator[list[str]]:
-    """Yields the series that each block holds."""
+    """Add a table to the store a block at a time, and yield the series that each block holds."""
     blocks = table.sheets()
     first = next((sheet for sheet in blocks if sheet.sample(0)), None)
     if first is None:

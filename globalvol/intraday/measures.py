@@ -1,4 +1,4 @@
-"""Realized measures of returns sampled on a clock.
+"""Compute realized measures from returns sampled on a clock.
 
 `logs` are 100 log(price) at rising `times`, so variances are in percent squared. The grid lies on
 multiples of the interval from the open, and spans only the part of the day that has prices: a half
@@ -20,12 +20,13 @@ NAMES = ("rv{}", "rv{}_ss", "bpv{}", "medrv{}", "rsv{}_down", "rsv{}_up", "rq{}"
 
 
 def sampled(times: Times, logs: Values, step: int) -> Values:
+    """Take the first log price, and then the last one at or before each multiple of `step`."""
     grid = np.arange(times[0] // step + 1, max(-(-times[-1] // step), times[0] // step + 1) + 1)
     return np.append(logs[0], logs[np.searchsorted(times, grid * step, side="right") - 1])
 
 
 def subsampled_variance(times: Times, logs: Values, interval: int) -> float:
-    """The mean over ten shifted grids. Each has part-intervals at the ends, to cover the day."""
+    """Average the variance over ten shifted grids, with part-intervals to cover the day."""
     fine = sampled(times, logs, interval // _SUBSAMPLES)
     padded = np.concatenate([[fine[0]] * (_SUBSAMPLES - 1), fine, [fine[-1]] * (_SUBSAMPLES - 1)])
     returns = padded[_SUBSAMPLES:] - padded[:-_SUBSAMPLES]
@@ -33,7 +34,7 @@ def subsampled_variance(times: Times, logs: Values, interval: int) -> float:
 
 
 def clock_measures(times: Times, logs: Values, interval: int) -> list[float]:
-    """In the order of `NAMES`. With n returns r:
+    """Compute the measures, in the order of `NAMES`. With n returns r:
 
     rv = sum r^2, split by the sign of r into the semivariances
     bpv = pi/2 n/(n-1) sum |r_i r_i-1|

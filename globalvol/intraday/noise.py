@@ -1,4 +1,4 @@
-"""Realized measures that use every price and correct for microstructure noise.
+"""Compute realized measures that use every price and correct for microstructure noise.
 
 Two scales: Zhang, Mykland and Ait-Sahalia, "A tale of two time scales". Kernels and their
 bandwidths: Barndorff-Nielsen, Hansen, Lunde and Shephard, "Designing realized kernels" (flat-top)
@@ -18,7 +18,7 @@ _FEWEST_PRICES = 10
 
 
 def tick_measures(times: Times, logs: Values, jitter: bool) -> list[float]:
-    """In the order of `NAMES`. `jitter` averages two prices at each end, where noise is left."""
+    """Compute the measures in `NAMES`. `jitter` averages two prices at each end, against noise."""
     if len(logs) < _FEWEST_PRICES:
         return [math.nan] * len(NAMES)
     pilot = subsampled_variance(times, logs, 20 * MINUTE)
@@ -36,13 +36,13 @@ def tick_measures(times: Times, logs: Values, jitter: bool) -> list[float]:
 
 
 def noise_variance(logs: Values, skip: int) -> float:
-    """Half the mean squared nonzero return over `skip` ticks. It errs high, the safe side."""
+    """Estimate the noise as half the mean squared nonzero return over `skip` ticks, erring high."""
     returns = logs[skip:] - logs[:-skip]
     return float(returns @ returns) / (2 * max(int(np.count_nonzero(returns)), 1))
 
 
 def two_scale(logs: Values, skip: int) -> float:
-    """The mean variance of `skip` sparse grids, less the noise that all n returns reveal.
+    """Average the variance of `skip` sparse grids, and take off the noise that all returns reveal.
 
     The divisor makes it unbiased under independent noise, with the grids' lost ends allowed for.
     """
@@ -52,14 +52,14 @@ def two_scale(logs: Values, skip: int) -> float:
 
 
 def parzen_kernel(returns: Values, bandwidth: int) -> float:
-    """g_0 + 2 sum k(h / (H + 1)) g_h, for autocovariances g. It is never negative."""
+    """Compute g_0 + 2 sum k(h / (H + 1)) g_h, for autocovariances g. It is never negative."""
     x = np.arange(1, bandwidth + 1) / (bandwidth + 1)
     weights = np.where(x <= 0.5, 1 - 6 * x**2 + 6 * x**3, 2 * (1 - x) ** 3)
     return _weighted_autocovariances(returns, weights)
 
 
 def tukey_hanning_kernel(returns: Values, bandwidth: int) -> float:
-    """g_0 + 2 sum k((h - 1) / H) n / (n - h) g_h, with k(x) = sin^2(pi/2 (1 - x)^2)."""
+    """Compute g_0 + 2 sum k((h - 1) / H) n / (n - h) g_h, with k(x) = sin^2(pi/2 (1 - x)^2)."""
     lags, n = np.arange(1, bandwidth + 1), len(returns)
     weights = np.sin(math.pi / 2 * (1 - (lags - 1) / bandwidth) ** 2) ** 2
     return _weighted_autocovariances(returns, weights * n / (n - lags))

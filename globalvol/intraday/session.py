@@ -1,4 +1,4 @@
-"""Trading hours: which day a stamp belongs to, and how long the market has then been open."""
+"""Work out which trading day a stamp belongs to, and how long the market has then been open."""
 
 import datetime
 import re
@@ -21,7 +21,7 @@ _NEW_YORK = ("America/New_York", "US/Eastern", "EST5EDT")
 
 @dataclass(frozen=True)
 class Session:
-    """Times count from the midnight before the close, so an evening's open is negative."""
+    """A market's hours, from the midnight before the close, so an evening's open is negative."""
 
     spans: Spans
     early_closes: tuple[tuple[int, int], ...] = ()  # day and time
@@ -32,7 +32,7 @@ class Session:
         return self.spans == _WHOLE_DAY
 
     def days_of(self, wall: NDArray[np.int64], late: bool = False) -> NDArray[np.int64]:
-        """The day of each stamp. With `late`, one on the border belongs to the earlier day."""
+        """Find the day of each stamp. With `late`, one on the border belongs to the earlier day."""
         return (wall - min(self.spans[0][0], 0) - late) // DAY
 
     def spans_on(self, day: int) -> Spans:
@@ -48,7 +48,7 @@ class Session:
 
 
 def session_of(options: RealizeOptions, zone: str | None = None, taq: bool = False) -> Session:
-    """The user's hours; else New York's for stamps in its zone or TAQ's layout; else all day."""
+    """Choose the hours: the user's, else New York's for its zone or TAQ's layout, else all day."""
     in_new_york = zone in _NEW_YORK or (taq and zone is None)
     spans = _US_REGULAR if in_new_york else _WHOLE_DAY
     if options.hours is not None:
@@ -66,7 +66,7 @@ def within(times: NDArray[np.int64], spans: Spans, before: int = 0) -> NDArray[n
 
 
 def time_open(times: NDArray[np.int64], spans: Spans) -> NDArray[np.int64]:
-    """The trading clock, which stops during a break."""
+    """Convert times to the trading clock, which stops during a break."""
     return sum((np.clip(times - a, 0, b - a) for a, b in spans), np.zeros_like(times))
 
 
@@ -101,7 +101,7 @@ def _early_close(text: str) -> tuple[int, int]:
 
 
 def _is_us_half_day(day: int) -> bool:
-    """3 July and 24 December from Monday to Thursday, and the day after Thanksgiving."""
+    """Whether it is 3 July or 24 December, Monday to Thursday, or the day after Thanksgiving."""
     date = datetime.date(1970, 1, 1) + datetime.timedelta(day)
     eve = (date.month, date.day) in ((7, 3), (12, 24)) and date.weekday() < 4
     black_friday = date.month == 11 and 23 <= date.day <= 29 and date.weekday() == 4

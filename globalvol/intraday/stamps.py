@@ -1,4 +1,4 @@
-"""A table's time stamps as nanoseconds on the market's wall clock."""
+"""Read a table's time stamps as nanoseconds on the market's wall clock."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -22,6 +22,8 @@ _YEARS = np.array(["1900", "2200"], "datetime64[D]").astype(np.int64)
 
 
 class MarketTimes(NamedTuple):
+    """Stamps on the market's wall clock, with what is known of their zone."""
+
     wall: Times
     offset: Times | None = None  # ahead of UTC, where that is known
     zone: str | None = None

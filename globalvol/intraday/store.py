@@ -1,4 +1,4 @@
-"""Rows in any order, regrouped by series and day through a temporary file.
+"""Regroup rows in any order by series and day, through a temporary file.
 
 Each block is sorted and appended, and only the places of its runs stay in memory. A day is read
 back run by run, so memory holds one block, or one day of one series, at a time.
@@ -18,7 +18,7 @@ _SERIES_STEP, _FIRST_DAY = 2**20, -(2**19)  # a key is a series and a day in one
 
 
 class Store:
-    """Rows of the type `row`, until the `with` block ends."""
+    """A temporary store of rows of the type `row`, which lasts until the `with` block ends."""
 
     def __init__(self, row: np.dtype[Any]) -> None:
         self.row, self.n_rows = row, 0
@@ -50,7 +50,7 @@ class Store:
             ) from None
 
     def seal(self) -> None:
-        """After the last `add`, and before the first look."""
+        """Finish adding rows, so that they can be read."""
         runs = np.concatenate([np.empty((3, 0), np.int64), *self._runs], axis=1)
         self._keys, self._starts, self._counts = runs[:, np.argsort(runs[0], kind="stable")]
 
@@ -60,7 +60,7 @@ class Store:
         return (np.unique(self._keys[first:last]) - lowest + _FIRST_DAY).tolist()
 
     def rows(self, name: str, day: int) -> Rows:
-        """In the order in which they were added; none if there are none."""
+        """Give one series' rows of one day, in the order in which they were added."""
         key = self.series.get(name, -1) * _SERIES_STEP + day - _FIRST_DAY
         data = bytearray()
         for run in range(*np.searchsorted(self._keys, [key, key + 1])):

@@ -1,4 +1,4 @@
-"""Trades, quotes and bars as rows of one type, and the store that holds them."""
+"""Hold trades, quotes and bars as rows of one type, in a store."""
 
 from dataclasses import dataclass
 
@@ -31,6 +31,8 @@ class Feed:
 
 
 class TickStore(Store):
+    """A store of ticks, which also knows each series' feed and the exchanges' codes."""
+
     def __init__(self) -> None:
         super().__init__(ROW)
         self.feeds: dict[str, Feed] = {}

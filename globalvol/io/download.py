@@ -1,4 +1,4 @@
-"""Daily prices from Yahoo Finance through yfinance: one ticker at a time, with a cache."""
+"""Fetch daily prices from Yahoo Finance through yfinance, one ticker at a time, with a cache."""
 
 import datetime
 import logging
@@ -29,6 +29,8 @@ _COLUMNS = ["Open", "High", "Low", "Close", "Volume"]
 
 @dataclass
 class Request:
+    """Which days to fetch, and how."""
+
     start: datetime.date | None = None
     end: datetime.date | None = None  # included
     pause: float = 1.0  # seconds between requests
@@ -36,13 +38,14 @@ class Request:
 
 
 def default_cache() -> Path:
+    """Name the cache's folder, within the user's own cache."""
     return Path(os.getenv("XDG_CACHE_HOME") or Path.home() / ".cache") / "globalvol" / "yahoo"
 
 
 def download(
     tickers: Sequence[str], request: Request, cache: Path
 ) -> tuple[list[pd.DataFrame], dict[str, str]]:
-    """A frame of adjusted prices for each ticker that has some, and the cause for each other."""
+    """Fetch a frame of adjusted prices for each ticker, or else the cause of its failure."""
     yfinance = _yfinance()
     frames: list[pd.DataFrame] = []
     failed, requests = {}, 0
@@ -108,7 +111,7 @@ def _yfinance() -> Any:
 
 
 def _cached(path: Path) -> pd.DataFrame | None:
-    """Today's copy only. It is never extended, as each dividend changes all earlier prices."""
+    """Read a copy made today. It is never extended, as each dividend changes all earlier prices."""
     try:
         if datetime.date.fromtimestamp(path.stat().st_mtime) != datetime.date.today():
             return None
@@ -135,7 +138,7 @@ def _fetch(yfinance: Any, ticker: str, request: Request) -> pd.DataFrame:
 
 
 def _tidy(history: pd.DataFrame, ticker: str, request: Request, about: Any) -> pd.DataFrame:
-    """The finished days. `attrs` has the time at which a copy expires, and any note."""
+    """Keep the finished days. `attrs` gets the time at which a copy expires, and any note."""
     if history.empty:
         raise LookupError("no prices")
     now = pd.Timestamp.now(history.index.tz)  # on the exchange's clock

@@ -1,4 +1,4 @@
-"""A file of tickers: a plain list, or a table with or without a header."""
+"""Read a file of tickers: a plain list, or a table with or without a header."""
 
 import re
 from pathlib import Path
@@ -18,10 +18,12 @@ _SYMBOL = re.compile(r"[\w^.=&-]+", re.ASCII)
 
 
 def words(text: str) -> list[str]:
+    """Split a text into tickers, at spaces and separators."""
     return re.findall(r"[^\s,;|\"]+", text)
 
 
 def tickers_in_file(path: str) -> list[str]:
+    """Read the tickers of a file, from the column so headed if there is one."""
     if Path(path).suffix.lower() not in (".xls", ".xlsx", ".parquet"):
         rows = _text_rows(path)
         if not any(key(cell) in _HEADINGS for row in rows[:10] for cell in row):
@@ -42,7 +44,7 @@ def _text_rows(path: str) -> list[list[str]]:
 
 
 def _without_header(rows: list[list[str]], path: str) -> list[str]:
-    """Every cell if all could be tickers, or else the first column that has only tickers."""
+    """Take every cell if all could be tickers, or else the first column that has only tickers."""
     cells = [cell for row in rows for cell in row if cell]
     plain = all(map(_is_symbol, cells)) and len(set(cells)) > 0.8 * len(cells)
     if plain or len(cells) == len(rows):
@@ -55,7 +57,7 @@ def _without_header(rows: list[list[str]], path: str) -> list[str]:
 
 
 def _is_symbol(cell: str) -> bool:
-    """`aapl` and `RELIANCE.NS` are, and `Apple`, `MICROSOFT` and `0.25` are not."""
+    """Whether a cell looks like `aapl` or `RELIANCE.NS`, and not `Apple`, `MICROSOFT` or `0.25`."""
     word = cell.isalpha() and len(cell) > 5
     mixed = cell not in (cell.upper(), cell.lower())
     return bool(_SYMBOL.fullmatch(cell)) and not (word or mixed or is_number(cell))

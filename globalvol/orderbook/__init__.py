@@ -1,4 +1,4 @@
-"""Order events to books, and books to the inputs and target of Liu's chapter 3.
+"""Rebuild books from order events, and compute the inputs and target of Liu's chapter 3.
 
 `feeds` reads files a day at a time, `replay` rebuilds the book, and `trades` keeps it just after
 each trade. `inputs` and `samples` prepare those for `models`. Only the study imports this package.

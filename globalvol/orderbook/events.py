@@ -1,4 +1,4 @@
-"""One day of one stock's order events, whatever the feed."""
+"""Hold one day of one stock's order events, whatever the feed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -35,6 +35,8 @@ ALL_DAY: Hours = ((0, DAY),)
 
 @dataclass
 class Day:
+    """One stock's events on one date, with where they came from."""
+
     series: str
     date: np.datetime64
     events: Events
@@ -44,15 +46,16 @@ class Day:
     faults: list[Fault] = field(default_factory=list)  # that reading found
 
     def place(self, position: int) -> str:
+        """Name the file and row of an event, for a message."""
         event = self.events[position]
         return f"{self.places[event['file']]} {event['row']}"
 
     def times(self) -> NDArray[np.int64]:
-        """An event stamped before an earlier one takes that one's time."""
+        """Give the events' times. One stamped before an earlier event takes that one's time."""
         return np.maximum.accumulate(self.events["time"])
 
     def spells(self) -> NDArray[np.int64]:
-        """A number for each unbroken spell of continuous trading, and -1 outside them."""
+        """Number each unbroken spell of continuous trading, with -1 outside them."""
         kind = self.events["kind"]
         period = np.searchsorted(np.ravel(self.hours), self.times(), "right")
         marks = np.where((kind == PAUSE) | (kind == RESUME), np.arange(len(kind)), 0)

@@ -1,4 +1,4 @@
-"""What is wrong in a feed is counted and reported, and too much of it stops the run."""
+"""Count and report what is wrong in a feed, and stop the run if there is too much."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,6 +18,8 @@ CAUSES = {
 
 
 class Fault(NamedTuple):
+    """One kind of fault on one day, with how many events have it."""
+
     cause: str
     events: int
     place: str  # of the first

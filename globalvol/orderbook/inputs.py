@@ -1,4 +1,4 @@
-"""The variables of Liu's table 3.2, the market snapshot, and the target.
+"""Compute the variables of Liu's table 3.2, the market snapshot, and the target.
 
 A trade's inputs use that trade, the book just after it, and earlier trades of the same spell.
 What a feed cannot give is absent, and nothing stands in for it.
@@ -31,7 +31,22 @@ _VPIN_BUCKETS = 10
 
 @dataclass
 class Windows:
-    """Each is a number of trades."""
+    """How far the target looks ahead and each input looks back, in numbers of trades.
+
+    Attributes:
+        horizon: The trades ahead at which the target's mid-price is taken.
+        history: The most trades whose inputs a model is given at once.
+        frequency: The window of the trade frequency.
+        vpin: The window of VPIN, the imbalance of buying and selling in buckets of equal volume.
+        imbalance: The window of the trade imbalance.
+        amihud: The window of Amihud's lambda, the absolute return for each share traded.
+        volatility: The window of the realized volatility.
+
+    Example:
+        >>> from globalvol.orderbook import Windows
+        >>> Windows(horizon=10, volatility=100).warm_up
+        100
+    """
 
     horizon: int = 20
     history: int = 50
@@ -43,12 +58,13 @@ class Windows:
 
     @property
     def warm_up(self) -> int:
+        """The trades that must pass before every window is full."""
         return max(astuple(self)[1:])
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """A row for each trade."""
+    """A day's inputs and target, with a row for each trade."""
 
     variables: pd.DataFrame
     snapshot: pd.DataFrame
@@ -57,6 +73,23 @@ class Inputs:
 
 
 def inputs_of(trades: Trades, windows: Windows) -> Inputs:
+    """Compute each trade's inputs from what was known just after it, and its target.
+
+    Args:
+        trades: A day's trades, from `trades_of`.
+        windows: How far the target looks ahead, and each input back.
+
+    Returns:
+        A row for each trade. `variables` and `snapshot` are frames of inputs. `target` is the
+            mid-price's return over the horizon, in basis points, and NaN across a break. `ready`
+            marks the trades whose windows are all full.
+
+    Example:
+        >>> from globalvol.orderbook import Windows, inputs_of, read_days, trades_of
+        >>> inputs = inputs_of(trades_of(next(read_days("books/"))), Windows())
+        >>> inputs.variables[inputs.ready].shape
+        (200, 13)
+    """
     spell = pd.Series(trades.spell)
     age = spell.groupby(spell).cumcount()
     mid = pd.Series(trades.mid)
@@ -67,7 +100,7 @@ def inputs_of(trades: Trades, windows: Windows) -> Inputs:
 
 
 def _variables(trades: Trades, windows: Windows, age: pd.Series) -> pd.DataFrame:
-    """Equations 3.7 to 3.14. The thesis leaves trade frequency undefined: here, trades a second."""
+    """Compute equations 3.7 to 3.14. Trade frequency, undefined there, is trades a second."""
     size, price, mid = map(pd.Series, (trades.size, trades.price, trades.mid))
     milliseconds = pd.Series(trades.time - trades.time[:1]) / pd.Timedelta(1, "ms")
     returns = BASIS_POINTS * (mid / mid.shift() - 1)
@@ -95,7 +128,7 @@ def _variables(trades: Trades, windows: Windows, age: pd.Series) -> pd.DataFrame
 
 
 def _vpin(size: Floats, window: int) -> Floats:
-    """The buckets share the last `window` trades' volume, since the day's is not yet known."""
+    """Compute VPIN on buckets of the last `window` trades' volume, as the day's is not known."""
     volume, net = (np.append(0, np.cumsum(each)) for each in (np.abs(size), size))
     span = volume[1:] - volume[np.maximum(np.arange(1, len(volume)) - window, 0)]
     edges = volume[1:, None] - span[:, None] * np.linspace(0, 1, _VPIN_BUCKETS + 1)
@@ -103,7 +136,7 @@ def _vpin(size: Floats, window: int) -> Floats:
 
 
 def _snapshot(trades: Trades, last_mid: pd.Series, wait: pd.Series) -> pd.DataFrame:
-    """Equation 3.15, with prices in basis points from the mid-price after the previous trade.
+    """Compute equation 3.15, with prices in basis points from the previous trade's mid-price.
 
     A price's level, or the time of day, would lie outside the training range on the test span.
     """

@@ -27,7 +27,7 @@ _SCATTER = np.uint64(0x9E3779B97F4A7C15)
 def replay(
     events: NDArray[Any], trading: NDArray[np.bool_], wanted: NDArray[np.int64]
 ) -> tuple[NDArray[np.int64], NDArray[np.int8]]:
-    """The books just after the rising positions `wanted`, and each event's fault or 0.
+    """Give the books just after the rising positions `wanted`, and each event's fault or 0.
 
     Books are (wanted, side, level, field), best level first, with zeros for an empty level.
     A crossed book is a fault only while `trading`, and when no fill follows at the same time.
@@ -54,11 +54,11 @@ def _replay(events: Any, trading: Any, wanted: Any, books: Any, faults: Any) -> 
 
     # Inner functions, since an array passed to a helper has its references counted at each call.
     def at(level: int, field: int) -> Any:
-        """Unsigned, so that the index is not checked for a sign."""
+        """Index a level's field, unsigned so that the index is not checked for a sign."""
         return np.uint64(level * _WIDE + field)
 
     def slot_of(order: int) -> int:
-        """Where `order` is, or would go."""
+        """Find where `order` is, or would go."""
         slot = np.int64((np.uint64(order) * _SCATTER) >> np.uint64(32)) & (len(slots) - 1)
         while slots[slot] and orders[slots[slot], _ID] != order:
             slot = (slot + 1) & (len(slots) - 1)

@@ -1,4 +1,4 @@
-"""A stock's trades, split in time and scaled by its training span, as examples for a model."""
+"""Split a stock's trades in time and scale them by its training span, as examples for a model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,19 +21,23 @@ _CHUNK_CELLS = 2**22
 
 
 class Split(NamedTuple):
+    """The rows that train, validate and test."""
+
     train: Rows
     valid: Rows
     test: Rows
 
 
 def split_in_time(rows: Rows, train: float, valid: float, gap: int) -> Split:
-    """By shares of the rows. The last `gap` rows of the first two parts are left out."""
+    """Split the rows by shares. The last `gap` rows of the first two parts are left out."""
     first, second = int(train * len(rows)), int((train + valid) * len(rows))
     return Split(rows[: max(first - gap, 0)], rows[first : max(second - gap, 0)], rows[second:])
 
 
 @dataclass(frozen=True)
 class Stock:
+    """One stock's inputs and target over all its days, with their split."""
+
     name: str
     inputs: pd.DataFrame  # the variables, and then the snapshot
     snapshot: list[str]
@@ -46,7 +50,7 @@ class Stock:
     def of(
         cls, days: Sequence[Trades], windows: Windows, train: float, valid: float, gap: int
     ) -> "Stock":
-        """An input is kept if every day has it."""
+        """Join a stock's days. An input is kept if every day has it."""
         found = [inputs_of(day, windows) for day in days]
         frames = [each.variables.join(each.snapshot).astype(np.float32) for each in found]
         inputs = pd.concat(frames, join="inner", ignore_index=True)
@@ -67,13 +71,13 @@ class Stock:
         return self.time[self.split.test[0]]
 
     def before(self, moment: np.datetime64) -> "Stock":
-        """Fitted only on targets known before `moment`, and tested only from then on."""
+        """Fit only on targets known before `moment`, and test only from then on."""
         train, valid, test = self.split
         train, valid = (rows[self.known[rows] < moment] for rows in (train, valid))
         return replace(self, split=Split(train, valid, test[self.time[test] >= moment]))
 
     def examples(self, names: Sequence[str], lags: int = 1, *, soft: bool = False) -> "Examples":
-        """`soft` draws in the tails, without which a network sees little but the largest trades."""
+        """Scale the named inputs. `soft` draws in the tails, which would swamp a network."""
         train = self.split.train
         x = _standardized(self.inputs[list(names)].to_numpy(np.float32), train).clip(-CLIP, CLIP)
         x = _standardized(np.arcsinh(4 * x), train) if soft else x
@@ -81,7 +85,7 @@ class Stock:
 
 
 def _standardized(values: NDArray[np.floating], train: Rows) -> Singles:
-    """What is missing, such as an empty level's price, takes the mean."""
+    """Standardize by the training rows. What is missing, such as an empty level, takes the mean."""
     seen = np.ma.masked_invalid(values[train].astype(float))
     centre, spread = seen.mean(axis=0).filled(0), seen.std(axis=0).filled(0)
     scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-6 * np.abs(centre))
@@ -90,7 +94,7 @@ def _standardized(values: NDArray[np.floating], train: Rows) -> Singles:
 
 @dataclass(frozen=True)
 class Examples:
-    """Each trade's inputs are stored once, whatever the number of lags."""
+    """Scaled inputs and targets. Each trade's inputs are stored once, whatever the lags."""
 
     x: Singles  # (trade, input)
     y: Singles
@@ -111,20 +115,20 @@ class Examples:
 
     @property
     def windows(self) -> Singles:
-        """A view, (trade - lags + 1, step, input), with the oldest step first."""
+        """View the inputs as (trade - lags + 1, step, input), with the oldest step first."""
         return sliding_window_view(self.x, self.lags, axis=0).swapaxes(1, 2)
 
     def flat(self, rows: Rows) -> Singles:
-        """A copy of these trades' windows, (row, width)."""
+        """Copy these trades' windows, as (row, width)."""
         return self.windows[rows - self.lags + 1].reshape(len(rows), self.width)
 
     def chunks(self, rows: Rows) -> list[Rows]:
-        """Runs of the rows that are small enough to copy."""
+        """Cut the rows into runs that are small enough to copy."""
         return np.array_split(rows, 1 + len(rows) * self.width // _CHUNK_CELLS)
 
     @cached_property
     def moments(self) -> tuple[Floats, Floats, Floats]:
-        """On the training rows: the means of x and y, and the centred x'x and x'y."""
+        """Compute the means of x and y, and the centred x'x and x'y, on the training rows."""
         train = self.split.train
         products, sums = np.zeros((self.width + 1, self.width + 1)), np.zeros(self.width + 1)
         for rows in self.chunks(train):

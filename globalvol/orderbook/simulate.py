@@ -1,4 +1,4 @@
-"""A simulated book whose only signal lies in its history.
+"""Simulate a book whose only signal lies in its history.
 
 With probability `signal`, the mid-price's move before a trade is one tick in the direction of the
 trade DELAY trades earlier, and otherwise it is a coin's toss. The return over the next 20 trades
@@ -24,7 +24,7 @@ _TICK, _LOT, _DEPTH = PRICE_UNITS // 100, 100, 12
 def simulate_days(
     stocks: int, days: int, trades: int, signal: float, seed: int = 0
 ) -> Iterator[Day]:
-    """Each has an opening auction, a break, hidden fills and about `trades` trades."""
+    """Simulate days with an opening auction, a break, hidden fills and about `trades` trades."""
     for stock in range(stocks):
         for day in range(days):
             market = _Market(Random(f"{seed} {stock} {day}"))
@@ -39,7 +39,7 @@ def simulate_days(
 
 
 class _Market:
-    """The spread is always one tick. A side is a queue of levels, and a level one of orders."""
+    """A book whose spread is one tick. A side is a queue of levels, and a level one of orders."""
 
     def __init__(self, random: Random) -> None:
         self.random, self.names = random, count(1)
@@ -86,7 +86,7 @@ class _Market:
         self.note(codes.ADD, side, self.price(side, level), size, name)
 
     def move(self, towards: int) -> None:
-        """The best level of one side is cancelled, and the other side takes its price."""
+        """Move the price a tick: one side's best level is cancelled, and the other takes it."""
         other = 1 - towards
         for side, level in (
             (towards, self.sides[towards].popleft()),

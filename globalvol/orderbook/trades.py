@@ -1,4 +1,4 @@
-"""A day's trades, each with the book just after it.
+"""Find a day's trades, each with the book just after it.
 
 A trade is one aggressive order: its fills, visible or hidden, and then the posting of its
 remainder. Leaving that posting for later would put part of the trade's own impact in the target.
@@ -17,6 +17,8 @@ from globalvol.orderbook.replay import ADD, ASK, BID, CROSSED, FILL, HIDDEN, PRI
 
 @dataclass(frozen=True)
 class Trades:
+    """One stock's trades on one day, with a row for each."""
+
     series: str
     time: NDArray[np.datetime64]
     price: Floats  # the mean of the fills, weighted by size
@@ -31,7 +33,28 @@ class Trades:
 
 
 def trades_of(day: Day, max_faults: float = MAX_FAULTS) -> Trades:
-    """Those of continuous trading. One that leaves no mid-price is dropped, and makes a break."""
+    """Rebuild a day's book, and find the trades of continuous trading.
+
+    A trade that leaves no mid-price is dropped, and makes a break.
+
+    Args:
+        day: A day from `read_days`.
+        max_faults: The share of the day's events that may be faulty, such as a fill of an unknown
+            order. Fewer give a warning.
+
+    Returns:
+        For each trade, its `time`, mean `price` and `size` (in shares, and negative for a sale),
+            with the `book` and the `mid` price just after it. Prices are in the stock's currency.
+
+    Raises:
+        InputError: Too many events are faulty.
+
+    Example:
+        >>> from globalvol.orderbook import read_days, trades_of
+        >>> trades = trades_of(next(read_days("books/")))
+        >>> trades.book.shape  # trade; bid or ask; level; price, size or count of orders
+        (300, 2, 10, 3)
+    """
     events, spells = day.events, day.spells()
     fills, firsts, ends = group_fills(events, spells)
     if day.books is None:
@@ -64,7 +87,7 @@ def trades_of(day: Day, max_faults: float = MAX_FAULTS) -> Trades:
 
 
 def group_fills(events: Events, spells: Ints) -> tuple[Ints, Ints, Ints]:
-    """The fills' positions, where each trade's begin among them, and each trade's last event.
+    """Find the fills, where each trade's begin among them, and each trade's last event.
 
     Fills belong together if they are adjacent and agree in time, side and taker.
     """

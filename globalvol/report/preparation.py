@@ -1,4 +1,4 @@
-"""The page that `prepare` writes."""
+"""Lay out the page that `prepare` writes."""
 
 import pandas as pd
 
@@ -13,6 +13,7 @@ _ROWS_SHOWN = 500  # of each problem
 
 
 def preparation_page(panel: Panel, findings: pd.DataFrame, notes: list[str]) -> Page:
+    """Lay out a summary of the findings, and then each problem's cases."""
     page = Page("Data checks", panel.source)
     changed = int((findings["action"] != UNCHANGED).sum())
     span = f"{iso(panel.days.min())} to {iso(panel.days.max())}"

@@ -116,9 +116,10 @@ def _check(options: ForecastOptions) -> None:
     """Refuse what is wrong whatever the model and the data, before either is loaded."""
     check_choice(option("target"), options.target, TARGETS)
     tail_probabilities(options.level)
+    book = option("positions", "FILE")
     for name in _OF_A_BOOK:
         if getattr(options, name) and options.positions is None:
-            raise InputError(f"{option(name)} is for a book. Give one with {option('positions')}.")
+            raise InputError(f"{option(name)} is for a book. Give one with {book}.")
     for date in (options.start, options.end, *(_stress_dates(options) or ())):
         if date is not None:
             to_day(date)

@@ -38,6 +38,10 @@ def test_flags_and_arguments_give_the_same_options():
     assert typed("") == checked_options(Options, dict.fromkeys(given), "try") == Options()
 
 
+def test_a_mapping_of_positions_picks_its_series():
+    assert checked_options(Options, {"series": {"A": 100, "B": -5}}, "try").series == ["A", "B"]
+
+
 def test_the_help_lists_the_choices():
     assert "one of left, right or up, 100%" in parser().format_help()
 

@@ -1,4 +1,4 @@
-"""Files to days of events. A file's feed is told by its name (LOBSTER) or by its columns."""
+"""Read files as days of events. A feed is told by the file's name (LOBSTER) or by its columns."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -17,9 +17,24 @@ Source = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
 def read_days(source: Source, series: str | Sequence[str] = ()) -> Iterator[Day]:
-    """Each stock's days in order, from files, folders or globs. `series` picks stocks.
+    """Read order events, and yield each stock's days in order.
 
     Rows are regrouped through a temporary file, so memory holds one stock's day at a time.
+
+    Args:
+        source: Files, folders or globs: LOBSTER's, Shanghai's, or generic tables of events.
+        series: The stocks to read. The default is all of them.
+
+    Returns:
+        The days, each with its `series`, its `date` and its `events`.
+
+    Raises:
+        InputError: A cell is unreadable, a file lacks its partner, or a stock is not there.
+
+    Example:
+        >>> from globalvol.orderbook import read_days
+        >>> [(day.series, str(day.date)) for day in read_days("books/")]
+        [('SIM1', '2024-01-02')]
     """
     series = [series] if isinstance(series, str) else series
     paths = [path for path in paths_of(source) or [] if "readme" not in Path(path).name.lower()]

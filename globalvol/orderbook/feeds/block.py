@@ -1,4 +1,4 @@
-"""A file's rows in blocks. Each way to read a column refuses a bad cell by its place.
+"""Read a file's rows in blocks. Each way to read a column refuses a bad cell by its place.
 
 The daily reader passes over rows that look like notes. Here every row counts, since one lost event
 spoils the book.
@@ -35,11 +35,12 @@ _LARGEST = 2**53
 
 
 def logs_in(path: str, *, header: bool = True) -> Iterator["Log"]:
+    """Open each table of events that a file holds."""
     return map(Log, TableReader(block=BLOCK_BYTES, records=partial(_start, header)).tables(path))
 
 
 def _start(header: bool, rows: Sequence[Row], where: str) -> Start:
-    """The header, or the first row, is the first line that is at least half as full as any."""
+    """Find the header or first row: the first line that is at least half as full as any."""
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
     if not any(filled):
         raise InputError(f"{where} is empty.")
@@ -61,7 +62,7 @@ class Log:
         self.names = [name.strip().lower() for name in first.header.headings]
 
     def blocks(self, columns: Mapping[str, str]) -> Iterator["Block"]:
-        """`columns` maps the reader's word for each column to its name. Empty rows are left out."""
+        """Yield the rows that are not empty. `columns` maps our words to columns' names."""
         for name in columns.values():
             if self.names.count(name) > 1:
                 raise InputError(f"{self.path} has two columns named {name!r}.")
@@ -83,6 +84,8 @@ class Log:
 
 @dataclass(frozen=True)
 class Block:
+    """Some rows of a table, with their numbers in the file."""
+
     table: pa.Table
     rows: Ints
     path: str
@@ -104,19 +107,19 @@ class Block:
             )
 
     def names(self, column: str) -> tuple[list[str], NDArray[np.int32]]:
-        """The distinct cells, and which of them each row has."""
+        """Read a column as its distinct cells, and which of them each row has."""
         names, which = coded_names(self.table[column])
         self.refuse(column, np.array([not name for name in names])[which], "a name")
         return names, which
 
     def choice(self, column: str, meanings: Mapping[str, int], needed: Needed = True) -> Ints:
-        """What each cell means, in any case, and 0 for one that is not needed and unknown."""
+        """Read what each cell means, in any case, with 0 for one that is not needed and unknown."""
         found = pc.index_in(pc.utf8_lower(_code(self.table[column])), pa.array(list(meanings)))
         self.refuse(column, found.is_null().to_numpy() & needed, f"one of {', '.join(meanings)}")
         return np.array([*meanings.values(), 0])[found.fill_null(-1).to_numpy()]
 
     def numbers(self, column: str) -> Floats:
-        """NaN where empty."""
+        """Read a column as numbers, with NaN where it is empty."""
         cells = self.table[column]
         if self.decimal != ",":
             with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
@@ -125,7 +128,7 @@ class Block:
         return found.values.to_numpy().astype(float)
 
     def whole(self, column: str, needed: Needed = True, least: int = 1) -> Ints:
-        """Whole numbers. Where not needed, a cell may be empty or 0."""
+        """Read whole numbers. Where they are not needed, a cell may be empty or 0."""
         given = self.numbers(column)
         good = (given >= least) & (given < _LARGEST) & (given == np.rint(given))
         values = np.nan_to_num(given)
@@ -133,13 +136,13 @@ class Block:
         return values.astype(np.int64)
 
     def prices(self, column: str, needed: Needed, per: float = 1) -> Ints:
-        """In PRICE_UNITS, and 0 where not needed. `per` is the cell that means a price of 1."""
+        """Read prices in PRICE_UNITS, or 0 where not needed. A cell of `per` is a price of 1."""
         values = np.where(needed, np.rint(self.numbers(column) * (PRICE_UNITS / per)), 0)
         self.refuse(column, ~((values > 0) & (values < 2**62)) & needed, "a positive price")
         return values.astype(np.int64)
 
     def identities(self, column: str, needed: Needed) -> Ints:
-        """A 64-bit hash of any text or number, and 0 for an empty cell or a zero."""
+        """Read ids as a 64-bit hash of any text or number, and 0 for an empty cell or a zero."""
         cells = self.table[column]
         if pa.types.is_floating(cells.type):  # whole numbers with gaps, as pandas saves them
             cells = pa.array(self.whole(column, needed=False))
@@ -149,7 +152,7 @@ class Block:
         return np.where(empty, 0, pd.util.hash_array(np.asarray(text)).view(np.int64))
 
     def times(self, column: str, dated: bool) -> tuple[Ints, Ints]:
-        """Days since 1970 and nanoseconds since midnight. An offset from UTC is dropped."""
+        """Read days since 1970 and nanoseconds since midnight. An offset from UTC is dropped."""
         dates, time, *_ = read_times(self.table[column].combine_chunks(), dated=dated)
         days = read_dates(pa.chunked_array([dates]), self.path, "%Y-%m-%d").days.astype(np.int64)
         wanted = "a date and a time of day, as in 2024-01-31" if dated else "a time of day, as in"
@@ -158,5 +161,5 @@ class Block:
 
 
 def _code(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    """As text, less the '.0' that a whole number gets in a column of floats."""
+    """Write a cell as text, less the '.0' that a whole number gets in a column of floats."""
     return pc.replace_substring_regex(as_text(cells), r"^(-?\d+)\.0+$", r"\1")

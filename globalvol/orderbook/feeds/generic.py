@@ -1,4 +1,4 @@
-"""The generic table of order events, which docs/order-books.md defines."""
+"""Read the generic table of order events, which docs/order-books.md defines."""
 
 import numpy as np
 
@@ -23,6 +23,7 @@ SIDES = {"buy": codes.BID, "sell": codes.ASK}
 
 
 def columns(table: Log) -> dict[str, str]:
+    """Name the columns to read, and refuse a table that lacks any."""
     if missing := [name for name in _COLUMNS if name not in table.names]:
         raise InputError(
             f"{table.path} is not named as LOBSTER's files are, nor laid out as Shanghai's. "
@@ -32,7 +33,7 @@ def columns(table: Log) -> dict[str, str]:
 
 
 def events(block: Block, earlier: int) -> tuple[Ints, Events]:
-    """Each row's day, and its event. `earlier` rows were read before, and rows keep their order."""
+    """Read each row's day and event. `earlier` rows were read before, and rows keep their order."""
     found = np.zeros(len(block), EVENT)
     kind = found["kind"] = block.choice("event", KINDS)
     priced = ~np.isin(kind, (codes.CANCEL, codes.PAUSE, codes.RESUME))

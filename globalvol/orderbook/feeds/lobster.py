@@ -1,4 +1,4 @@
-"""LOBSTER's message and orderbook files.
+"""Read LOBSTER's message and orderbook files.
 
 Messages cover only the levels that were bought, and not the orders placed before the file begins.
 So the book is LOBSTER's own and is not rebuilt, and it has no order counts.
@@ -35,6 +35,8 @@ _PER_DOLLAR = 10_000
 
 
 class Pair(NamedTuple):
+    """The two files of one stock's day."""
+
     series: str
     date: str
     levels: int
@@ -43,7 +45,7 @@ class Pair(NamedTuple):
 
 
 def pairs_in(paths: Sequence[str]) -> dict[str, list[Pair]]:
-    """By stock, in the order of their dates."""
+    """Pair the files by their names, and list each stock's pairs in order of date."""
     found: dict[tuple[str, str], dict[str, str]] = {}
     levels = {}
     for path in paths:
@@ -63,6 +65,7 @@ def pairs_in(paths: Sequence[str]) -> dict[str, list[Pair]]:
 
 
 def read_day(pair: Pair) -> Day:
+    """Read a day's events, with the book that LOBSTER gives after each."""
     try:
         date = np.datetime64(pair.date)
     except ValueError:

@@ -1,4 +1,4 @@
-"""The feeds whose files may mix stocks and days: Shanghai's, and the generic table."""
+"""Read the feeds whose files may mix stocks and days: Shanghai's, and the generic table."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ StockDay = tuple[str, int]
 
 
 class MixedTables:
-    """Each file is added to `store`. Once that is sealed, it gives each stock's days."""
+    """Adds each file to `store`, and once that is sealed, gives each stock's days."""
 
     def __init__(self, store: Store) -> None:
         self.store = store

@@ -1,4 +1,4 @@
-"""The Shanghai Stock Exchange's order and trade feeds, in two vendors' spellings.
+"""Read the Shanghai Stock Exchange's order and trade feeds, in two vendors' spellings.
 
 One sequence number orders both files. An aggressive order is listed after its fills, and only
 with its remainder.
@@ -44,18 +44,22 @@ _DATE = r"((?:19|20)\d\d)[-./]?(0[1-9]|1[0-2])[-./]?([0-3]\d)"
 
 
 def is_feed(table: Log) -> bool:
+    """Whether a table has the columns of Shanghai's orders or trades."""
     return bool({"orderbsflag", "tradebsflag"} & set(table.names))
 
 
 def part(table: Log) -> str:
+    """Tell whether a table is the `order` or the `trade` feed."""
     return "order" if "orderbsflag" in table.names else "trade"
 
 
 def is_snapshots(table: Log) -> bool:
+    """Whether a table holds snapshots of the book, and not events."""
     return {"securityid", "bidprice1"} <= set(table.names)
 
 
 def columns(table: Log) -> dict[str, str]:
+    """Name the columns to read, and refuse a table that lacks any."""
     needed = _ORDERS if part(table) == "order" else _TRADES
     found = match_columns(table.names, {"date": "MDDate", **needed})
     for word, spellings in needed.items():
@@ -65,7 +69,7 @@ def columns(table: Log) -> dict[str, str]:
 
 
 def events(block: Block, _earlier: int) -> tuple[Ints, Events]:
-    """Each row's day, and its event."""
+    """Read each row's day and event."""
     found = np.zeros(len(block), EVENT)
     if "type" in block:
         found["kind"], found["side"] = block.choice("type", _TYPES), block.choice("side", _SIDES)
