@@ -15,7 +15,7 @@ import numpy as np
 import safetensors.numpy
 
 from globalvol import __version__
-from globalvol.core.errors import warn
+from globalvol.core.errors import InputError, warn
 from globalvol.core.panel import Panel
 from globalvol.forecasting.forecaster import Forecaster
 from globalvol.io.output import Batch, write_json
@@ -35,8 +35,6 @@ def describe_forecast(
     market: Panel | None,
 ) -> dict[str, Any]:
     """Say how a forecast was made. There is no clock time, so a repeat gives the same bytes."""
-    saved = model.to_saved()
-    weights = safetensors.numpy.save({k: v.copy(order="C") for k, v in saved.weights.items()})
     loaded = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
     given = {"file": source if isinstance(source, list | tuple) else [source], **vars(options)}
     given = {name: _as_typed(value) for name, value in given.items()}
@@ -48,13 +46,7 @@ def describe_forecast(
         "format": FORMAT,
         "versions": {"globalvol": __version__, "python": platform.python_version(), **loaded},
         "options": {name: value for name, value in given.items() if value not in (None, [])},
-        "model": {
-            "name": model.name,
-            "kind": model.kind,
-            "settings": saved.settings,
-            "weights_sha256": hashlib.sha256(weights).hexdigest() if saved.weights else None,
-            "training": model.training,
-        },
+        "model": _describe_model(model),
         "detected": panel.provenance,
         "market": market and (market.provenance or market.names[0]),
         "units": result.units(),
@@ -95,6 +87,21 @@ def _outdated_outputs(path: Path, kept: Iterable[Path]) -> list[Path]:
         else:
             warn(f"{file} is from an earlier forecast. It has been changed since, so it was kept.")
     return outdated
+
+
+def _describe_model(model: Forecaster) -> dict[str, Any]:
+    try:
+        saved = model.to_saved()
+    except InputError:  # a model of the user's own need not be one that can be saved
+        return {"name": model.name, "training": model.training}
+    weights = safetensors.numpy.save({k: v.copy(order="C") for k, v in saved.weights.items()})
+    return {
+        "name": model.name,
+        "kind": model.kind,
+        "settings": saved.settings,
+        "weights_sha256": hashlib.sha256(weights).hexdigest() if saved.weights else None,
+        "training": model.training,
+    }
 
 
 def _as_typed(value: Any) -> Any:

@@ -110,6 +110,20 @@ def test_frames_and_models_in_memory_give_the_same_figures_and_stay_out_of_the_r
     assert (record["options"]["positions"], record["inputs"]) == ("<DataFrame>", [])
 
 
+def test_a_model_that_cannot_be_saved_still_gets_its_record(monkeypatch):
+    model = gv.load("ewma")
+    monkeypatch.setattr(type(model), "to_saved", gv.Forecaster.to_saved)
+    gv.forecast("returns.csv", model, out="f.csv")
+    assert json.loads(Path("f.csv.json").read_text())["model"]["name"] == "ewma"
+
+
+def test_unclear_outcomes_are_settled_by_the_argument_that_the_message_names(returns):
+    tiny = returns.assign(**{"return": returns["return"] / 25})
+    with pytest.raises(gv.InputError, match="realized_unit='percent'"):
+        gv.backtest("daily.csv", tiny)
+    assert len(gv.backtest("daily.csv", tiny, realized_unit="percent").results)
+
+
 def test_strict_raises_where_a_plain_call_warns_and_neither_writes_unasked(returns):
     returns.loc[returns["series"] == "B", "return"] = 0.0
     earlier = set(Path().iterdir())

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from globalvol.core.dates import NO_DAY, iso
-from globalvol.core.errors import InputError
+from globalvol.core.errors import InputError, option
 from globalvol.core.panel import RETURN, Panel, span_rows
 from globalvol.core.status import Status
 from globalvol.data.read import read
@@ -73,9 +73,11 @@ def read_returns(source: Any, column: str | None, date_format: str | None, **mor
                 raise
             return read(source, date_format=date_format, **settings)
     except InputError as error:
-        # The reader's advice names its own flags, and here those describe the forecasts.
-        message = re.sub(r"--(kind|unit)\b", r"--realized-\1", str(error))
-        raise InputError(message.replace("--value-column", "--realized-column")) from None
+        # The reader's advice names its own options, and here those describe the forecasts.
+        message = str(error)
+        for own, ours in (("kind", "kind"), ("unit", "unit"), ("value_column", "column")):
+            message = re.sub(rf"(?<!\w){option(own)}", option(f"realized_{ours}"), message)
+        raise InputError(message) from None
 
 
 def holds_profits(source: Any, options: TableOptions) -> bool:
