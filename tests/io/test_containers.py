@@ -163,7 +163,7 @@ def test_options_pick_series_and_channels(prices):
 
 def test_limits_refuse_before_the_work_is_done(write, monkeypatch):
     monkeypatch.setattr(limits, "FREE_EXPANSION", 2**20)
-    monkeypatch.setattr(limits, "MAX_LINE", 2**20)
+    monkeypatch.setitem(limits.LIMITS, "characters in a line", 2**20)
     zipped = io.BytesIO()
     with zipfile.ZipFile(zipped, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("x.csv", b"0" * 2**23)

@@ -1,5 +1,6 @@
 """Quotes to a `Panel`: date order, duplicates, unusable values, and returns from prices."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,22 +9,10 @@ from numpy.typing import NDArray
 from globalvol.core.facts import SeriesFacts
 from globalvol.core.panel import RETURN, RV, Panel, offsets_of
 from globalvol.data.checks.findings import Finding
+from globalvol.data.reading.adjusting import Rows, log_returns, states_a_split
 from globalvol.data.reading.meaning import ABOVE_CODES, Meaning, is_code
-from globalvol.data.reading.quotes import (
-    CHANGE,
-    DAY,
-    DELISTING,
-    FACTOR,
-    HELPERS,
-    PREVIOUS,
-    SPLITS,
-    VALUE,
-    VOLUME,
-    Quotes,
-    in_threads,
-)
+from globalvol.data.reading.quotes import DAY, DELISTING, HELPERS, VALUE, VOLUME, Quotes, in_threads
 
-Rows = NDArray[np.int64]
 # One negative price is a misprint, or oil in April 2020. A run of them comes from adjusting by
 # subtraction, which distorts the positive prices as well.
 _NEGATIVE_PRICES_ALLOWED = 2
@@ -32,9 +21,6 @@ _PERCENT_PER_UNIT = {"fraction": 100, "percent": 1, "basis points": 0.01}
 _SAME_SECURITY = 0.15  # closes further apart are two securities', unless one was hardly traded
 _SAME_CLOSE = 1e-3  # two rows of one date that differ by less give the same forecast
 _BLOCKS_AT_ONCE = 128  # then the files that are used up make room for the rest of the panel
-_ROUNDING = 0.02  # percent: more than a stated change loses to its two decimals
-_SPLIT = 15.0  # percent: a larger step in a factor is no dividend
-_EVIDENCE = 20.0  # percent squared: five times the variance of a stock's usual day
 
 
 def assemble(quotes: Quotes, meaning: Meaning) -> tuple[Panel, list[Finding]]:
@@ -47,9 +33,7 @@ def assemble(quotes: Quotes, meaning: Meaning) -> tuple[Panel, list[Finding]]:
     def clean(series: range) -> _Rows:
         with np.errstate(all="ignore"):
             rows = _Rows(quotes, series, meaning)
-        span = slice(room[series.start], room[series.start] + len(rows.days))
-        days[span], returns[span] = rows.days, rows.values
-        rows.days, rows.values = days[span], returns[span]
+            rows.move(days, returns, room[series.start])
         return rows
 
     cleaned: list[_Rows] = []
@@ -57,24 +41,14 @@ def assemble(quotes: Quotes, meaning: Meaning) -> tuple[Panel, list[Finding]]:
         cleaned += in_threads(clean, batch)
         quotes.release(DAY, VALUE, *HELPERS, before=batch[-1].stop)
     offsets = offsets_of(np.concatenate([np.diff(rows.offsets) for rows in cleaned]))
-    spans = [slice(offsets[series.start], offsets[series.stop]) for series in blocks]
-    for rows, span in zip(cleaned, spans, strict=True):
-        if span.start != room[rows.series.start]:
-            days[span], returns[span] = rows.days, rows.values
-
-    def channel(name: str) -> NDArray[np.float32]:
-        values = np.empty(offsets[-1], np.float32)
-
-        def fill(k: int) -> None:
-            with np.errstate(over="ignore"):
-                values[spans[k]] = cleaned[k].column(name)
-
-        in_threads(fill, range(len(blocks)))
-        quotes.release(name)
-        return values
-
+    for rows in cleaned:
+        if (start := offsets[rows.series.start]) != room[rows.series.start]:
+            rows.move(days, returns, start)
     channels = {RETURN: returns[: offsets[-1]]} if meaning.kind else {}
-    channels |= {name: channel(name) for name in quotes.columns if not name.startswith(" ")}
+    for name in (name for name in quotes.columns if not name.startswith(" ")):
+        channels[name] = np.empty(offsets[-1], np.float32)
+        in_threads(partial(_Rows.copy, name=name, out=channels[name]), cleaned)
+        quotes.release(name)
     facts = SeriesFacts.concat([(rows.facts, len(rows.series)) for rows in cleaned])
     panel = Panel(tuple(quotes.names), offsets, days[: offsets[-1]], channels, facts=facts)
     return panel, [finding for rows in cleaned for finding in rows.findings]
@@ -92,7 +66,8 @@ class _Rows:
         self.days, self.values = self.column(DAY), self.column(VALUE if meaning.kind else RV)
 
         if unordered := len(self._within_series(self.days[1:] <= self.days[:-1])):
-            self._sort()
+            owners = np.repeat(np.arange(len(series)), np.diff(self.offsets))
+            self._take(np.argsort((owners << 32) + self.days, kind="stable").astype(np.int32))
         if DELISTING in quotes.columns:
             self._add_delisting()
         low, high = self.values.min(initial=1), self.values.max(initial=1)
@@ -110,6 +85,16 @@ class _Rows:
         for step in self.steps:
             values = values[step]
         return values
+
+    def move(self, days: NDArray[Any], values: NDArray[Any], start: int) -> None:
+        """Take a place in the panel's arrays."""
+        span = self.span = slice(start, start + len(self.days))
+        days[span], values[span] = self.days, self.values
+        self.days, self.values = days[span], values[span]
+
+    @np.errstate(over="ignore")
+    def copy(self, name: str, out: NDArray[Any]) -> None:
+        out[self.span] = self.column(name)
 
     def _series_of(self, rows: Rows) -> Rows:
         return np.searchsorted(self.offsets, rows, "right") - 1
@@ -135,10 +120,6 @@ class _Rows:
         """The later rows of marked neighbours that belong to one series."""
         later = np.flatnonzero(pairs) + 1
         return later[self.offsets[self._series_of(later)] != later]
-
-    def _sort(self) -> None:
-        series = np.repeat(np.arange(len(self.series)), np.diff(self.offsets))
-        self._take(np.argsort((series << 32) + self.days, kind="stable").astype(np.int32))
 
     def _add_delisting(self) -> None:
         """Once, on the last day, even if a merge repeated it or RET holds it already."""
@@ -196,11 +177,8 @@ class _Rows:
         self.facts.previous_close[priced] = self.values[starts]
         self.facts.last_close[priced] = self.values[ends]
         helpers = {name: self.column(name) for name in HELPERS if name in self.quotes.columns}
-        if {FACTOR, SPLITS} & helpers.keys():  # a stated split may be misdated
-            for k, i in enumerate(self.series):
-                stated = (self.quotes.gather(name, range(i, i + 1)) for name in (FACTOR, SPLITS))
-                self.facts.unadjusted[k] = _states_a_split(*stated)
-        returns, adjusted = _log_returns(self.values, starts, helpers)
+        self.facts.unadjusted[:] = states_a_split(self.quotes, self.series)  # it may be misdated
+        returns, adjusted = log_returns(self.values, starts, helpers)
         self.values = returns.astype(np.float32)
         for check, rows in adjusted.items():
             self._note(check, rows)
@@ -213,74 +191,3 @@ class _Rows:
             self._note("total-loss", np.flatnonzero(self.values <= -100 / per_unit), drop=True)
         percent = per_unit * self.values.astype(np.float64)
         self.values = 100 * np.log1p(percent / 100) if simple else percent
-
-
-def _log_returns(
-    closes: NDArray[Any], starts: Rows, helpers: dict[str, NDArray[Any]]
-) -> tuple[NDArray[np.float64], dict[str, Rows]]:
-    """Percent log returns that allow for stated splits and dividends, and by check their rows.
-
-    `starts` are the first rows of the series, whose returns mean nothing.
-    """
-    returns = _log_changes(closes, starts)
-    adjusted, stated = {}, np.zeros(len(closes), np.bool_)
-    if (previous := helpers.get(PREVIOUS)) is not None:
-        stated = (previous > 0) & (previous < np.inf)
-        returns[stated] = 100 * np.log(np.divide(closes, previous, dtype=np.float64)[stated])
-    if (change := helpers.get(CHANGE)) is not None:
-        adjusted["ex-rights"] = _use_changes(returns, starts, change)
-    if (factor := helpers.get(FACTOR)) is not None:
-        # Tushare keeps the factor beside bars that it has adjusted, so the closes must show
-        # that they still need it. A vendor's own previous close has usually done its work.
-        steps = _log_changes(factor, starts)
-        splits = np.flatnonzero(np.abs(steps) > _SPLIT)
-        _take_out(returns, splits, steps[splits])
-        rows = np.setdiff1d(np.flatnonzero(np.abs(steps) > 0), splits)
-        gains = returns[rows] ** 2 - (returns[rows] + steps[rows]) ** 2
-        sums, series = np.cumsum(gains), np.searchsorted(starts, rows, "right")
-        so_far = sums - np.append(0, sums)[np.searchsorted(series, series)]
-        rows = rows[so_far > np.where(stated[rows], _EVIDENCE, -_EVIDENCE)]
-        returns[rows] += steps[rows]
-    if (ratios := helpers.get(SPLITS)) is not None:
-        rows = np.setdiff1d(np.flatnonzero(np.abs(ratios - 1) > 0), starts)
-        steps = 100 * np.log(ratios[rows], dtype=np.float64)
-        adjusted["stated-split"] = _take_out(returns, rows, steps)
-    return returns, adjusted
-
-
-def _take_out(returns: NDArray[np.float64], rows: Rows, steps: NDArray[np.float64]) -> Rows:
-    """Take stated splits out of the returns that show them, and give those rows.
-
-    Yahoo also lists the splits that it has adjusted for, and some vendors invert the ratio.
-    """
-    inverted = np.abs(returns[rows] - steps) < 0.25 * np.abs(steps)
-    whole = returns[rows] + np.where(inverted & (np.abs(steps) > _SPLIT), -steps, steps)
-    needed = np.abs(whole) < np.abs(returns[rows])
-    returns[rows[needed]] = whole[needed]
-    return rows[needed]
-
-
-def _states_a_split(factor: NDArray[Any], ratios: NDArray[Any]) -> bool:
-    """Tell whether one series' adjusters, which may be all NaN, state any split."""
-    lowest, highest = np.fmin.reduce(factor, initial=np.inf), np.fmax.reduce(factor, initial=0)
-    return bool(highest > lowest * np.exp(_SPLIT / 100) or (np.abs(ratios - 1) > 0).any())
-
-
-def _log_changes(values: NDArray[Any], starts: Rows) -> NDArray[np.float64]:
-    changes = np.empty(len(values))
-    np.divide(values[1:], values[:-1], out=changes[1:], dtype=np.float64)
-    changes[starts] = 1
-    return np.multiply(np.log(changes, out=changes), 100, out=changes)
-
-
-def _use_changes(returns: NDArray[np.float64], starts: Rows, change: NDArray[Any]) -> Rows:
-    """A change that follows the closes on most days departs from them for a dividend."""
-    stated = 100 * np.log1p(change.astype(np.float64) / 100)
-    rows = np.setdiff1d(np.flatnonzero(np.isfinite(stated)), starts, assume_unique=True)
-    series = np.searchsorted(starts, rows, "right")
-    differs = np.abs(stated[rows] - returns[rows]) > _ROUNDING
-    moved = np.abs(returns[rows]) > 2 * _ROUNDING  # a still day agrees in any unit
-    follows = np.bincount(series, moved & ~differs) > 2 * np.bincount(series, differs)
-    rows = rows[differs & follows[series]]
-    returns[rows] = stated[rows]
-    return rows

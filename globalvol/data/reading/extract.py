@@ -13,33 +13,14 @@ from numpy.typing import NDArray
 
 from globalvol.core.dates import NO_DAY
 from globalvol.core.errors import InputError, option, warn
-from globalvol.core.panel import RANGE
-from globalvol.data.reading.columns import Block, year_month
+from globalvol.data.reading.columns import Block, Layout, year_month
 from globalvol.data.reading.layout import are_swapped, find_layout
 from globalvol.data.reading.meaning import Meaning, by_headings
-from globalvol.data.reading.quotes import (
-    DAY,
-    FACTOR,
-    HELPERS,
-    LATE,
-    VALUE,
-    Piece,
-    grouped,
-    in_threads,
-)
+from globalvol.data.reading.quotes import DAY, LATE, Piece, grouped, in_threads, quote_columns
 from globalvol.io.read_options import ReadOptions
 from globalvol.io.tables.dates import read_dates
 from globalvol.io.tables.numbers import is_number, read_numbers
-from globalvol.io.tables.sheet import (
-    Names,
-    Sheet,
-    Use,
-    as_text,
-    coded_names,
-    encoded,
-    is_text,
-    qualified,
-)
+from globalvol.io.tables.sheet import Names, Sheet, Use, as_text, coded_names, is_text, qualified
 from globalvol.io.tables.synonyms import BOARDS, MAIN_BOARDS, SUFFIXES, role
 from globalvol.io.tables.times import late_minutes
 
@@ -77,40 +58,41 @@ class Extract:
 
 def extract(sheet: Sheet, options: ReadOptions) -> Extract:
     """Choose a sheet's columns, and parse them."""
-    cells = _Cells(sheet, options)
-    layout, pieces = cells.layout, [p for block in cells.layout.blocks for p in cells.pieces(block)]
+    cells = _Cells(layout := find_layout(sheet, options))
+    pieces = [piece for block in layout.blocks for piece in cells.pieces(block)]
     # If one series has only its raw close, the table does not count as adjusted.
     adjusted = {*layout.having("adjusted", "factor", "divisor", "splits")}
     first = min(layout.blocks, key=lambda block: not adjusted.isdisjoint(block.parts.values()))
-    said, parts = cells.said, {} if layout.wide else first.parts
-    if cells.percent and said.kind != "prices":
-        said = replace(said, kind=said.kind or "returns", unit="percent")
-    used = {"date": first.date, "series": layout.series, **parts, **first.channels}
-    columns = {use: layout.names[i] for use, i in used.items() if i is not None}
-    unnamed = layout.series is None and [block.name for block in layout.blocks] == [sheet.name]
-    spelling, mark, timed = cells.spelling, options.decimal or cells.body.decimal, cells.has_times()
+    used = {"date": first.date, "series": layout.series} | ({} if layout.wide else first.parts)
     return Extract(
-        pieces, sheet.where, said, columns, spelling, mark or ".", unnamed, timed, layout.warnings
+        pieces,
+        sheet.where,
+        cells.said,
+        {use: layout.names[i] for use, i in (used | first.channels).items() if i is not None},
+        cells.spelling,
+        options.decimal or cells.body.decimal or ".",
+        layout.series is None and [block.name for block in layout.blocks] == [sheet.name],
+        cells.has_times(),
+        layout.warnings,
     )
 
 
 class _Cells:
     """The loaded columns of a sheet."""
 
-    def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
-        self.layout = layout = find_layout(sheet, options)
-        self.sheet, self.options, self.year_month = sheet, options, year_month(layout)
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.sheet, self.options = layout, layout.sheet, layout.options
+        self.year_month, self.spelling = year_month(layout), "made up"
         uses: dict[int | None, Use] = dict.fromkeys(self.year_month, "number")
         for block in layout.blocks:
             uses |= dict.fromkeys(block.numbers, "number")
             uses[block.date] = "date"
         uses |= dict.fromkeys([layout.series, *layout.qualifiers], "name")
-        self.body = sheet.load({i: use for i, use in uses.items() if i is not None})
+        self.body = self.sheet.load({i: use for i, use in uses.items() if i is not None})
         value = None if layout.wide else layout.blocks[0].parts.get("value")
-        self.said = by_headings("" if value is None else layout.names[value], sheet)
+        self.said = by_headings("" if value is None else layout.names[value], self.sheet)
         if value is not None and layout.roles[value] == "close":  # under any heading
             self.said = replace(self.said, kind="prices")
-        self.percent, self.spelling = False, "made up"
         self._late: dict[int | None, NDArray[np.int16] | None] = {}
         self._dated = {i: self._days(i) for i in dict.fromkeys(b.date for b in layout.blocks)}
 
@@ -147,11 +129,11 @@ class _Cells:
                 columns[LATE] = (late if rows is None else late[rows])[span]
             if prices:
                 arrays = {name: values[span].to_numpy() for name, values in prices.items()}
-                columns |= _quote_columns(arrays, self.said)
+                columns |= quote_columns(arrays, self.said.kind, self.said.coded)
             columns |= {name: numbers[i][span].to_numpy() for name, i in block.channels.items()}
             if names is None:
                 return Piece([block.name], np.array([len(columns[DAY])]), columns)
-            return grouped(encoded(names[span]), columns)
+            return grouped(names[span], columns)
 
         starts = range(0, max(len(days), names is None), _PIECE_ROWS)  # a series may have no rows
         pieces = in_threads(piece, starts)
@@ -174,11 +156,12 @@ class _Cells:
             texts = [i for i in layout.having("", "other", "counter") if layout.holds(i) == "text"]
             texts += range(block.date or 0) if self.sheet.header.absent else []
             if texts and 1.2 * len(np.unique(days)) < len(days):
-                cases = ((i, np.unique(_cases(self._names(i, rows), days))) for i in texts[:8])
-                layout.series = next((i for i, found in cases if len(found) == len(days)), None)
+                named = ((i, coded_names(self._cells(i, rows))) for i in texts[:8])
+                apart = (i for i, each in named if len(np.unique(_cases(each, days))) == len(days))
+                layout.series = next(apart, None)
         names = None if layout.series is None else self._cells(layout.series, rows)
         for column in layout.qualifiers:
-            heading, marks = layout.key(column), self._names(column, rows)
+            heading, marks = layout.key(column), coded_names(self._cells(column, rows))
             labels, codes = _coded(names, days, block.name)
             if not (kept := _on_main_board(heading, (labels, codes), marks, days)).all():
                 layout.warnings.append(f"only main boards were read, by {layout.names[column]!r}.")
@@ -187,9 +170,6 @@ class _Cells:
             labels, codes = _full_names(heading, (labels, codes), marks, days)
             names = pa.DictionaryArray.from_arrays(codes, pa.array(labels, pa.string()))
         return days, rows, names
-
-    def _names(self, column: int, rows: Rows) -> Names:
-        return coded_names(self._cells(column, rows))
 
     def _warn_of_unadjusted_rows(self, block: Block, parts: dict[str, Any], rows: Rows) -> None:
         """Mixing in the raw close would make up a jump, so such a row is an absent day."""
@@ -217,7 +197,8 @@ class _Cells:
             marks = {"decimal": self.options.decimal, "likely": self.body.decimal}
             read = read_numbers(cells, place, **marks, letter_codes=self.said.coded)
             numbers[i] = read.values
-            self.percent |= i == value and read.percent
+            if i == value and read.percent and self.said.kind != "prices":
+                self.said = replace(self.said, kind=self.said.kind or "returns", unit="percent")
         return numbers
 
     def _days(self, column: int | None) -> tuple[NDArray[np.int32], Rows]:
@@ -290,32 +271,6 @@ def _ratios(cells: pa.ChunkedArray) -> pa.ChunkedArray:
         new, old = (pc.struct_field(pairs, name) for name in ("new", "old"))
         cells = pc.divide(new.cast("f8"), pc.if_else(pc.equal(old, ""), "1", old).cast("f8"))
     return pc.if_else(pc.greater(cells := cells.cast("f8"), 0), cells, 1).fill_null(1)
-
-
-def _quote_columns(parts: dict[str, NDArray[Any]], said: Meaning) -> dict[str, NDArray[Any]]:
-    """The value, what adjusts it, and open, high and low relative to the close."""
-    value = parts["value"]
-    close = parts.get("close", value)
-    if said.coded:  # CRSP negates a price that is the middle of the bid and the ask
-        close = np.abs(close)
-        value = np.abs(value) if said.kind == "prices" else value
-    with np.errstate(all="ignore"):
-        columns = {VALUE: value} | {k: parts[k.strip()] for k in HELPERS if k.strip() in parts}
-        if "divisor" in parts:
-            columns[FACTOR] = 1 / parts["divisor"].astype(np.float64)
-        if FACTOR in columns:  # a price without its factor would make up a jump
-            usable = (columns[FACTOR] > 0) & (columns[FACTOR] < np.inf)
-            columns[VALUE] = np.where(usable, value, np.nan)
-        given = [name for name in RANGE if name in parts]
-        if "close" in parts or not (said.kind or "").endswith("returns"):
-            for name in given:
-                # A price at or below zero becomes -inf, which the checks then report.
-                ratio = np.divide(parts[name], close).astype(np.float32, copy=False)
-                np.log(np.maximum(ratio, 0, out=ratio), out=ratio)
-                columns[name] = np.multiply(ratio, 100, out=ratio)
-        elif "low" in parts and (parts["low"] > 0.1).sum() <= (parts["low"] <= 0.1).sum():
-            columns |= {name: parts[name] for name in given}  # as `prepare` wrote them
-    return columns
 
 
 def _on_main_board(heading: str, names: Names, boards: Names, days: Any) -> NDArray[np.bool_]:

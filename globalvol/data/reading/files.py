@@ -64,17 +64,13 @@ def extract_all(sources: list[Any], options: ReadOptions, where: str) -> list[Ex
     _name_for_folders([each for each in found if each.named_for_file], where)
     if moved := _move_midnights([p for each in found for p in each.pieces], options.stamps, where):
         found[0].spelling = f"moved from UTC to the next, local day for {moved:,} series"
-    _warn_once(found)
-    return found
-
-
-def _warn_once(extracts: list[Extract]) -> None:
-    places = defaultdict(list)
-    for each in extracts:
+    places = defaultdict(list)  # each warning is given once, however many files are alike
+    for each in found:
         for warning in each.warnings:
             places[warning].append(each.where)
     for warning, (first, *others) in places.items():
         warn(f"{first}{f' and {len(others):,} more' if others else ''}: {warning}")
+    return found
 
 
 def _name_for_folders(files: list[Extract], where: str) -> None:
@@ -93,7 +89,10 @@ def _name_for_folders(files: list[Extract], where: str) -> None:
     folders = ["/".join(compress(each, naming)) for each in below]
     if not parts and len(set(folders)) == 1:
         return
-    if parts or all(map(_is_ticker, folders)) or not _follow_on(files):
+    # Parts of one series each start within two weeks of another's end.
+    spans = sorted((days.min(), days.max()) for days in map(_days, files) if len(days))
+    follow_on = all(0 <= later[0] - earlier[1] <= 14 for earlier, later in pairwise(spans))
+    if parts or all(map(_is_ticker, folders)) or not follow_on:
         for each, folder in zip(files, folders, strict=True):
             for piece in each.pieces:
                 piece.names = [folder or root.name]
@@ -118,12 +117,6 @@ def _is_part(stem: str, file: Extract) -> bool:
         return _PART.fullmatch(stem) is not None
     days = _days(file)
     return not len(days) or iso(np.median(days).astype(int))[:4] == stem[:4]
-
-
-def _follow_on(files: list[Extract]) -> bool:
-    """Whether each file starts within two weeks of another's end, as parts of one series do."""
-    spans = sorted((days.min(), days.max()) for days in map(_days, files) if len(days))
-    return all(0 <= later[0] - earlier[1] <= 14 for earlier, later in pairwise(spans))
 
 
 def _move_midnights(pieces: list[Piece], stamps: str | None, where: str) -> int:

@@ -74,7 +74,10 @@ def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Pane
         findings += found
     findings = merged(findings)
     if not panel.n_rows:
-        raise InputError(f"{where} {_why_empty(panel, findings)}")
+        if refusal := next(filter(None, panel.facts.refusal if panel.facts else ()), ""):
+            raise InputError(f"{where} cannot be forecast. {refusal}")
+        cause = f"It has {findings[0].summary()}" if findings else "A return needs two prices"
+        raise InputError(f"{where} has too few usable values. {cause}.")
     kinds = ["log-returns" if each.kind == "returns" else each.kind for each in meanings]
     provenance = {
         "format_version": FORMAT_VERSION,
@@ -179,10 +182,3 @@ def _refuse_wholesale_conflicts(
         f"series apart, name it with {option('series_column')}. Without one, files of the same "
         f"name are one series. If the dates are in another column, give {option('date_column')}."
     )
-
-
-def _why_empty(panel: Panel, findings: list[Finding]) -> str:
-    if panel.facts and (refusals := list(filter(None, panel.facts.refusal))):
-        return f"cannot be forecast. {refusals[0]}"
-    cause = f"It has {findings[0].summary()}" if findings else "A return needs two prices"
-    return f"has too few usable values. {cause}."

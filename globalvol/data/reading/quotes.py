@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from globalvol.core.panel import offsets_of, span_rows
-from globalvol.io.tables.sheet import clean_name
+from globalvol.core.panel import RANGE, offsets_of, span_rows
+from globalvol.io.tables.sheet import clean_name, encoded
 
 # Columns that are not channels. No user's column can have these names, as names are trimmed.
 DAY, VALUE, LATE = " day", " value", " late"
@@ -19,6 +19,7 @@ PREVIOUS, CHANGE, DELISTING = " previous", " change", " delisting"
 FACTOR, SPLITS, VOLUME = " factor", " splits", " volume"
 HELPERS = (PREVIOUS, CHANGE, DELISTING, FACTOR, SPLITS, VOLUME)
 _SHORT_RUN = 24  # rows, below which slicing run by run costs more than an index
+Columns = dict[str, NDArray[Any]]
 
 
 @dataclass
@@ -27,7 +28,7 @@ class Piece:
 
     names: Sequence[str]
     lengths: NDArray[np.int64]
-    columns: dict[str, NDArray[Any]]
+    columns: Columns
 
     def column(self, name: str) -> NDArray[Any]:
         """All NaN if this piece lacks it."""
@@ -36,8 +37,35 @@ class Piece:
         return np.broadcast_to(np.float32(np.nan), self.lengths.sum())
 
 
-def grouped(names: pa.DictionaryArray, columns: dict[str, NDArray[Any]]) -> Piece:
+@np.errstate(all="ignore")
+def quote_columns(parts: Columns, kind: str | None, coded: bool) -> Columns:
+    """The value, what adjusts it, and open, high and low relative to the close."""
+    value = parts["value"]
+    close = parts.get("close", value)
+    if coded:  # CRSP negates a price that is the middle of the bid and the ask
+        close = np.abs(close)
+        value = np.abs(value) if kind == "prices" else value
+    columns = {VALUE: value} | {k: parts[k.strip()] for k in HELPERS if k.strip() in parts}
+    if "divisor" in parts:
+        columns[FACTOR] = 1 / parts["divisor"].astype(np.float64)
+    if FACTOR in columns:  # a price without its factor would make up a jump
+        usable = (columns[FACTOR] > 0) & (columns[FACTOR] < np.inf)
+        columns[VALUE] = np.where(usable, value, np.nan)
+    given = [name for name in RANGE if name in parts]
+    if "close" in parts or not (kind or "").endswith("returns"):
+        for name in given:
+            # A price at or below zero becomes -inf, which the checks then report.
+            ratio = np.divide(parts[name], close).astype(np.float32, copy=False)
+            np.log(np.maximum(ratio, 0, out=ratio), out=ratio)
+            columns[name] = np.multiply(ratio, 100, out=ratio)
+    elif "low" in parts and (parts["low"] > 0.1).sum() <= (parts["low"] <= 0.1).sum():
+        columns |= {name: parts[name] for name in given}  # as `prepare` wrote them
+    return columns
+
+
+def grouped(cells: pa.ChunkedArray, columns: Columns) -> Piece:
     """Rows of one series together, with the series in the order that they first appear."""
+    names = encoded(cells)
     codes, distinct = names.indices.to_numpy(), len(names.dictionary)
     changes = codes[1:] != codes[:-1]
     if np.count_nonzero(changes) < distinct <= len(codes):
@@ -53,8 +81,8 @@ def grouped(names: pa.DictionaryArray, columns: dict[str, NDArray[Any]]) -> Piec
             order = order[span_rows(offsets[used], counts[used])]
         lengths = counts[used]
         columns = {name: values.take(order) for name, values in columns.items()}
-    cells = names.dictionary.cast(pa.string()).take(used).fill_null("").to_numpy(False)
-    return Piece(list(map(clean_name, cells)), lengths, columns)
+    texts = names.dictionary.cast(pa.string()).take(used).fill_null("").to_numpy(False)
+    return Piece(list(map(clean_name, texts)), lengths, columns)
 
 
 class Quotes:

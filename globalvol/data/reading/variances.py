@@ -35,13 +35,17 @@ def scale_variance(
     rv /= TRADING_YEAR if kind.startswith("annual") else 1
     unit = options.rv_unit or _detected_unit(rv, where)
     rv *= 1e4 if unit == "fraction" else 1
-    power, ratio = _power(panel), _ratio(panel)
+    both = (rv > 0) & (np.abs(panel.channel(RETURN)) > 0)
+    variances, squares = rv[both], np.square(panel.channel(RETURN)[both], dtype=float)
+    power = _power(variances, squares)
     if not kind and power is not None and power > _HIGHEST_POWER:
         raise InputError(
             f"{column} looks like a volatility, not a variance: squared returns grow with its "
             f"power {power:.1f}. {_ask_kind()}"
         )
-    if ratio is not None and not 0.2 < ratio < 5:
+    # The median of a squared normal is 0.455.
+    ratio = 0.455 * np.median(variances) / np.median(squares) if len(squares) >= _MONTH else 1
+    if not 0.2 < ratio < 5:
         sign = f"{column} is about {ratio:.2g} times the returns' variance."
         if not (kind or options.rv_unit):
             raise InputError(f"{sign} {_ask_kind()} {option('rv_unit')} sets its unit.")
@@ -62,30 +66,19 @@ def _detected_unit(variances: NDArray[np.float32], where: str) -> str:
         raise InputError(
             f"{where}: a typical realized variance is {size:.2g}, which could be either unit, or "
             f"annualized, or a volatility. {_ask_kind()} If it is a daily variance, give "
-            f"{option('rv_unit', 'percent')} or "
-            f"{option('rv_unit', 'fraction')}."
+            f"{option('rv_unit', 'percent')} or {option('rv_unit', 'fraction')}."
         )
     return "percent" if size > _UNIT_BOUNDS[1] else "fraction"
 
 
-def _ratio(panel: Panel) -> float | None:
-    """Of the column to the returns' variance, by medians. That of a squared normal is 0.455."""
-    rv, returns = panel.channels[RV], panel.channel(RETURN)
-    if (both := (rv > 0) & (np.abs(returns) > 0)).sum() < _MONTH:
-        return None
-    return float(0.455 * np.median(rv[both]) / np.median(returns[both].astype(float) ** 2))
-
-
-def _power(panel: Panel) -> float | None:
+def _power(variances: NDArray[np.float32], squares: NDArray[np.float64]) -> float | None:
     """The slope of monthly log squared returns on the log column: 1 for a variance, else 2."""
-    both = np.flatnonzero((panel.channels[RV] > 0) & (np.abs(panel.channel(RETURN)) > 0))
-    months = both[: len(both) // _MONTH * _MONTH].reshape(-1, _MONTH)
-    if len(months) < _LEAST_MONTHS:
+    if (count := len(squares) // _MONTH) < _LEAST_MONTHS:
         return None
-    x = np.log(panel.channels[RV][months].mean(axis=1, dtype=float))
-    y = np.log(np.square(panel.returns[months], dtype=float).mean(axis=1))
+    months = (each[: count * _MONTH].reshape(count, _MONTH) for each in (variances, squares))
+    x, y = (np.log(each.mean(axis=1, dtype=float)) for each in months)
     if x.std() < 0.1 or np.corrcoef(x, y)[0, 1] < 0.5:
         return None
     (slope, _), spread = np.polyfit(x, y, 1, cov=True)
-    sure = len(months) >= _SURE_MONTHS or slope - 1 > 3 * np.sqrt(spread[0, 0])
+    sure = count >= _SURE_MONTHS or slope - 1 > 3 * np.sqrt(spread[0, 0])
     return float(slope) if sure else None

@@ -60,6 +60,8 @@ _PARTS = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)")
 _NUMBER = re.compile(r"\d{4,19}(?:[.,]\d+)?")
 _PRICE = re.compile(r"-?\d{1,7}\.\d+")
 SERIAL_OF_EPOCH = 25569  # spreadsheets count days from 30 December 1899
+# A cell's day with the day, the month or the year first, and how it is spelt.
+_Readings = tuple[int, int, int, str]
 
 
 class DayOrMonthError(InputError):
@@ -71,15 +73,6 @@ class DayOrMonthError(InputError):
 class Dates(NamedTuple):
     days: NDArray[np.int32]  # NO_DAY where a cell is not a date
     spelling: str
-
-
-class _Readings(NamedTuple):
-    """A cell's day under each order. They are equal where the cell leaves no doubt."""
-
-    dmy: int = NO_DAY
-    mdy: int = NO_DAY
-    ymd: int = NO_DAY
-    spelling: str = ""
 
 
 def read_dates(column: pa.ChunkedArray, where: str, date_format: str | None = None) -> Dates:
@@ -119,8 +112,13 @@ def _detected(cells: Sequence[str], where: str) -> Dates:
     readings = _packed_readings(cells, where) or [_readings_of(cell) for cell in cells]
     dmy, mdy, ymd, spellings = zip(*readings, strict=True)
     spelling = next(filter(None, spellings), "")
-    if spelling == "serial numbers":
-        _refuse_other_origin(np.array(dmy), where)
+    if spelling == "serial numbers":  # from another origin, a week lands on the wrong days
+        week = np.bincount(weekday(np.array([day for day in dmy if day != NO_DAY])), minlength=7)
+        if not week[0] and week[2:6].min() > 1:
+            raise InputError(
+                f"{where}: as a spreadsheet's serials, these dates have Saturdays and no Mondays. "
+                "They may count from 1960 (SAS, Stata), 1970 (R) or 1904. Write them as YYYY-MM-DD."
+            )
     if dmy == mdy == ymd:
         return Dates(np.array(dmy, np.int32), spelling)
     days = np.array([dmy, mdy, ymd], np.int32)
@@ -182,16 +180,6 @@ def _packed_readings(cells: Sequence[str], where: str) -> list[_Readings] | None
     return [found.get(cell) or _readings_of(cell) for cell in cells]
 
 
-def _refuse_other_origin(days: NDArray[np.int64], where: str) -> None:
-    """Counted from another day than Excel's first, a working week lands on the wrong days."""
-    weekdays = np.bincount(weekday(days[days != NO_DAY]), minlength=7)
-    if not weekdays[0] and weekdays[2:6].min() > 1:
-        raise InputError(
-            f"{where}: as a spreadsheet's serials, these dates have Saturdays and no Mondays. They "
-            "may count from 1960 (SAS, Stata), 1970 (R) or 1904. Write them as YYYY-MM-DD."
-        )
-
-
 def _choose_order(by_order: dict[str, NDArray[np.int32]], dotted: bool) -> str | None:
     valid = {order: int((days != NO_DAY).sum()) for order, days in by_order.items()}
     orders = [order for order in by_order if valid[order] == max(valid.values())]
@@ -200,17 +188,16 @@ def _choose_order(by_order: dict[str, NDArray[np.int32]], dotted: bool) -> str |
         span = {o: np.ptp(by_order[o][by_order[o] != NO_DAY]) for o in orders}
         others = min(span[order] for order in orders if order != _YMD)
         orders = [_YMD] if span[_YMD] < others else orders[:-1]
-    if len(orders) == 1 or dotted or np.array_equal(by_order[_DMY], by_order[_MDY]):
-        return orders[0]
-    return None
+    settled = len(orders) == 1 or dotted or np.array_equal(by_order[_DMY], by_order[_MDY])
+    return orders[0] if settled else None
 
 
 def is_date(cell: str) -> bool:
     """Whether a cell is a date on its own evidence, which a serial number is not."""
     if not 6 <= len(cell) <= 64 or _PRICE.fullmatch(cell):
         return False
-    readings = _readings_of(cell)
-    return max(readings[:3]) != NO_DAY and not readings.spelling.endswith("numbers")
+    dmy, mdy, ymd, spelling = _readings_of(cell)
+    return max(dmy, mdy, ymd) != NO_DAY and not spelling.endswith("numbers")
 
 
 @lru_cache(maxsize=2**16)
@@ -224,7 +211,7 @@ def _readings_of(cell: str) -> _Readings:
         a, mark, b, c = match.groups()
         if len(a) == 4:
             return _certain(_day(a, b, c), "year first")
-        return _Readings(_day(c, b, a), _day(c, a, b), _day(a, b, c), mark)
+        return _day(c, b, a), _day(c, a, b), _day(a, b, c), mark
     if _NUMBER.fullmatch(text):
         count = float(text.replace(",", "."))
         if 3654 <= count < 80_000:  # a spreadsheet's serial, from 1910 on
@@ -235,7 +222,7 @@ def _readings_of(cell: str) -> _Readings:
     numbers = [part for part in parts if part.isdecimal()]
     months = [_MONTHS.get(key(part)) for part in parts if not part.isdecimal()]
     if len(numbers) != 2 or len(months) != 1 or not months[0]:
-        return _Readings()
+        return _certain(NO_DAY, "")
     year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
     return _certain(_day(year, str(months[0]), day), "month names")
 
@@ -247,7 +234,7 @@ def unix_unit(counts: Any) -> Any:
 
 
 def _certain(day: int, spelling: str) -> _Readings:
-    return _Readings(day, day, day, spelling) if day != NO_DAY else _Readings()
+    return day, day, day, spelling if day != NO_DAY else ""
 
 
 def _day(year: str, month: str, day: str) -> int:

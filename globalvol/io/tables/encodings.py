@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from globalvol.core.errors import InputError, option
-from globalvol.io.tables import limits
+from globalvol.io.tables.limits import check_size
 
 # A few names are too little text to choose among all of chardet's encodings.
 _ENCODINGS = "utf-8 utf-16 utf-16-le utf-16-be utf-32 cp1252 cp1250 cp1251 cp932 cp949 gb18030"
@@ -36,7 +36,7 @@ def line_blocks(
             decoder = decoder or codecs.getincrementaldecoder(encoding)(errors)
             text = rest + decoder.decode(raw, final=not raw).removeprefix("\ufeff")
         end = text.rfind("\n") + 1 or text.rfind("\r", 0, -1) + 1 if raw else len(text)
-        limits.refuse_long_line(rest := text[end:], where)
+        check_size(len(rest := text[end:]), "characters in a line", where)
         if end:
             yield pa.py_buffer(text[:end].encode())
 

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from globalvol.core.errors import InputError, warn
-from globalvol.io.tables import limits
 from globalvol.io.tables.header import Row, read_header
+from globalvol.io.tables.limits import check_size
 from globalvol.io.tables.sheet import SAMPLE_ROWS, Body, Header, Sheet, Use, as_text, is_text
 from globalvol.io.tables.synonyms import role
 
@@ -45,7 +45,7 @@ def _parquet_sheet(data: pa.Buffer, where: str) -> Sheet:
 
     parquet = pq.ParquetFile(data)
     schema, metadata = parquet.schema_arrow, parquet.metadata
-    limits.refuse_above(limits.MAX_CELLS, metadata.num_rows * len(schema), "cells", where)
+    check_size(metadata.num_rows * len(schema), "cells", where)
     if len(set(names := schema.names)) < len(names):
         return _arrow_sheet(parquet.read(), where)
 
@@ -104,12 +104,11 @@ def _side_by_side(by_name: dict[Any, Any]) -> Any:
     import pandas as pd
 
     zones = {str(getattr(each.index, "tz", None)) for each in by_name.values()}
-
-    def local(each: Any) -> Any:  # joining would move several time zones to UTC
-        return each.tz_localize(None) if len(zones) > 1 and hasattr(each.index, "tz") else each
-
+    if len(zones) > 1:  # joining would move them all to UTC
+        zoned = {name: each for name, each in by_name.items() if hasattr(each.index, "tz")}
+        by_name = by_name | {name: each.tz_localize(None) for name, each in zoned.items()}
     try:
-        return pd.concat({name: local(each) for name, each in by_name.items()}, axis=1, sort=False)
+        return pd.concat(by_name, axis=1, sort=False)
     except (ValueError, TypeError, pd.errors.InvalidIndexError) as error:
         raise InputError(f"The dictionary's frames cannot be joined: {error}.") from None
 
@@ -174,8 +173,7 @@ def _arrow(values: Any) -> pa.Array | pa.ChunkedArray:
 
 
 def _header(levels: Sequence[Row], where: str) -> Header:
-    width = len(levels[0])
-    limits.refuse_above(limits.MAX_COLUMNS, width, "columns", where)
+    check_size(width := len(levels[0]), "columns", where)
     header = read_header(levels, width)
     return Header([""] * width, [""] * width, [""] * width) if header.absent else header
 

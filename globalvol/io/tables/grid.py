@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 from operator import eq
+from typing import NamedTuple
 
 import pyarrow as pa
 
 from globalvol.core.errors import InputError, option, warn
-from globalvol.io.tables import limits
 from globalvol.io.tables.dates import is_date
 from globalvol.io.tables.header import Row, read_header
+from globalvol.io.tables.limits import check_size
 from globalvol.io.tables.numbers import decimal_mark, is_number
 from globalvol.io.tables.sheet import SAMPLE_ROWS, Body, Header, Sheet, Use
 from globalvol.io.tables.synonyms import key, role
@@ -25,8 +26,7 @@ class EmptyError(InputError):
     """A file with nothing in it, which need not stop the reading of a folder."""
 
 
-@dataclass
-class Start:
+class Start(NamedTuple):
     row: int  # the first row of data
     date: int | None  # the column that dates it
     header: Header
@@ -41,9 +41,8 @@ def dated_column(row: Row) -> int | None:
     date = next((i for i, cell in enumerate(row[:64]) if is_date(cell)), None)
     if date is None and row and is_date(row[-1]):
         date = len(row) - 1
-    if date is None or not any(is_number(cell) for i, cell in enumerate(row) if i != date):
-        return None
-    return date
+    others = (cell for i, cell in enumerate(row) if i != date)
+    return date if date is not None and any(map(is_number, others)) else None
 
 
 def find_start(rows: Sequence[Row], where: str) -> Start:
@@ -67,7 +66,7 @@ def _aligned_header(top: list[Row], data: list[Row], date: int | None, where: st
     width = max(map(len, top[-3:] + data[:1]))
     if data and top and len(data[0]) < width:
         width = max(len(top[-1]), *map(len, data))
-    limits.refuse_above(limits.MAX_COLUMNS, width, "columns", where)
+    check_size(width, "columns", where)
     if date == 0 and len(top) > 1 and len(top[-1]) == 1 and role(top[-1][0]) == "date":
         # A printed frame has only spaces above its dates.
         top = [["", *row] if len(row) == width - 1 > 1 else row for row in top]
@@ -109,13 +108,11 @@ def _below_date_heading(rows: Sequence[Row], filled: list[int]) -> tuple[int, in
 
 def _first_dated(rows: Sequence[Row], filled: list[int]) -> tuple[int, int | None]:
     for position, i in enumerate(filled):
-        if (date := dated_column(rows[i])) is None:
-            continue
-        if not all(is_date(_cell(rows[j], date)) for j in filled[position + 1 : position + 2]):
-            continue
-        while position and is_date(_cell(rows[filled[position - 1]], date)):
-            position -= 1  # days on which every value is missing
-        return filled[position], date
+        date, following = dated_column(rows[i]), filled[position + 1 : position + 2]
+        if date is not None and all(is_date(_cell(rows[j], date)) for j in following):
+            while position and is_date(_cell(rows[filled[position - 1]], date)):
+                position -= 1  # days on which every value is missing
+            return filled[position], date
     return 0, None
 
 
@@ -137,13 +134,11 @@ def sheet_of_rows(
     headers = [start.header]
     found = _data_rows(rows, headers, start.date, f"{where}, {unit}")
     wanted = (numbered for numbered in found if len(headers) == table)
-    lines: list[int] = []
-    head: list[Row] = []
-    batches = []
+    lines, head, batches = list[int](), list[Row](), []
     while batch := list(islice(wanted, max(1, _BATCH_CELLS // start.width))):
         head = head or [row for _, row in batch[:SAMPLE_ROWS]]
         lines += (line for line, _ in batch)
-        limits.refuse_above(limits.MAX_CELLS, len(lines) * len(head[0]), "cells", where)
+        check_size(len(lines) * len(head[0]), "cells", where)
         columns = zip(*(row for _, row in batch), strict=True)
         batches.append([pa.array(cells, pa.string()) for cells in columns])
     if table > len(headers):
@@ -165,9 +160,7 @@ def _data_rows(
     rows: Iterable[Numbered], headers: list[Header], column: int | None, place: str
 ) -> Iterator[Numbered]:
     """The rows that are not notes, dated by `column`. A new table's header joins `headers`."""
-    seen: set[str] = set()
-    notes: list[Row] = []
-    short: list[int] = []
+    seen, notes, short = set[str](), list[Row](), []
     for line, row in rows:
         date = _cell(row, column)
         dated = date in seen or is_date(date)
@@ -198,12 +191,12 @@ def _data_rows(
 
 
 def _is_note(row: Row, date: int | None, fields: Row) -> bool:
-    if date is None:
-        lone = len(row) == 1 < len(fields) and (" " in row[0].strip() or row[0][:1] in "#`")
-        note = lone or not _filled(row)
-    else:
-        note = not any(is_number(cell) for i, cell in enumerate(row) if i != date)
-    return note or (len(row) == len(fields) and all(map(eq, map(key, row), map(key, fields))))
+    if len(row) == len(fields) and all(map(eq, map(key, row), map(key, fields))):
+        return True  # the header again
+    if date is not None:
+        return not any(is_number(cell) for i, cell in enumerate(row) if i != date)
+    lone = len(row) == 1 < len(fields) and (" " in row[0].strip() or row[0][:1] in "#`")
+    return lone or not _filled(row)
 
 
 def _starts_table(notes: list[Row], date: int | None, last: Header, seen: bool, width: int) -> bool:

@@ -19,8 +19,7 @@ _UNIT = re.compile(r"(?i)%|percent|pct|bps?|points?|pts|index|cents|pence|dollar
 def read_header(above: Sequence[Row], width: int) -> Header:
     """One row names the columns. The others may be titles, units, groups or tickers."""
     rows = [[*map(clean_name, row[:width]), *[""] * (width - len(row))] for row in above]
-    rows = [row for row in rows if any(row)]
-    if not rows:
+    if not (rows := [row for row in rows if any(row)]):
         numbers = [str(i + 1) for i in range(width)]
         return Header(numbers, numbers, [""] * width, absent=True)
     levels = rows[-_MAX_LEVELS:]
@@ -33,7 +32,9 @@ def read_header(above: Sequence[Row], width: int) -> Header:
         fields = [spread if under else own for own, spread, under in merged]
         # pandas writes the index's name on a row of its own.
         fields = [b if role(b) == "date" else a for a, b in zip(fields, levels[-1], strict=True)]
-    headings, fields = list(fields), _unnumbered(fields)
+    headings, given = list(fields), set(fields)
+    parts = (name.rpartition(".") for name in headings)  # pandas calls a second Close `Close.1`
+    fields = [a if b.isdecimal() and a in given and role(a) else a + dot + b for a, dot, b in parts]
     owners = _owners(fields, others)
     values = [name for name in fields if role(name) in VALUE_ROLES]
     best = min(map(role, values), key=VALUE_ROLES.index, default="")
@@ -62,18 +63,11 @@ def _naming_row(levels: list[list[str]]) -> tuple[list[str], list[str] | None]:
 
 def _gives_units(row: Row) -> bool:
     """`USD`, `in EUR`, `(%)` or `USD/bbl` in every cell. `EUR/USD` is a series."""
-
-    def is_unit(cell: str) -> bool:
-        unit, *per = re.split(r" ?/ ?| per | ", cell.strip("()[]").removeprefix("in "))
-        return bool(is_currency(unit) or _UNIT.fullmatch(unit)) and not any(map(is_currency, per))
-
-    return key(row[0]) in _UNIT_LABELS or all(map(is_unit, filter(None, row[1:])))
-
-
-def _unnumbered(names: Row) -> list[str]:
-    """pandas calls a second `Close` column `Close.1`."""
-    parts, given = (name.rpartition(".") for name in names), set(names)
-    return [a if b.isdecimal() and a in given and role(a) else a + dot + b for a, dot, b in parts]
+    cells = (cell.strip("()[]").removeprefix("in ") for cell in row[1:] if cell)
+    return key(row[0]) in _UNIT_LABELS or all(
+        (is_currency(unit) or _UNIT.fullmatch(unit)) and not any(map(is_currency, per))
+        for unit, *per in (re.split(r" ?/ ?| per | ", cell) for cell in cells)
+    )
 
 
 def _claim_to_name_columns(row: Row) -> tuple[bool, int, bool]:

@@ -87,10 +87,8 @@ def read_numbers(
     group = f"[{OTHER_MARK[mark]} ']"
     whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}})"
     valid = rf"(?i)^[-+]?(({whole}([{mark}]\d*)?|[{mark}]\d+)(e[-+]?\d+)?|inf|infinity)$"
-    row = pc.index(pc.match_substring_regex(bare, valid), False).as_py()
-    if row >= 0:
-        cell = cells[row].as_py()
-        advice = "Correct it, or leave it empty."
+    if (row := pc.index(pc.match_substring_regex(bare, valid), False).as_py()) >= 0:
+        cell, advice = cells[row].as_py(), "Correct it, or leave it empty."
         if is_number(cell) and re.search("[.,]", cell):
             advice = f"The decimal mark was taken to be {mark!r}; {option('decimal')} sets it."
         raise InputError(f"{place(row)}: {cell[:40]!r} is not a number. {advice}")

@@ -36,7 +36,12 @@ def _expand(name: str, any_format: bool) -> list[str]:
         raise InputError(f"{name} is an address. Download the file, and give its path.")
     path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path's own raises on an unknown user)
     if name and os.path.isdir(path):  # noqa: PTH112 (Path's own raises on a name too long)
-        return _files_in(path, name, any_format)
+        inside = (p for p in path.rglob("*") if is_data(p.relative_to(path), any_format))
+        if files := sorted(str(file) for file in inside if file.is_file()):
+            return files
+        advice = f" Name others with a pattern, such as {Path(name, '*.prn')}."
+        lacking = "files." if any_format else f"CSV, Parquet, Arrow or Excel files.{advice}"
+        raise InputError(f"The folder {name} has no {lacking}")
     if name and os.path.exists(path):  # noqa: PTH110
         return [str(path)]
     if not re.search(r"[*?[]", name):
@@ -52,25 +57,10 @@ def _expand(name: str, any_format: bool) -> list[str]:
     return files or [file for folder in matches for file in _expand(folder, any_format)]
 
 
-def _files_in(folder: Path, name: str, any_format: bool) -> list[str]:
-    wanted = _is_shown if any_format else is_data
-    files = [str(p) for p in folder.rglob("*") if wanted(p.relative_to(folder)) and p.is_file()]
-    if files:
-        return sorted(files)
-    if any_format:
-        raise InputError(f"The folder {name} has no files.")
-    raise InputError(
-        f"The folder {name} has no CSV, Parquet, Arrow or Excel files. "
-        f"Name others with a pattern, such as {Path(name, '*.prn')}."
-    )
-
-
-def is_data(path: PurePath) -> bool:
-    return bool(_SUFFIXES.search(path.name)) and _is_shown(path)
-
-
-def _is_shown(path: PurePath) -> bool:
-    return not any(map(_NOT_DATA.match, path.parts))
+def is_data(path: PurePath, any_format: bool = False) -> bool:
+    """Whether a file in a folder or an archive is one to read."""
+    hidden = any(map(_NOT_DATA.match, path.parts))
+    return not hidden and (any_format or bool(_SUFFIXES.search(path.name)))
 
 
 def series_name(path: PurePath) -> str:

@@ -86,8 +86,7 @@ def as_text(column: pa.ChunkedArray | pa.Array) -> pa.ChunkedArray | pa.Array:
 
 
 def is_text(type_: pa.DataType) -> bool:
-    if pa.types.is_dictionary(type_):
-        return is_text(type_.value_type)
+    type_ = type_.value_type if pa.types.is_dictionary(type_) else type_
     return type_ in (pa.string(), pa.large_string(), pa.string_view(), pa.binary())
 
 

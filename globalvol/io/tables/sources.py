@@ -18,9 +18,9 @@ import pyarrow as pa
 from globalvol.core.errors import InputError
 from globalvol.core.user_code import import_named
 from globalvol.io.read_options import ReadOptions
-from globalvol.io.tables import limits
 from globalvol.io.tables.encodings import as_utf8, line_blocks
 from globalvol.io.tables.frames import frame_sheet, typed_sheets
+from globalvol.io.tables.limits import check_size
 from globalvol.io.tables.paths import is_data, series_name
 from globalvol.io.tables.sheet import Sheet
 from globalvol.io.tables.text import FindStart, text_sheets
@@ -86,14 +86,13 @@ class TableReader:
             with (path := Path(folder, "copy")).open("wb") as copy:
                 while piece := pipe.read(2**22):
                     copy.write(piece.encode() if isinstance(piece, str) else piece)
-                    if not self.block:
-                        limits.refuse_above(limits.MAX_BYTES, copy.tell(), "bytes", where)
+                    check_size(0 if self.block else copy.tell(), "bytes", where)
             yield from self._file(path, where, name, mapped=False)  # Windows keeps a mapped file
 
     def _file(self, path: Path, where: str, name: str, mapped: bool) -> Iterator[StoredTable]:
         if self.block:
             return self._found(partial(path.open, "rb"), where, name)
-        limits.refuse_above(limits.MAX_BYTES, size := path.stat().st_size, "bytes", where)
+        check_size(size := path.stat().st_size, "bytes", where)
         if mapped and size >= 2**22:
             return self._found(partial(pa.memory_map, os.fsencode(path)), where, name)
         return self._found(partial(pa.BufferReader, path.read_bytes()), where, name)
@@ -102,9 +101,14 @@ class TableReader:
         self, open_: Opener, where: str, name: str, packed: tuple[int, ...] = ()
     ) -> Iterator[StoredTable]:
         """Open a file by its first bytes. `packed` has the sizes of the archives around it."""
-        limits.refuse_above(limits.MAX_NESTING, len(packed), "levels of archives", where)
+        check_size(len(packed), "levels of archives", where)
         if packed and not self.block:
-            open_ = partial(pa.BufferReader, _unpacked(open_, packed[0], where))
+            data = bytearray()
+            with open_() as file:
+                while piece := file.read(2**22):
+                    data += piece
+                    check_size(len(data), "bytes", where, packed[0])
+            open_ = partial(pa.BufferReader, pa.py_buffer(data))
         with open_() as file:
             magic, size = file.read(6), 0 if self.block else file.size()
         if magic.startswith(b"\x1f\x8b"):
@@ -137,7 +141,7 @@ class TableReader:
             workbook = "[Content_Types].xml" in archive.namelist()
             if workbook or not self.block:
                 size = packed[0] or sum(member.compress_size for member in files)
-                limits.refuse_expansion(size, sum(member.file_size for member in files), where)
+                check_size(sum(member.file_size for member in files), "bytes", where, size)
             if workbook:
                 yield from self._workbook(open_, where, name)
                 return
@@ -178,12 +182,3 @@ def _own_sheet(reader: str | Callable[[Path], Any], path: Any) -> Sheet:
 def _gunzipped(open_: Opener) -> Iterator[gzip.GzipFile]:
     with open_() as file, gzip.GzipFile(fileobj=file, mode="rb") as unpacked:
         yield unpacked
-
-
-def _unpacked(open_: Opener, packed: int, where: str) -> pa.Buffer:
-    data = bytearray()
-    with open_() as file:
-        while piece := file.read(2**22):
-            data += piece
-            limits.refuse_expansion(packed, len(data), where)
-    return pa.py_buffer(data)

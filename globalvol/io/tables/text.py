@@ -20,10 +20,10 @@ import pyarrow.csv as arrow_csv
 
 from globalvol.core.errors import InputError, option
 from globalvol.io.read_options import ReadOptions
-from globalvol.io.tables import limits
 from globalvol.io.tables.dates import is_date
 from globalvol.io.tables.grid import Numbered, Start, dated_column, find_start, sheet_of_rows
 from globalvol.io.tables.header import Row
+from globalvol.io.tables.limits import LIMITS, check_size
 from globalvol.io.tables.numbers import decimal_mark
 from globalvol.io.tables.sheet import Body, Sheet, Use, distinct
 
@@ -88,7 +88,9 @@ def text_sheets(
     for data in blocks:
         if dialect is None:
             dialect = _Dialect(data, where, records)
-            if dialect.start.date is None and _is_wrapped(dialect.head):
+            # A spreadsheet in another locale puts each line in one cell, and saves it in quotes.
+            wrapped = (re.split("[\t;,]", row[0]) for row in dialect.head[:5] if len(row) == 1)
+            if dialect.start.date is None and any(dated_column(r) is not None for r in wrapped):
                 lines = (dialect.separator.join(row) for _, row in dialect.rows(data))
                 dialect = _Dialect(data := pa.py_buffer("\n".join(lines).encode()), where, records)
             data, above, before = data[dialect.bytes_above :], dialect.lines_above, np.empty(0)
@@ -156,9 +158,9 @@ def _type_for(use: Use, first_cell: str, mark: str | None) -> pa.DataType:
 
 def _all_dated(dates: pa.ChunkedArray) -> bool:
     """False if a row may be a note, or the header of another table."""
-    if dates.type == pa.date32():
+    if dates.null_count or dates.type == pa.date32():
         return not dates.null_count
-    return not dates.null_count and pc.all(pc.match_substring_regex(distinct(dates), r"\d")).as_py()
+    return pc.all(pc.match_substring_regex(distinct(dates), r"\d")).as_py()
 
 
 def _line_of(row: int, body: pa.Buffer) -> int:
@@ -185,24 +187,17 @@ def _cut_line(data: pa.Buffer, dialect: _Dialect, strict: bool) -> bytes:
     return last if shorter and row[-1].isdigit() else b""  # 19 under 195.3
 
 
-def _is_wrapped(rows: list[Row]) -> bool:
-    """A spreadsheet in another locale puts each line in one cell, and saves it in quotes."""
-    cells = [row[0] for row in rows[:5] if len(row) == 1]
-    return any(dated_column(re.split("[\t;,]", cell)) is not None for cell in cells)
-
-
 def _lines(data: pa.Buffer) -> io.TextIOWrapper:
     return io.TextIOWrapper(pa.BufferReader(data), "utf-8", newline="")
 
 
 def _first_lines(data: pa.Buffer, count: int, where: str) -> list[str]:
     text = _lines(data)
-    lines: list[str] = []
-    size = 0
+    lines, size = list[str](), 0
     while count and len(lines) < 10_000 and (size < 2**22 or len(lines) < 12):
-        if not (line := text.readline(limits.MAX_LINE + 1)):
+        if not (line := text.readline(LIMITS["characters in a line"] + 1)):
             break
-        limits.refuse_long_line(line, where)
+        check_size(len(line), "characters in a line", where)
         lines.append(line)
         size += len(line)
         count -= bool(line.strip(_SEPARATORS + "\r\n"))
@@ -227,12 +222,8 @@ def _separator(lines: list[str]) -> str:
         rows = (_cells(lines[i][:4096], separator) for i in with_it[-30:])
         if 4 * len(with_it) >= len(lines) and any(dated_column(row) is not None for row in rows):
             return separator
-
-    def agreement(separator: str) -> int:
-        counts = Counter(line.count(separator) for line in unquoted if separator in line)
-        return max(counts.values(), default=0)
-
-    return max(_SEPARATORS[:-1], key=agreement)
+    counts = {s: Counter(line.count(s) for line in unquoted if s in line) for s in _SEPARATORS[:-1]}
+    return max(counts, key=lambda separator: max(counts[separator].values(), default=0))
 
 
 def _cells(line: str, separator: str) -> Row:

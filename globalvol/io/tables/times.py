@@ -116,20 +116,17 @@ def _matched(text: pa.Array) -> Stamps:
         for pattern, usual in _RESPELT.items():
             text = pc.replace_substring_regex(text, pattern, usual)
         parts = pc.extract_regex(text, _STAMP)
-    hour, minute, second = (_integers(pc.utf8_lpad(parts.field(f), 2, "0")) for f in "hms")
+    digits = [pc.utf8_lpad(parts.field(name), 2, "0") for name in "hms"]
+    digits.append(pc.utf8_rpad(pc.utf8_slice_codeunits(parts.field("f"), 0, 9), 9, "0"))
+    hour, minute, second, fraction = (each.cast(pa.int64()).to_numpy() for each in digits)
     half = pc.utf8_lower(parts.field("half"))
     hour = np.where(pc.equal(half, ""), hour, hour % 12 + 12 * np.asarray(pc.equal(half, "p")))
-    fraction = _integers(pc.utf8_rpad(pc.utf8_slice_codeunits(parts.field("f"), 0, 9), 9, "0"))
     time = (60 * hour + minute) * MINUTE + second * SECOND + fraction
     time[np.asarray(parts.is_null()) | (hour > 24) | (minute > 59) | (second > 60)] = NO_TIME
     zones = pc.dictionary_encode(parts.field("zone"))
     offsets = np.array([_offset(zone) for zone in zones.dictionary.to_pylist()], float)
     dates = pc.if_else(parts.is_null(), text, parts.field("date"))
     return Stamps(dates, time, offsets[zones.indices.to_numpy()])
-
-
-def _integers(digits: pa.Array) -> Times:
-    return digits.cast(pa.int64()).to_numpy()
 
 
 def _offset(zone: str) -> int | None:
@@ -212,8 +209,5 @@ def _is_midnight(days: Ints, late: Ints) -> bool | None:
 
 def _fits(instants: Ints, clocks: Iterable[tuple[str, int]]) -> bool:
     """Whether these minutes since 1970 in UTC are all at one of these local hours."""
-    for zone, hour in clocks:
-        wall = pc.local_timestamp(pa.array(60 * instants, pa.timestamp("s", zone)))
-        if (wall.cast(pa.int64()).to_numpy() % 86_400 == 3600 * hour).all():
-            return True
-    return False
+    local = ((pa.array(60 * instants, pa.timestamp("s", zone)), hour) for zone, hour in clocks)
+    return any((read_times(stamps).time == 60 * hour * MINUTE).all() for stamps, hour in local)

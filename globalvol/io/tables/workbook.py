@@ -1,6 +1,7 @@
 """Excel workbooks. Cells become the text that they show, and are then read as a CSV file's are."""
 
 import io
+import math
 import re
 import zipfile
 from collections.abc import Iterator
@@ -8,8 +9,8 @@ from dataclasses import replace
 from typing import Any
 
 from globalvol.core.errors import InputError, nearest, option, silenced
-from globalvol.io.tables import limits
-from globalvol.io.tables.grid import Start, find_start, sheet_of_rows
+from globalvol.io.tables.grid import find_start, sheet_of_rows
+from globalvol.io.tables.limits import check_size
 from globalvol.io.tables.sheet import Sheet
 from globalvol.io.tables.synonyms import VALUE_ROLES, role
 
@@ -25,7 +26,9 @@ def workbook_sheets(data: bytes, where: str, name: str, wanted: str | None) -> I
         raise InputError(f"{where} is empty.")
     titles = [title for title, start in starts.items() if start.date is not None]
     titles = titles or [max(grids, key=lambda title: len(grids[title]))]
-    if len(titles) > 1 and not _alike([starts[title] for title in titles]):
+    fields, *others = (starts[title].header.fields for title in titles)
+    valued = any(role(name) in VALUE_ROLES for name in fields)
+    if any(other != fields or not valued for other in others):
         raise InputError(
             f"{where} has dated tables in the sheets {', '.join(map(repr, titles))}. "
             f"Choose one, as in {option('sheet', titles[0])}."
@@ -34,13 +37,7 @@ def workbook_sheets(data: bytes, where: str, name: str, wanted: str | None) -> I
         start = starts[title]
         rows = enumerate(grids[title][start.row :], start.row + 1)
         sheet = sheet_of_rows(rows, start, 1, f"{where}, sheet {title!r}", "row")
-        yield replace(sheet, name=title if len(titles) > 1 else name)
-
-
-def _alike(starts: list[Start]) -> bool:
-    fields = starts[0].header.fields
-    same = all(start.header.fields == fields for start in starts)
-    return same and any(role(name) in VALUE_ROLES for name in fields)
+        yield replace(sheet, name=title if others else name)
 
 
 def _grids(data: bytes, where: str, wanted: str | None) -> dict[str, list[list[str]]]:
@@ -59,7 +56,10 @@ def _grids(data: bytes, where: str, wanted: str | None) -> dict[str, list[list[s
             listed = ", ".join(map(repr, titles)) + "." + nearest(wanted, titles)
             raise InputError(f"{where} has no sheet {wanted!r}, only {listed}")
         tabs = [book.get_sheet_by_name(title, load_merged_cells=True) for title in titles]
-        grids = {tab.name: _rows(tab, where) for tab in tabs if tab.end}
+        tabs, grids = [tab for tab in tabs if tab.end], {}
+        for tab in tabs:
+            check_size(math.prod(last + 1 for last in tab.end or ()), "cells in a sheet", where)
+            grids[tab.name] = [[*map(_text, row)] for row in tab.to_python(skip_empty_area=False)]
         for title, row, column, value, style in _styled_cells(data, list(grids)):
             if isinstance(value, int | float) and "%" in re.sub(r'".*?"|[\\_*].', "", style):
                 grids[title][row][column] = _text(float(f"{100 * value:.15g}")) + "%"
@@ -69,19 +69,13 @@ def _grids(data: bytes, where: str, wanted: str | None) -> dict[str, list[list[s
         raise
     except Exception as error:  # three libraries, and openpyxl has no error class for damaged XML
         raise InputError(f"{where} cannot be read as .xlsx or .xls: {error}.") from None
-    for tab in (tab for tab in tabs if tab.end):
+    for tab in tabs:
         # A date or a name merged down several rows, as pandas writes an index, is in each of them.
         for (top, left), (bottom, right) in tab.merged_cell_ranges:
             if left == right < min(2, len(grids[tab.name][0]) - 1):
                 for cells in grids[tab.name][top + 1 : bottom + 1]:
                     cells[left] = grids[tab.name][top][left]
     return {title: rows for title, rows in grids.items() if any(map(any, rows[:_HEAD_ROWS]))}
-
-
-def _rows(tab: Any, where: str) -> list[list[str]]:
-    cells = (tab.end[0] + 1) * (tab.end[1] + 1)
-    limits.refuse_above(limits.MAX_WORKBOOK_CELLS, cells, "cells", where)
-    return [list(map(_text, row)) for row in tab.to_python(skip_empty_area=False)]
 
 
 def _styled_cells(data: bytes, titles: list[str]) -> Iterator[tuple[str, int, int, Any, str]]:
@@ -111,9 +105,8 @@ def _styled_cells(data: bytes, titles: list[str]) -> Iterator[tuple[str, int, in
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, bool):
-        return str(value).upper()
     if not isinstance(value, float):
-        return str(value).strip().removesuffix(" 00:00:00")
+        text = str(value).strip().removesuffix(" 00:00:00")
+        return text.upper() if isinstance(value, bool) else text
     text = str(int(value)) if value.is_integer() else repr(value)
     return text + "0" if text[-4:-3] == "." else text  # 1.2340 cannot be a thousand and more
