@@ -18,15 +18,58 @@ from globalvol.io.tables.other_tables import read_table
 
 
 def read(source: Any, **options: Any) -> Panel:
-    """Daily prices or returns as a `Panel` of percent log returns.
+    """Read daily prices or returns as a `Panel` of percent log returns.
 
-    `source` is a file, folder or glob, a list of them, `-` for standard input, an open file, a
-    pandas or polars frame or series, an Arrow table or a NumPy array. The options are those of
-    `ReadOptions`, and are needed only where the data is ambiguous: then `InputError` names the
-    one to give. What was detected is logged, and kept in `Panel.provenance`.
+    The format, the columns and the meaning of the values are detected, logged, and kept in
+    `Panel.provenance`. An option is needed only where the data could be read in two ways, and then
+    the error names it. Findings of the data checks are given as a `GlobalvolWarning`.
 
-        read("prices.csv")
-        read(frame, kind="simple-returns", unit="percent", series=["AAPL", "MSFT"])
+    Args:
+        source: A file, folder or glob, a list of them, `-` for standard input, an open file, a
+            pandas or polars frame or series, a dictionary of pandas frames or series by ticker, an
+            Arrow table, a NumPy array with a row for each day, or a `Panel`.
+        **options: Any of the following.
+
+    Keyword Args:
+        kind (str): What the values are: `prices`, `log-returns` or `simple-returns`.
+        unit (str): The unit of returns: `percent` or `fraction`.
+        adjusted (bool): The prices allow for splits, so a fall of one half is real.
+        trust (list[str]): Checks whose rows are real: `bad-ticks`, `filler`, `gaps`, `not-daily`
+            or `unit-slips`.
+        series (list[str]): Read only these series, in this order.
+        date_column (str): The column of dates. Without a header, give a column's number.
+        series_column (str): The column of series names in a long table.
+        value_column (str): The column of prices or returns.
+        date_format (str): A `strptime` pattern, such as `%d/%m/%Y`.
+        stamps (str): What UTC time stamps mark where they could be either: `close` or `midnight`.
+        decimal (str): The decimal mark, `.` or `,`.
+        encoding (str): The text's encoding, such as `cp1250`.
+        sheet (str | int): A workbook's sheet, or the number of a table in a text file, from 1.
+        reader (str | Callable): Your own function from a file's path to a frame, or its
+            `module.name`.
+        close_only (bool): Do not read open, high and low.
+        features (list[str]): Further columns to keep as channels, each known at its day's close.
+        rv_column (str): The column of daily realized variance. It is held in percent squared.
+        rv_unit (str): Whether that column is in `percent` or `fraction` squared.
+        rv_kind (str): What that column is: `variance`, `volatility`, `annual-variance` or
+            `annual-volatility`.
+        labels (str): A file or frame with the column `series` and any group columns. Its rows give
+            the order of the series.
+
+    Returns:
+        Each series on its own calendar, with each return dated by its later day. Open, high and
+            low are held as 100 log(price / that day's close).
+
+    Raises:
+        InputError: The source cannot be read, or could be read in two ways.
+
+    Example:
+        >>> import globalvol as gv
+        >>> panel = gv.read("prices.csv", series=["MSFT", "AAPL"])
+        >>> panel.names, panel.provenance["kind"]
+        (('MSFT', 'AAPL'), 'prices')
+        >>> gv.read([0.01, -0.02], kind="simple-returns", unit="fraction").returns.round(3)
+        array([ 0.995, -2.02 ], dtype=float32)
     """
     panel, findings = read_checked(source, read_options(options))
     if findings:

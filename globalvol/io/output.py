@@ -4,16 +4,14 @@ A writer locks `.NAME.lock`, fills `.draft-RANDOM-NAME` and renames that to NAME
 first, the next writer of NAME clears both away.
 """
 
-import ctypes
 import errno
 import glob
 import json
+import logging
 import os
 import re
 import shutil
 import signal
-import sys
-import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -22,7 +20,6 @@ from pathlib import Path
 from typing import Any
 
 from globalvol.core.errors import InputError, WriteError
-from globalvol.io.locks import locked
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _DRAFT = re.compile(r"\.draft-[0-9a-f]{8}-")
@@ -65,7 +62,7 @@ def claimed(folder: Path) -> Iterator[None]:
         with ExitStack() as stack:
             with _writing(folder):
                 folder.mkdir(parents=True, exist_ok=True)
-                stack.enter_context(locked(folder, folder / ".lock"))
+                stack.enter_context(_locked(folder, folder / ".lock"))
             yield
     except OSError as error:  # from a library that writes there by itself
         if error.errno not in DISK_FULL:
@@ -83,15 +80,18 @@ def contents(folder: Path) -> list[Path]:
 
 
 def write_text(target: str | os.PathLike[str], text: str) -> None:
+    """Write UTF-8 text atomically."""
     with atomic(target) as draft:
         draft.write_text(text, encoding="utf-8")
 
 
 def write_json(target: str | os.PathLike[str], value: Any) -> None:
+    """Write JSON atomically."""
     write_text(target, json.dumps(value, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
 
 def remove(path: Path) -> None:
+    """Delete a file or a folder, if it exists."""
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path)
     else:
@@ -99,6 +99,7 @@ def remove(path: Path) -> None:
 
 
 def cannot_write(place: object, error: OSError) -> WriteError:
+    """Describe a failure by the output's own name, and not its draft's."""
     cause = os.strerror(error.errno) if error.errno else error
     return WriteError(f"Cannot write {_DRAFT.sub('', str(place))}: {cause}.")
 
@@ -113,16 +114,18 @@ class Batch(ExitStack):
         self._held: set[Path] = set()
 
     def begin(self, target: Path) -> Path:
+        """Lock `target`, and name a draft for it."""
         target.parent.mkdir(parents=True, exist_ok=True)
         lock_file = target.parent.resolve() / f".{target.name}.lock"
         if lock_file not in self._held:
             self._held.add(lock_file)
-            self.enter_context(locked(target, lock_file, _PATIENCE))
+            self.enter_context(_locked(target, lock_file, _PATIENCE))
             _clear_drafts(target)
             self.callback(_clear_drafts, target)
         return target.with_name(f".draft-{uuid.uuid4().hex[:8]}-{target.name}")
 
     def land(self) -> None:
+        """Rename every draft to its target."""
         with _uninterrupted():
             for target, draft in self.drafts.items():
                 with _writing(target):
@@ -160,37 +163,50 @@ def _clear_drafts(target: Path) -> None:
 
 
 def _replace(target: Path, draft: Path) -> None:
-    if not (draft.is_dir() and target.is_dir()):
-        draft.replace(target)
-    elif not _exchange(draft, target):  # a rename cannot land on a folder with files in it
+    if draft.is_dir() and target.is_dir():  # `os.replace` cannot land on a folder with files in it
         remove(earlier := target.with_name(f"{target.name}.replaced"))
-        target.rename(earlier)
-        draft.rename(target)
+        target.replace(earlier)
+        draft.replace(target)
         remove(earlier)
+    else:
+        draft.replace(target)
 
 
-def _exchange(first: Path, second: Path) -> bool:
-    """Swap two folders in one step, where Linux and the file system can."""
-    rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
-    here, exchange = -100, 2  # AT_FDCWD and RENAME_EXCHANGE
-    return rename is not None and rename(here, bytes(first), here, bytes(second), exchange) == 0
+@contextmanager
+def _locked(output: Path, lock_file: Path, patience: float = 0) -> Iterator[None]:
+    """Refuse `output` if another process holds it for `patience` seconds. A kill frees a lock."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(lock_file)
+    try:
+        with suppress(Timeout):
+            lock.acquire(timeout=min(patience, 1))
+        if not lock.is_locked:
+            if patience:
+                logging.getLogger("globalvol").info("Waiting for another writer of %s.", output)
+            lock.acquire(timeout=patience)
+    except Timeout:
+        message = f"Another process is writing {output}. Wait for it, or choose another output."
+        raise InputError(message) from None
+    except OSError:
+        if not lock_file.exists():  # otherwise a network file system has refused to lock it
+            raise
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # on Windows, `release` removes it
+            lock_file.unlink()
+        lock.release()
 
 
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
-    """Ctrl-C and SIGTERM take effect after the block."""
-    stops = (signal.SIGINT, signal.SIGTERM)
-    on_main = threading.current_thread() is threading.main_thread()
-    handlers = {
-        stop: own for stop in stops if on_main and (own := signal.getsignal(stop)) is not None
-    }
+    """Put off Ctrl-C and SIGTERM until the block ends, so that no stop comes between renames."""
     caught: list[int] = []
-    for stop in handlers:
-        signal.signal(stop, lambda number, _: caught.append(number))
-    try:
+    with ExitStack() as restore:
+        restore.callback(lambda: caught and signal.raise_signal(caught[0]))
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            with suppress(ValueError):  # only the main thread handles signals
+                own = signal.signal(stop, lambda number, _: caught.append(number))
+                restore.callback(signal.signal, stop, own or signal.SIG_DFL)
         yield
-    finally:
-        for stop, handler in handlers.items():
-            signal.signal(stop, handler)
-        for number in caught[:1]:
-            signal.raise_signal(number)

@@ -23,11 +23,21 @@ CONFIG, WEIGHTS = "config.json", "model.safetensors"
 
 @dataclass(frozen=True)
 class Saved:
-    """A model as data.
+    """A model as data, which a model's `to_saved` gives and its `from_saved` takes back.
 
-    Attributes:
-        settings: JSON values, for `config.json`.
-        weights: Arrays, for `model.safetensors`.
+    It is what `save` writes, and what tells one model from another in a cache. So it must hold
+    all that the forecasts depend on.
+
+    Args:
+        settings: JSON values, such as the constructor's arguments. They go to `config.json`.
+        weights: NumPy arrays by name. They go to `model.safetensors`.
+
+    Example:
+        >>> import numpy as np
+        >>> import globalvol as gv
+        >>> saved = gv.Saved({"days": 3}, {"lags": np.array([0.5, 0.3, 0.2])})
+        >>> saved.settings["days"], saved.weights["lags"].shape
+        (3, (3,))
     """
 
     settings: Mapping[str, Any]
@@ -37,6 +47,7 @@ class Saved:
 def write_model(
     folder: str | os.PathLike[str], kind: str, name: str, saved: Saved, training: Mapping[str, Any]
 ) -> None:
+    """Write a model's folder atomically."""
     with writing(folder, "model", {CONFIG, WEIGHTS}) as draft:
         config = {
             "format": FORMAT,
@@ -94,13 +105,14 @@ def reading(folder: Path, name: str, what: str, newest: int) -> Iterator[dict[st
 
 
 def write_arrays(file: Path, arrays: Mapping[str, NDArray[Any]]) -> str:
-    """Returns the checksum."""
+    """Write a safetensors file, and return its checksum."""
     data = safetensors.numpy.save({k: np.asarray(v, order="C") for k, v in arrays.items()})
     file.write_bytes(data)
     return hashlib.sha256(data).hexdigest()
 
 
 def read_arrays(file: Path, sha256: str) -> dict[str, NDArray[Any]]:
+    """Read a safetensors file, which must match its checksum."""
     data = file.read_bytes()
     if hashlib.sha256(data).hexdigest() != sha256:
         raise InputError(f"{file.parent} is damaged: {file.name} does not match its checksum.")

@@ -6,12 +6,11 @@ from pathlib import Path
 import pyarrow as pa
 
 from globalvol.core.errors import InputError, warn
-from globalvol.io.tables.encodings import as_utf8
 from globalvol.io.tables.numbers import is_number
 from globalvol.io.tables.other_tables import parse_names, read_table
 from globalvol.io.tables.sources import blamed_on
 from globalvol.io.tables.synonyms import key
-from globalvol.io.tables.text import numbered_rows
+from globalvol.io.tables.text import as_utf8, numbered_rows
 
 _HEADINGS = ("ticker", "tickers", "symbol", "symbols", "tickersymbol", "series", "code")
 _SYMBOL = re.compile(r"[\w^.=&-]+", re.ASCII)

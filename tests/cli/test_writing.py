@@ -12,7 +12,6 @@ import pytest
 
 import globalvol as gv
 from globalvol.core.errors import WriteError
-from globalvol.io import output
 from globalvol.io.output import Batch, atomic, claimed, together, write_text
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and fork")
@@ -177,12 +176,7 @@ def test_ctrl_c_between_two_renames_waits_for_both(tmp_path, monkeypatch):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "b"]
 
 
-@pytest.mark.parametrize("can_exchange", [True, False])
-def test_a_saved_model_is_replaced_whole_or_not_at_all(tmp_path, monkeypatch, can_exchange):
-    if can_exchange:  # so that no moment passes without the folder
-        monkeypatch.setattr(Path, "rename", lambda *_: pytest.fail("It took two steps."))
-    else:
-        monkeypatch.setattr(output, "_exchange", lambda *_: False)
+def test_a_saved_model_is_replaced_whole_or_not_at_all(tmp_path):
     gv.load("hs", window=100).save(saved := tmp_path / "model")
     with full_disk("config.json"), pytest.raises(WriteError, match=f"{saved}/config.json: No sp"):
         gv.load("hs", window=200).save(saved)

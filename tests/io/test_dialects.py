@@ -226,3 +226,12 @@ def test_whole_prices_that_pass_a_thousand(write):
     )
     rows = "".join(f"{day:%F};{price:,.0f}\n".replace(",", ".") for day, price in close.items())
     assert_holds(gv.read(write(f"Date;Close\n{rows}")), close.to_frame("AAA"))
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+def test_spaces_separate_cells_only_where_nothing_else_does(separator):
+    option = "A 06/21/2024 200.00 C"
+    text = f"Symbol,Value\nMSFT,1000\n{option},500\n".replace(",", separator)
+    assert parse_names(read_table(io.StringIO(text))["Symbol"]).tolist() == ["MSFT", option]
+    spaced = read_table(io.StringIO("Date Close\n2024-06-20 1,5\n2024-06-21 1,6\n"))
+    assert parse_numbers(spaced["Close"]).tolist() == [1.5, 1.6]

@@ -5,6 +5,6 @@
    `extract` parses those cells.
 2. `quotes`: holds the raw values, grouped by series.
 3. `meaning`: says whether they are prices or returns, and in what unit.
-4. `assemble`: sorts and cleans them, and makes percent log returns.
-5. `data.checks`, `variances` and `labels`: finish the panel.
+4. `assemble`: sorts and cleans them, and makes percent log returns, with `adjusting` for splits.
+5. `data.checks` and `labels`: finish the panel.
 """

@@ -1,7 +1,7 @@
 """Quotes to a `Panel`: date order, duplicates, unusable values, and returns from prices."""
 
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,11 +30,9 @@ def assemble(quotes: Quotes, meaning: Meaning) -> tuple[Panel, list[Finding]]:
     room = offsets_of(np.maximum(np.diff(quotes.offsets) - prices, 0))
     days, returns = np.empty(room[-1], np.int32), np.empty(room[-1], np.float32)
 
+    @np.errstate(all="ignore")
     def clean(series: range) -> _Rows:
-        with np.errstate(all="ignore"):
-            rows = _Rows(quotes, series, meaning)
-            rows.move(days, returns, room[series.start])
-        return rows
+        return _Rows(quotes, series, meaning).move(days, returns, room[series.start])
 
     cleaned: list[_Rows] = []
     while batch := blocks[len(cleaned) : len(cleaned) + _BLOCKS_AT_ONCE]:
@@ -86,11 +84,12 @@ class _Rows:
             values = values[step]
         return values
 
-    def move(self, days: NDArray[Any], values: NDArray[Any], start: int) -> None:
+    def move(self, days: NDArray[Any], values: NDArray[Any], start: int) -> Self:
         """Take a place in the panel's arrays."""
         span = self.span = slice(start, start + len(self.days))
         days[span], values[span] = self.days, self.values
         self.days, self.values = days[span], values[span]
+        return self
 
     @np.errstate(over="ignore")
     def copy(self, name: str, out: NDArray[Any]) -> None:

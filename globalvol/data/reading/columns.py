@@ -27,6 +27,8 @@ _TIME = re.compile(r"\d+:\d\d")
 _TESTS = {"dates": is_date, "numbers": is_number, "times": lambda cell: bool(_TIME.match(cell))}
 _DATE_ATTEMPT = re.compile(r"^\d{5,8}(\.0)?$|^\d{10,}$|\d[-/.]\w+[-/.]\d")
 _MONTH = re.compile(r"(19|20)\d\d[-/]?(0\d|1[012])")
+_WHOLE = re.compile(r"\d+(\.0)?")
+TICKER = re.compile("[A-Za-z]{1,5}")  # a heading that may be one
 _FRACTION = re.compile(r"-?\d+[.,]\d*[1-9]\d*")
 
 
@@ -104,7 +106,7 @@ class Layout:
         if column and not counter:
             return True
         cells = self.sheet.cells(column, 20)
-        if not cells or not all(map(_is_whole, cells)):
+        if not cells or not all(map(_WHOLE.fullmatch, cells)):
             return bool(cells) or self.roles[column] != "counter"
         points = list(map(float, cells))
         if not counter:
@@ -112,14 +114,6 @@ class Layout:
         # Whole numbers that go up and down a little are points, and not the numbers of rows.
         ordered = sorted(points) in (points, points[::-1])
         return self.key(column) == "index" and not ordered and max(points) < 2 * min(points)
-
-
-def may_be_ticker(name: str) -> bool:
-    return re.fullmatch("[A-Za-z]{1,5}", name) is not None
-
-
-def _is_whole(cell: str) -> bool:
-    return cell.removesuffix(".0").isdecimal()
 
 
 def _date_column(layout: Layout) -> int | None:
@@ -205,14 +199,17 @@ def _holds_names(layout: Layout, column: int, alone: bool) -> bool:
     """In a wide table, ID and COIN are tickers. In a long one, `id` may number the rows."""
     sheet, cells = layout.sheet, layout.sheet.cells(column, SAMPLE_ROWS)
     if layout.key(column) == "id" and layout.date is not None and len(set(cells)) == len(cells):
-        counted = all(map(_is_whole, cells)) and sorted(cells, key=float) in (cells, cells[::-1])
+        counted = all(map(_WHOLE.fullmatch, cells)) and sorted(cells, key=float) in (
+            cells,
+            cells[::-1],
+        )
         # The first day's rows may well be of series 1, 2, 3 and so on.
         if counted and (not alone or len(set(sheet.cells(layout.date, SAMPLE_ROWS))) > 2):
             return False
     has_room, cells = len(layout.names) > 2, cells[:5]  # for dates, names and values
     if not all(map(is_number, cells)):
         return True
-    if has_room and not may_be_ticker(layout.names[column]):
+    if has_room and not TICKER.fullmatch(layout.names[column]):
         plain = layout.key(column) in ("series", "permno", "ticker", "symbol")
         return plain or not any(map(_FRACTION.fullmatch, cells))
-    return has_room and all(map(_is_whole, cells or [""])) and column not in sheet.floats
+    return has_room and all(map(_WHOLE.fullmatch, cells or [""])) and column not in sheet.floats

@@ -40,10 +40,10 @@ class Extract:
     said: Meaning = field(default_factory=Meaning)
     columns: dict[str, str] = field(default_factory=dict)  # the headings that were read, by use
     spelling: str = ""  # of the dates
+    warnings: list[str] = field(default_factory=list)
     decimal: str = "."
     named_for_file: bool = True  # it holds one series, which the table does not name
     timed: bool = False  # its rows have times of day
-    warnings: list[str] = field(default_factory=list)
 
     @cached_property
     def names(self) -> list[str]:
@@ -64,17 +64,11 @@ def extract(sheet: Sheet, options: ReadOptions) -> Extract:
     adjusted = {*layout.having("adjusted", "factor", "divisor", "splits")}
     first = min(layout.blocks, key=lambda block: not adjusted.isdisjoint(block.parts.values()))
     used = {"date": first.date, "series": layout.series} | ({} if layout.wide else first.parts)
-    return Extract(
-        pieces,
-        sheet.where,
-        cells.said,
-        {use: layout.names[i] for use, i in (used | first.channels).items() if i is not None},
-        cells.spelling,
-        options.decimal or cells.body.decimal or ".",
-        layout.series is None and [block.name for block in layout.blocks] == [sheet.name],
-        cells.has_times(),
-        layout.warnings,
-    )
+    columns = {use: layout.names[i] for use, i in (used | first.channels).items() if i is not None}
+    found = Extract(pieces, sheet.where, cells.said, columns, cells.spelling, layout.warnings)
+    found.decimal, found.timed = options.decimal or cells.body.decimal or ".", cells.has_times()
+    found.named_for_file = layout.series is None and [b.name for b in layout.blocks] == [sheet.name]
+    return found
 
 
 class _Cells:
@@ -185,7 +179,7 @@ class _Cells:
 
     def _numbers(self, block: Block, rows: Rows) -> dict[int, pa.ChunkedArray]:
         numbers: dict[int, pa.ChunkedArray] = {}
-        value = block.parts.get("value")
+        value, given = block.parts.get("value"), self.options.decimal
         for i in dict.fromkeys(block.numbers):
             cells, place = self._cells(i, rows), partial(self.place, i, rows)
             if i in (block.parts.get("splits"), inverse := block.parts.get("inverse splits")):
@@ -194,8 +188,9 @@ class _Cells:
             if i == block.parts.get("open") and value in numbers and cells.type == pa.string():
                 # Yahoo's web page has rows without a close, with `0.24 Dividend` for the open.
                 cells = pc.if_else(pc.is_valid(numbers[value]), cells, None)
-            marks = {"decimal": self.options.decimal, "likely": self.body.decimal}
-            read = read_numbers(cells, place, **marks, letter_codes=self.said.coded)
+            if self.said.coded and is_text(cells.type):  # CRSP's letters for missing values
+                cells = pc.replace_substring_regex(as_text(cells), r"^\.?[A-Z]$", "")
+            read = read_numbers(cells, place, decimal=given, likely=self.body.decimal)
             numbers[i] = read.values
             if i == value and read.percent and self.said.kind != "prices":
                 self.said = replace(self.said, kind=self.said.kind or "returns", unit="percent")
@@ -246,12 +241,12 @@ class _Cells:
 
     def has_times(self) -> bool:
         layout, column = self.layout, self.layout.blocks[0].date
-        if "time" in map(str.lower, layout.names) or column is None:
+        unnamed = layout.having("") if self.sheet.header.absent else []
+        if column is None or "time" in map(str.lower, layout.names):
             return column is not None
-        if self.sheet.header.absent and "times" in map(layout.holds, layout.having("")):
-            return True
         cells = as_text(self.body.columns[column][:20]).to_pylist()
-        return any(_CLOCK.search(cell.replace("00:00:00", "")) for cell in cells)
+        stamped = any(_CLOCK.search(cell.replace("00:00:00", "")) for cell in cells)
+        return stamped or "times" in map(layout.holds, unnamed)
 
 
 def _coded(names: Any, days: NDArray[np.int32], only: str = "") -> Names:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from globalvol.core.errors import InputError, option
 from globalvol.core.panel import RANGE
-from globalvol.data.reading.columns import Block, Layout, give_dates, may_be_ticker, require_dates
+from globalvol.data.reading.columns import TICKER, Block, Layout, give_dates, require_dates
 from globalvol.io.read_options import ReadOptions
 from globalvol.io.tables.numbers import is_number, read_numbers
 from globalvol.io.tables.sheet import Sheet
@@ -48,7 +48,7 @@ def _are_tickers(layout: Layout, rest: list[int]) -> bool:
     known = [names[i] for i in rest if roles[i] not in ("", "counter")]
     codes = [i for i in rest if not roles[i] and _CODE.fullmatch(names[i])]
     many = len(codes) >= max(20, 10 * len(known))
-    return many and all(name.isupper() and may_be_ticker(name) for name in known)
+    return many and all(name.isupper() and TICKER.fullmatch(name) for name in known)
 
 
 def _securities(layout: Layout, rest: list[int]) -> list[Block]:
@@ -95,7 +95,7 @@ def _question_lone_field(layout: Layout, block: Block, rest: list[int]) -> None:
         others = f"{layout.sheet.listed(unread)}. If those are series too, list them all with "
         others += f"{option('series')}; if not, give {option('value_column', fields[0])}."
         tickers = [*fields, *(layout.names[i] for i in unread)]
-        if all(name.isupper() and may_be_ticker(name) for name in tickers):
+        if all(name.isupper() and TICKER.fullmatch(name) for name in tickers):
             raise InputError(f"{layout.sheet.where}: {fields[0]!r} may be a ticker, like {others}")
         layout.warnings.append(f"{fields[0]!r} was read as the only series, without {others}")
 
@@ -182,7 +182,7 @@ def _value(layout: Layout, free: list[int], group: list[int], owned: bool) -> in
         if role == "simple return" and last and not (options.kind or options.unit):
             return last[0]  # the change beside it is rounded
         found = layout.ranked(i for i in group if roles[i] == role)
-        found = [i for i in found if role != "value" or fields or not may_be_ticker(names[i])]
+        found = [i for i in found if role != "value" or fields or not TICKER.fullmatch(names[i])]
         if len(found) > 1 and identity(names[found[0]]) == identity(names[found[1]]):
             raise InputError(
                 f"{layout.sheet.where} has several columns named {names[found[0]]!r}. "
@@ -202,15 +202,13 @@ def _one_each(layout: Layout, rest: list[int]) -> list[Block]:
     unnamed = [i for i, label in labels.items() if not label and layout.holds(i) == "numbers"]
     nameless, values = sheet.header.absent or not values, values or unnamed
     if not values:
-        raise InputError(
-            f"{sheet.where} has no column of numbers beside its dates. "
-            f"Its columns are {sheet.listed()}."
-        )
+        listed = f"Its columns are {sheet.listed()}."
+        raise InputError(f"{sheet.where} has no column of numbers beside its dates. {listed}")
     # A currency would be a word, so numbers under that heading are a series.
     unasked = [i for i in values if labels[i] not in layout.asked and layout.key(i) != "currency"]
     fields = [i for i in unasked if roles[i] in (*RANGE, *OTHER_ROLES)]
     skipped = {i for i in unasked if roles[i] in OTHER_ROLES or NO_PRICE.search(labels[i])}
-    skipped = {i for i in skipped if not may_be_ticker(labels[i])}
+    skipped = {i for i in skipped if not TICKER.fullmatch(labels[i])}
     # Yields alone go on, to be refused for what they are.
     kept = [i for i in values if i not in skipped] or [i for i in values if YIELD.search(labels[i])]
     rivals = len(kept) > 1 and (layout.series is not None or nameless)

@@ -1,4 +1,7 @@
-"""Prices or returns, log or simple, percent or fraction: from headings, then from values."""
+"""Tell prices from returns, log from simple, and the unit of returns and of realized variances.
+
+Headings speak first, and the values' behaviour confirms them or settles what they leave open.
+"""
 
 import re
 from collections.abc import Collection, Mapping
@@ -9,11 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from globalvol.core.dates import TRADING_YEAR
 from globalvol.core.errors import InputError, option, warn
-from globalvol.core.panel import RETURN, Panel
+from globalvol.core.panel import RETURN, RV, Panel
 from globalvol.data.checks.findings import Finding, merged
 from globalvol.data.reading.quotes import DAY, VALUE, Quotes
-from globalvol.io.read_options import UNITS, ReadOptions
+from globalvol.io.read_options import RV_KINDS, UNITS, ReadOptions
 from globalvol.io.tables.sheet import Sheet
 from globalvol.io.tables.synonyms import key, role
 
@@ -51,6 +55,10 @@ _NOT_PRICES = (
     ("logarithms", _LOGARITHM, 20, "Give the prices themselves, or their log returns"),
     ("cumulative returns", r"(?i).*(?<![a-z])cum(?:ul|ret|[\W_])", 0.5, _CUMULATIVE),
 )
+_RV_BOUNDS = (0.004, 0.04)  # a median daily variance between these could have either unit
+_VOLATILITY = re.compile(r"vol(?!ume)|sigma|std|sqrt", re.IGNORECASE)
+_MONTH, _LEAST_MONTHS, _SURE_MONTHS = 22, 9, 24
+_HIGHEST_POWER = 1.65  # by chance, two years of a true variance pass 1.5 one time in 25
 
 
 @dataclass(frozen=True)
@@ -192,12 +200,9 @@ def _in_order(quotes: Quotes, series: int) -> NDArray[Any]:
 
 @np.errstate(all="ignore")
 def _looks(quotes: Quotes, step: int = 1) -> list[_Look]:
-    looks = []
-    for i in range(0, len(quotes.names), step):
-        values = _in_order(quotes, i)
-        if len(values := values[(values != 0) & ~is_code(values, crsp=True)]):
-            looks.append(_look(quotes.names[i], values[-2000:].astype(np.float64)))
-    return looks
+    raw = ((quotes.names[i], _in_order(quotes, i)) for i in range(0, len(quotes.names), step))
+    usable = ((name, each[(each != 0) & ~is_code(each, crsp=True)]) for name, each in raw)
+    return [_look(name, values) for name, values in usable if len(values)]
 
 
 def is_code(values: NDArray[Any], crsp: bool) -> NDArray[np.bool_]:
@@ -208,8 +213,8 @@ def is_code(values: NDArray[Any], crsp: bool) -> NDArray[np.bool_]:
     return found
 
 
-def _look(name: str, values: NDArray[np.float64]) -> _Look:
-    sizes = np.abs(values)
+def _look(name: str, values: NDArray[Any]) -> _Look:
+    sizes = np.abs(values := values[-2000:].astype(np.float64))
     size, negative = _middle(sizes), np.count_nonzero(values < 0) / len(values)
     # Independent draws step by 1.4 times their spread, and a random walk by far less.
     steps = np.abs(np.diff(values))
@@ -259,8 +264,8 @@ def _detected_unit(looks: list[_Look], where: str) -> str:
 def reads_as_percent(panel: Panel) -> bool:
     """Whether these percent returns, in a file that does not state their unit, would be known."""
     parts = np.split(panel.channel(RETURN), panel.offsets[1:-1])
-    moves = (part[np.abs(part) > 0][-2000:] for part in parts)
-    units = [_look("", values.astype(np.float64)).unit for values in moves if len(values)]
+    moves = (part[np.abs(part) > 0] for part in parts)
+    units = [_look("", values).unit for values in moves if len(values)]
     return 3 * units.count("percent") >= 2 * len(units)
 
 
@@ -289,3 +294,70 @@ def negative_values(findings: list[Finding]) -> dict[str, str]:
         if found.check == "negative-prices"
         for k in np.unique(found.series, return_index=True)[1]
     }
+
+
+def scale_variance(
+    panel: Panel, findings: list[Finding], options: ReadOptions, where: str
+) -> str | None:
+    """Make the realized variance daily and in percent squared, in place. Give its former unit."""
+    if RV not in panel.channels:
+        return None
+    rv = panel.channels[RV]
+    kind, column = options.rv_kind or "", f"{where}: {options.rv_column}"
+    negative = sum(len(each.days) for each in findings if each.check == "negative-rv")
+    if not kind and negative > max(0.1 * panel.n_rows, 3):
+        raise InputError(
+            f"{column} is negative on {negative:,} days. If it is a log, give its exponential. "
+            f"If it is a daily variance, {option('rv_kind', 'variance')} skips those days."
+        )
+    rv **= 2 if kind.endswith("volatility") else 1
+    rv /= TRADING_YEAR if kind.startswith("annual") else 1
+    unit = options.rv_unit or _variance_unit(rv, where)
+    rv *= 1e4 if unit == "fraction" else 1
+    both = (rv > 0) & (np.abs(panel.channel(RETURN)) > 0)
+    variances, squares = rv[both], np.square(panel.channel(RETURN)[both], dtype=float)
+    power = _power(variances, squares)
+    if not kind and power is not None and power > _HIGHEST_POWER:
+        raise InputError(
+            f"{column} looks like a volatility, not a variance: squared returns grow with its "
+            f"power {power:.1f}. {_ask_rv_kind()}"
+        )
+    # The median of a squared normal is 0.455.
+    ratio = 0.455 * np.median(variances) / np.median(squares) if len(squares) >= _MONTH else 1
+    if not 0.2 < ratio < 5:
+        sign = f"{column} is about {ratio:.2g} times the returns' variance."
+        if not (kind or options.rv_unit):
+            raise InputError(f"{sign} {_ask_rv_kind()} {option('rv_unit')} sets its unit.")
+        warn(f"{sign} Check {option('rv_kind')} and {option('rv_unit')}.")
+    if not kind and power is None and _VOLATILITY.search(options.rv_column or ""):
+        raise InputError(f"{column} is named like a volatility, not a variance. {_ask_rv_kind()}")
+    return unit
+
+
+def _ask_rv_kind() -> str:
+    return f"Say what it is with {option('rv_kind')}: {', '.join(RV_KINDS)}."
+
+
+def _variance_unit(variances: NDArray[np.float32], where: str) -> str:
+    given = variances[variances > 0]
+    size = float(np.median(given[:: max(1, len(given) // 100_000)])) if len(given) else 1.0
+    if _RV_BOUNDS[0] <= size <= _RV_BOUNDS[1]:
+        raise InputError(
+            f"{where}: a typical realized variance is {size:.2g}, which could be either unit, or "
+            f"annualized, or a volatility. {_ask_rv_kind()} If it is a daily variance, give "
+            f"{option('rv_unit', 'percent')} or {option('rv_unit', 'fraction')}."
+        )
+    return "percent" if size > _RV_BOUNDS[1] else "fraction"
+
+
+def _power(variances: NDArray[np.float32], squares: NDArray[np.float64]) -> float | None:
+    """The slope of monthly log squared returns on the log column: 1 for a variance, else 2."""
+    if (count := len(squares) // _MONTH) < _LEAST_MONTHS:
+        return None
+    months = (each[: count * _MONTH].reshape(count, _MONTH) for each in (variances, squares))
+    x, y = (np.log(each.mean(axis=1, dtype=float)) for each in months)
+    if x.std() < 0.1 or np.corrcoef(x, y)[0, 1] < 0.5:
+        return None
+    (slope, _), spread = np.polyfit(x, y, 1, cov=True)
+    sure = count >= _SURE_MONTHS or slope - 1 > 3 * np.sqrt(spread[0, 0])
+    return float(slope) if sure else None

@@ -6,8 +6,9 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -21,13 +22,19 @@ from globalvol.data.reading.assemble import assemble
 from globalvol.data.reading.extract import Extract
 from globalvol.data.reading.files import extract_all
 from globalvol.data.reading.labels import Labels
-from globalvol.data.reading.meaning import Meaning, negative_values, not_prices, settle
+from globalvol.data.reading.meaning import (
+    Meaning,
+    negative_values,
+    not_prices,
+    scale_variance,
+    settle,
+)
 from globalvol.data.reading.quotes import DAY, Quotes, in_threads
-from globalvol.data.reading.variances import scale_variance
 from globalvol.io.read_options import ReadOptions
 from globalvol.io.tables.paths import paths_of
 
 FORMAT_VERSION = 1  # of `Panel.provenance`, which runs and checkpoints store
+Origins = dict[str, Extract]  # the table that each series came from
 
 
 def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Panel, list[Finding]]:
@@ -46,38 +53,25 @@ def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Pane
     origins = {name: table for table in tables for name in table.names}
     origins |= {name: table for table in tables if not table.adjusted for name in table.names}
     names = chosen_names(list(origins), options.series, labels, where)
+    warn_of_lookalikes(names, where)
     lasts = (p.columns[DAY].max() for table in tables for p in table.pieces if p.lengths.any())
     today = to_day(datetime.date.today())  # later dates are a template's
-    file_end = max((last for last in lasts if last <= today), default=NO_DAY)
-    warn_of_lookalikes(names, where)
+    end = max((last for last in lasts if last <= today), default=NO_DAY)
 
-    panels, findings, meanings = [], [], []
-    for said, quotes in _by_meaning(tables, names, where).items():
-        alone = {name for name in quotes.names if len(origins[name].names) == 1}
-        meaning, refusals = settle(said, quotes, options, where, alone)
-        if meaning.kind == "prices" and not options.kind:
-            headings = [origins[name].columns.get("value", "") for name in quotes.names]
-            refusals = not_prices(quotes, headings)
-        if meaning.kind not in ("prices", None) and said.kind in ("prices", None):
-            quotes.columns = [name for name in quotes.columns if name not in RANGE]
-        panel, found = assemble(quotes, meaning)
-        _refuse_wholesale_conflicts(merged(found), panel, any(t.timed for t in tables), where)
-        refusals = negative_values(found) | refusals
-        panels.append(_with_facts(panel, meaning, origins, refusals, file_end, options))
-        findings += found
-        meanings.append(meaning)
+    groups = _by_meaning(tables, names, where).items()
+    built = [_build(said, quotes, origins, end, options, where) for said, quotes in groups]
+    panels, meanings, found = zip(*built, strict=True)
     panel = panels[0] if len(panels) == 1 else Panel.concat(panels).select(names)
     stored = (check for table in tables for check in table.said.stored.get("trusted", ()))
     panel = replace(panel, trusted=frozenset({*options.trust, *stored}))
-
-    for found in in_threads(lambda chunk: mend(chunk) + check(chunk), list(panel.chunks(2**18))):
-        findings += found
-    findings = merged(findings)
+    checked = in_threads(lambda chunk: mend(chunk) + check(chunk), list(panel.chunks(2**18)))
+    findings = merged(list(chain(*found, *checked)))
     if not panel.n_rows:
         if refusal := next(filter(None, panel.facts.refusal if panel.facts else ()), ""):
             raise InputError(f"{where} cannot be forecast. {refusal}")
         cause = f"It has {findings[0].summary()}" if findings else "A return needs two prices"
         raise InputError(f"{where} has too few usable values. {cause}.")
+
     kinds = ["log-returns" if each.kind == "returns" else each.kind for each in meanings]
     provenance = {
         "format_version": FORMAT_VERSION,
@@ -139,32 +133,36 @@ def _by_meaning(tables: list[Extract], names: list[str], where: str) -> dict[Mea
     return {said: Quotes(pieces[said], some) for said, some in groups.items()}
 
 
-def _with_facts(
-    panel: Panel,
-    meaning: Meaning,
-    origins: dict[str, Extract],
-    refusals: dict[str, str],
-    file_end: int,
-    options: ReadOptions,
-) -> Panel:
-    """The panel with what its tables say of each series, and without the rows of refused ones."""
-    facts = panel.facts or SeriesFacts.unknown(len(panel))
+def _build(
+    said: Meaning, quotes: Quotes, origins: Origins, end: int, options: ReadOptions, where: str
+) -> tuple[Panel, Meaning, list[Finding]]:
+    """The panel of series that are described alike, without the rows of those that are refused."""
+    tables = [origins[name] for name in quotes.names]
+    alone = {table.names[0] for table in tables if len(table.names) == 1}
+    meaning, refusals = settle(said, quotes, options, where, alone)
+    if meaning.kind == "prices" and not options.kind:
+        refusals = not_prices(quotes, [table.columns.get("value", "") for table in tables])
+    if meaning.kind not in ("prices", None) and said.kind in ("prices", None):
+        quotes.columns = [name for name in quotes.columns if name not in RANGE]
+    panel, findings = assemble(quotes, meaning)
+    _refuse_conflicts(merged(findings), panel, any(table.timed for table in tables), where)
+
+    facts, refusals = cast(SeriesFacts, panel.facts), negative_values(findings) | refusals
     facts.maybe_simple[:] = meaning.kind == "returns"
     # A series' own last rows may be filler, so only empty rows and other series show a later end.
-    facts.file_end[(panel.last_days() < file_end) | (len(origins) > len(panel))] = file_end
-    for i, name in enumerate(panel.names):
-        stored, raw = origins[name].said.stored, not origins[name].adjusted
+    facts.file_end[(panel.last_days() < end) | (len(origins) > len(panel))] = end
+    for i, (name, table) in enumerate(zip(panel.names, tables, strict=True)):
         facts.refusal[i] = refusals.get(name, "")
-        facts.unadjusted[i] |= stored.get("unadjusted", raw and meaning.kind == "prices")
-        for fact, value in stored.get("series", {}).get(name, {}).items():
+        raw = meaning.kind == "prices" and not table.adjusted
+        facts.unadjusted[i] |= table.said.stored.get("unadjusted", raw)
+        for fact, value in table.said.stored.get("series", {}).get(name, {}).items():
             getattr(facts, fact)[i] = value
     facts.unadjusted[:] &= not options.adjusted
-    return panel.where(np.repeat(facts.refusal == "", panel.lengths)) if refusals else panel
+    panel = panel.where(np.repeat(facts.refusal == "", panel.lengths)) if refusals else panel
+    return panel, meaning, findings
 
 
-def _refuse_wholesale_conflicts(
-    findings: list[Finding], panel: Panel, timed: bool, where: str
-) -> None:
+def _refuse_conflicts(findings: list[Finding], panel: Panel, timed: bool, where: str) -> None:
     """A few conflicts cost their rows. Many mean that the rows are not one a day."""
     found = [finding for finding in findings if finding.check in ("conflict", "lost-date")]
     count = sum(len(finding.days) for finding in found)

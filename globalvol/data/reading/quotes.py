@@ -32,9 +32,8 @@ class Piece:
 
     def column(self, name: str) -> NDArray[Any]:
         """All NaN if this piece lacks it."""
-        if name in self.columns:
-            return self.columns[name]
-        return np.broadcast_to(np.float32(np.nan), self.lengths.sum())
+        found = self.columns.get(name)
+        return np.broadcast_to(np.float32(np.nan), self.lengths.sum()) if found is None else found
 
 
 @np.errstate(all="ignore")

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from globalvol.core.errors import InputError, warn
-from globalvol.io.tables.header import Row, read_header
+from globalvol.io.tables.grid import Row, read_header
 from globalvol.io.tables.limits import check_size
 from globalvol.io.tables.sheet import SAMPLE_ROWS, Body, Header, Sheet, Use, as_text, is_text
 from globalvol.io.tables.synonyms import role
@@ -78,12 +78,11 @@ def _arrow_sheet(table: pa.Table, where: str, above: int = 0) -> Sheet:
 
 def frame_sheet(source: Any) -> Sheet:
     """Anything in memory. No frame library is imported that the caller has not."""
-    library = type(source).__module__.partition(".")[0]
     if hasattr(source, "iloc"):
         sheet = _pandas_sheet(source)
     elif isinstance(source, dict) and source and all(hasattr(v, "iloc") for v in source.values()):
         sheet = _pandas_sheet(_side_by_side(source))
-    elif library == "polars":
+    elif type(source).__module__.partition(".")[0] == "polars":
         frame = source.collect() if hasattr(source, "collect") else source
         frame = frame if hasattr(frame, "columns") else frame.to_frame()
         sheet = _arrow_sheet(frame.to_arrow(), "the frame")

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -11,15 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from globalvol.core.errors import InputError, option
-from globalvol.io.tables.sheet import as_text, is_text
+from globalvol.io.tables.sheet import Place, as_text, is_text
 from globalvol.io.tables.synonyms import MISSING
 
 _CODES = """USD EUR GBP GBX GBp JPY CNY RMB CHF CAD AUD NZD HKD SGD INR KRW BRL MXN ZAR SEK NOK DKK
     PLN CZK HUF TRY RUB VND TWD kr zł Kč Rs 円 元 원""".split()  # noqa: SIM905
-_CURRENCY = rf"(?:[A-Z]{{0,2}}[$€£¥₹₩₽₺₫₪฿¢]|{'|'.join(_CODES)})"
+CURRENCY = rf"(?:[A-Z]{{0,2}}[$€£¥₹₩₽₺₫₪฿¢]|{'|'.join(_CODES)})"
 _LOOKS_NUMERIC = re.compile(  # 1.2T is a number, and 7203.T a ticker
-    rf"[-+\u2212\u2013(]?\s?{_CURRENCY}?\s?[-+\u2212(]?[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)?"
-    rf"\s?(?:{_CURRENCY}|[%p]|(?<![.,])[KMBT])?[-)]?%?"
+    rf"[-+\u2212\u2013(]?\s?{CURRENCY}?\s?[-+\u2212(]?[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)?"
+    rf"\s?(?:{CURRENCY}|[%p]|(?<![.,])[KMBT])?[-)]?%?"
 )
 OTHER_MARK = {".": ",", ",": "."}
 _SUFFIXES = {"K": "e3", "M": "e6", "B": "e9", "T": "e12"}
@@ -46,10 +46,6 @@ def is_number(cell: str) -> bool:
     return len(cell) < 64 and _LOOKS_NUMERIC.fullmatch(cell.strip()) is not None
 
 
-def is_currency(cell: str) -> bool:
-    return re.fullmatch(_CURRENCY, cell) is not None
-
-
 def decimal_mark(rows: Sequence[Sequence[str]]) -> str | None:
     """The decimal mark that a table's first rows prove, if they agree on one."""
     numbers = "|".join(cell for row in rows[:20] for cell in row[:40] if is_number(cell))
@@ -58,12 +54,7 @@ def decimal_mark(rows: Sequence[Sequence[str]]) -> str | None:
 
 
 def read_numbers(
-    column: pa.ChunkedArray,
-    place: Callable[[int], str],
-    *,
-    decimal: str | None = None,
-    likely: str | None = None,
-    letter_codes: bool = False,
+    column: pa.ChunkedArray, place: Place, *, decimal: str | None = None, likely: str | None = None
 ) -> Numbers:
     """Parse a column. `decimal` is the user's word, and `likely` the mark of the whole table."""
     if column.type in (pa.float32(), pa.float64()):
@@ -75,8 +66,6 @@ def read_numbers(
             raise InputError(f"{place(0)}: a {column.type} is not a number.") from None
     cells = as_text(column)
     missing = pc.is_in(pc.utf8_lower(cells), pa.array(sorted(MISSING)))
-    if letter_codes:
-        missing = pc.or_(missing, pc.match_substring_regex(cells, r"^\.?[A-Z]$"))
     cells = pc.if_else(missing, None, cells)
     if (decimal or likely or decimal_mark([cells[:50].drop_null().to_pylist()])) == ".":
         with suppress(pa.ArrowInvalid):
@@ -109,8 +98,8 @@ def _undecorated(cells: pa.ChunkedArray) -> pa.ChunkedArray:
         signs = str.maketrans("\u2212\u2013\u2019", "--'")
         plain = [c and unicodedata.normalize("NFKC", c).translate(signs) for c in cells.to_pylist()]
         cells = pa.chunked_array([pa.array(plain, pa.string())])
-    cells = pc.replace_substring_regex(cells, rf"^([-+(]?)\s?{_CURRENCY}\s?", r"\1")
-    cells = pc.replace_substring_regex(cells, rf"\s?(?:{_CURRENCY}|[%p])([-)]?)$", r"\1")
+    cells = pc.replace_substring_regex(cells, rf"^([-+(]?)\s?{CURRENCY}\s?", r"\1")
+    cells = pc.replace_substring_regex(cells, rf"\s?(?:{CURRENCY}|[%p])([-)]?)$", r"\1")
     if pc.any(pc.match_substring_regex(cells, r"[-)KMBT]$")).as_py():
         cells = pc.replace_substring_regex(cells, r"^\((.+)\)$|^(.+)-$", r"-\1\2")
         for suffix, exponent in _SUFFIXES.items():

@@ -98,8 +98,8 @@ def parse_dates(
             return days
     early, unsure = day_early(late, days, late)  # each time of day stands for a market
     if unsure[row := unsure.argmax()]:
-        doubt = unclear_stamp(days[row], late[row])
-        raise InputError(f"{where}, row {row + 1}: {doubt} Write the trading dates without times.")
+        cause = unclear_stamp(days[row], late[row])
+        raise InputError(f"{where}, row {row + 1}: {cause} Write the trading dates without times.")
     return days + early
 
 
@@ -124,7 +124,5 @@ def _unclear(where: str, cell: str) -> InputError:
 
 def parse_names(column: Any) -> NDArray[np.object_]:
     """Each cell as text, as it was typed."""
-    if not len(column):
-        return np.empty(0, object)
-    names, codes = coded_names(column)
+    names, codes = coded_names(column) if len(column) else ([], np.empty(0, np.int32))
     return np.array(names, object)[codes]

@@ -17,6 +17,7 @@ from globalvol.io.tables.synonyms import is_missing, key
 
 Use = Literal["date", "name", "number", "text"]
 Names = tuple[list[str], NDArray[np.int32]]  # distinct names, and which of them each row has
+Place = Callable[[int], str]  # names a row for a message
 SAMPLE_ROWS = 100
 
 
@@ -37,7 +38,7 @@ class Body:
     """The columns of a sheet that were asked for."""
 
     columns: dict[int, pa.ChunkedArray]
-    place: Callable[[int], str] = lambda row: f"row {row + 1}"
+    place: Place = lambda row: f"row {row + 1}"
     decimal: str | None = None  # the mark that the table's first rows prove
 
 

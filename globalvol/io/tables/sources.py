@@ -18,12 +18,11 @@ import pyarrow as pa
 from globalvol.core.errors import InputError
 from globalvol.core.user_code import import_named
 from globalvol.io.read_options import ReadOptions
-from globalvol.io.tables.encodings import as_utf8, line_blocks
 from globalvol.io.tables.frames import frame_sheet, typed_sheets
 from globalvol.io.tables.limits import check_size
 from globalvol.io.tables.paths import is_data, series_name
 from globalvol.io.tables.sheet import Sheet
-from globalvol.io.tables.text import FindStart, text_sheets
+from globalvol.io.tables.text import FindStart, as_utf8, line_blocks, text_sheets
 from globalvol.io.tables.workbook import workbook_sheets
 
 Opener = Callable[[], Any]  # gives a binary file, as a context manager

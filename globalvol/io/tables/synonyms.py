@@ -96,9 +96,7 @@ def key(name: str) -> str:
     return unicodedata.normalize("NFC", letters).replace("\u0131", "i")  # Turkish has no dot
 
 
-_ROLES = {
-    key(name): (role, i) for role, names in NAMES.items() for i, name in enumerate(names.split())
-}
+_ROLES = {key(name): (role, i) for role in NAMES for i, name in enumerate(NAMES[role].split())}
 
 
 def match_columns(headings: Sequence[str], vocabulary: Mapping[str, str]) -> dict[str, int]:
@@ -115,10 +113,7 @@ def match_columns(headings: Sequence[str], vocabulary: Mapping[str, str]) -> dic
 def ranked_role(name: str) -> tuple[str, int]:
     if "%" in name and key(name) in ("change", "chg", "var"):
         return _ROLES["pctchange"]
-    words = [key(name)]
-    if "(" in name or "[" in name:
-        words.insert(0, key(re.sub(r"[()\[\]]", "", name[:200])))
-    for word in words:
+    for word in dict.fromkeys([key(re.sub(r"[()\[\]]", "", name[:200])), key(name)]):
         if found := _ROLES.get(word) or _qualified(word):
             return found
     return "", 0

@@ -1,17 +1,20 @@
 """Delimited text to sheets.
 
-The first lines give the separator and the header. Arrow then parses a regular body, and Python's
-`csv` takes one with notes in it.
+chardet names any encoding but UTF-8, and the first lines give the separator and the header. Arrow
+then parses a regular body, and Python's `csv` takes one with notes in it.
 """
 
+import codecs
 import csv
 import io
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -21,8 +24,7 @@ import pyarrow.csv as arrow_csv
 from globalvol.core.errors import InputError, option
 from globalvol.io.read_options import ReadOptions
 from globalvol.io.tables.dates import is_date
-from globalvol.io.tables.grid import Numbered, Start, dated_column, find_start, sheet_of_rows
-from globalvol.io.tables.header import Row
+from globalvol.io.tables.grid import Numbered, Row, Start, dated_column, find_start, sheet_of_rows
 from globalvol.io.tables.limits import LIMITS, check_size
 from globalvol.io.tables.numbers import decimal_mark
 from globalvol.io.tables.sheet import Body, Sheet, Use, distinct
@@ -32,6 +34,9 @@ _CODED = pa.dictionary(pa.int32(), pa.string())
 _AS_TEXT = {pa.float64(): pa.string(), pa.date32(): _CODED}  # for cells that Arrow cannot convert
 FindStart = Callable[[Sequence[Row], str], Start]
 _SEPARATORS = "\t;|, "  # a comma may be a decimal mark, and a space anything, so they come last
+# A few names are too little text to choose among all of chardet's encodings.
+_ENCODINGS = "utf-8 utf-16 utf-16-le utf-16-be utf-32 cp1252 cp1250 cp1251 cp932 cp949 gb18030"
+_CONTROLS = re.compile(rb"[\x00-\x08]")  # as UTF-16 and binary files have
 
 
 class _Dialect:
@@ -244,3 +249,76 @@ def numbered_rows(lines: Iterable[str], separator: str, where: str) -> Iterator[
             yield (done := reader.line_num), row
     except csv.Error:
         raise InputError(f"{where}, line {done + 1}: a quote is not closed.") from None
+
+
+def as_utf8(data: pa.Buffer, encoding: str | None, where: str) -> pa.Buffer:
+    """The text without a byte-order mark, and without a copy if it is UTF-8 already."""
+    if encoding := encoding or _detected(data, where):
+        with _decoding(encoding, where):
+            data = pa.py_buffer(str(data, encoding).encode())
+    return data[3:] if memoryview(data)[:3].tobytes() == codecs.BOM_UTF8 else data
+
+
+def line_blocks(
+    file: Any, size: int, encoding: str | None, where: str, errors: str
+) -> Iterator[pa.Buffer]:
+    """About `size` bytes of whole lines at a time. A broken archive gives all that it holds."""
+    decoder, rest = None, ""
+    for raw in _pieces(file, size):
+        lines = b"" if encoding else raw[: raw.rfind(b"\n") + 1] or raw
+        encoding = encoding or _detected(pa.py_buffer(lines), where) or "utf-8"
+        with _decoding(encoding, where):
+            decoder = decoder or codecs.getincrementaldecoder(encoding)(errors)
+            text = rest + decoder.decode(raw, final=not raw).removeprefix("\ufeff")
+        end = text.rfind("\n") + 1 or text.rfind("\r", 0, -1) + 1 if raw else len(text)
+        check_size(len(rest := text[end:]), "characters in a line", where)
+        if end:
+            yield pa.py_buffer(text[:end].encode())
+
+
+def _pieces(file: Any, size: int) -> Iterator[bytes]:
+    """As `file.read(size)`, which would drop the bytes before a break. The last one is empty."""
+    held = bytearray()
+    try:
+        while piece := file.read1(size):
+            held += piece
+            if len(held) >= size:
+                yield bytes(held)
+                held.clear()
+    except EOFError:
+        yield bytes(held)
+        raise
+    yield from (bytes(held), b"")
+
+
+@contextmanager
+def _decoding(encoding: str, where: str) -> Iterator[None]:
+    try:
+        "".encode(encoding)  # refuses a codec that is not for text, such as hex
+        yield
+    except LookupError:
+        raise InputError(f"{option('encoding', encoding)} is not a known encoding.") from None
+    except UnicodeError:
+        message = f"{where} is not {encoding} text. Name its encoding with {option('encoding')}."
+        raise InputError(message) from None
+
+
+def _detected(data: pa.Buffer, where: str) -> str | None:
+    """The name of the encoding, or None for UTF-8."""
+    raw, ends = memoryview(data).cast("B"), pa.array([0, data.size], pa.int64()).buffers()[1]
+    if not (controls := _CONTROLS.search(raw[:256])):
+        with suppress(pa.ArrowInvalid):
+            pa.Array.from_buffers(pa.large_string(), 1, [None, ends, data]).validate(full=True)
+            return None
+    import chardet
+
+    sample = bytes(raw[:4096])
+    if not controls and (first := re.search(rb"[\x80-\xff]", raw)):
+        # Each word once: digits and repeated names would drown the evidence.
+        near = bytes(raw[max(0, first.start() - 99) : first.start() + 2**20])
+        words = dict.fromkeys(re.findall(rb"[@-\xff]+", near))
+        sample = b" ".join(word for word in words if not word.isascii())
+    guess = chardet.detect(sample, include_encodings=_ENCODINGS.split(), compat_names=False)
+    if not (name := guess["encoding"]) or _CONTROLS.search(str(raw[:256], name, "ignore").encode()):
+        raise InputError(f"{where} is not a table in any format that can be read.")
+    return name

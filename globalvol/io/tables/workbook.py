@@ -48,10 +48,8 @@ def _grids(data: bytes, where: str, wanted: str | None) -> dict[str, list[list[s
         titles, shown = book.sheet_names, calamine.SheetVisibleEnum.Visible
         if wanted is None:
             titles = [tab.name for tab in book.sheets_metadata if tab.visible == shown]
-        elif wanted in titles:
-            titles = [wanted]
-        elif wanted.isdecimal() and 1 <= int(wanted) <= len(titles):
-            titles = [titles[int(wanted) - 1]]
+        elif wanted in titles or wanted in map(str, range(1, len(titles) + 1)):
+            titles = [wanted if wanted in titles else titles[int(wanted) - 1]]
         else:
             listed = ", ".join(map(repr, titles)) + "." + nearest(wanted, titles)
             raise InputError(f"{where} has no sheet {wanted!r}, only {listed}")

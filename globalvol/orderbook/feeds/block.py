@@ -21,8 +21,7 @@ from globalvol.core.dates import NO_DAY
 from globalvol.core.distributions import Floats
 from globalvol.core.errors import InputError
 from globalvol.io.tables.dates import read_dates
-from globalvol.io.tables.grid import Start
-from globalvol.io.tables.header import Row
+from globalvol.io.tables.grid import Row, Start
 from globalvol.io.tables.numbers import read_numbers
 from globalvol.io.tables.sheet import Header, as_text, coded_names
 from globalvol.io.tables.sources import StoredTable, TableReader
