@@ -76,7 +76,8 @@ def extract_all(sources: list[Any], options: ReadOptions, where: str) -> list[Ex
 def _name_for_folders(files: list[Extract], where: str) -> None:
     """Rename series whose files' names say nothing, as in `AAPL/prices.csv` or `AAPL/2023.csv`."""
     stems = [each.pieces[0].names[0] for each in files]
-    parts = all(map(_is_part, stems, files))
+    dates = [np.concatenate([piece.column(DAY) for piece in each.pieces]) for each in files]
+    parts = all(map(_is_part, stems, dates))
     if len(files) < 2 or not (parts or (len(set(stems)) == 1 and not _is_ticker(stems[0]))):
         return
     paths = [Path(each.where.partition(", sheet ")[0]).absolute() for each in files]
@@ -90,7 +91,7 @@ def _name_for_folders(files: list[Extract], where: str) -> None:
     if not parts and len(set(folders)) == 1:
         return
     # Parts of one series each start within two weeks of another's end.
-    spans = sorted((days.min(), days.max()) for days in map(_days, files) if len(days))
+    spans = sorted((days.min(), days.max()) for days in dates if len(days))
     follow_on = all(0 <= later[0] - earlier[1] <= 14 for earlier, later in pairwise(spans))
     if parts or all(map(_is_ticker, folders)) or not follow_on:
         for each, folder in zip(files, folders, strict=True):
@@ -107,15 +108,10 @@ def _is_ticker(name: str) -> bool:
     return name.isupper() or re.search(r"\d{4}", name) is not None
 
 
-def _days(file: Extract) -> np.ndarray:
-    return np.concatenate([piece.column(DAY) for piece in file.pieces])
-
-
-def _is_part(stem: str, file: Extract) -> bool:
+def _is_part(stem: str, days: np.ndarray) -> bool:
     """2002 is a year if the rows are of that year, and otherwise a Taiwanese ticker."""
     if not _PERIOD.fullmatch(stem):
         return _PART.fullmatch(stem) is not None
-    days = _days(file)
     return not len(days) or iso(np.median(days).astype(int))[:4] == stem[:4]
 
 

@@ -304,6 +304,7 @@ def scale_variance(
         return None
     rv = panel.channels[RV]
     kind, column = options.rv_kind or "", f"{where}: {options.rv_column}"
+    ask = f"Say what it is with {option('rv_kind')}: {', '.join(RV_KINDS)}."
     negative = sum(len(each.days) for each in findings if each.check == "negative-rv")
     if not kind and negative > max(0.1 * panel.n_rows, 3):
         raise InputError(
@@ -312,7 +313,7 @@ def scale_variance(
         )
     rv **= 2 if kind.endswith("volatility") else 1
     rv /= TRADING_YEAR if kind.startswith("annual") else 1
-    unit = options.rv_unit or _variance_unit(rv, where)
+    unit = options.rv_unit or _variance_unit(rv, where, ask)
     rv *= 1e4 if unit == "fraction" else 1
     both = (rv > 0) & (np.abs(panel.channel(RETURN)) > 0)
     variances, squares = rv[both], np.square(panel.channel(RETURN)[both], dtype=float)
@@ -320,31 +321,27 @@ def scale_variance(
     if not kind and power is not None and power > _HIGHEST_POWER:
         raise InputError(
             f"{column} looks like a volatility, not a variance: squared returns grow with its "
-            f"power {power:.1f}. {_ask_rv_kind()}"
+            f"power {power:.1f}. {ask}"
         )
     # The median of a squared normal is 0.455.
     ratio = 0.455 * np.median(variances) / np.median(squares) if len(squares) >= _MONTH else 1
     if not 0.2 < ratio < 5:
         sign = f"{column} is about {ratio:.2g} times the returns' variance."
         if not (kind or options.rv_unit):
-            raise InputError(f"{sign} {_ask_rv_kind()} {option('rv_unit')} sets its unit.")
+            raise InputError(f"{sign} {ask} {option('rv_unit')} sets its unit.")
         warn(f"{sign} Check {option('rv_kind')} and {option('rv_unit')}.")
     if not kind and power is None and _VOLATILITY.search(options.rv_column or ""):
-        raise InputError(f"{column} is named like a volatility, not a variance. {_ask_rv_kind()}")
+        raise InputError(f"{column} is named like a volatility, not a variance. {ask}")
     return unit
 
 
-def _ask_rv_kind() -> str:
-    return f"Say what it is with {option('rv_kind')}: {', '.join(RV_KINDS)}."
-
-
-def _variance_unit(variances: NDArray[np.float32], where: str) -> str:
+def _variance_unit(variances: NDArray[np.float32], where: str, ask: str) -> str:
     given = variances[variances > 0]
     size = float(np.median(given[:: max(1, len(given) // 100_000)])) if len(given) else 1.0
     if _RV_BOUNDS[0] <= size <= _RV_BOUNDS[1]:
         raise InputError(
             f"{where}: a typical realized variance is {size:.2g}, which could be either unit, or "
-            f"annualized, or a volatility. {_ask_rv_kind()} If it is a daily variance, give "
+            f"annualized, or a volatility. {ask} If it is a daily variance, give "
             f"{option('rv_unit', 'percent')} or {option('rv_unit', 'fraction')}."
         )
     return "percent" if size > _RV_BOUNDS[1] else "fraction"

@@ -98,9 +98,8 @@ def chosen_names(
     known = set(names)
     picked = [n for each in wanted for n in ([each] if each in known else each.split(","))]
     picked = list(dict.fromkeys(name.strip() for name in picked))
-    for name in picked:
-        if name not in known:
-            raise InputError(f"{where} has no series {name!r}.{nearest(name, names)}")
+    if absent := [name for name in picked if name not in known]:
+        raise InputError(f"{where} has no series {absent[0]!r}.{nearest(absent[0], names)}")
     return picked
 
 

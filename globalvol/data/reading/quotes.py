@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from globalvol.core.panel import RANGE, offsets_of, span_rows
@@ -71,10 +72,12 @@ def grouped(cells: pa.ChunkedArray, columns: Columns) -> Piece:
         starts = np.concatenate([[0], np.flatnonzero(changes) + 1])
         used, lengths = codes[starts], np.diff(starts, append=len(codes))
     else:
-        # NumPy sorts up to 16 bits in linear time.
-        order = np.argsort(codes.astype(np.min_scalar_type(distinct)), kind="stable")
-        counts = np.bincount(codes, minlength=distinct)
-        used, offsets = np.flatnonzero(counts), offsets_of(counts)
+        if distinct <= 4096:  # Arrow sorts these by counting, and NumPy up to 16 bits by radix
+            order = pc.array_sort_indices(names.indices).to_numpy().view(np.int64)
+        else:
+            order = np.argsort(codes.astype(np.min_scalar_type(distinct)), kind="stable")
+        offsets = np.searchsorted(codes, np.arange(distinct + 1, dtype=np.int32), sorter=order)
+        used = np.flatnonzero(counts := np.diff(offsets))
         if (np.diff(firsts := order[offsets[used]]) < 0).any():
             used = used[np.argsort(firsts)]
             order = order[span_rows(offsets[used], counts[used])]

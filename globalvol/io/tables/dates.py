@@ -166,12 +166,8 @@ def _packed_readings(cells: Sequence[str], where: str) -> list[_Readings] | None
     longest = max(map(len, digits.values()))
     if len(digits) < (1 if longest > 6 else 5):  # too few to show which end is the year
         return None
-    found = {}
-    for cell, number in digits.items():
-        number = number.zfill(8 if longest > 6 else 6)
-        found[cell] = _readings_of(f"{number[:2]}/{number[2:4]}/{number[4:]}")
-        if max(found[cell][:3]) == NO_DAY:
-            return None
+    padded = {cell: number.zfill(8 if longest > 6 else 6) for cell, number in digits.items()}
+    found = {cell: _readings_of(f"{n[:2]}/{n[2:4]}/{n[4:]}") for cell, n in padded.items()}
     by_order = np.array([each[:3] for each in found.values()]).T
     spans = [np.ptp(days) for days in by_order if (days != NO_DAY).all()]
     # As serials, the same numbers would jump by some 70 days at the end of each month.

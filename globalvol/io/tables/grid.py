@@ -60,9 +60,7 @@ def find_start(rows: Sequence[Row], where: str) -> Start:
     last = [cell for cell in rows[filled[-1]] if cell.strip()]
     if 1 < len(filled) < 5 and len(last) == 1 and role(last[0]) == "date":  # a failed yfinance call
         raise EmptyError(f"{where} has column names, but no rows of data.")
-    first, date = _below_date_heading(rows, filled) or _first_dated(rows, filled)
-    if date is None:
-        first = _below_widest(rows, filled)
+    first, date = _below_date_heading(rows, filled) or _first_of_data(rows, filled)
     top = [rows[i] for i in filled if i < first]
     data = [rows[i] for i in filled if i >= first][:5]
     return Start(first, date, _aligned_header(top, data, date, where))
@@ -113,25 +111,21 @@ def _below_date_heading(rows: Sequence[Row], filled: list[int]) -> tuple[int, in
     return None
 
 
-def _first_dated(rows: Sequence[Row], filled: list[int]) -> tuple[int, int | None]:
+def _first_of_data(rows: Sequence[Row], filled: list[int]) -> tuple[int, int | None]:
     for position, i in enumerate(filled):
         date, following = dated_column(rows[i]), filled[position + 1 : position + 2]
         if date is not None and all(is_date(_cell(rows[j], date)) for j in following):
             while position and is_date(_cell(rows[filled[position - 1]], date)):
                 position -= 1  # days on which every value is missing
             return filled[position], date
-    return 0, None
-
-
-def _below_widest(rows: Sequence[Row], filled: list[int]) -> int:
-    """Without dates, the header is the first row that is about as full as any."""
+    # Without dates, the header is the first row that is about as full as any.
     most = max(_filled(rows[i]) for i in filled)
     wide = [i for i in filled if _filled(rows[i]) >= max(min(most, 2), most - 1)]
     keyed = [i for i in wide if any(role(cell) in ("series", "date") for cell in rows[i])]
     words = [i for i in keyed if not any(is_number(cell) or is_date(cell) for cell in rows[i])]
     top = (words or wide)[0]
     numbers = all(is_number(cell) for cell in rows[top] if cell.strip())
-    return top if numbers or any(map(UNIX_TIME.fullmatch, rows[top][:2])) else top + 1
+    return top if numbers or any(map(UNIX_TIME.fullmatch, rows[top][:2])) else top + 1, None
 
 
 def sheet_of_rows(

@@ -48,8 +48,8 @@ def is_number(cell: str) -> bool:
 
 def decimal_mark(rows: Sequence[Sequence[str]]) -> str | None:
     """The decimal mark that a table's first rows prove, if they agree on one."""
-    numbers = "|".join(cell for row in rows[:20] for cell in row[:40] if is_number(cell))
-    marks = [mark for mark, proof in _PROOFS.items() if mark in numbers and proof.search(numbers)]
+    text = "|".join(cells := [cell for row in rows[:20] for cell in row[:40]])
+    marks = [m for m in ".," if m in text and any(map(is_number, filter(_PROOFS[m].search, cells)))]
     return marks[0] if len(marks) == 1 else None
 
 
@@ -109,10 +109,8 @@ def _undecorated(cells: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def mark_of_column(bare: pa.ChunkedArray, likely: str | None) -> tuple[str, str]:
     """The decimal mark, and a doubtful cell if nothing settles it."""
-    proofs = {
-        mark: pc.sum(pc.match_substring_regex(bare, proof.pattern), min_count=0).as_py()
-        for mark, proof in _PROOFS.items()
-    }
+    proving = {mark: pc.match_substring_regex(bare, _PROOFS[mark].pattern) for mark in _PROOFS}
+    proofs = {mark: pc.sum(rows, min_count=0).as_py() for mark, rows in proving.items()}
     if any(proofs.values()):
         return max(proofs, key=proofs.__getitem__), ""
     # Every mark has three digits after it, as in 1,002. Beside 987 that is a thousand and two.

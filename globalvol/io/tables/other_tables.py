@@ -28,12 +28,12 @@ def read_table(
 ) -> pa.Table:
     """The table in a file or frame, with its `title` as metadata. Several files are stacked."""
     reader = TableReader(ReadOptions(sheet=sheet, encoding=encoding))
-    files = paths_of(source)
-    tables = []
+    files, tables = paths_of(source), []
     for each in files or [source]:
         with blamed_on(each if files else "the table"):
-            for stored in reader.tables(each):
-                tables += [_table(part, keep_total) for part in stored.sheets()]
+            tables += [
+                _table(s, keep_total) for found in reader.tables(each) for s in found.sheets()
+            ]
     with blamed_on(f"{source} as one table" if files else "the table"):
         return pa.concat_tables(tables, promote_options="permissive")
 

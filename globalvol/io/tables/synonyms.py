@@ -102,11 +102,8 @@ _ROLES = {key(name): (role, i) for role in NAMES for i, name in enumerate(NAMES[
 def match_columns(headings: Sequence[str], vocabulary: Mapping[str, str]) -> dict[str, int]:
     """The best column of each role found. A role's names are separated by spaces, best first."""
     places = {key(heading): i for i, heading in reversed(list(enumerate(headings)))}
-    found = {
-        role: [places[name] for name in map(key, names.split()) if name in places]
-        for role, names in vocabulary.items()
-    }
-    return {role: columns[0] for role, columns in found.items() if columns}
+    worst_first = ((role, key(n)) for role in vocabulary for n in vocabulary[role].split()[::-1])
+    return {role: places[name] for role, name in worst_first if name in places}
 
 
 @lru_cache(maxsize=2**16)

@@ -219,7 +219,7 @@ def _separator(lines: list[str]) -> str:
     """
     if lines and (declared := re.fullmatch(r'"?sep=([\t -~])"?\s*', lines[0])):
         return declared[1] if declared[1] != '"' else ","
-    unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines]
+    unquoted = [re.sub(r'"[^"]*"', "", line) if '"' in line else line for line in lines]
     for separator in _SEPARATORS:
         with_it = [i for i, line in enumerate(lines) if separator in line]
         if separator == " ":  # `A 06/21/2024 200.00 C` may be one cell among others

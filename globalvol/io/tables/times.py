@@ -22,6 +22,7 @@ from globalvol.io.tables.sheet import as_text, distinct, encoded
 
 Times = NDArray[np.int64]
 NO_TIME = -1
+_UNITS = {"s": SECOND, "ms": 10**6, "us": 1000, "ns": 1}
 _OFFSET = r"(Z|[+-]\d\d:?\d\d)"
 _STAMP = (
     r"^(?P<date>\d{6,8}|\D*\d+(?:[-/._年년月월] ?\d+){2}[.日일]?"
@@ -84,8 +85,7 @@ def _with_a_date(times: pa.Array) -> pa.Array:
 
 
 def _typed(wall: pa.Array, utc: pa.Array | None, zone: str | None = None) -> Stamps:
-    unit = {"s": SECOND, "ms": 10**6, "us": 1000, "ns": 1}[wall.type.unit]
-    counts = wall.cast(pa.int64()).fill_null(0).to_numpy()
+    unit, counts = _UNITS[wall.type.unit], wall.cast(pa.int64()).fill_null(0).to_numpy()
     days, absent = counts // (DAY // unit), np.asarray(wall.is_null())
     time = (counts - days * (DAY // unit)) * unit
     time[absent] = NO_TIME
@@ -142,6 +142,9 @@ def late_minutes(column: pa.ChunkedArray) -> NDArray[np.int16] | None:
     It is negative for a stamp that is not known to be in UTC. Nothing, if no stamp may be.
     """
     if pa.types.is_timestamp(column.type):
+        day, counts = DAY // _UNITS[column.type.unit], column.cast(pa.int64()).chunks
+        if not column.type.tz and all((c // day * day == c).all() for c in map(np.asarray, counts)):
+            return None  # plain dates, as pandas stores them
         late = [_late(chunk) for chunk in column.chunks]
         return np.concatenate(late) if any(each.any() for each in late) else None
     if pa.types.is_date(column.type):

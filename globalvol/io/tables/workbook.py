@@ -21,9 +21,9 @@ _PERCENT_OR_PADDED = rb'numFmtId="(9|10)"|formatCode="([^"]*%[^"]*|00+)"'
 def workbook_sheets(data: bytes, where: str, name: str, wanted: str | None) -> Iterator[Sheet]:
     """The sheet with dated rows, or several if they are alike, such as one for each ticker."""
     grids = _grids(data, where, wanted)
-    starts = {title: find_start(rows[:_HEAD_ROWS], where) for title, rows in grids.items()}
-    if not starts:
+    if not grids:
         raise InputError(f"{where} is empty.")
+    starts = {title: find_start(rows[:_HEAD_ROWS], where) for title, rows in grids.items()}
     titles = [title for title, start in starts.items() if start.date is not None]
     titles = titles or [max(grids, key=lambda title: len(grids[title]))]
     fields, *others = (starts[title].header.fields for title in titles)
@@ -34,9 +34,8 @@ def workbook_sheets(data: bytes, where: str, name: str, wanted: str | None) -> I
             f"Choose one, as in {option('sheet', titles[0])}."
         )
     for title in titles:
-        start = starts[title]
-        rows = enumerate(grids[title][start.row :], start.row + 1)
-        sheet = sheet_of_rows(rows, start, 1, f"{where}, sheet {title!r}", "row")
+        rows = enumerate(grids[title][starts[title].row :], starts[title].row + 1)
+        sheet = sheet_of_rows(rows, starts[title], 1, f"{where}, sheet {title!r}", "row")
         yield replace(sheet, name=title if others else name)
 
 
