@@ -19,13 +19,13 @@ from globalvol.io.output import atomic
 
 
 def fingerprint(*parts: Any) -> str | None:
-    """Of all that `digest` takes, and of the code within. None if some code has no source."""
+    """Hash all that `digest` takes, and the code within. None if some code has no source."""
     code = code_digests(parts)
     return None if UNKNOWN in code.values() else digest(code, parts)
 
 
 def cached(folder: Path, key: Any, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
-    """`compute()`, without its index, unless `folder` has it. Either way, its warnings are given.
+    """Give `compute()`, without its index, from `folder` if it is there. It warns either way.
 
     `key` holds all that the result depends on.
     """
@@ -37,9 +37,8 @@ def cached(folder: Path, key: Any, compute: Callable[[], pd.DataFrame]) -> pd.Da
     except (OSError, pa.ArrowException):  # absent or damaged
         with held_warnings() as texts:
             table = pa.Table.from_pandas(compute(), preserve_index=False)
-        table = table.replace_schema_metadata(
-            {**table.schema.metadata, b"warnings": json.dumps(texts)}
-        )
+        metadata = {**table.schema.metadata, b"warnings": json.dumps(texts)}
+        table = table.replace_schema_metadata(metadata)
         with atomic(entry) as draft, pa.ipc.new_file(str(draft), table.schema) as file:
             file.write_table(table)
     for text in json.loads(table.schema.metadata[b"warnings"]):

@@ -2,7 +2,6 @@
 
 import ast
 import importlib.metadata
-import importlib.util
 import os
 import site
 import sys
@@ -10,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache, partial
 from importlib.machinery import PathFinder
+from importlib.util import resolve_name
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -21,25 +21,14 @@ from globalvol.io.digest import digest
 # Of code with no file, as in a notebook. It differs in each process.
 UNKNOWN = f"unknown-{os.urandom(8).hex()}"
 # Too large to read, so known by their versions.
-_LIBRARIES = (
-    "arch",
-    "lightgbm",
-    "lightning",
-    "numba",
-    "numpy",
-    "pandas",
-    "pyarrow",
-    "scikit-learn",
-    "scipy",
-    "torch",
-)
-_COVERED = {"globalvol", "sklearn", *_LIBRARIES, *sys.stdlib_module_names} - {"__main__"}
+_LIBRARIES = "arch lightgbm lightning numba numpy pandas pyarrow scikit-learn scipy torch"
+_COVERED = {"globalvol", "sklearn", *_LIBRARIES.split(), *sys.stdlib_module_names} - {"__main__"}
 _INSTALLED = (*site.getsitepackages(), site.getusersitepackages())
 _COLLECTORS = ("add", "append", "extend", "setdefault", "update")
 
 
 def code_digests(*objects: Any) -> dict[str, str]:
-    """By name, for the classes and functions within `objects`, their bases and their imports."""
+    """Digest, by name, the classes and functions in `objects`, their bases and their imports."""
     found = dict(_own_digests())
     roots = [each for each in dict.fromkeys(_code_within(objects, {})) if not _is_covered(each)]
     waiting = [_module_of(each) for each in roots]
@@ -55,9 +44,10 @@ def code_digests(*objects: Any) -> dict[str, str]:
             found[name] = _package_digest(_file_of(name.partition(".")[0]) or file)
         else:
             tree = ast.parse(file.read_bytes())
-            module, found[name] = sys.modules.get(name), digest(ast.unparse(tree))
+            found[name] = digest(ast.unparse(tree))
             variables |= _variables(tree)
-            package = module.__package__ if module else _package_of(name, file)
+            above = name if file.stem == "__init__" else name.rpartition(".")[0]
+            package = getattr(sys.modules.get(name), "__package__", above)
             waiting += filter(_is_users, _imports(tree, package))
     # What is loaded may differ from the file: it may predate an edit, or have read a setting.
     for each in roots:
@@ -69,7 +59,7 @@ def code_digests(*objects: Any) -> dict[str, str]:
 @cache
 def _own_digests() -> dict[str, str]:
     found = {"globalvol": _package_digest(Path(__file__).parents[1] / "__init__.py")}
-    for name in _LIBRARIES:
+    for name in _LIBRARIES.split():
         with suppress(importlib.metadata.PackageNotFoundError):  # an extra
             found[name] = importlib.metadata.version(name)
     return found
@@ -110,7 +100,7 @@ def _module_of(code: Any) -> str:
 
 
 def _is_covered(code: Any) -> bool:
-    """By `_own_digests`. A class that `exec` made claims to be built in."""
+    """Tell whether `_own_digests` covers it. A class that `exec` made claims to be built in."""
     name = _module_of(code)
     if name == "builtins":
         return not any(isinstance(each, FunctionType) for each in [code, *vars(code).values()])
@@ -122,7 +112,7 @@ def _is_users(name: str) -> bool:
 
 
 def _file_of(name: str) -> Path | None:
-    """Found without importing it: a function may import a helper only when it is called."""
+    """Find a module's file without importing it, as a function may do only when it is called."""
     if name in sys.modules:
         file = getattr(sys.modules[name], "__file__", None)
         return Path(file).resolve() if file else None
@@ -133,10 +123,6 @@ def _file_of(name: str) -> Path | None:
     return Path(spec.origin).resolve() if spec and spec.origin else None
 
 
-def _package_of(name: str, file: Path) -> str:
-    return name if file.stem == "__init__" else name.rpartition(".")[0]
-
-
 def _imports(tree: ast.AST, package: str | None) -> Iterator[str]:
     """Every name that may be a module which `tree` imports, with the packages above it."""
     for node in ast.walk(tree):
@@ -144,9 +130,7 @@ def _imports(tree: ast.AST, package: str | None) -> Iterator[str]:
             base = ""
             if isinstance(node, ast.ImportFrom):
                 with suppress(ImportError):
-                    base = importlib.util.resolve_name(
-                        "." * node.level + (node.module or ""), package
-                    )
+                    base = resolve_name("." * node.level + (node.module or ""), package)
             for alias in node.names:
                 parts = f"{base}.{alias.name}".strip(".").split(".")
                 yield from (".".join(parts[: k + 1]) for k in range(len(parts)))
@@ -201,10 +185,8 @@ def _loaded(value: Any, skipped: set[str], seen: set[int], names: tuple[str, ...
     for name, cell in zip(value.__code__.co_freevars, value.__closure__ or (), strict=True):
         with suppress(ValueError):  # not yet set
             named[name] = cell.cell_contents
-    return [
-        _loaded(parts, skipped, seen),
-        members(named, {*used, *value.__code__.co_freevars}, used),
-    ]
+    wanted = {*used, *value.__code__.co_freevars}
+    return [_loaded(parts, skipped, seen), members(named, wanted, used)]
 
 
 def _names(code: CodeType) -> Iterator[str]:

@@ -13,7 +13,7 @@ from globalvol.core.panel import Panel
 
 
 def digest(*parts: Any) -> str:
-    """Of JSON values, arrays, frames, panels and models, nested in any way."""
+    """Hash JSON values, arrays, frames, panels and models, nested in any way."""
     text = json.dumps(parts, default=_summarize, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
@@ -22,10 +22,8 @@ def _summarize(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         if value.dtype.hasobject:
             return value.tolist()
-        content = hashlib.sha256(
-            np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
-        ).hexdigest()
-        return [value.dtype.str, value.shape, content]
+        content = np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
+        return [value.dtype.str, value.shape, hashlib.sha256(content).hexdigest()]
     if isinstance(value, ModuleType | type | FunctionType):  # `code_digests` has their content
         return [getattr(value, name, "") for name in ("__module__", "__qualname__", "__name__")]
     if isinstance(value, frozenset | set):

@@ -202,11 +202,14 @@ def _locked(output: Path, lock_file: Path, patience: float = 0) -> Iterator[None
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
     """Put off Ctrl-C and SIGTERM until the block ends, so that no stop comes between renames."""
-    caught: list[int] = []
-    with ExitStack() as restore:
-        restore.callback(lambda: caught and signal.raise_signal(caught[0]))
+    caught, handlers = list[int](), {}
+    with suppress(ValueError):  # only the main thread handles signals
         for stop in (signal.SIGINT, signal.SIGTERM):
-            with suppress(ValueError):  # only the main thread handles signals
-                own = signal.signal(stop, lambda number, _: caught.append(number))
-                restore.callback(signal.signal, stop, own or signal.SIG_DFL)
+            handlers[stop] = signal.signal(stop, lambda number, _: caught.append(number))
+    try:
         yield
+    finally:
+        for stop, handler in handlers.items():
+            signal.signal(stop, handler or signal.SIG_DFL)
+        if caught:
+            signal.raise_signal(caught[0])

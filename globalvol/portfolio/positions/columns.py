@@ -1,7 +1,7 @@
 """What each column of a positions table holds."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn, Self
 
@@ -72,6 +72,7 @@ class Holdings:
 
     @classmethod
     def of(cls, table: pa.Table, where: str) -> Self:
+        """Find each role's column, or refuse a table without series and values."""
         if table.column_names[1:2] == ["Header"] and table.column_names[0] != "Open Positions":
             raise InputError(f"{where}: of this statement, keep only the rows 'Open Positions'.")
         table = table.drop_columns([f.name for f in table.schema if pa.types.is_nested(f.type)])
@@ -111,6 +112,15 @@ class Holdings:
         """The headings of the columns that may hold words."""
         return [each.name for each in self.table.schema if not pa.types.is_floating(each.type)]
 
+    @property
+    def value_heading(self) -> str:
+        """The column of values, or else the long one of two."""
+        return self.headings.get("value") or self.headings["long"]
+
+    def among(self, tickers: Collection[str]) -> Marks:
+        """Mark the rows of these series."""
+        return np.array([name in tickers for name in self.text("series")], np.bool_)
+
     def text(self, role: str) -> NDArray[Any]:
         if role not in self.headings:
             return np.full(len(self), "", object)
@@ -118,9 +128,7 @@ class Holdings:
 
     def matches(self, role: str, pattern: str) -> Marks:
         """The rows whose cell has the pattern in it, in either case."""
-        if role not in self.headings:
-            return np.zeros(len(self), np.bool_)
-        return found(pattern, self.text(role))
+        return found(pattern, self.text(role)) & (role in self.headings)
 
     def numbers(self, role: str) -> Values:
         """NaN where there is none. Also all NaN if the column is one of words."""
@@ -145,6 +153,7 @@ class Holdings:
         return key(split_heading(self.headings.get("value", ""))[0]) in names.split()
 
     def without(self, dropped: Marks, reason: str) -> Self:
+        """Leave rows out, and note why."""
         if not dropped.any():
             return self
         self.note(f"{reason}. Left out: {self.names(dropped)}.")
@@ -161,6 +170,7 @@ class Holdings:
         raise InputError(f"{self.where}: {text}")
 
     def require(self, given: Marks, what: str) -> None:
+        """Refuse the first row that is not marked as having `what`."""
         if not given.all():
             row = int(given.argmin())
             self.refuse(
@@ -170,6 +180,7 @@ class Holdings:
 
 
 def found(pattern: str, cells: NDArray[Any]) -> Marks:
+    """Mark the cells that have the pattern in them, in either case."""
     search = re.compile(pattern, re.IGNORECASE).search
     hits = {cell: search(cell[:200]) is not None for cell in set(cells)}
     return np.array([hits[cell] for cell in cells], np.bool_)

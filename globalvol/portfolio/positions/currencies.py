@@ -13,36 +13,29 @@ def check_currency(rows: Holdings, cash: Marks) -> None:
     stated = [rows.text("value currency")]
     for role in ("value", "long", "short"):
         if role in rows.headings and not rows.is_words(role):
-            cells = rows.text(role)
-            stated.append(np.where(cells != "", rows.unit(role).currency, ""))
-            stated.append(_signs(rows, role))
-    converted = is_converted(rows) or "rate" in rows.headings
-    if "rate" in rows.headings and not is_converted(rows):
-        stated = []
+            in_heading = np.where(rows.text(role) != "", rows.unit(role).currency, "")
+            stated += [in_heading, _signs(rows, role)]
+    # The values may be said to be in a currency other than each position's own.
+    converted = min(rows.unit("value").rank, rows.unit("long").rank) < 0
+    converted |= "value currency" in rows.headings
+    if "rate" in rows.headings and not converted:  # the rates will convert them
+        stated, converted = [], True
     signs = _holders(names, stated if converted else [*stated, own])
     if _differ(signs):
         rows.refuse(
             f"the values are in different currencies: {_listed(signs)}. They cannot be added, and "
             "are not converted. Add a column 'value_base' with each in one currency."
         )
-    quoted = _signs(rows, "price")
-    if _differ(signs := _holders(names, [*stated, own, quoted])):
+    if _differ(signs := _holders(names, [*stated, own, _signs(rows, "price")])):
         if not (converted or any(map(np.any, stated))):
             rows.refuse(
                 f"the prices are in different currencies: {_listed(signs)}, and the values name "
                 "none. If they are all in one, name their column 'value_base'."
             )
-        column = rows.headings.get("value") or rows.headings["long"]
         rows.note(
-            f"The values of {column!r} were used, in one currency, for positions in "
+            f"The values of {rows.value_heading!r} were used, in one currency, for positions in "
             f"{few(signs)}. Exchange-rate risk is counted only if the prices carry it."
         )
-
-
-def is_converted(rows: Holdings) -> bool:
-    """Whether the values are said to be in a currency other than each position's own."""
-    named = min(rows.unit("value").rank, rows.unit("long").rank) < 0
-    return named or "value currency" in rows.headings
 
 
 def _signs(rows: Holdings, role: str) -> np.ndarray:

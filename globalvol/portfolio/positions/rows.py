@@ -5,16 +5,16 @@ from collections.abc import Collection
 import numpy as np
 
 from globalvol.portfolio.positions.columns import Holdings, Marks, Values, found
-from globalvol.portfolio.positions.units import CODES
+from globalvol.portfolio.positions.units import ANY_CODE
 from globalvol.portfolio.positions.values import as_typed, short_rows
 
 _SUM = r"(sub|grand)?[- ]?totals?|sum|summe|gesamt|合计|合計"
 _PLAIN_TOTAL = rf"^((account|portfolio|net|overall) )?({_SUM})( (account|portfolio|value))*:?$"
-_CODE = "|".join(CODES.split())
 _CASH = (
-    rf"^\$?((total|net|free|futures|settled|{_CODE})[ _:-])?cash"
-    rf"([ _:-]*(&|and|cash|investments?|equivalents?|balance|sweep|money market|\(?({_CODE})\)?))*$"
-    rf"|^(cur:)?({_CODE})$|^(us dollars?|pending activity|money market|margin balance)$"
+    rf"^\$?((total|net|free|futures|settled|{ANY_CODE})[ _:-])?cash"
+    r"([ _:-]*(&|and|cash|investments?|equivalents?|balance|sweep|money market"
+    rf"|\(?({ANY_CODE})\)?))*$"
+    rf"|^(cur:)?({ANY_CODE})$|^(us dollars?|pending activity|money market|margin balance)$"
     r"|^[a-z0-9]+\*\*$"
 )
 _CASH_CLASS = r"^(cash|money market|currency$)"
@@ -32,14 +32,14 @@ def without_lots(rows: Holdings) -> Holdings:
     names = rows.text("series")
     summed = np.isin(names, names[rows.matches("detail", "^summary$")])
     rows = rows.without(rows.matches("detail", "^lot$") & summed, "Lots repeat their summary rows")
-    column = rows.headings.get("value") or rows.headings["long"]
-    return rows.without(rows.cells(column) == column, "The headings are repeated")
+    repeated = rows.cells(rows.value_heading) == rows.value_heading
+    return rows.without(repeated, "The headings are repeated")
 
 
 def total_rows(rows: Holdings, tickers: Collection[str]) -> Marks:
     """Rows that are named as totals, where the name or the arithmetic leaves no doubt."""
     names, values = rows.text("series"), as_typed(rows)
-    priced, unnamed = np.array([name in tickers for name in names], np.bool_), names == ""
+    priced, unnamed = rows.among(tickers), names == ""
     worded = rows.matches("series", rf"\b({_SUM})\b") & ~rows.matches("series", _CASH)
     plain = rows.matches("series", _PLAIN_TOTAL)
     for heading in rows.table.column_names if unnamed.any() else ():
@@ -55,28 +55,24 @@ def total_rows(rows: Holdings, tickers: Collection[str]) -> Marks:
         least = 2 if priced[row] or unnamed[row] else 1
         if not any(_is_sum(values[row], each, row, least) for each in readings):
             continue
-        if not priced[row]:
-            totals[row] = True
-        else:
+        if priced[row]:
             rows.refuse(
                 f"{names[row]} is a series in the prices, but its value is the sum of other rows. "
                 "Delete the row if it is a total. If it is a position, split it into two rows."
             )
+        totals[row] = True
     return totals
 
 
 def _is_sum(value: float, parts: Values, row: int, least: int) -> bool:
     """Whether `value` is the sum of at least `least` rows just above `row`, or just below it."""
-    for run in (parts[:row][::-1], parts[row + 1 :]):
-        sums = np.cumsum(run[run != 0])[least - 1 :]
-        if np.isclose(sums, value, rtol=1e-4, atol=0).any():
-            return True
-    return False
+    sums = (np.cumsum(run[run != 0])[least - 1 :] for run in (parts[:row][::-1], parts[row + 1 :]))
+    return any(np.isclose(each, value, rtol=1e-4, atol=0).any() for each in sums)
 
 
 def cash_rows(rows: Holdings, tickers: Collection[str]) -> Marks:
     """Rows that are named or classed as cash, and have no price of their own."""
-    priced = np.array([name in tickers for name in rows.text("series")], np.bool_)
+    priced = rows.among(tickers)
     named, classed = rows.matches("series", _CASH), rows.matches("class", _CASH_CLASS)
     kinds = {kind.lower() for kind in rows.text("class")}
     if rows.headings.get("class", "").lower() == "type" and kinds <= _ACCOUNT_TYPES:
@@ -97,8 +93,7 @@ def cash_rows(rows: Holdings, tickers: Collection[str]) -> Marks:
 
 def refuse_nonlinear(rows: Holdings, tickers: Collection[str]) -> None:
     """Refuse options and their like, whose value does not move in proportion to a price."""
-    priced = np.array([name in tickers for name in rows.text("series")], np.bool_)
-    priced &= rows.text("proxy") == ""
+    priced = rows.among(tickers) & (rows.text("proxy") == "")
     options = rows.matches("class", _NONLINEAR) | rows.matches("strike", r"[1-9]|^(c|p|call|put)$")
     options |= rows.matches("description", _OPTION_SYMBOL)
     options |= rows.matches("series", _OPTION_SYMBOL) & ~priced

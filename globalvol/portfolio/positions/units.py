@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 CODES = """USD EUR GBP GBX JPY CNY CNH RMB CHF CAD AUD NZD HKD SGD INR KRW BRL MXN ZAR SEK NOK DKK
     PLN CZK HUF TRY RUB VND TWD ILS THB IDR MYR PHP SAR AED CLP COP ARS"""
-_CODE = "|".join(CODES.split())
+ANY_CODE = "|".join(CODES.split())
 # The currencies that each sign may stand for.
 _SIGNS = {
     "$": "USD CAD AUD NZD HKD SGD TWD MXN CLP COP ARS",
@@ -22,7 +22,7 @@ _SCALES = {
     1e9: r"billions?|bn",
 }
 _WORD = r"(?<![^\W_])(?:{})(?![^\W_])"
-_MONEY = re.compile(_WORD.format(f"GBp|(?i:{_CODE})") + r"|(?:US|HK|[CA])?\$|[€£¥₹₩]")
+_MONEY = re.compile(_WORD.format(f"GBp|(?i:{ANY_CODE})") + r"|(?:US|HK|[CA])?\$|[€£¥₹₩]")
 _BASE = re.compile(_WORD.format("base|reporting|home"), re.IGNORECASE)
 _LOCAL = re.compile(_WORD.format("local|native|lcl"), re.IGNORECASE)
 _FILLER = re.compile(_WORD.format("in|of|currency|ccy"), re.IGNORECASE)
@@ -37,7 +37,7 @@ class Unit(NamedTuple):
 def split_heading(heading: str) -> tuple[str, Unit]:
     """`Value (USD thousands)` to `Value` and its unit."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
-    text = re.sub(rf"(?i)({_CODE})(?=(k|mm?|mn|bn|000s?)\b)", r"\1 ", text)
+    text = re.sub(rf"(?i)({ANY_CODE})(?=(k|mm?|mn|bn|000s?)\b)", r"\1 ", text)
     money, scale = _MONEY.search(text), 1.0
     rank = -2 if _BASE.search(text) else 1 if _LOCAL.search(text) else -1 if money else 0
     bare = _LOCAL.sub("", _BASE.sub("", _MONEY.sub(" ", text)))

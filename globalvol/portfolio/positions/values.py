@@ -20,15 +20,11 @@ _MARGINED = r"^(futures?|fut|forwards?|fwd|cfds?|swaps?)$|\b(futures?|forward|sw
 
 def as_typed(rows: Holdings) -> Values:
     """The column of values, or the long column less the short one."""
-    if not _has_two_columns(rows):
+    if "value" in rows.headings:
         return rows.numbers("value")
     long, short = (rows.numbers(role) * rows.unit(role).scale for role in ("long", "short"))
     net = np.nan_to_num(long) - np.abs(np.nan_to_num(short))
     return np.where(np.isnan(long) & np.isnan(short), np.nan, net)
-
-
-def _has_two_columns(rows: Holdings) -> bool:
-    return "value" not in rows.headings
 
 
 def listed_values(rows: Holdings) -> Values:
@@ -39,7 +35,7 @@ def listed_values(rows: Holdings) -> Values:
             rows.refuse(
                 f"{headings[role]!r} holds weights. Multiply them by the portfolio's value."
             )
-    if _has_two_columns(rows) and "short" in headings:
+    if "value" not in rows.headings and "short" in headings:
         rows.note(f"Each value is {headings['long']!r} less {headings['short']!r}.")
     scale = rows.unit("value").scale
     if scale == rows.unit("long").scale == 1:
@@ -127,9 +123,8 @@ def _sides(rows: Holdings) -> dict[str, Values]:
     """By column: 1 for long, -1 for short, 0 where it does not say and NaN for another word."""
     sides, headings = {}, rows.headings
     labels = {headings.get(role) for role in ("series", "proxy", "description")}
-    for heading in dict.fromkeys(
-        [*rows.worded, *filter(None, map(headings.get, ("side", "short")))]
-    ):
+    named = [headings[role] for role in ("side", "short") if role in headings]
+    for heading in dict.fromkeys([*rows.worded, *named]):
         cells = rows.cells(heading)
         keys = {cell: key(cell) for cell in set(cells)}
         words = [keys[cell] for cell in cells]
@@ -137,7 +132,7 @@ def _sides(rows: Holdings) -> dict[str, Values]:
         if heading == headings.get("side"):
             signs = [_SIGNS.get(cell, np.nan) for cell in map(str, rows.table[heading].to_pylist())]
             sides[heading] = np.where(np.isnan(said), signs, said)
-        elif heading == headings.get("short") and not _has_two_columns(rows):
+        elif heading == headings.get("short") and "value" in rows.headings:
             flags = np.array([_SHORT_FLAGS.get(word, np.nan) for word in words])
             if np.isnan(flags).any() and not rows.is_words("short"):
                 long, short = (np.nan_to_num(rows.numbers(role)) for role in ("long", "short"))
@@ -156,6 +151,6 @@ def _sides(rows: Holdings) -> dict[str, Values]:
     for role in ("quantity", "weight"):  # a column with no negative number may be unsigned
         if ((numbers := np.nan_to_num(rows.numbers(role))) < 0).any():
             sides[headings[role]] = np.sign(numbers)
-    if (shorted := np.abs(rows.numbers("short quantity")) > 0).any() and not _has_two_columns(rows):
+    if (shorted := np.abs(rows.numbers("short quantity")) > 0).any() and "value" in headings:
         sides[headings["short quantity"]] = -1.0 * shorted
     return sides
