@@ -230,6 +230,7 @@ class Normal(Distribution):
 
     Attributes:
         deviation: The standard deviation of each row, in percent.
+        status: The model's own flag for each row, or None if all are sound.
 
     Example:
         >>> import numpy as np

@@ -42,15 +42,15 @@ class Forecast:
         origin: The last day used.
         date: The last day forecast, or the lowest int32 while that is unknown.
         realized: The outcome, or NaN while it is unknown.
-        distribution: With a row for each of these. Ask its `offers` what it can give.
+        distribution: It has a row for each row of `to_frame`. Ask `offers` what it can give.
         status: Zero where a row is sound. `to_frame` spells the other codes out.
         messages: Why a row has no figure, by its series' name and its origin.
         n_obs: The days that the forecast rests on.
         horizon: The days summed.
         target: 'return' or 'rv'.
         unit: The size of the unit that a realized variance was given in, which `to_frame` restores.
-        warnings: Those raised while forecasting.
-        parameters: By name, a value for each of `names`: what was fitted as of its last row.
+        warnings: The warnings raised while forecasting.
+        parameters: Each fitted parameter by name, with a value per series as of its last row.
 
     Example:
         >>> gv.load("ewma").forecast("prices.csv", start="2023-12-28")
