@@ -51,6 +51,7 @@ class Writer:
         """Do `Features.write` for these groups."""
         first, lengths, skipped, places = spans.T
         written = lengths - skipped
+        rows = span_rows(places, written)
         for group in self.groups:
             own = {key: state[f"{group.name}/{key}"] for key in group.start(0)}
             unread = np.zeros_like(skipped) if own else skipped  # they matter only to a state
@@ -63,10 +64,13 @@ class Writer:
                 )
             for key in own:
                 own[key][...] = after[key]
-            values = values[span_rows(days.offsets[1:] - written, written)]
+            if days.n_rows > len(rows):
+                values = values[span_rows(days.offsets[1:] - written, written)]
+            columns = self.slices[group.name]
+            out.values[rows, columns] = values
             if group.optional:
-                values[~np.isfinite(values).all(axis=1)] = 0
-            out.values[span_rows(places, written), self.slices[group.name]] = values
+                lacking = np.flatnonzero(~np.isfinite(values)) // len(group.columns)
+                out.values[rows[lacking], columns] = 0
 
 
 class InputGroup:
@@ -108,7 +112,7 @@ class InputGroup:
 
         Returns the state after them, and the values as (rows, columns). A row's values may not
         depend on later rows, on other series, or on how rows are divided among calls. A channel
-        is NaN where it is missing, and an optional group gives NaN on the rows that lack it.
+        is NaN where it is missing, and an optional group gives NaN, or zeros, where a row lacks it.
         """
         raise NotImplementedError
 

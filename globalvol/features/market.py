@@ -27,10 +27,10 @@ class Market(InputGroup):
 
     def advance(self, state: Arrays, days: Panel) -> tuple[Arrays, NDArray[Any]]:
         if MARKET not in days.context:
-            return state, np.full((days.n_rows, len(self.columns)), np.nan, np.float32)
+            return state, np.zeros((days.n_rows, len(self.columns)), np.float32)
         index = days.context[MARKET]
         own = _scale_free(index)[:, [ScaleFree.columns.index(name) for name in self.columns[1:]]]
-        table = np.full((1 + index.n_rows, len(self.columns)), np.nan, np.float32)
+        table = np.zeros((1 + index.n_rows, len(self.columns)), np.float32)
         table[1:, 0], table[1:, 1:] = 1, own  # the first row stands for no row
         row = np.searchsorted(index.days, days.days)
         fresh = days.days - np.concatenate([[0], index.days])[row] <= _PATIENCE

@@ -25,7 +25,7 @@ _SERIES_PER_TASK = 8
 
 
 class Attention:
-    """One call: `output`, and what `gradients` needs of it."""
+    """Attends once, and keeps `output` and what `gradients` needs."""
 
     def __init__(self, query: Floats, key: Floats, value: Floats, slopes: Floats, span: int):
         self._shape = query.shape
@@ -42,7 +42,7 @@ class Attention:
         self.output = self._untiled(self._out)
 
     def gradients(self, outer: Floats) -> tuple[Floats, Floats, Floats]:
-        """Of query, key and value, given that of the output."""
+        """Compute the gradients of query, key and value from that of the output."""
         query, key, value = map(np.zeros_like, self._inputs)
         self._run(_backward, self._out, self._log_sums, _tiled(outer), query, key, value)
         own = np.s_[:, :, : self._shape[2], : self._shape[3]]
@@ -70,14 +70,14 @@ def _padded(x: Floats) -> Floats:
 
 
 def _tiled(x: Floats) -> Floats:
-    """(series, heads, tiles, size, lanes)."""
+    """Rearrange days into lanes, as (series, heads, tiles, size, lanes)."""
     x = _padded(x)
     return np.ascontiguousarray(x.reshape(*x.shape[:2], -1, LANES32, x.shape[3]).swapaxes(3, 4))
 
 
 @helper
 def _four(table: Any, j: int, k: int) -> Any:
-    """Unsigned indices spare Numba's test for negative ones."""
+    """Read four neighbours. Unsigned indices spare Numba's test for negative ones."""
     row, a, b, c, d = uint64(j), uint64(k), uint64(k + 1), uint64(k + 2), uint64(k + 3)
     return table[row, a], table[row, b], table[row, c], table[row, d]
 
@@ -169,7 +169,7 @@ def _backward(
     d_key: Any,
     d_value: Any,
 ) -> None:
-    """Gradients of keys and values gather by lane in `work`, and are summed once."""
+    """Backpropagate. Gradients of keys and values gather by lane in `work`, and are summed once."""
     weights, d_scores, size = rows(work[0, 0]), rows(work[1, 0]), query.shape[3]
     for s, h in np.ndindex(query.shape[:2]):
         work.fill(0)

@@ -41,7 +41,10 @@ def cell_forward(cell: int, width: int, gates: Any, old: Any, new: Any) -> None:
 def cell_backward(
     cell: int, width: int, gates: Any, old: Any, new: Any, from_above: Any, carried: Any
 ) -> None:
-    """`carried` holds the next day's gradient through the weights, then the one past them."""
+    """Backpropagate through one day of a cell.
+
+    `carried` holds the next day's gradient through the weights, then the one past them.
+    """
     if cell == LSTM:
         for j in range(width):
             i, f, o = gates[j], gates[width + j], gates[2 * width + j]

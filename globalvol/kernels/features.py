@@ -140,7 +140,7 @@ def _days_to_next(ring: Any, slot: int, weekday: int, count: float) -> int:
 
 @helper
 def _write_calendar(x: Any, m: Any, ring: Any, slot: int, day: int, gap: int) -> None:
-    """`day` and `slot` are those of the day forecast.
+    """Fill the calendar's columns. `day` and `slot` are those of the day forecast.
 
     The weekday enters through this series' own record on it. Given the weekday or the season
     outright, a network memorizes what the market did on its few training dates.

@@ -13,7 +13,9 @@ _LOG_LIMIT = 200.0  # keeps an exploding EGARCH finite
 def filter_spans(
     returns: Any, begin: Any, end: Any, dynamics: Any, in_logs: Any, before: Any, after: Any
 ) -> None:
-    """`after[k]` is the variance that follows `before[k]` and `returns[begin[k]:end[k]]`.
+    """Run the variance recursion over each span of returns.
+
+    `after[k]` is the variance that follows `before[k]` and `returns[begin[k]:end[k]]`.
 
     `dynamics[k]` is omega, alpha, gamma and beta: EGARCH's where `in_logs[k]`, otherwise GJR's.
     A span that only lengthens the one before it costs just its new rows.

@@ -115,7 +115,7 @@ def _two_piece(raw: Any, y: Any) -> Any:
 
 @helper
 def _log_normal(raw: Any, y: Any) -> Any:
-    """`gap` is the log of the mean over the median, which is half the log's variance."""
+    """The log-normal's loss. `gap` is log(mean / median), which is half the log's variance."""
     log_y = log(-maximum(-maximum(y, LEAST_RATIO), -MOST_RATIO))
     gap, slope = _sigma(raw[1] - GAP_SHIFT)
     error = raw[0] - log_y

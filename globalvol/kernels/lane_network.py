@@ -17,7 +17,7 @@ Floats = NDArray[np.float32]
 
 
 class LaneNetwork:
-    """The shape of a network. Its weights are given to each call, as one flat array."""
+    """Runs recurrent networks of one shape. Each call is given the weights, as one flat array."""
 
     def __init__(self, cell: str, inputs: int, width: int, depth: int, outputs: int) -> None:
         self.cell, self.width, self.depth, self.outputs = CELLS[cell], width, depth, outputs
@@ -93,7 +93,7 @@ class LaneNetwork:
         return matrix
 
     def pack(self, flat: Floats) -> tuple[Floats, Floats]:
-        """Each layer's matrix, and each one's transpose."""
+        """Lay flat weights out as each layer's matrix, and each one's transpose."""
         packed = np.concatenate([np.zeros(1, np.float32), flat])[self._sources].sum(0)
         return packed, packed[self._flipped]
 

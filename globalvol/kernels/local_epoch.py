@@ -66,7 +66,7 @@ def _validation_loss(width: int, tile: Any, returns: Any, status: Any) -> Any:
 
 @helper
 def _slopes(width: int, tile: Any, returns: Any, status: Any) -> None:
-    """Each raw output becomes the training loss's slope.
+    """Overwrite each raw output with the training loss's slope.
 
     A slope computed together with its loss rounds differently, so this is a loop of its own:
     otherwise a fit would depend on where its neighbours begin to validate.

@@ -16,7 +16,10 @@ from globalvol.kernels.threads import each, thread_count
 
 @dataclass(frozen=True)
 class Job:
-    """Each return forecasts the next. The first `train_days` forecasts train; the rest validate."""
+    """One series to fit a network to.
+
+    Each return forecasts the next. The first `train_days` forecasts train; the rest validate.
+    """
 
     returns: Floats
     train_days: int
@@ -66,7 +69,10 @@ class LocalLanes(LaneNetwork):
         noise: NDArray[np.int32],
         step: Callable[[], object] = lambda: None,
     ) -> list[Fit]:
-        """`noise` is dropout's, by day and unit. No fit depends on the other jobs or on threads."""
+        """Fit a network to each job.
+
+        `noise` is dropout's, by day and unit. No fit depends on the other jobs or on threads.
+        """
         fits: dict[int, Fit] = {}
         # Lanes run as long as their longest, so like lengths go together.
         pending = iter(sorted(range(len(jobs)), key=lambda number: -jobs[number].train_days))

@@ -16,7 +16,7 @@ _COLLINEAR = 1e-11  # a column that earlier ones explain up to this share gets a
 
 @helper
 def _add_row(table: Any, weights: Any, row: int, sums: Any) -> None:
-    """Lower triangles of z z', plain and then weighted. A row with a missing value adds nothing."""
+    """Add a row's z z' to the lower triangles, plain and then weighted, unless it has a gap."""
     width, check = table.shape[1], 0.0
     for i in range(width):
         check += table[row, i]
@@ -34,7 +34,7 @@ def _add_row(table: Any, weights: Any, row: int, sums: Any) -> None:
 
 @helper
 def _solve(sums: Any, first: int, lower: Any, pivots: Any, beta: Any) -> None:
-    """By L D L' of the triangle that begins at `first`. Its last row is the outcome's."""
+    """Solve by L D L' of the triangle that begins at `first`. Its last row is the outcome's."""
     k, at = len(beta), np.uint64(first)
     for i in range(k + 1):
         # Row i of L D goes in the matrix's upper half, and row i of L in its lower half.
@@ -69,7 +69,7 @@ def _squared_errors(sums: Any, beta: Any) -> float:
 
 @kernel
 def regress_windows(table: Any, weights: Any, begin: Any, end: Any) -> tuple[Any, Any, Any]:
-    """The last column on the others, of which the first is all ones, for each span of rows.
+    """Regress the last column on the others, of which the first is all ones, in each span.
 
     Neither `begin` nor `end` may fall. `weights` is empty for OLS. Returns each span's
     coefficients, its unweighted sum of squared errors, and its number of complete rows.

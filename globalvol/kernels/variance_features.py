@@ -235,7 +235,7 @@ def _write_market(x: Any, m: Any, ring: Any, slot: int) -> None:
 def write_variance_features(
     columns: Any, days: Any, rows: Any, spans: Any, memory: Any, rings: Any, out: Any, scales: Any
 ) -> None:
-    """As `features.write_features`. `columns` places the returns' and the market's groups.
+    """Do as `features.write_features` does. `columns` places the returns' and market's groups.
 
     `rows` holds variances and returns, and then the market's. All but the first may be empty.
     """

@@ -30,7 +30,7 @@ RINGS, RING_DAYS = 3, 2576  # seven years, and the weeks around their first day
 
 @helper
 def _average(m: Any, place: int, value: float, half_life: float, count: float) -> None:
-    """A plain mean of the `count` values so far, until the series is old enough."""
+    """Update an exponential average, which is a plain mean until the series is old enough."""
     m[place] += max(1 / count, 0.6931 / (half_life + 0.3466)) * (value - m[place])
 
 
@@ -63,7 +63,7 @@ def peak(ring: Any, slot: int, ago: int) -> float:
 
 @helper
 def _follow_variance(m: Any, at: int, variance: float) -> float:
-    """Returns the surprise."""
+    """Add a day's variance to the track that begins at `at`, and give its surprise."""
     value, count = math.log(variance), m[at + COUNT] + 1
     expected = m[at + FORECAST] if count > 1 else value
     surprise = min(max(value - expected, -_LARGEST_SURPRISE), _LARGEST_SURPRISE)
@@ -78,7 +78,7 @@ def _follow_variance(m: Any, at: int, variance: float) -> float:
 
 @helper
 def _follow_return(m: Any, at: int, r: float) -> float:
-    """Returns its size, in mean absolute returns."""
+    """Add a day's return to the track at `at`, and give its size in mean absolute returns."""
     count = m[at + COUNT] + 1
     z = r / (max(m[at + SIZE_40], 0.0 if count > 5 else abs(r)) + 1e-6)
     size = min(abs(r), 8 * m[at + SIZE_40] + 1e-2) if count > 5 else abs(r)

@@ -14,7 +14,7 @@ from globalvol.kernels.attention import Attention
 
 
 def distance_bias(slopes: Tensor, span: int) -> Tensor:
-    """(1, heads, a stretch of `span` days, that stretch and the one before)."""
+    """Make the additive mask, as (1, heads, `span` days, those days and the `span` before)."""
     distance = span + torch.arange(span)[:, None] - torch.arange(2 * span)
     bias = -slopes[None, :, None, None] * distance
     return bias.masked_fill((distance < 0) | (distance >= span), -torch.inf)

@@ -17,7 +17,7 @@ def odd_keys(rng: np.random.Generator, shape: int | tuple[int, ...]) -> NDArray[
 
 
 def unit_noise(days: int, depth: int, width: int) -> NDArray[np.int32]:
-    """The fixed keys, as (days, depth, width)."""
+    """Give the fixed key of each day and unit, as (days, depth, width)."""
     return _table(1 << days.bit_length(), depth, width)[:days]
 
 
@@ -27,6 +27,9 @@ def _table(days: int, depth: int, width: int) -> NDArray[np.int32]:
 
 
 def drop(hidden: Tensor, keys: Tensor, noise: NDArray[np.int32], rate: float) -> Tensor:
-    """`hidden` is (series, days, width), `keys` (series,) and `noise` (days, width)."""
+    """Apply keyed dropout to `hidden`, which is (series, days, width).
+
+    `keys` is (series,), and `noise` (days, width).
+    """
     draws = keys[:, None, None] * torch.from_numpy(noise).to(keys.device)
     return hidden * (draws >= int((rate - 0.5) * 2**32)).to(hidden.dtype).mul_(1 / (1 - rate))

@@ -17,7 +17,7 @@ _COPIES_PER_TASK = 65_536  # fewer raw returns are not worth a thread
 
 
 class HostBatches:
-    """Inputs are computed a batch at a time, so memory holds the panel and little else."""
+    """Computes inputs a batch at a time, so that memory holds the panel and little else."""
 
     def __init__(self, panel: Panel, features: Features) -> None:
         self._panel, self._features = panel, features
@@ -53,7 +53,7 @@ class HostBatches:
 
 
 class DeviceBatches:
-    """Inputs are computed once and stay on the device, so a step sends only row numbers."""
+    """Computes inputs once and keeps them on the device, so that a step sends only row numbers."""
 
     def __init__(self, panel: Panel, features: Features, device: torch.device) -> None:
         self._features, self._device = features, device

@@ -13,7 +13,9 @@ from globalvol.training.sampling import Schedule
 
 
 class PanelDataModule(LightningDataModule):
-    """The loaders yield only a batch's number, so a resumed run has no loader state to restore.
+    """Gives Lightning the batches that a schedule draws from a panel.
+
+    The loaders yield only a batch's number, so a resumed run has no loader state to restore.
 
     `panel` may be one process's share of the panel that the schedule was drawn for.
     """

@@ -28,7 +28,7 @@ class Batch(NamedTuple):
 
 
 class TorchObjective(nn.Module):
-    """Summed negative log-likelihood. The caller divides, so that every day weighs the same."""
+    """Sums a batch's loss in torch. The caller divides, so that every day weighs the same."""
 
     def __init__(self, network: nn.Module, head: Head) -> None:
         super().__init__()
@@ -47,7 +47,7 @@ class TorchObjective(nn.Module):
 
 
 class LaneObjective(TorchObjective):
-    """The same loss of the same weights, by the fused kernels."""
+    """Computes the same loss of the same weights, by the fused kernels."""
 
     network: RecurrentNetwork
 
@@ -87,7 +87,10 @@ class LaneObjective(TorchObjective):
 
 
 class _FusedLoss(torch.autograd.Function):
-    """The kernel finds the gradient while the tape is still in cache; `backward` only scales it."""
+    """Puts the fused kernel into autograd's graph.
+
+    The kernel finds the gradient while the tape is still in cache; `backward` only scales it.
+    """
 
     @staticmethod
     def forward(ctx: Any, objective: LaneObjective, batch: Batch, *weights: Tensor) -> Tensor:

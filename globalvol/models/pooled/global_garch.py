@@ -20,7 +20,10 @@ from globalvol.models.simple.fixed_garch import SHAPES, FixedGarch
 
 
 class GlobalGarch(Pooled):
-    """`coefficients` are omega, alpha, beta, first_variance and the head's nu and skew, if any."""
+    """Forecasts with a pooled GARCH's fixed coefficients.
+
+    `coefficients` are omega, alpha, beta, first_variance and the head's nu and skew, if any.
+    """
 
     kind = "global-garch"
 

@@ -23,7 +23,10 @@ _LEAST_ROWS, _SETTLING_DAYS, _ROWS_AT_ONCE = 500, 5, 100_000
 
 
 def readout_for(readouts: NDArray[Any], days: int) -> Floats | None:
-    """Weights of the inputs, the one-day log forecast and a constant; then the log correction."""
+    """Interpolate the readout for a horizon, or give None beyond the longest one fitted.
+
+    It holds weights of the inputs, the one-day log forecast and a constant; then a log correction.
+    """
     if not len(readouts) or days > HORIZONS[len(readouts) - 1]:
         return None
     known = np.log(HORIZONS[: len(readouts)])
@@ -31,7 +34,10 @@ def readout_for(readouts: NDArray[Any], days: int) -> Floats | None:
 
 
 def cross_products(model: Pooled, panel: Panel) -> Floats:
-    """For each of HORIZONS: of the inputs, the one-day forecast, a constant, and the outcome."""
+    """Sum the regressions' cross products, for each of HORIZONS.
+
+    The columns are the inputs, the one-day forecast, a constant, and the outcome.
+    """
     size = model.features.width + 2
     sums = np.zeros((len(HORIZONS), size + 1, size + 1))
     for chunk in panel.chunks(_ROWS_AT_ONCE):
@@ -49,14 +55,14 @@ def cross_products(model: Pooled, panel: Panel) -> Floats:
 
 
 def fit_readouts(sums: Floats) -> NDArray[np.float32]:
-    """From `cross_products`: a row for each of HORIZONS, as far as the series are long enough."""
+    """Fit a readout to `cross_products` for each horizon that the series are long enough for."""
     enough = sums[:, -2, -2] >= _LEAST_ROWS
     found = [_solve(total, days) for total, days in zip(sums[enough], HORIZONS, strict=False)]
     return np.array(found, np.float32).reshape(-1, sums.shape[1])
 
 
 def _solve(sums: Floats, days: int) -> Floats:
-    """The penalty pulls towards the one-day forecast."""
+    """Solve one ridge regression, whose penalty pulls towards the one-day forecast."""
     sums, windows = sums / sums[-2, -2], sums[-2, -2] / days
     penalty = np.append(np.full(len(sums) - 3, _PENALTY + _PRIOR_WINDOWS / windows), [1e-6, 0])
     weights = np.linalg.solve(sums[:-1, :-1] + np.diag(penalty), sums[:-1, -1])

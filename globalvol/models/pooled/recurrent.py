@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from globalvol.core.distributions import Distribution, LogNormal
 from globalvol.core.errors import InputError
-from globalvol.core.panel import RETURN, Panel, Rows, offsets_of, span_rows
+from globalvol.core.panel import Panel, Rows, offsets_of, span_rows
 from globalvol.core.state import State
 from globalvol.core.status import Status
 from globalvol.features.inputs import Features
@@ -66,7 +66,10 @@ class Recurrent(Pooled):
         return State({**self.features.start(n_series), "hidden": hidden, "count": count})
 
     def _run_of(self, age: Rows) -> Rows:
-        """Run j covers the rows of age jM to (j + 2)M, in copy j % 2. This one forecasts `age`."""
+        """Find the run that forecasts the row of each `age`.
+
+        Run j covers the rows of age jM to (j + 2)M, in copy j % 2.
+        """
         return np.maximum(age // self._period - 1, 0)
 
     def advance(self, state: State, days: Panel, origins: Rows) -> tuple[State, Distribution]:
@@ -105,7 +108,8 @@ class Recurrent(Pooled):
         if self._readout is None:
             return State(arrays), self._flagged(self.head.distribution(raw, scale), scale)
         slope, constant, correction = self._readout[-3:]
-        logs = linear + slope * raw[:, 0] + constant + np.log(self._days * scale, dtype=float)
+        one_day = self.head.distribution(raw, np.ones(len(raw))).mean_log()
+        logs = linear + slope * one_day + constant + np.log(self._days * scale, dtype=float)
         return State(arrays), LogNormal(np.exp(logs + correction), logs)
 
     def _flagged(self, forecast: Distribution, scale: NDArray[Any]) -> Distribution:
@@ -118,8 +122,12 @@ class Recurrent(Pooled):
 
     @cached_property
     def _least_sigma(self) -> float:
-        """Zero where a sound network may go far lower, as below a scale that a jump has raised."""
-        if self.target != RETURN or (self.cell != "rnn" and self.features.has_scale):
+        """The sigma, over the scale, below which the state has collapsed.
+
+        It is zero where a sound network may go far lower, as below a scale that a jump has raised.
+        """
+        example = self.head.distribution(np.zeros((1, self.head.outputs)), np.ones(1))
+        if not example.offers("sigma") or (self.cell != "rnn" and self.features.has_scale):
             return 0.0
         return least_sigma(self._lanes, self._lanes.flatten(self.weights), self.head)
 
@@ -133,7 +141,7 @@ class Recurrent(Pooled):
         return changed
 
     def _run(self, inputs: Any, zero: Rows, first: Rows, end: Rows, hidden: Any) -> NDArray[Any]:
-        """Each copy's raw outputs for the rows of age `first` to `end`. Advances `hidden`."""
+        """Compute each copy's raw outputs from age `first` to `end`, and advance `hidden`."""
         if not self.memory:
             spans = np.column_stack([zero + first, end - first])
             return self._lanes.run(self._packed, inputs, spans, hidden[:, 0])[None]
@@ -154,7 +162,7 @@ class Recurrent(Pooled):
 
     @cached_property
     def _simulator(self) -> Recurrent:
-        """Simulated days have no optional inputs, and continue the origin's run."""
+        """The model of simulated days, which lack optional inputs and continue the same run."""
         features = self.features.required()
         weights = {**self.weights, _FIRST_LAYER: self.weights[_FIRST_LAYER][:, : features.width]}
         simulator = Recurrent(self.cell, features, self.head, weights)

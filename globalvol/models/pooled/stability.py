@@ -16,7 +16,7 @@ _APART = 2.0  # two states are distinct if their sigmas end this factor apart
 
 
 def least_sigma(lanes: LaneNetwork, weights: Floats, head: Head) -> float:
-    """The sigma below which the network has collapsed: half of its least on calm days."""
+    """Find the sigma below which the network has collapsed: half of its least on calm days."""
     fresh = np.zeros((len(_SIZES), 1, lanes.state_size), np.float32)
     return float(_sigmas(lanes, weights, head, fresh)[_SIZES < 1].min()) / _APART
 
@@ -35,7 +35,10 @@ def has_second_state(lanes: LaneNetwork, weights: Floats, head: Head) -> bool:
 
 
 def _sigmas(lanes: LaneNetwork, weights: Floats, head: Head, states: Floats) -> NDArray[np.float64]:
-    """As (sizes, starts, days). `states`, which is (sizes, starts, state), is advanced in place."""
+    """Run the network on made-up days, and give its sigmas as (sizes, starts, days).
+
+    `states`, which is (sizes, starts, state), is advanced in place.
+    """
     shape = (*states.shape[:2], _DAYS)
     noise = np.random.default_rng(0).standard_normal((_DAYS, lanes.inputs), np.float32)
     inputs = (np.repeat(_SIZES, shape[1])[:, None, None] * noise).reshape(-1, lanes.inputs)

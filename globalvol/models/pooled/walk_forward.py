@@ -28,7 +28,7 @@ Value = TypeVar("Value")
 
 
 class WalkForward(Wrapper):
-    """`members` share one architecture. Member k has seen data up to the day `ends[k]`."""
+    """Joins pooled models of one architecture. Member k has seen data up to the day `ends[k]`."""
 
     kind = "walk-forward"
     _frozen = False  # in a simulation, which keeps the member that it started with
@@ -52,7 +52,7 @@ class WalkForward(Wrapper):
         return _joined(states, np.zeros(n_series, np.int64))
 
     def advance(self, state: State, days: Panel, origins: Rows) -> tuple[State, Distribution]:
-        """Every member follows every row, so each is warm when its turn comes."""
+        """Feed every row to every member, so that each is warm when its turn comes."""
         current = state.arrays["member"].copy()
         if self._frozen:
             chosen = current[days.series_at(origins)]
@@ -109,7 +109,7 @@ def _of(numbered: Mapping[str, Value], k: int) -> dict[str, Value]:
 
 
 def _joined(states: Sequence[State], current: Rows) -> State:
-    """Members of one architecture remember the same rows, so their histories differ in values."""
+    """Merge the members' states. Their histories have the same rows, with other values."""
     arrays = _numbered([state.arrays for state in states]) | {"member": current}
     histories = [state.history for state in states if state.history is not None]
     if not histories:

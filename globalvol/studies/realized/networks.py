@@ -155,6 +155,11 @@ class Recurrent:
 
 @dataclass(frozen=True)
 class Adam:
+    """Trains a network in NumPy, with Keras's form of Adam and its epsilon.
+
+    Torch's Adam and the lanes' round differently, and that alone would change the fitted weights.
+    """
+
     rate: float
     batch: int
     epochs: int
