@@ -66,7 +66,7 @@ class Features:
     def members(self) -> list[InputGroup]:
         """The groups in the order of their columns: required, optional, then the user's."""
         named = [group for name, group in GROUPS.items() if name in self.groups]
-        own = [UserColumn(name, *pair, target=self.target) for name, pair in self.extra.items()]
+        own = [UserColumn(name, self.target, *pair) for name, pair in self.extra.items()]
         return [*sorted(named, key=lambda group: group.optional), *own]
 
     @cached_property

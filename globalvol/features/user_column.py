@@ -15,7 +15,7 @@ class UserColumn(InputGroup):
     columns = ("value", "present")
     optional = True
 
-    def __init__(self, column: str, centre: float, spread: float, target: str) -> None:
+    def __init__(self, column: str, target: str, centre: float, spread: float) -> None:
         self.name, self.channels, self.target = f"extra {column}", (column,), target
         self.centre, self.spread = centre, spread
 
