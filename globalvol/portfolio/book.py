@@ -279,7 +279,7 @@ class _Book:
                 f"The book cannot be forecast from {self._history.panel.source}:\n  "
                 + "\n  ".join(failures[:10] + more)
                 + "\nLeaving a position out would hide risk. Name a series to stand in for it, "
-                f"in a 'proxy' column of {self._held.source}."
+                f"in a 'proxy' column of {self._held.source}. Delete a row that is a total."
             )
         return np.array(columns, np.int64)
 

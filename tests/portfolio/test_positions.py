@@ -173,3 +173,40 @@ def test_the_record_says_how_the_positions_were_read(returns, prices_file, tmp_p
     cash, side = json.loads((tmp_path / "risk.csv.json").read_text())["warnings"]
     assert "Left out: SPAXX**, Pending Activity" in cash
     assert "By 'Type', these are short, and were made negative: B" in side
+
+
+def from_text(text, tmp_path):
+    (tmp_path / "book.csv").write_text(text.replace("|", "\n") + "\n", encoding="utf-8")
+    return read_positions(tmp_path / "book.csv", priced=["A", "B"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Symbol,Value,Review Date|A,600,|B,-200,|B,-100,2024-01-05",
+        "Symbol,Lots,Value|A,6,600|B,-3,300",
+        "Symbol,Account Type,Value|A,Margin,600|B,Short,300",
+        "Symbol,is_long,Value|A,1,600|B,0,300",
+        "Symbol,市值(万元)|A,0.06|B,-0.03",
+        "Symbol,Value|A,600|B,-300|Net Liquidation Value,300",
+    ],
+)
+def test_no_row_is_taken_for_a_title_and_no_sign_or_scale_is_missed(text, tmp_path):
+    assert from_text(text, tmp_path).values.tolist() == [pytest.approx([600, -300])]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Symbol,Value,Close Date|A,600,|B,-300,|A,90,2024-01-05", "closed"),
+        ("Symbol,Value,Status|A,600,Open|A,90,Closed", "closed"),
+        ("Account,Symbol,Value|X,A,100|Y,A,500|Total,A,600", "a total"),
+        ("Symbol,Value|A,600|Short positions,|B,300", "section"),
+        ("Symbol,Value|A,$600|B,-C$300", "currencies"),
+        ("Symbol,Date,Value|A,2024-01-05,600|B,2024-01-05,-200|B,2024-03-05,-100", "purchase"),
+        ("Symbol,Date,Side,Value|A,2024-01-05,Buy,300|A,2024-03-05,Buy,300", "purchase"),
+    ],
+)
+def test_rows_that_would_be_counted_wrongly_are_refused(text, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        from_text(text, tmp_path)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from globalvol.core.dates import NO_DAY
 from globalvol.core.errors import InputError, option, warn
+from globalvol.core.panel import RANGE
 from globalvol.data.reading.columns import Block, Layout, year_month
 from globalvol.data.reading.layout import are_swapped, find_layout
 from globalvol.data.reading.meaning import Meaning, by_headings
@@ -109,6 +110,8 @@ class _Cells:
             if are_swapped(opens, closes, days, _coded(names, days)[1]):
                 swap = {parts["open"]: parts["close"], parts["close"]: parts["open"]}
                 parts |= {name: swap.get(i, i) for name, i in parts.items()}
+        if self.options.close_only:  # the open was needed only to tell it from the close
+            parts = {name: i for name, i in parts.items() if name not in RANGE}
         if "close" in parts and self.said.kind == "prices":
             value = numbers[parts["value"]]
             if not any(pc.any(pc.is_finite(some)).as_py() for some in (value[:100], value)):

@@ -143,7 +143,7 @@ def _block(layout: Layout, owner: str, group: list[int], shared: list[int]) -> B
     if role == "close":
         wanted = ["factor", "divisor", "previous", "splits"]
     # Each price is taken against a close on the same basis, which adjusts it.
-    ranged = bool(role) and not options.close_only
+    ranged = bool(role) and (layout.may_swap or not options.close_only)
     if ranged and not best.keys().isdisjoint(RANGE):
         wanted += _BAR
     elif role == "adjusted":

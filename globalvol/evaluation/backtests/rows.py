@@ -14,6 +14,7 @@ from globalvol.evaluation.tables.forecast_table import GROUP, ForecastTable
 from globalvol.evaluation.tables.options import TableOptions, table_option
 from globalvol.evaluation.tables.outcomes import (
     Outcomes,
+    daily_rows,
     in_percent,
     join_outcomes,
     join_own_returns,
@@ -45,7 +46,7 @@ def with_outcomes(
             table = join_outcomes(table, outcomes)
         else:
             returns = read_returns(realized, options.realized_column, options.date_format)
-            outcomes = Outcomes.of_panel(returns)
+            outcomes = Outcomes.of_panel(daily_rows(returns))
             table = _like_with_like(in_percent(join_outcomes(table, outcomes), options.unit))
         advice = f"{outcomes.source} has none of the days forecast."
     if table.rows["realized"].isna().all():

@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 
 from globalvol.core.dates import NO_DAY, iso
 from globalvol.core.errors import InputError, option
+from globalvol.core.facts import Doubts
 from globalvol.core.panel import RETURN, Panel, span_rows
 from globalvol.core.status import Status
+from globalvol.data.checks.doubts import judged
 from globalvol.data.read import read
 from globalvol.evaluation.tables.columns import find_column, is_profit, missing_column
 from globalvol.evaluation.tables.forecast_table import (
@@ -44,7 +46,7 @@ class Outcomes:
     def of_panel(cls, panel: Panel) -> "Outcomes":
         if RETURN not in panel.channels:
             raise InputError(f"{panel.source} has no prices or returns.")
-        panel = panel.only([RETURN]).where(np.isfinite(panel.returns))
+        panel = judged(panel.where(np.isfinite(panel.returns)))
         return cls(panel.names, panel.series_of_rows(), panel.days, panel.returns, panel.source)
 
     @classmethod
@@ -78,6 +80,15 @@ def read_returns(source: Any, column: str | None, date_format: str | None, **mor
         for own, ours in (("kind", "kind"), ("unit", "unit"), ("value_column", "column")):
             message = re.sub(rf"(?<!\w){option(own)}", option(f"realized_{ours}"), message)
         raise InputError(message) from None
+
+
+def daily_rows(returns: Panel) -> Panel:
+    """Drop the filler from prices that are to be outcomes, and refuse weekly or monthly ones."""
+    panel = judged(returns)
+    sparse = (panel.doubts or Doubts.of()).of_cause("not-daily")
+    if 2 * len(sparse.day) > panel.n_rows:
+        raise InputError(f"{panel.source} is not daily: its rows lie {sparse.span[-1]} days apart.")
+    return panel
 
 
 def holds_profits(source: Any, options: TableOptions) -> bool:

@@ -107,7 +107,7 @@ def _side_by_side(by_name: dict[Any, Any]) -> Any:
         zoned = {name: each for name, each in by_name.items() if hasattr(each.index, "tz")}
         by_name = by_name | {name: each.tz_localize(None) for name, each in zoned.items()}
     try:
-        return pd.concat(by_name, axis=1, sort=False)
+        return pd.concat(by_name, axis=1, sort=False, names=["Ticker"])
     except (ValueError, TypeError, pd.errors.InvalidIndexError) as error:
         raise InputError(f"The dictionary's frames cannot be joined: {error}.") from None
 
@@ -118,6 +118,8 @@ def _pandas_sheet(frame: Any) -> Sheet:
     index, depth = _index_levels(frame), frame.columns.nlevels
     levels = [list(map(str, frame.columns.get_level_values(i))) for i in range(depth)]
     header = _header([[""] * len(index) + level for level in levels], "the frame")
+    if depth == 2 and frame.columns.names[0] == "Ticker":  # each may have fields of its own
+        header.owners, header.fields = ([""] * len(index) + level for level in levels)
     header.headings = [str(level.name or "") for level in index] + levels[-1]
     for i, level in enumerate(index):
         header.fields[i] = "" if level.name is None else str(level.name)

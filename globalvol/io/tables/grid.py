@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import accumulate, islice
+from functools import partial
+from itertools import accumulate, islice, takewhile
 from operator import eq
 from typing import NamedTuple
 
@@ -14,7 +15,15 @@ from globalvol.io.tables.dates import is_date
 from globalvol.io.tables.limits import check_size
 from globalvol.io.tables.numbers import CURRENCY, decimal_mark, is_number
 from globalvol.io.tables.sheet import SAMPLE_ROWS, Body, Header, Sheet, Use, clean_name
-from globalvol.io.tables.synonyms import OTHER_ROLES, VALUE_ROLES, YIELD, identity, key, role
+from globalvol.io.tables.synonyms import (
+    OTHER_ROLES,
+    VALUE_ROLES,
+    YIELD,
+    identity,
+    is_missing,
+    key,
+    role,
+)
 
 Row = Sequence[str]
 Numbered = tuple[int, Row]  # a row and its line in the file, from 1
@@ -111,12 +120,21 @@ def _below_date_heading(rows: Sequence[Row], filled: list[int]) -> tuple[int, in
     return None
 
 
+def _is_undated(date: int, row: Row) -> bool:
+    numbers = any(map(is_number, row)) and "series" not in map(role, row)
+    return numbers and date < len(row) and is_missing(row[date])
+
+
 def _first_of_data(rows: Sequence[Row], filled: list[int]) -> tuple[int, int | None]:
     for position, i in enumerate(filled):
         date, following = dated_column(rows[i]), filled[position + 1 : position + 2]
         if date is not None and all(is_date(_cell(rows[j], date)) for j in following):
             while position and is_date(_cell(rows[filled[position - 1]], date)):
                 position -= 1  # days on which every value is missing
+            above = [rows[j] for j in filled[:position]]
+            undated = sum(1 for _ in takewhile(partial(_is_undated, date), reversed(above)))
+            if undated < position and "series" in map(role, above[-undated - 1]):
+                position -= undated  # positions with no expiry, say, are rows and not titles
             return filled[position], date
     # Without dates, the header is the first row that is about as full as any.
     most = max(_filled(rows[i]) for i in filled)

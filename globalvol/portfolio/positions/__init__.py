@@ -13,7 +13,13 @@ from globalvol.core.errors import InputError
 from globalvol.io.tables.other_tables import read_table
 from globalvol.portfolio.positions.columns import Holdings
 from globalvol.portfolio.positions.currencies import check_currency
-from globalvol.portfolio.positions.rows import cash_rows, refuse_nonlinear, total_rows, without_lots
+from globalvol.portfolio.positions.rows import (
+    cash_rows,
+    refuse_closed,
+    refuse_nonlinear,
+    total_rows,
+    without_lots,
+)
 from globalvol.portfolio.positions.snapshots import snapshot_days
 from globalvol.portfolio.positions.values import exposures, listed_values, signed
 
@@ -55,6 +61,7 @@ def read_positions(
     check_currency(rows, cash)
     rows = rows.without(cash, "Cash has no market risk, and is not in the gross value")
     rows.require(rows.text("series") != "", "series")
+    refuse_closed(rows)
     refuse_nonlinear(rows, tickers)
     values = signed(rows, exposures(rows, listed_values(rows)))
     rows.require(np.isfinite(values), "value")

@@ -32,7 +32,8 @@ _VOCABULARY = {
     "weight": "weight weights portfolioweight allocation percentofaccount ofaccount ofnav",
     "side": """side longshort ls longorshort shortlong buysell bs buyorsell direction positionside
         positiondirection tradeside sign""",
-    "quantity": "quantity qty netquantity shares sharesheld units contracts position pos holding",
+    "quantity": """quantity qty netquantity shares sharesheld units contracts position pos holding
+        size lots nominal sharecount sharespar stuck stucke anzahl quantite 数量 持仓数量 수량""",
     "short quantity": "shortquantity shortqty shortshares sharesshort quantityshort",
     "price": "lastprice marketprice markprice closeprice currentprice last close price",
     "multiplier": "multiplier mult contractmultiplier contractsize pointvalue",
@@ -53,6 +54,7 @@ _VOCABULARY = {
     "trade date": "tradedate transactiondate executiondate dealdate",
     "purchase date": """purchasedate datepurchased buydate dateacquired acquired acquisitiondate
         opendate opendatetime entrydate""",
+    "closed": "closedate dateclosed closeddate exitdate selldate datesold status positionstatus",
     "proxy": "proxy",
 }
 _QUANTITY = r"^(net|signed|current|total|open|numberof|noof|num)+(qty|quantity|shares|position)$"

@@ -1,5 +1,7 @@
 """Check that a book's values are in one currency."""
 
+import re
+
 import numpy as np
 
 from globalvol.portfolio.positions.columns import Holdings, Marks, few
@@ -54,6 +56,8 @@ def _holders(names: np.ndarray, columns: list[np.ndarray]) -> dict[str, list[str
 
 
 def _differ(signs: dict[str, list[str]]) -> bool:
+    if "$" in signs and any(re.fullmatch(r"(?!US)[A-Z]+\$", sign) for sign in signs):
+        return True  # a writer who marks one dollar means another by the plain sign
     return len(signs) > 1 and not set.intersection(*map(currencies_of, signs))
 
 

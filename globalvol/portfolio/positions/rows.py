@@ -4,11 +4,12 @@ from collections.abc import Collection
 
 import numpy as np
 
+from globalvol.io.tables.synonyms import key
 from globalvol.portfolio.positions.columns import Holdings, Marks, Values, found
 from globalvol.portfolio.positions.units import ANY_CODE
 from globalvol.portfolio.positions.values import as_typed, short_rows
 
-_SUM = r"(sub|grand)?[- ]?totals?|sum|summe|gesamt|合计|合計"
+_SUM = r"(sub|grand)?[- ]?totals?|sum|summe|gesamt|合计|合計|итого|net (liquidation|asset) value"
 _PLAIN_TOTAL = rf"^((account|portfolio|net|overall) )?({_SUM})( (account|portfolio|value))*:?$"
 _CASH = (
     rf"^\$?((total|net|free|futures|settled|{ANY_CODE})[ _:-])?cash"
@@ -17,6 +18,7 @@ _CASH = (
     rf"|^(cur:)?({ANY_CODE})$|^(us dollars?|pending activity|money market|margin balance)$"
     r"|^[a-z0-9]+\*\*$"
 )
+_GROUPINGS = ("account", "accountname", "accountnumber", "portfolio", "book", "desk")
 _CASH_CLASS = r"^(cash|money market|currency$)"
 _ACCOUNT_TYPES = {"cash", "margin", "short", ""}
 _NONLINEAR = (
@@ -44,6 +46,19 @@ def total_rows(rows: Holdings, tickers: Collection[str]) -> Marks:
     plain = rows.matches("series", _PLAIN_TOTAL)
     for heading in rows.table.column_names if unnamed.any() else ():
         plain |= unnamed & found(rf"^({_SUM})\b(?! \w+ \w)|\b({_SUM}):?$", rows.cells(heading))
+    for heading in (name for name in rows.worded if key(name) in _GROUPINGS):
+        # A row of the accounts' sum names its series too.
+        summed = found(rf"^({_SUM}):?$", rows.cells(heading)) & priced
+        if summed.any():
+            rows.refuse(
+                f"{heading!r} calls a row of {rows.names(summed)} a total. Delete such rows, "
+                "or the rows that they add up."
+            )
+    if (sections := rows.matches("series", r"^shorts?\b") & ~priced & np.isnan(values)).any():
+        rows.refuse(
+            f"{rows.names(sections)} heads a section. Give the shorts negative values or a column "
+            "'side', and then delete the headings."
+        )
     totals = plain & ~priced & (names != "TOTAL")  # that one may be a ticker that lacks prices
     totals |= rows.matches("series", "^futures positions market value$") & ~(np.abs(values) > 0)
     totals |= (unnamed | worded) & ~priced & np.isnan(values) & np.isnan(rows.numbers("quantity"))
@@ -89,6 +104,16 @@ def cash_rows(rows: Holdings, tickers: Collection[str]) -> Marks:
     at_par = ~(np.abs(price - 1) > 0.01) | (price == 0) | np.isinf(price)
     security = rows.matches("class", "^(equity|equities|stocks?|stk|etfs?|common stock)$")
     return ~priced & ~security & (((named | classed) & at_par) | (named & classed))
+
+
+def refuse_closed(rows: Holdings) -> None:
+    """Refuse rows that a status or a date marks as closed, which would be counted as held."""
+    dated = rows.matches("closed", r"\d") & ~rows.matches("closed", r"\d").all()
+    if (closed := dated | rows.matches("closed", "^(closed|sold|exited|cancell?ed)$")).any():
+        rows.refuse(
+            f"{rows.headings['closed']!r} says that a row of {rows.names(closed)} is closed. "
+            "Delete such rows, or, if they are still held, that column."
+        )
 
 
 def refuse_nonlinear(rows: Holdings, tickers: Collection[str]) -> None:

@@ -46,10 +46,14 @@ def snapshot_days(rows: Holdings) -> NDArray[np.int32]:
 
 def _are_snapshots(rows: Holdings, books: list[list[str]]) -> bool:
     """Snapshots list the same series again and again, and purchases seldom do."""
+    if rows.matches("side", "^(buy|sell|bought|sold|bot|sld)$").any():
+        return False
     pairs = [(set(before), set(after)) for before, after in pairwise(books)]
     kept = sum(len(a & b) for a, b in pairs) / sum(min(len(a), len(b)) for a, b in pairs)
     if max(map(len, books)) > 1:
         documented = set(rows.table.column_names) <= _OWN_HEADINGS
+        if not documented and len(set(books[-1])) <= len(set(books[-2])) / 2:
+            return False  # half of the book would have been sold at once
         least = 0.5 if all(a & b for a, b in pairs) else 0.8
         return kept >= least or (documented and len(set(books[0])) > 1)
     # Lots of one series are all valued at today's price, and its snapshots are not.

@@ -18,6 +18,10 @@ _SIGNS = {
 }
 _SCALES = {
     1e3: r"thousands?|['\u2019]?000['\u2019]?s?|1,?000s?|k",
+    1e4: r"万元?|萬元?",
+    1e5: r"lakhs?|lacs?",
+    1e7: r"crores?|cr",
+    1e8: r"亿元?|億円?",
     1e6: r"millions?|mm?|mn|mln|mio|mil",
     1e9: r"billions?|bn",
 }

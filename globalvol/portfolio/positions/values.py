@@ -13,7 +13,8 @@ _SIDES = dict.fromkeys(_LONG.split(), 1) | dict.fromkeys(_SHORT.split(), -1)
 _SIGNS = {"+": 1, "+1": 1, "1": 1, "1.0": 1, "-": -1, "-1": -1, "-1.0": -1}
 _SHORT_FLAGS = dict.fromkeys(("true", "yes", "y", "x", "1", "short"), -1)
 _SHORT_FLAGS |= dict.fromkeys(("false", "no", "n", "0", ""), 0)
-_MAY_BE_SIDES = "position positiontype pos type action transactiontype tradetype book leg"
+_MAY_BE_SIDES = """position positiontype pos type action transactiontype tradetype book leg
+    accounttype islong"""
 _NEVER_SIDES = ("term", "period", "rating", "recommend", "duration", "maturity", "gain", "signal")
 _MARGINED = r"^(futures?|fut|forwards?|fwd|cfds?|swaps?)$|\b(futures?|forward|swap)$"
 
@@ -148,6 +149,8 @@ def _sides(rows: Holdings) -> dict[str, Values]:
             {"short", "sell"} & set(words) or {"l", "s"} == set(words) - {""}
         ):
             sides[heading] = np.nan_to_num(said)
+    for heading in (name for name in rows.table.column_names if key(name) == "islong"):
+        sides[heading] = -1.0 * found("^(0|false|no?)$", rows.cells(heading))
     for role in ("quantity", "weight"):  # a column with no negative number may be unsigned
         if ((numbers := np.nan_to_num(rows.numbers(role))) < 0).any():
             sides[headings[role]] = np.sign(numbers)

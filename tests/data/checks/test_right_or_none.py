@@ -275,3 +275,29 @@ def test_a_row_is_judged_on_its_own_past_in_backtests_files_and_streams(faults):
                 check_names=False,
                 check_index_type=False,
             )
+
+
+def test_a_backtest_counts_no_filled_day_and_takes_no_weekly_prices(prices):
+    close, days = prices[["AAA"]], prices.index[1:]
+    table = pd.DataFrame({"date": days, "VaR_99": np.linspace(-3.4, -3.6, len(days))})
+    clean, filled = (
+        gv.backtest(table, realized=each, returns="log").results
+        for each in (close, close.asfreq("D").ffill())
+    )
+    assert_frame_equal(filled, clean)
+    with pytest.raises(gv.InputError, match="not daily"):
+        gv.backtest(table, realized=close[::5], returns="log")
+
+
+def test_each_frame_of_a_dictionary_may_name_its_close_in_its_own_way(prices):
+    frames = {"AAA": prices.AAA.to_frame("Close"), "BBB": prices.BBB.to_frame("Adj Close")}
+    same(forecast(frames), forecast(prices))
+
+
+def test_bars_without_a_header_are_read_for_their_closes_alone(prices, tmp_path):
+    close = prices.AAA
+    ends = pd.concat([close.shift().bfill(), close], axis=1)
+    high, low = ends.max(axis=1) * 1.004, ends.min(axis=1) * 0.996
+    table = pd.concat([ends.iloc[:, 0], high, low, close], axis=1)
+    table.round(4).to_csv(tmp_path / "AAA.csv", header=False)
+    same(forecast(tmp_path / "AAA.csv", read={"close_only": True}), forecast(prices[["AAA"]]))
