@@ -207,8 +207,8 @@ def _first_lines(data: pa.Buffer, count: int, where: str) -> list[str]:
         size += len(line)
         count -= bool(line.strip(_SEPARATORS + "\r\n"))
     opening = "".join(lines[:5]).lstrip()[:15].lower()
-    if opening.startswith(("<!doctype", "<html", "<?xml", '{"', "[{", "{\n", "[\n")):
-        raise InputError(f"{where} is a web page, XML or JSON, not a table. Save it as CSV.")
+    if opening.startswith(("<!doctype", "<html", "<?xml", "%pdf", '{"', "[{", "{\n", "[\n")):
+        raise InputError(f"{where} is a web page, PDF, XML or JSON, not a table. Save it as CSV.")
     return lines
 
 

@@ -121,6 +121,7 @@ ROWS = "date,close\n2020-01-13,1.5\n\n{}\n2020-01-16,1.7\n2020-01-17,1.6\n"
         ("date,close\n", "no rows"),
         ("", "is empty"),
         ("<!DOCTYPE html><html>Too many requests</html>", "web page"),
+        ("%PDF-1.4\n1 0 obj\n", "PDF"),
     ],
 )
 def test_bad_files_name_the_place_and_the_cause(text, cause, write):
