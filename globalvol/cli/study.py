@@ -34,7 +34,8 @@ def main(arguments: Sequence[str]) -> None:
     description = f"{_summary(config)}\n\n{keys_in(config)}".strip()
     parser = Parser(f"study {name} [key=value ...]", description, [_example(name)])
     parser.add_keys()
-    result = gv.study(name, settings=parser.parse(rest).keys)
+    keys = parser.parse(rest).keys
+    result = gv.study(name, settings=keys)
 
     from globalvol.report.findings_page import print_study
 
