@@ -107,7 +107,8 @@ class _Cells:
         numbers, parts = self._numbers(block, rows), block.parts
         if self.layout.may_swap:
             opens, closes = (numbers[parts[name]].to_numpy() for name in ("open", "close"))
-            if are_swapped(opens, closes, days, _coded(names, days)[1]):
+            series = np.zeros_like(days) if names is None else coded_names(names)[1]
+            if are_swapped(opens, closes, days, series):
                 swap = {parts["open"]: parts["close"], parts["close"]: parts["open"]}
                 parts |= {name: swap.get(i, i) for name, i in parts.items()}
         if self.options.close_only:  # the open was needed only to tell it from the close
@@ -159,7 +160,8 @@ class _Cells:
         names = None if layout.series is None else self._cells(layout.series, rows)
         for column in layout.qualifiers:
             heading, marks = layout.key(column), coded_names(self._cells(column, rows))
-            labels, codes = _coded(names, days, block.name)
+            only = [block.name], np.zeros_like(days)
+            labels, codes = only if names is None else coded_names(names)
             if not (kept := _on_main_board(heading, (labels, codes), marks, days)).all():
                 layout.warnings.append(f"only main boards were read, by {layout.names[column]!r}.")
                 days, rows = days[kept], np.flatnonzero(kept) if rows is None else rows[kept]
@@ -250,10 +252,6 @@ class _Cells:
         cells = as_text(self.body.columns[column][:20]).to_pylist()
         stamped = any(_CLOCK.search(cell.replace("00:00:00", "")) for cell in cells)
         return stamped or "times" in map(layout.holds, unnamed)
-
-
-def _coded(names: Any, days: NDArray[np.int32], only: str = "") -> Names:
-    return ([only], np.zeros(len(days), np.int32)) if names is None else coded_names(names)
 
 
 def _repeats_a_day(piece: Piece) -> bool:

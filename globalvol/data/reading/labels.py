@@ -40,10 +40,8 @@ class Labels:
                 f"{', '.join(absent[:3]) or 'no rows'}, and the data {', '.join(names[:3])}."
             )
         if absent:
-            warn(
-                f"{self.where} names {len(absent):,} series that {source} lacks: "
-                f"{', '.join(absent[:5])}{', ...' if len(absent) > 5 else '.'}"
-            )
+            some = ", ".join(absent[:5]) + (", ..." if len(absent) > 5 else ".")
+            warn(f"{self.where} names {len(absent):,} series that {source} lacks: {some}")
         return sorted(names, key=lambda name: self.rows.get(name, np.inf))
 
     def of(self, names: Sequence[str]) -> dict[str, NDArray[Any]]:

@@ -3,33 +3,25 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from itertools import accumulate, islice, takewhile
+from itertools import accumulate, islice
 from operator import eq
 from typing import NamedTuple
 
 import pyarrow as pa
 
 from globalvol.core.errors import InputError, option, warn
+from globalvol.io.tables import synonyms
 from globalvol.io.tables.dates import is_date
 from globalvol.io.tables.limits import check_size
 from globalvol.io.tables.numbers import CURRENCY, decimal_mark, is_number
 from globalvol.io.tables.sheet import SAMPLE_ROWS, Body, Header, Sheet, Use, clean_name
-from globalvol.io.tables.synonyms import (
-    OTHER_ROLES,
-    VALUE_ROLES,
-    YIELD,
-    identity,
-    is_missing,
-    key,
-    role,
-)
+from globalvol.io.tables.synonyms import VALUE_ROLES, YIELD, identity, is_missing, key, role
 
 Row = Sequence[str]
 Numbered = tuple[int, Row]  # a row and its line in the file, from 1
 _BATCH_CELLS = 1_000_000
 UNIX_TIME = re.compile(r"[12]\d{9}(\d{3}){0,3}(\.0)?")
-_FIELD_ROLES = (*VALUE_ROLES, "open", "high", "low", *OTHER_ROLES)
+_FIELD_ROLES = (*VALUE_ROLES, "open", "high", "low", *synonyms.OTHER_ROLES)
 _MAX_LEVELS = 8
 _SECURITY = re.compile(r"\S.* (Equity|Index|Curncy|Comdty|Govt|Corp)")  # as Bloomberg names one
 _UNIT_LABELS = ("unit", "units", "currency", "ccy")
@@ -131,11 +123,11 @@ def _first_of_data(rows: Sequence[Row], filled: list[int]) -> tuple[int, int | N
         if date is not None and all(is_date(_cell(rows[j], date)) for j in following):
             while position and is_date(_cell(rows[filled[position - 1]], date)):
                 position -= 1  # days on which every value is missing
-            above = [rows[j] for j in filled[:position]]
-            undated = sum(1 for _ in takewhile(partial(_is_undated, date), reversed(above)))
-            if undated < position and "series" in map(role, above[-undated - 1]):
-                position -= undated  # positions with no expiry, say, are rows and not titles
-            return filled[position], date
+            top = position  # positions with no expiry, say, are rows and not titles
+            while top and _is_undated(date, rows[filled[top - 1]]):
+                top -= 1
+            headed = top and "series" in map(role, rows[filled[top - 1]])
+            return filled[top if headed else position], date
     # Without dates, the header is the first row that is about as full as any.
     most = max(_filled(rows[i]) for i in filled)
     wide = [i for i in filled if _filled(rows[i]) >= max(min(most, 2), most - 1)]

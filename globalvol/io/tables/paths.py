@@ -65,8 +65,6 @@ def is_data(path: PurePath, any_format: bool = False) -> bool:
 
 def series_name(path: PurePath) -> str:
     """`7203.T.csv.gz` holds 7203.T, and `ticker=AAPL/part-0.parquet` holds AAPL."""
-    for folder in path.parts[:-1]:
-        column, equals, value = folder.partition("=")
-        if equals and role(column) == "series":
-            return unquote(value)
-    return _SUFFIXES.sub("", path.name) or path.name
+    folders = (folder.partition("=") for folder in path.parts[:-1])
+    named = (unquote(value) for name, equals, value in folders if equals and role(name) == "series")
+    return next(named, _SUFFIXES.sub("", path.name) or path.name)

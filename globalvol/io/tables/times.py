@@ -168,10 +168,9 @@ def _late(cells: pa.Array) -> NDArray[np.int16]:
 
 
 def unclear_stamp(day: int, late: int) -> str:
-    return (
-        f"{iso(day)} {hours_and_minutes(abs(int(late)) * MINUTE)} may be that day's close, or the "
-        "next day's local midnight written in UTC, and the weekdays do not settle it."
-    )
+    stamp = f"{iso(day)} {hours_and_minutes(abs(int(late)) * MINUTE)}"
+    readings = "that day's close, or the next day's local midnight written in UTC"
+    return f"{stamp} may be {readings}, and the weekdays do not settle it."
 
 
 def day_early(series: Ints, days: Ints, late: Ints) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
