@@ -33,6 +33,7 @@ NETWORKS = {
     "lstm with memory": ModelConfig("lstm", head="skewt", inputs=RICH[1:4], memory=16),
     "rolling lstm": ModelConfig("lstm", inputs=RICH[1:3]),
     "transformer": ModelConfig("transformer", width=8, depth=2, head="t", options={"span": 40}),
+    "ssm": ModelConfig("ssm", depth=2, head="t", inputs=RICH[1:]),
     "lstm of realized variance": ModelConfig("lstm", head="rv", inputs=RV_INPUTS, memory=16),
     "rolling gru of realized variance": ModelConfig("gru", head="rv", inputs=["rv"]),
     "global-garch": ModelConfig("global-garch", head="skewt"),

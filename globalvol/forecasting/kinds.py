@@ -11,6 +11,7 @@ KINDS = {
     "global-garch": "models.pooled.global_garch:GlobalGarch",
     "local-networks": "studies.liu_global.local_networks:LocalNetworks",
     "torch": "nn.forecaster:TorchForecaster",
+    "ssm": "nn.ssm_forecaster:StateSpaceForecaster",
     "rolling": "forecasting.rolling:Rolling",
     "walk-forward": "models.pooled.walk_forward:WalkForward",
     "refit": "forecasting.refit:Refit",

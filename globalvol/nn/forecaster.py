@@ -25,10 +25,13 @@ from globalvol.heads import find_head
 from globalvol.heads.head import Head
 from globalvol.io.saved import Saved
 from globalvol.models.pooled.base import Pooled
+from globalvol.nn.ssm import StateSpace
 from globalvol.nn.transformer import Transformer
 
 _ROWS_AT_ONCE = 100_000
-_TRANSFORMER = "transformer"  # its name in saved models, which outlives any import path
+# By their names in configs and saved models, which outlive any import path.
+NETWORKS = {"transformer": Transformer, "ssm": StateSpace}
+_NAMES: dict[type, str] = {network: name for name, network in NETWORKS.items()}
 
 
 class TorchForecaster(Pooled):
@@ -37,8 +40,7 @@ class TorchForecaster(Pooled):
     def __init__(
         self, network: nn.Module, arguments: Mapping[str, Any], features: Features, head: Head
     ) -> None:
-        self._own = type(network) is not Transformer
-        super().__init__(type(network).__name__ if self._own else _TRANSFORMER, features, head)
+        super().__init__(_NAMES.get(type(network), type(network).__name__), features, head)
         self.network, self.arguments = network.cpu().eval(), dict(arguments)
         self._reach: int = getattr(network, "reach", None) or 2**40
 
@@ -83,7 +85,7 @@ class TorchForecaster(Pooled):
 
     def to_saved(self) -> Saved:
         settings = {
-            "network": class_path(type(self.network)) if self._own else _TRANSFORMER,
+            "network": _NAMES.get(type(self.network), class_path(type(self.network))),
             "arguments": self.arguments,
             "features": self.features.settings(),
             "head": self.head.name,
@@ -93,7 +95,7 @@ class TorchForecaster(Pooled):
     @classmethod
     def from_saved(cls, saved: Saved) -> Self:
         settings, name = saved.settings, saved.settings["network"]
-        network_class = Transformer if name == _TRANSFORMER else find_class(name)
+        network_class = NETWORKS.get(name) or find_class(name)
         network = network_class(**settings["arguments"])
         try:
             network.load_state_dict({k: torch.tensor(v) for k, v in saved.weights.items()})

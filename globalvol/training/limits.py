@@ -85,6 +85,9 @@ def require_room(
     elif model.name == "transformer" and not model._target_:
         needed += 200 * depth * width**2 + 24 * shape["heads"] * shape["span"] ** 2
         needed += max(90 * batch * hidden, 40 * validated * width * on_cpu)
+    elif model.name == "ssm" and not model._target_:
+        needed += 130 * 4 * depth * width**2
+        needed += max(50 * batch * hidden, 40 * validated * width * on_cpu)
     require_memory(
         needed,
         f"Training {model.name} of width {width} and depth {depth}",

@@ -29,9 +29,9 @@ def train(
     Args:
         data: Daily prices or returns, as anything that `gv.read` takes. None is the simulated
             market. The reader's options are settings, such as `data.kind`.
-        model: `lstm` (the default), `gru`, `rnn`, `transformer`, `global-garch`, the name of your
-            own file in `conf/model`, or a `torch.nn.Module` class that maps (series, days, inputs)
-            to (series, days, outputs).
+        model: `lstm` (the default), `gru`, `rnn`, `transformer`, `ssm`, `global-garch`, the name
+            of your own file in `conf/model`, or a `torch.nn.Module` class that maps (series, days,
+            inputs) to (series, days, outputs).
         head: The distribution that the network forecasts: `normal` (the default), `t`, `skewt`,
             `two-piece-t`, or `rv` for realized variance.
         settings: Any config keys, as in `{"trainer.max_epochs": 2}`, or a list of `key=value`

@@ -24,9 +24,11 @@ from globalvol.models.pooled.global_garch import GlobalGarch
 from globalvol.models.pooled.readout import READOUTS
 from globalvol.models.pooled.recurrent import Recurrent
 from globalvol.nn.checks import build_network, check_contract
-from globalvol.nn.forecaster import TorchForecaster
+from globalvol.nn.forecaster import NETWORKS, TorchForecaster
 from globalvol.nn.garch import GarchNetwork
 from globalvol.nn.recurrent import RecurrentNetwork
+from globalvol.nn.ssm import StateSpace
+from globalvol.nn.ssm_forecaster import StateSpaceForecaster
 from globalvol.nn.transformer import Transformer
 from globalvol.training.config import ModelConfig
 from globalvol.training.objectives import LaneObjective, TorchObjective
@@ -63,6 +65,8 @@ class TrainableModel:
         if isinstance(network := self.network, RecurrentNetwork):
             depth = len(network.layers)
             return ModelConfig(network.cell, width=network.width, depth=depth, memory=self.memory)
+        if isinstance(network, StateSpace):
+            return ModelConfig("ssm", options=self.arguments)
         return ModelConfig(type(network).__name__.lower(), options=self.arguments)
 
     def forecaster(self) -> Pooled:
@@ -75,7 +79,8 @@ class TrainableModel:
             )
         if isinstance(network, GarchNetwork):
             return GlobalGarch(self.head, {k: v.item() for k, v in network.coefficients().items()})
-        return TorchForecaster(network, self.arguments, self.features, self.head)
+        kind = StateSpaceForecaster if type(network) is StateSpace else TorchForecaster
+        return kind(network, self.arguments, self.features, self.head)
 
 
 def new_trainable(
@@ -99,10 +104,10 @@ def new_trainable(
         if features != Features() or not head.fits_garch:
             raise InputError("global-garch takes returns alone, with a normal, t or skewt head.")
         return TrainableModel(GarchNetwork(sizes["outputs"]), features, head)
-    if not config._target_ and config.name != "transformer":
+    if not config._target_ and config.name not in NETWORKS:
         raise InputError(f"There is no model {config.name!r}. Choose one with model=NAME.")
 
-    network_class = find_class(config._target_) if config._target_ else Transformer
+    network_class = find_class(config._target_) if config._target_ else NETWORKS[config.name]
     accepted = inspect.signature(network_class).parameters
     arguments = {k: v for k, v in (sizes | settings).items() if k in accepted} | config.options
     network = build_network(network_class, arguments)
