@@ -5,11 +5,13 @@ reads the outputs from `raw`, overwrites them with the loss's gradient, and retu
 """
 
 import math
+from functools import cache
 from typing import Any
 
-from globalvol.kernels.compile import helper
+from globalvol.kernels.compile import helper, kernel
 from globalvol.kernels.lane_math import absolute, exp, log, maximum, sqrt
-from globalvol.kernels.lanes import where
+from globalvol.kernels.lanes import LANES32, rows, where
+from globalvol.kernels.recurrent import DAYS_PER_TILE, gather
 
 NORMAL, STUDENT, SKEWED, TWO_PIECE, LOG_NORMAL = range(5)
 SQUARED = -1  # no distribution: the squared error of one output
@@ -48,7 +50,7 @@ def _t_peak(nu: Any) -> tuple[Any, Any]:
 
 
 @helper
-def _normal(raw: Any, y: Any) -> Any:
+def normal_loss(raw: Any, y: Any) -> Any:
     sigma, slope = _sigma(raw[0])
     square = (y / sigma) * (y / sigma)
     raw[0] = (1 - square) / sigma * slope
@@ -125,15 +127,45 @@ def _log_normal(raw: Any, y: Any) -> Any:
 
 
 @helper
-def head_loss(head: int, raw: Any, y: Any) -> Any:
-    if head == SQUARED:
-        error = raw[0] - y
-        raw[0] = 2 * error
-        return error * error
-    if head == NORMAL:
-        return _normal(raw, y)
-    if head == LOG_NORMAL:
-        return _log_normal(raw, y)
-    if head == TWO_PIECE:
-        return _two_piece(raw, y)
-    return _hansen(raw, y, head == SKEWED)
+def _squared(raw: Any, y: Any) -> Any:
+    error = raw[0] - y
+    raw[0] = 2 * error
+    return error * error
+
+
+@cache
+def loss_kernel(head: int) -> Any:
+    """The kernel of one head. Its code is a constant there, so no other head is compiled."""
+
+    def summed_loss(target: Any, mask: Any, spans: Any, tile: Any, raw: Any) -> float:
+        """Sum the loss of a block's counted days, and overwrite `raw` with its gradient."""
+        outputs, longest, total = raw.shape[1], spans[0, 1], 0.0
+        for day in range(0, longest, DAYS_PER_TILE):
+            days, part = min(DAYS_PER_TILE, longest - day), 0.0
+            gather(tile, 0, 0, target, day, days, spans)
+            gather(tile, 0, 1, mask, day, days, spans)
+            for t in range(days):
+                own, y = rows(raw) + (day + t) * outputs, rows(tile)[2 * t]
+                if head == SQUARED:
+                    loss = _squared(own, y)
+                elif head == NORMAL:
+                    loss = normal_loss(own, y)
+                elif head == LOG_NORMAL:
+                    loss = _log_normal(own, y)
+                elif head == TWO_PIECE:
+                    loss = _two_piece(own, y)
+                else:
+                    loss = _hansen(own, y, head == SKEWED)
+                counted = rows(tile)[2 * t + 1] > 0
+                part += where(counted, loss, 0)
+                for k in range(outputs):
+                    own[k] = where(counted, own[k], 0)
+            total += part
+        rows(tile)[0], summed = total, 0.0
+        for lane in range(LANES32):
+            summed += tile[0, 0, lane]
+        return summed
+
+    # Cached code is linked by name, so two heads' kernels must not share one.
+    summed_loss.__qualname__ = f"summed_loss_{head - SQUARED}"
+    return kernel(summed_loss)

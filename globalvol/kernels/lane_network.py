@@ -1,19 +1,31 @@
 """Lay a torch state dict out for the recurrent kernels, and run them on all cores."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from globalvol.kernels.backpropagation import gather_all, run_pass, scatter
 from globalvol.kernels.cells import GRU, LSTM, RNN
-from globalvol.kernels.lanes import LANES32, aligned_zeros
-from globalvol.kernels.recurrent import DAYS_PER_TILE, run_forward, run_with_gradient
+from globalvol.kernels.head_losses import loss_kernel
+from globalvol.kernels.lanes import LANES32, VECTOR_BYTES, aligned_zeros
+from globalvol.kernels.recurrent import DAYS_PER_TILE, run_forward
 from globalvol.kernels.threads import each
 from globalvol.kernels.tiles import TILE_COLUMNS, TILE_ROWS
 
 CELLS = {"rnn": RNN, "gru": GRU, "lstm": LSTM}
 Floats = NDArray[np.float32]
+Dropout = tuple[NDArray[np.int32], NDArray[np.int32], float]  # series' keys, units' keys, rate
+_TAPE_BYTES = 2**20  # about a core's second cache
+
+
+class Tape(NamedTuple):
+    """What `LaneNetwork.forward` leaves for `backward`."""
+
+    network: tuple[Any, ...]
+    blocks: list[tuple[Any, ...]]
 
 
 class LaneNetwork:
@@ -34,7 +46,8 @@ class LaneNetwork:
         self.shapes |= {"head.weight": (outputs, width), "head.bias": (outputs,)}
         self.state_size = depth * width * (2 if self.cell == LSTM else 1)
         self._lay_out()
-        self._spare: list[tuple[Floats, ...]] = []  # fresh memory costs more than a short batch
+        self._kept = max(_TAPE_BYTES // (DAYS_PER_TILE * self._record * VECTOR_BYTES), 1)  # tiles
+        self._spare: list[tuple[Any, ...]] = []  # fresh memory costs more than a short batch
 
     def flatten(self, weights: Mapping[str, NDArray[Any]]) -> Floats:
         for name, shape in self.shapes.items():
@@ -73,7 +86,7 @@ class LaneNetwork:
             )
             at = gates_at + n_rows + (width if self.cell == LSTM else 0)
             weights_at += matrix[0].size
-        self._plan, self._record = np.array(plan), at + 2  # then the target, and whether it counts
+        self._plan, self._record = np.array(plan), at + 2  # a padded tile reads past it
         self._sources, self._flipped = np.hstack(packed), np.concatenate(flipped)
 
     def _cell_matrix(self, *parts: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -117,42 +130,106 @@ class LaneNetwork:
         head: int,
         batch: tuple[Floats, Floats, Floats],
         lengths: NDArray[np.int64],
-        dropout: tuple[NDArray[np.int32], NDArray[np.int32], float],
+        dropout: Dropout,
     ) -> tuple[float, Floats]:
         """The summed loss of a padded batch (inputs, target, mask), and its gradient in `flat`."""
-        n_series, n_days = batch[1].shape
-        flat_batch = tuple(array.reshape(n_series * n_days, -1) for array in batch)
+        network, spans, keys = self._arrange(flat, batch[0], lengths, dropout)
+        target, mask = (array.reshape(-1, 1) for array in batch[1:])
+        summed_loss = loss_kernel(head)
+        losses, results = np.empty(len(spans)), np.empty((len(spans), self._sources.shape[1]))
+
+        def run_block(number: int) -> None:
+            own, out = spans[number], results[number]
+            with self._scratch(batch[0].shape[1]) as (scratch, tile, trail):
+                block, first_kept = (own, keys[number], *trail), _tiles(own[0, 1]) - self._kept
+                run_pass(False, network, block, max(first_kept, 0), scratch, out)
+                losses[number] = summed_loss(target, mask, own, tile, block[-1])
+                run_pass(True, network, block, max(first_kept, 0), scratch, out)
+
+        each(run_block, len(spans))
+        return float(losses.sum()), self._flat_gradient(results)
+
+    def forward(
+        self, flat: Floats, inputs: Floats, lengths: NDArray[np.int64], dropout: Dropout
+    ) -> tuple[Floats, Tape]:
+        """Run a padded batch as in training, for a loss that is computed elsewhere.
+
+        It gives the raw outputs, as (series, days, outputs) with zeros past each series' length,
+        and the tape that `backward` needs.
+        """
+        network, spans, keys = self._arrange(flat, inputs, lengths, dropout)
+        n_days = inputs.shape[1]
+        raw = np.zeros((len(inputs), n_days, self.outputs), np.float32)
+        blocks = [(own, keys[k], *self._new_trail(own[0, 1])) for k, own in enumerate(spans)]
+
+        def run_block(number: int) -> None:
+            own, *_, outputs = block = blocks[number]
+            with self._scratch(0) as (scratch, *_):
+                run_pass(False, network, block, _tiles(own[0, 1]), scratch, np.empty(0))
+            scatter(outputs, own, raw.reshape(-1, self.outputs))
+
+        each(run_block, len(blocks))
+        return raw, Tape(network, blocks)
+
+    def backward(self, tape: Tape, d_raw: Floats) -> Floats:
+        """Turn a loss's gradient in the raw outputs of `forward` into its gradient in `flat`."""
+        slopes = np.ascontiguousarray(d_raw, np.float32).reshape(-1, self.outputs)
+        results = np.empty((len(tape.blocks), self._sources.shape[1]))
+
+        def run_block(number: int) -> None:
+            own, *_, outputs = block = tape.blocks[number]
+            gather_all(outputs, own, slopes)
+            with self._scratch(0) as (scratch, *_):
+                run_pass(True, tape.network, block, _tiles(own[0, 1]), scratch, results[number])
+
+        each(run_block, len(results))
+        return self._flat_gradient(results)
+
+    def _arrange(
+        self, flat: Floats, inputs: Floats, lengths: NDArray[np.int64], dropout: Dropout
+    ) -> tuple[tuple[Any, ...], list[NDArray[np.int64]], NDArray[np.int32]]:
+        """Give what all blocks share, then each one's spans and keys. Like lengths share one."""
         keys, noise, rate = dropout
         order = np.argsort(-lengths, kind="stable")
-        spans = np.column_stack([order * n_days, lengths[order]])
-        n_blocks = -(-n_series // LANES32)
-        lane_keys = np.resize(keys[order], (n_blocks, LANES32))
-        fixed = (self.cell, head, self._plan, *self.pack(flat), flat_batch)
-        results = np.empty((n_blocks, self._sources.shape[1] + 1))
+        spans = np.column_stack([order * inputs.shape[1], lengths[order]])
+        blocks = [spans[first : first + LANES32] for first in range(0, len(spans), LANES32)]
+        table = inputs.reshape(-1, self.inputs)
+        network = (self.cell, self._plan, *self.pack(flat), table, noise.ravel(), rate)
+        return network, blocks, np.resize(keys[order], (len(blocks), LANES32))
 
-        def run_block(block: int) -> None:
-            scratch = self._scratch(n_days)
-            own = spans[block * LANES32 : (block + 1) * LANES32]
-            run_with_gradient(
-                *fixed, own, (lane_keys[block], noise.ravel(), rate), scratch, results[block]
-            )
-            self._spare.append(scratch)
-
-        each(run_block, n_blocks)
+    def _flat_gradient(self, results: NDArray[np.float64]) -> Floats:
         total = results.sum(0)  # in the order of blocks, whichever thread ran them
-        gradient = np.bincount(self._sources.ravel(), np.tile(total[:-1], 2), len(flat) + 1)
-        return float(total[-1]), gradient[1:].astype(np.float32)
+        gradient = np.bincount(self._sources.ravel(), np.concatenate([total, total]))
+        return gradient[1:].astype(np.float32)
 
-    def _scratch(self, n_days: int) -> tuple[Floats, ...]:
+    def _new_trail(self, n_days: int) -> tuple[Floats, ...]:
+        """Make a block's inputs, first states of tiles, and raw outputs."""
+        marks = _tiles(n_days) + 1, self.state_size
+        return _lane_zeros((n_days, self.inputs), marks, (n_days, self.outputs))
+
+    @contextmanager
+    def _scratch(self, n_days: int) -> Iterator[Any]:
+        """Lend the memory that a block of up to `n_days` works in."""
         try:
-            while len((scratch := self._spare.pop())[0]) <= n_days + 1:
-                pass
-            return scratch
+            scratch, tile, trail = self._spare.pop()
         except IndexError:
-            shapes = [
-                (n_days + 2, self._record),  # a padded tile reads a little past the last record
-                (self._sources.shape[1] + 1,),
+            *parts, tile = _lane_zeros(
+                (self._kept * DAYS_PER_TILE + 2, self._record),  # a padded tile reads a little more
+                (self._sources.shape[1],),
                 (2 * self.width * self.depth,),
                 (DAYS_PER_TILE * self.width,),
-            ]
-            return tuple(aligned_zeros((*shape, LANES32), np.float32) for shape in shapes)
+                (DAYS_PER_TILE, 2),
+            )
+            scratch, trail = tuple(parts), self._new_trail(n_days)
+        if len(trail[0]) < n_days:
+            trail = self._new_trail(n_days)
+        yield scratch, tile, trail
+        self._spare.append((scratch, tile, trail))
+
+
+def _tiles(n_days: int) -> int:
+    return -(-int(n_days) // DAYS_PER_TILE)
+
+
+def _lane_zeros(*shapes: tuple[int, ...]) -> tuple[Floats, ...]:
+    return tuple(aligned_zeros((*shape, LANES32), np.float32) for shape in shapes)

@@ -8,9 +8,10 @@ Dropout acts after the recurrence, so one pass serves both the training and the 
 import math
 from typing import Any
 
+from globalvol.kernels.backpropagation import add_weight_gradient
 from globalvol.kernels.cells import LSTM, cell_backward, cell_forward
 from globalvol.kernels.compile import helper, kernel
-from globalvol.kernels.head_losses import NORMAL, head_loss
+from globalvol.kernels.head_losses import normal_loss
 from globalvol.kernels.lane_math import maximum, minimum, sqrt
 from globalvol.kernels.lanes import LANES32, rows, where
 from globalvol.kernels.own_weights import STATE, lstm_day, own_product
@@ -22,7 +23,6 @@ from globalvol.kernels.recurrent import (
     RECURRENT,
     WEIGHTS,
     WIDTH,
-    _add_weight_gradient,
 )
 
 # Rows of `status`. Days count forecasts, and a lane with none is idle.
@@ -59,7 +59,7 @@ def _validation_loss(width: int, tile: Any, returns: Any, status: Any) -> Any:
     for t in range(day, day + days):
         raw = flow + ((t - day) * size + width)
         kept, counted = raw[0], (t >= status[TRAIN_DAYS]) & (t < status[DAYS])
-        total += where(counted, head_loss(NORMAL, raw, returns[t + 1]), 0)
+        total += where(counted, normal_loss(raw, returns[t + 1]), 0)
         raw[0] = kept
     return total
 
@@ -74,7 +74,7 @@ def _slopes(width: int, tile: Any, returns: Any, status: Any) -> None:
     _, flow, size, day, days = tile
     for t in range(day, day + days):
         raw = flow + ((t - day) * size + width)
-        head_loss(NORMAL, raw, returns[t + 1])
+        normal_loss(raw, returns[t + 1])
         raw[0] = where(t < status[TRAIN_DAYS], raw[0], 0)
 
 
@@ -142,7 +142,7 @@ def _backward(network: Any, scratch: Any, trained: int) -> None:
             gates, old, flow = record + layer[GATES], record + STATE, record + plan[1, AT]
             cell_backward(cell, width, gates, old, old + size, flow, rows(carried))
             own_product(rows(carried), transposed, width, recurrent, gates, t, record + -2 * size)
-        _add_weight_gradient(layer, rows(sums), tile, size, days)
+        add_weight_gradient(layer, rows(sums), tile, size, days)
 
 
 @helper

@@ -1,19 +1,39 @@
 """Run kernels on all cores.
 
-Threads are made per call: a lasting pool hangs in a forked child, and Numba's own `parallel`
-loads a second OpenMP library beside torch's.
+Threads last for a call, or for a block of `kept_threads`. A thread keeps the rounding mode that it
+was made with, so none lasts longer. Numba's own `parallel` would load a second OpenMP library.
 """
 
 import os
-import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numba
+
+_POOL: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+if hasattr(os, "register_at_fork"):  # a forked child has none of the pool's threads
+    os.register_at_fork(after_in_child=lambda: _POOL.set(None))
 
 
 def thread_count() -> int:
     """The cores this process may use, or NUMBA_NUM_THREADS where that is set."""
     return max(1, int(os.getenv("NUMBA_NUM_THREADS") or numba.config.NUMBA_DEFAULT_NUM_THREADS))
+
+
+@contextmanager
+def kept_threads() -> Iterator[ThreadPoolExecutor]:
+    """Let every `each` that this thread calls within the block use the same threads."""
+    if pool := _POOL.get():
+        yield pool
+        return
+    with ThreadPoolExecutor(max(thread_count() - 1, 1)) as pool:
+        _POOL.set(pool)
+        try:
+            yield pool
+        finally:
+            _POOL.set(None)
 
 
 def each(task: Callable[[int], object], count: int) -> None:
@@ -30,11 +50,14 @@ def each(task: Callable[[int], object], count: int) -> None:
         except BaseException as error:  # Ctrl-C too: the other threads must stop
             failures.append(error)
 
-    threads = [threading.Thread(target=work) for _ in range(min(thread_count(), count) - 1)]
-    for thread in threads:
-        thread.start()
-    work()
-    for thread in threads:
-        thread.join()
+    if helpers := max(min(thread_count(), count) - 1, 0):
+        with kept_threads() as pool:
+            futures = [pool.submit(work) for _ in range(helpers)]
+            work()
+            for future in futures:
+                if not future.cancel():  # one that has not begun may be queued behind our caller
+                    future.result()
+    else:
+        work()
     if failures:
         raise failures[0]

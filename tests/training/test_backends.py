@@ -8,6 +8,8 @@ import torch
 from numpy.testing import assert_allclose
 
 from globalvol.heads import HEADS
+from globalvol.kernels import lane_network
+from globalvol.kernels.lane_network import LaneNetwork
 from globalvol.nn.dropout import drop, odd_keys, unit_noise
 from globalvol.nn.recurrent import RecurrentNetwork
 from globalvol.training.objectives import Batch, LaneObjective, TorchObjective
@@ -91,3 +93,39 @@ def test_dropout_has_its_rate_and_no_pattern():
     for axis in range(3):
         neighbours = np.corrcoef(dropped.ravel(), np.roll(dropped, 1, axis).ravel())[0, 1]
         assert abs(neighbours) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("cell", "inputs", "outputs", "width", "depth", "n_series", "n_days"),
+    [("lstm", 1, 1, 10, 1, 37, 700), ("gru", 3, 23, 7, 2, 9, 75), ("rnn", 2, 13, 5, 3, 20, 64)],
+)
+def test_any_loss_trains_behind_the_lanes(cell, inputs, outputs, width, depth, n_series, n_days):
+    torch.manual_seed(0)
+    network = RecurrentNetwork(cell, inputs, outputs, width, depth, 0.2)
+    batch, lanes = (
+        ragged_batch(n_series, n_days, inputs),
+        LaneNetwork(cell, inputs, width, depth, outputs),
+    )
+    real = torch.arange(n_days) < batch.lengths[:, None]
+    expected = network(batch.inputs, batch.dropout_keys) * real[..., None]
+    slopes = torch.randn(expected.shape)  # those in the padding must be ignored
+    expected.backward(slopes)
+    gradient = lanes.flatten({k: v.grad.numpy() for k, v in network.named_parameters()})
+
+    flat = lanes.flatten({k: v.numpy() for k, v in network.state_dict().items()})
+    dropout = batch.dropout_keys.numpy(), unit_noise(n_days, depth, width), 0.2
+    raw, tape = lanes.forward(flat, batch.inputs.numpy(), batch.lengths.numpy(), dropout)
+    lanes.forward(-flat, batch.inputs.numpy(), batch.lengths.numpy(), dropout)  # spoils no tape
+    assert_allclose(raw, expected.detach(), atol=5e-5)
+    assert_allclose(lanes.backward(tape, slopes.numpy()), gradient, atol=1e-4 * abs(gradient).max())
+
+
+@pytest.mark.parametrize("cell", ["rnn", "gru", "lstm"])
+def test_a_series_longer_than_the_tape_gives_the_same_gradient(cell, monkeypatch):
+    network, results = RecurrentNetwork(cell, 2, 2, 6, 2, 0.2), []
+    for size in (0, 2**19, 2**24):
+        monkeypatch.setattr(lane_network, "_TAPE_BYTES", size)
+        objective = LaneObjective(network, HEADS["t"])
+        results.append(loss_and_gradient(objective, ragged_batch(20, 400, 2))[1])
+    assert np.array_equal(results[0], results[2])
+    assert np.array_equal(results[1], results[2])
