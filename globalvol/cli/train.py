@@ -22,6 +22,7 @@ with the model, its scores and a report.
   init=MODEL            fine-tune a saved model
   out=FOLDER            where the run goes
   resume=FOLDER         continue a stopped run
+  config=FILE           repeat a run from its config.yaml; other keys change it
   trainer.devices=N     divide the series among N processes
   logger=wandb  seed=N  train.*  trainer.*
 
@@ -53,8 +54,9 @@ def main(arguments: Sequence[str]) -> None:
     if flags.cfg:
         from globalvol.training.config import RunConfig
         from globalvol.training.overrides import as_yaml
+        from globalvol.training.repeat import with_saved_keys
 
-        print(as_yaml("train", RunConfig, flags.keys))
+        print(as_yaml("train", RunConfig, with_saved_keys(flags.keys)))
     elif flags.multirun:
         from globalvol.training.sweeps.launch import raise_failures
 

@@ -34,7 +34,7 @@ class RunFolder:
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).expanduser()
-        self.record, self._config = self.path / "run.json", self.path / "config.yaml"
+        self.record, self.config = self.path / "run.json", self.path / "config.yaml"
         self.checkpoint = self.path / "checkpoint.ckpt"
         self.curve = self.path / "logs" / "metrics.csv"
         self.model, self.scores = self.path / "model", self.path / "scores.parquet"
@@ -59,11 +59,7 @@ class RunFolder:
     def saved_config(self) -> FlatConfig:
         """Read the run's settings, migrated to today's format."""
         version = self._read_record()["format"]
-        try:
-            saved = dict(yaml.safe_load(self._config.read_text(encoding="utf-8")))
-        except (OSError, TypeError, ValueError, yaml.YAMLError) as error:
-            raise InputError(f"{self._config} is damaged: {error}") from None
-        return migrated(flatten(saved), version)
+        return migrated(read_config(self.config), version)
 
     def saved_metrics(self) -> dict[str, Any]:
         """Read a finished run's metrics."""
@@ -138,12 +134,20 @@ class RunFolder:
         now = datetime.datetime.now(datetime.UTC).isoformat()
         record = {"format": FORMAT, "globalvol": __version__, "started": now}
         with together():
-            write_text(self._config, yaml.safe_dump(asdict(config), sort_keys=False))
+            write_text(self.config, yaml.safe_dump(asdict(config), sort_keys=False))
             write_json(self.record, record | {"data": _fingerprint(panel), "files": dict(files)})
 
     def _read_record(self) -> dict[str, Any]:
         with reading(self.path, self.record.name, "run", FORMAT) as record:
             return record
+
+
+def read_config(file: Path) -> FlatConfig:
+    """Read settings as plain YAML, in which `${` is text."""
+    try:
+        return flatten(dict(yaml.safe_load(file.read_text(encoding="utf-8"))))
+    except (OSError, TypeError, ValueError, yaml.YAMLError) as error:
+        raise InputError(f"{file} is damaged: {error}") from None
 
 
 def _fingerprint(panel: Panel) -> str:

@@ -14,6 +14,7 @@ from globalvol.training import processes
 from globalvol.training.config import RunConfig
 from globalvol.training.folder import RunFolder
 from globalvol.training.limits import check_limits
+from globalvol.training.overrides import literal
 from globalvol.training.request import Request
 from globalvol.training.result import TrainingResult
 from globalvol.training.resume import config_to_continue, folder_of
@@ -67,5 +68,7 @@ def _run_in_processes(
             "Several devices train in new processes, which see only files. Give out, a path for "
             "the data, a name or folder for init, and a network that a module defines."
         )
-    is_first_machine = processes.start(config, [*request.keys, f"out={config.out or folder.path}"])
+    is_first_machine = processes.start(
+        config, [*request.keys, f"out={literal(config.out or folder.path)}"]
+    )
     return TrainingResult.read(folder) if is_first_machine else None

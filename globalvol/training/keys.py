@@ -41,4 +41,5 @@ def as_typed(value: Any) -> str:
         return os.fspath(value)
     if isinstance(value, datetime.date):
         return f"{value:%Y-%m-%d}"
-    return json.dumps(value, ensure_ascii=False, default=as_typed)
+    # A list holds names, which are never interpolated.
+    return json.dumps(value, ensure_ascii=False, default=as_typed).replace("${", r"\${")

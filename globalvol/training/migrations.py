@@ -63,9 +63,9 @@ def as_meant_in(version: int, config: RunConfig, named: Collection[str]) -> Flat
 
     A key takes its old default, unless the user has `named` it or a config file has set it.
     """
-    flat = flatten(asdict(config))
+    flat, usual = flatten(asdict(config)), current_defaults(fine_tunes=bool(config.init))
     for key in {key for migration in _since(version) for key in migration.defaults}:
-        if key in flat and key not in named and flat[key] == _current_defaults().get(key):
+        if key in flat and key not in named and flat[key] == usual.get(key):
             del flat[key]
     return migrated(flat, version)
 
@@ -75,5 +75,7 @@ def _since(version: int) -> list[Migration]:
 
 
 @cache
-def _current_defaults() -> FlatConfig:
-    return flatten(asdict(compose_config("train", RunConfig, [])))
+def current_defaults(*, fine_tunes: bool) -> FlatConfig:
+    """Give today's default of every key. Some depend on whether `init` is set."""
+    config = compose_config("train", RunConfig, ["init=any"] * fine_tunes)
+    return flatten(asdict(config)) | {"init": None}

@@ -1,6 +1,7 @@
 """Compose a typed config from `key=value` arguments by Hydra, with errors in plain words."""
 
 import dataclasses
+import datetime
 import re
 import typing
 from collections.abc import Iterator, Mapping, Sequence
@@ -64,11 +65,11 @@ def as_yaml(name: str, schema: type, arguments: Sequence[str]) -> str:
 
 
 def from_flat(schema: type[Config], values: Mapping[str, Any]) -> Config:
-    """Build a config from dotted keys and their values, without any config file."""
+    """Build a config from dotted keys and their values, in which `${` is text."""
     nested = OmegaConf.create()
     with _clear_errors():
         for key, value in values.items():
-            OmegaConf.update(nested, key, value)
+            OmegaConf.update(nested, key, escaped(value))
         return to_object(OmegaConf.merge(OmegaConf.structured(schema), nested))
 
 
@@ -88,7 +89,7 @@ def search_path() -> list[str]:
     """Give the override that lets Hydra find the user's configs."""
     if not _OWN_CONF.is_dir():
         return []
-    return [f"hydra.searchpath=[{quoted(f'file://{_OWN_CONF.resolve()}')}]"]
+    return [f"hydra.searchpath=[{literal(f'file://{_OWN_CONF.resolve()}')}]"]
 
 
 def group_files(group: str) -> list[Path]:
@@ -181,8 +182,27 @@ def _exists(value: str) -> bool:
 
 def quoted(text: str) -> str:
     """Quote text for Hydra's grammar. `${` in the name of an existing file stays text."""
-    literal = text.replace("${", r"\${") if _exists(text) else text
-    return QuotedString(literal, Quote.single).with_quotes()
+    return QuotedString(escaped(text) if _exists(text) else text, Quote.single).with_quotes()
+
+
+def literal(value: Any) -> str:
+    """Write a value in Hydra's grammar, so that it is read back as it is."""
+    if isinstance(value, Mapping):
+        return "{" + ",".join(f"{key}:{literal(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(literal, value))}]"
+    if isinstance(value, str | Path | datetime.date):
+        return QuotedString(escaped(str(value)), Quote.single).with_quotes()
+    return "null" if value is None else str(value)
+
+
+def escaped(value: Any) -> Any:
+    """Keep OmegaConf from interpolating any text within a value."""
+    if isinstance(value, Mapping):
+        return {key: escaped(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(escaped, value))
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
 
 
 @contextmanager

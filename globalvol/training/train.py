@@ -1,6 +1,7 @@
 """Train one model on many series: `gv.train`, which `globalvol train` calls."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
 from globalvol.core.errors import InputError
@@ -8,6 +9,7 @@ from globalvol.forecasting.forecaster import Forecaster
 from globalvol.training.config import RunConfig
 from globalvol.training.job import run_job
 from globalvol.training.overrides import compose_config
+from globalvol.training.repeat import with_saved_keys
 from globalvol.training.request import Request, Settings, options_as_keys
 from globalvol.training.result import TrainingResult
 
@@ -36,6 +38,7 @@ def train(
             `two-piece-t`, or `rv` for realized variance.
         settings: Any config keys, as in `{"trainer.max_epochs": 2}`, or a list of `key=value`
             arguments. `{"resume": FOLDER}` continues a stopped run, or opens a finished one.
+            `{"config": FILE}` repeats the run that wrote that `config.yaml`.
         init: A model to fine-tune, or its name or folder. It fixes the network and the head.
         out: A new folder for the model, its scores, a report, and the checkpoint from which a
             stopped run continues. True names one under `runs`. Without it, nothing is written.
@@ -55,6 +58,7 @@ def train(
     """
     folder = None if isinstance(out, bool) else out
     request = Request.of(data, settings, model=model, head=head, init=init, out=folder)
+    request = replace(request, keys=with_saved_keys(request.keys))
     for key in request.keys:
         if key.startswith(("tune.", "hydra/launcher")):
             raise InputError(f"{key} is for sweeps. Add -m, or in Python call gv.sweep.")

@@ -28,7 +28,7 @@ from globalvol.training.overrides import (
     compose_node,
     from_flat,
     hydra_in,
-    quoted,
+    literal,
     search_path,
     to_object,
 )
@@ -88,7 +88,7 @@ class Sweep:
 
     def _overrides(self, job: Job) -> list[str]:
         """List a job's overrides. In an older sweep, new jobs get the defaults of its day."""
-        out = f"out={quoted(str(self.folder.run_of(job).path))}"
+        out = f"out={literal(self.folder.run_of(job).path)}"
         overrides = [*self._shared, *_own_overrides(job), out]
         if self.folder.format == FORMAT:
             return overrides
@@ -96,7 +96,9 @@ class Sweep:
         today = flatten(asdict(config))
         then = as_meant_in(self.folder.format, config, list(map(key_of, overrides)))
         changes = {key: value for key, value in then.items() if today.get(key) != value}
-        return overrides + as_overrides(RunConfig, as_arguments(changes))
+        return overrides + as_overrides(
+            RunConfig, [f"{k}={literal(v)}" for k, v in changes.items()]
+        )
 
     def _check_data(self) -> None:
         """Refuse data that is not what the sweep's runs record, by one run on each source."""
@@ -132,7 +134,7 @@ class Sweep:
             "hydra/job_logging=none",
             "hydra/hydra_logging=none",
             "hydra.output_subdir=null",
-            f"hydra.sweep.dir={quoted(str(self._logs))}",
+            f"hydra.sweep.dir={literal(self._logs)}",
             "hydra.sweep.subdir=.",
             "hydra.job.name=globalvol",
         ]

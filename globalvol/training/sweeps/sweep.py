@@ -33,6 +33,7 @@ from globalvol.training.overrides import (
     quoted,
     swept_values,
 )
+from globalvol.training.repeat import with_saved_keys
 from globalvol.training.request import Request, Settings, options_as_keys
 from globalvol.training.sweeps.folder import RECORD, Job, SweepFolder, job_name
 from globalvol.training.sweeps.launch import Sweep, raise_failures
@@ -121,7 +122,7 @@ def sweep(
     if twice := sorted(set(grid or ()) & set(map(key_of, request.keys))):
         raise InputError(f"{twice[0]} is in the grid, and is also given one value.")
     with options_as_keys():
-        return _run(replace(request, keys=[*request.keys, *swept]), x)
+        return _run(replace(request, keys=with_saved_keys([*request.keys, *swept])), x)
 
 
 def _as_choice(key: str, values: Any) -> str:

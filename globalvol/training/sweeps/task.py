@@ -4,9 +4,10 @@ import os
 import warnings
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from globalvol.core import progress
 from globalvol.core.errors import InputError, RunError
@@ -15,7 +16,7 @@ from globalvol.core.user_code import classes_in_environment
 from globalvol.forecasting.registry import register
 from globalvol.training.config import RunConfig
 from globalvol.training.job import run_job
-from globalvol.training.overrides import quoted, to_object
+from globalvol.training.overrides import literal, to_object
 from globalvol.training.request import Request, options_as_keys
 
 
@@ -37,7 +38,8 @@ class Task:
                 send_to_stderr()
             log.info("[%d/%d] %s", hydra.job.num + 1, self.n_jobs, name)
             try:
-                self._train(to_object(node), list(hydra.overrides.task))
+                keys: Any = OmegaConf.to_container(hydra.overrides.task)  # as typed, unresolved
+                self._train(to_object(node), keys)
             except (InputError, RunError) as error:
                 log.error("error: %s: %s", name, error)
                 return error
@@ -50,5 +52,5 @@ class Task:
         for own_class in classes_in_environment():
             register(own_class)
         config.logger.group = config.logger.group or self.panels.resolve().parent.name
-        keys.append(f"logger.group={quoted(config.logger.group)}")
+        keys.append(f"logger.group={literal(config.logger.group)}")
         run_job(config, replace(self.request, keys=keys), panels=self.panels)
