@@ -38,7 +38,7 @@ Origins = dict[str, Extract]  # the table that each series came from
 
 
 def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Panel, list[Finding]]:
-    """Read, clean and check a source."""
+    """Read, clean and check a source. This package's docstring lists the stages."""
     files, where = paths_of(source, any_format=bool(options.reader)) or [], "the data"
     if files:
         first, *more = source if isinstance(source, list | tuple) else [source]
