@@ -96,3 +96,4 @@ nav:
   - Development:
       - architecture.md
       - CONTRIBUTING.md
+      - CHANGELOG.md

@@ -1,6 +1,6 @@
 """MkDocs hooks. Pages are written to be read on a git host, and these adapt them to the site.
 
-- The checkpoints' cards and CONTRIBUTING.md, which live outside docs/, become pages.
+- The checkpoints' cards, CONTRIBUTING.md and CHANGELOG.md, from outside docs/, become pages.
 - Equations become MathML, which a browser draws with no script.
 - `<!-- output of: COMMAND -->` and `<!-- files: GLOB -->` are filled in from the code itself.
 - Each name in python.md gets a page, which mkdocstrings fills in from its docstrings.
@@ -24,7 +24,7 @@ from globalvol.cli.main import main
 
 DOCS = Path(__file__).resolve().parent
 ROOT = DOCS.parent
-OUTSIDE = [ROOT / "CONTRIBUTING.md", *ROOT.glob("checkpoints/*.md")]
+OUTSIDE = [ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", *ROOT.glob("checkpoints/*.md")]
 API = {entry.page: entry for entry in public_names()}
 
 

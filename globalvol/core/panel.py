@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -98,7 +99,7 @@ class Panel:
         labels = dict.fromkeys(name for panel in panels for name in panel.labels)
         return replace(
             panels[0],
-            names=tuple(name for panel in panels for name in panel.names),
+            names=tuple(chain.from_iterable(panel.names for panel in panels)),
             offsets=offsets_of(np.concatenate([panel.lengths for panel in panels])),
             days=np.concatenate([panel.days for panel in panels]),
             channels={c: np.concatenate([p.channel(c) for p in panels]) for c in channels},
@@ -186,7 +187,7 @@ class Panel:
         gather = _gatherer(first, lengths)
         return replace(
             self,
-            names=tuple(self.names[i] for i in series.tolist()),
+            names=tuple(map(self.names.__getitem__, series.tolist())),
             offsets=offsets_of(lengths),
             days=gather(self.days),
             channels={name: gather(values) for name, values in self.channels.items()},
@@ -319,14 +320,15 @@ class Panel:
         """The same series, each extended by its rows in `later`."""
         if not self.n_rows:
             return later
-        both = Panel.concat([self, later])
-        in_turn = np.arange(len(both)).reshape(2, -1).T.ravel()  # a series, then its later rows
-        rows = span_rows(both.offsets[in_turn], both.lengths[in_turn])
+        ends = np.repeat(self.offsets[1:], later.lengths)
         return replace(
             later,
             offsets=self.offsets + later.offsets,
-            days=both.days[rows],
-            channels={name: values[rows] for name, values in both.channels.items()},
+            days=np.insert(self.days, ends, later.days),
+            channels={
+                name: np.insert(self.channel(name), ends, later.channel(name))
+                for name in {**self.channels, **later.channels}
+            },
         )
 
     def chunks(self, rows: int = 2_000_000) -> Iterator[Panel]:

@@ -15,7 +15,7 @@ from globalvol.core.dates import iso
 from globalvol.core.errors import option
 from globalvol.core.facts import Doubts, SeriesFacts
 from globalvol.core.panel import RETURN, Panel, Rows
-from globalvol.data.checks.filler import LOOKBACK, without_filler
+from globalvol.data.checks.filler import LOOKBACK, in_chunks, without_filler
 
 HOLIDAY = 14  # calendar days between rows: no market's holiday is longer
 LONG_GAP = 21  # and after more than this, the volatility from before the gap is out of date
@@ -104,7 +104,7 @@ def judged(panel: Panel, has_filler: bool = True, real_through: Any = None) -> P
     if panel.doubts is not None:
         return panel
     panel = without_filler(panel, real_through) if has_filler else panel
-    doubts = Doubts.concat([find_doubts(chunk) for chunk in panel.chunks(2**18)])
+    doubts = Doubts.concat(in_chunks(find_doubts, panel))
     return replace(panel, facts=None, doubts=doubts.take((doubts.cause != "gap") | has_filler))
 
 

@@ -3,7 +3,8 @@
 Filler is not data. It is left out, so that the next return spans it as it does a holiday.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,6 +20,7 @@ _PRICE_LIMIT = 4.5  # percent: a larger return may repeat, on a run of limit day
 _ACCRUAL = 0.05  # percent: a smaller return may repeat, as interest
 _FIRST_MOVE = 10.0  # percent: a larger one after a filled start comes from a placeholder
 _FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
+T = TypeVar("T")
 
 
 def find_filler(panel: Panel) -> dict[str, Rows]:
@@ -40,12 +42,21 @@ def find_filler(panel: Panel) -> dict[str, Rows]:
     }
 
 
+def in_chunks(check: Callable[[Panel], T], panel: Panel) -> list[T]:
+    """Run a check on all cores, over chunks of series that fit in a core's cache."""
+    from globalvol.kernels.threads import each  # reading alone must not import Numba
+
+    chunks, found = list(panel.chunks(2**18)), dict[int, T]()
+    each(lambda k: found.update({k: check(chunks[k])}), len(chunks))
+    return [found[k] for k in range(len(chunks))]
+
+
 def without_filler(panel: Panel, real_through: NDArray[np.int32] | None = None) -> Panel:
     """Drop the filler, but for each series' rows up to its date in `real_through`."""
     rows, first = [], 0
-    for chunk in panel.chunks(2**18):
-        rows += [first + found for found in find_filler(chunk).values()]
-        first += chunk.n_rows
+    for n_rows, filler in in_chunks(lambda chunk: (chunk.n_rows, find_filler(chunk)), panel):
+        rows += [first + found for found in filler.values()]
+        first += n_rows
     if real_through is not None:
         rows = [some[panel.days[some] > real_through[panel.series_at(some)]] for some in rows]
     return without_rows(panel, rows)

@@ -46,6 +46,8 @@ class Memory:
         return cls(state, no_day, seen, no_rows(names), np.full(count, np.nan), no_day)
 
     def take(self, series: Rows) -> Memory:
+        if np.array_equal(series, np.arange(len(self.recent))):
+            return self
         recent = self.recent.take(series)
         names = set(recent.names)
         own = np.array([name in names for name in self.doubts.series], np.bool_)
@@ -53,6 +55,14 @@ class Memory:
         return Memory(
             self.state.take(series), *per_series, self.real_through[series], self.doubts.take(own)
         )
+
+    def replaced(self, places: Rows, other: Memory) -> Memory:
+        """Put another memory's series in the given places."""
+        order = np.arange(len(self.recent))
+        if len(places) == len(order):
+            return other.take(np.argsort(places))
+        order[places] = len(order) + np.arange(len(places))
+        return self.beside(other).take(order)
 
     def beside(self, other: Memory) -> Memory:
         """Append another memory's series. A series that both have keeps the other's doubts."""

@@ -116,7 +116,9 @@ class Stream:
         new = [name for name in days.names if name not in known]
         known |= {name: len(self.names) + i for i, name in enumerate(new)}
         places = np.array([known[name] for name in days.names])
-        memory = self._memory.beside(Memory.blank(self.model.start(len(new)), new))
+        memory = self._memory
+        if new:
+            memory = memory.beside(Memory.blank(self.model.start(len(new)), new))
 
         after, forecast = self._reconciled(memory.take(places), days, plan, restate)
         warnings = unused_inputs(self.model, given)
@@ -126,9 +128,7 @@ class Stream:
         ]
         for text in warnings:
             warn(text)
-        latest = np.arange(len(known))
-        latest[places] = len(known) + np.arange(len(places))
-        self._memory, self._context = memory.beside(after).take(latest), context
+        self._memory, self._context = memory.replaced(places, after), context
         return with_every_series(with_refusals(replace(forecast, warnings=tuple(warnings)), given))
 
     def _new_rows(self, given: Panel) -> Panel:
