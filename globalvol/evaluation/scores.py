@@ -26,7 +26,7 @@ def quantile_loss(realized: Floats, var: Floats, p: float) -> Floats:
     return (p - (realized < var)) * (realized - var)
 
 
-def joint_loss(realized: Floats, var: Floats, es: Floats, p: float) -> Floats:
+def fissler_ziegel_loss(realized: Floats, var: Floats, es: Floats, p: float) -> Floats:
     """Compute the Fissler-Ziegel loss of VaR and ES, which is Liu's equation 2.7.
 
     It is log(ES / (p - 1)) - quantile loss / (p ES), and NaN unless ES < 0.
@@ -80,7 +80,7 @@ def score_rows(
         scores[f"quantile_{label}"] = quantile_loss(realized, var, p)
         scores[f"hits_{label}"] = (realized < var).astype(np.float64)
         if (es := columns.get(f"ES_{label}")) is not None:
-            scores[f"joint_{label}"] = joint_loss(realized, var, es, p)
+            scores[f"joint_{label}"] = fissler_ziegel_loss(realized, var, es, p)
     for target in TARGETS.values():  # each knows its own columns
         scores |= target.point_losses(columns, realized)
     return scores

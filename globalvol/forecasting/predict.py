@@ -1,4 +1,4 @@
-"""From a model's distributions to rows with dates, outcomes, flags and warnings."""
+"""Run a model on a panel, and give its distributions their dates, outcomes and statuses."""
 
 from collections.abc import Callable, Mapping
 from typing import Any

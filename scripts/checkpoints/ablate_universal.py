@@ -83,7 +83,7 @@ def main() -> None:
     flags = parser.parse_args()
     warnings.simplefilter("ignore")
     panel = mix(training_stocks(flags.bench), flags.other)
-    print("NLL and joint loss at 1%: of stocks, their closes alone, portfolios and currency pairs")
+    print("NLL and FZ loss at 1%: of stocks, their closes alone, portfolios and currency pairs")
     for name in flags.parts:
         print_row(name, panel)
 

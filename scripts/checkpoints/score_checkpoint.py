@@ -27,7 +27,7 @@ RIVAL = "gjr-t"
 EURO_PEGS = ("BGN", "DKK", "HRK", "CYP", "EEK", "LTL", "LVL", "MTL", "SIT", "SKK")
 CRISIS = {"start": "2007-07-01", "end": "2009-06-30"}
 HEADER = (
-    "| Series | Count | NLL | GJR-t | Joint loss, 1% | GJR-t | Wins on NLL | Hits at 1% | at 2.5% |"
+    "| Series | Count | NLL | GJR-t | FZ loss, 1% | GJR-t | Wins on NLL | Hits at 1% | at 2.5% |"
     "\n|---|" + "---:|" * 8
 )
 

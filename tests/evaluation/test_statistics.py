@@ -11,7 +11,7 @@ from scipy import signal, stats
 from globalvol.evaluation.backtests import coverage
 from globalvol.evaluation.bootstrap import resampled_means, resampled_rows
 from globalvol.evaluation.comparisons import confidence_set, diebold_mariano
-from globalvol.evaluation.scores import joint_loss, quantile_loss
+from globalvol.evaluation.scores import fissler_ziegel_loss, quantile_loss
 from globalvol.evaluation.tables.windows import non_overlapping
 
 
@@ -27,9 +27,9 @@ def test_tail_losses_are_least_at_the_true_var_and_es():
     for scale in (0.95, 1.05):
         best = quantile_loss(returns, var, 0.025).mean()
         assert best < quantile_loss(returns, var * scale, 0.025).mean()
-        best = joint_loss(returns, var, es, 0.025).mean()
-        assert best < joint_loss(returns, var * scale, es, 0.025).mean()
-        assert best < joint_loss(returns, var, es * scale, 0.025).mean()
+        best = fissler_ziegel_loss(returns, var, es, 0.025).mean()
+        assert best < fissler_ziegel_loss(returns, var * scale, es, 0.025).mean()
+        assert best < fissler_ziegel_loss(returns, var, es * scale, 0.025).mean()
 
 
 def test_joint_loss_is_an_asymmetric_laplace_log_score():
@@ -37,7 +37,7 @@ def test_joint_loss_is_an_asymmetric_laplace_log_score():
     kappa = np.sqrt(p / (1 - p))
     density = stats.laplace_asymmetric(kappa, loc=var, scale=-es * kappa)
 
-    assert_allclose(joint_loss(returns, var, es, p), -density.logpdf(returns))
+    assert_allclose(fissler_ziegel_loss(returns, var, es, p), -density.logpdf(returns))
 
 
 def test_resampled_means_vary_as_archs_do():

@@ -29,7 +29,7 @@ from globalvol.data.reading.meaning import (
     scale_variance,
     settle,
 )
-from globalvol.data.reading.quotes import DAY, Quotes, in_threads
+from globalvol.data.reading.quotes import DAY, Piece, Quotes, in_threads
 from globalvol.io.read_options import ReadOptions
 from globalvol.io.tables.paths import paths_of
 
@@ -114,7 +114,7 @@ def warn_of_lookalikes(names: Sequence[str], where: str) -> None:
 
 def _by_meaning(tables: list[Extract], names: list[str], where: str) -> dict[Meaning, Quotes]:
     """Files that describe their values alike are judged together, which makes detection surer."""
-    pieces, group_of = defaultdict(list), dict[str, Meaning]()
+    pieces, group_of = defaultdict[Meaning, list[Piece]](list), dict[str, Meaning]()
     for table in tables:
         pieces[table.said] += [piece for piece in table.pieces if piece.lengths.any()]
     for said, some in pieces.items():

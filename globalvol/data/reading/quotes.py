@@ -131,7 +131,7 @@ class Quotes:
         if not all(v.dtype == parts[0].dtype and v.flags.c_contiguous for v in whole.values()):
             return np.concatenate(parts)
         # Faster for the many short runs of a file sorted by date: it does not pass the GIL around.
-        return np.frombuffer(b"".join(parts), parts[0].dtype)  # type: ignore[arg-type]
+        return np.frombuffer(b"".join(parts), parts[0].dtype)
 
     def has_negatives(self) -> bool:
         return any((p.columns[VALUE] < 0).any() for p in self._pieces if VALUE in p.columns)

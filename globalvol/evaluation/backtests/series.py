@@ -12,7 +12,7 @@ from globalvol.evaluation.backtests import coverage
 from globalvol.evaluation.backtests.result import PASS
 from globalvol.evaluation.backtests.verdict import fault_p_values
 from globalvol.evaluation.comparisons import SIGNIFICANCE
-from globalvol.evaluation.scores import joint_loss, quantile_loss
+from globalvol.evaluation.scores import fissler_ziegel_loss, quantile_loss
 from globalvol.evaluation.tables.forecast_table import GROUP, ForecastTable
 from globalvol.evaluation.tables.misreadings import skipped_losses
 
@@ -89,5 +89,5 @@ def _tests(realized: Floats, var: Floats, es: Floats, p: float) -> dict[str, Any
         "es_p": coverage.shortfall_test(ratios),
         "es_ratio": ratios.mean() if len(ratios) else np.nan,
         "quantile_loss": quantile_loss(realized, var, p).mean(),
-        "joint_loss": joint_loss(realized, var, es, p).mean(),
+        "joint_loss": fissler_ziegel_loss(realized, var, es, p).mean(),
     }

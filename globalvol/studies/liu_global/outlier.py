@@ -12,7 +12,7 @@ import pandas as pd
 from globalvol.core.dates import TRADING_YEAR, to_dates
 from globalvol.core.errors import InputError, check_range
 from globalvol.core.panel import RANGE, RETURN, Panel
-from globalvol.evaluation.scores import joint_loss
+from globalvol.evaluation.scores import fissler_ziegel_loss
 from globalvol.forecasting.forecaster import Forecaster
 from globalvol.report.elements import Plot, Table
 from globalvol.report.findings import Claim, Findings, Section
@@ -66,7 +66,9 @@ def _paths(model: Forecaster, panel: Panel, start: str, shock: float) -> pd.Data
     later = paths["date"].to_numpy() > shock_dates.reindex(paths["series"]).to_numpy()
     paths["after"] = pd.Series(later, paths.index).groupby(paths["series"]).cumsum()
     with np.errstate(all="ignore"):
-        paths["joint"] = joint_loss(paths["realized"], paths["VaR_99"], paths["ES_99"], 0.01)
+        paths["joint"] = fissler_ziegel_loss(
+            paths["realized"], paths["VaR_99"], paths["ES_99"], 0.01
+        )
     paths["ratio"] = paths["shocked"] / paths["ES_99"]
     return paths[["series", "date", "realized", "ES_99", "shocked", "ratio", "after", "joint"]]
 
