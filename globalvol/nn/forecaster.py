@@ -1,7 +1,8 @@
 """A trained Transformer, or a user's own module, as a forecaster. It runs in torch.
 
 Such a network has no state to carry, so its past inputs are kept and run again. A module with an
-attribute `reach`, the most days that an output depends on, has only that many kept.
+attribute `reach`, the most days that an output depends on, has only that many kept. A user's
+module is checked on the inputs that it is about to forecast from, however it was trained or saved.
 """
 
 from __future__ import annotations
@@ -25,6 +26,8 @@ from globalvol.heads import find_head
 from globalvol.heads.head import Head
 from globalvol.io.saved import Saved
 from globalvol.models.pooled.base import Pooled
+from globalvol.nn.checks import SERIES, check_conformance, is_built_in
+from globalvol.nn.context import find_context
 from globalvol.nn.ssm import StateSpace
 from globalvol.nn.transformer import Transformer
 
@@ -32,6 +35,7 @@ _ROWS_AT_ONCE = 100_000
 # By their names in configs and saved models, which outlive any import path.
 NETWORKS = {"transformer": Transformer, "ssm": StateSpace}
 _NAMES: dict[type, str] = {network: name for name, network in NETWORKS.items()}
+_SPARE_DAYS = 256  # checked beyond the data, so that a stream or a simulation needs no new check
 
 
 class TorchForecaster(Pooled):
@@ -43,6 +47,8 @@ class TorchForecaster(Pooled):
         super().__init__(_NAMES.get(type(network), type(network).__name__), features, head)
         self.network, self.arguments = network.cpu().eval(), dict(arguments)
         self._reach: int = getattr(network, "reach", None) or 2**40
+        self._context: int | None = None  # the most days that the network takes at once
+        self._checked_days = 2**40 if is_built_in(network) else 0
 
     def start(self, n_series: int) -> State:
         return State({**self.features.start(n_series), "count": np.zeros(n_series, np.int64)})
@@ -65,10 +71,14 @@ class TorchForecaster(Pooled):
 
     @torch.no_grad()
     def _outputs(self, past: Panel, series: NDArray[np.int64], rows: NDArray[np.int64]) -> Any:
+        if past.lengths.max(initial=0) > self._checked_days:
+            self._check(past)
         raw = np.empty((len(rows), self.head.outputs), np.float32)
-        used, first, slot = np.unique(series, return_index=True, return_inverse=True)
+        # One pass serves the rows that start alike: a series', or those within a first context.
+        starts = np.maximum(rows + 1 - (self._context or 2**40), past.offsets[series])
+        used, first, slot = np.unique(starts, return_index=True, return_inverse=True)
         bounds = np.append(first, len(rows))
-        begin = np.maximum(rows[first] + 1 - self._reach, past.offsets[used])
+        begin = np.maximum(rows[first] + 1 - self._reach, used)
         lengths = rows[bounds[1:] - 1] + 1 - begin
         step = max(_ROWS_AT_ONCE // int(lengths.max(initial=1)), 1)
         for low in range(0, len(used), step):
@@ -82,6 +92,17 @@ class TorchForecaster(Pooled):
             own = slice(bounds[low], bounds[high])
             raw[own] = outputs[slot[own] - low, rows[own] - begin[slot[own]]]
         return raw
+
+    def _check(self, past: Panel) -> None:
+        """Find the network's context, and refuse it if it breaks the rules on series this long."""
+        days, width = int(past.lengths.max()) + _SPARE_DAYS, self.features.width
+        context = find_context(self.network, width, days)
+        rows = np.linspace(0, past.n_rows, SERIES, endpoint=False, dtype=int)[:, None]
+        rows = (rows + np.arange(context or days)) % past.n_rows
+        x = np.stack([past.channels[f"input {k}"][rows] for k in range(width)], axis=2)
+        check_conformance(self.network, torch.from_numpy(x).float(), self.head.outputs)
+        self._context, self._checked_days = context, 2**40 if context else days
+        self._reach = min(self._reach, context or self._reach)
 
     def to_saved(self) -> Saved:
         settings = {

@@ -25,6 +25,7 @@ from globalvol.io.read_options import ReadOptions
 from globalvol.models.pooled.base import Pooled
 from globalvol.models.pooled.readout import READOUTS, cross_products, fit_readouts
 from globalvol.models.pooled.recurrent import Recurrent
+from globalvol.nn.checks import SERIES, is_built_in
 from globalvol.training import ranks
 from globalvol.training.config import RunConfig, Walk, check
 from globalvol.training.fit import fit
@@ -93,6 +94,7 @@ def prepare_run(config: RunConfig, request: Request, panels: Path | None = None)
     _, lengths = split.train.rows(panel)
     require_room(config, model, features.width, len(lengths), int(lengths.max()))
     trainable = tuned or new_trainable(config.model, data.features, panel, split.train)
+    trainable.fit_context(int(panel.lengths.max()))
     return Run(config, trainable.forecaster().usable(panel), split, trainable, init, files)
 
 
@@ -170,6 +172,7 @@ def fit_run(run: Run, folder: RunFolder | None) -> tuple[Pooled, Progress]:
     finally:
         close(loggers, failed)
     model = run.trainable.forecaster()
+    _check_trained(model, run)
     is_direct = not run.target.is_simulated  # several days then need a readout of their own
     if isinstance(model, Recurrent) and is_direct and READOUTS not in model.weights:
         own = run.panel.take(run.split.train.series).between(end=iso(run.split.train.last))
@@ -179,6 +182,13 @@ def fit_run(run: Run, folder: RunFolder | None) -> tuple[Pooled, Progress]:
         model.name = f"{run.init.name}-tuned"
     model.training = _what_was_seen(run)
     return model, progress
+
+
+def _check_trained(model: Pooled, run: Run) -> None:
+    """Make a user's network forecast the longest series, which checks its trained weights."""
+    if not is_built_in(run.trainable.network):
+        longest = run.panel.take(np.sort(np.argsort(run.panel.lengths)[-SERIES:]))
+        model.advance(model.start(len(longest)), longest, longest.offsets[-1:] - 1)
 
 
 def _what_was_seen(run: Run) -> dict[str, Any]:

@@ -23,7 +23,8 @@ from globalvol.models.pooled.base import Pooled
 from globalvol.models.pooled.global_garch import GlobalGarch
 from globalvol.models.pooled.readout import READOUTS
 from globalvol.models.pooled.recurrent import Recurrent
-from globalvol.nn.checks import build_network, check_contract
+from globalvol.nn.checks import build_network, check_contract, is_built_in
+from globalvol.nn.context import InWindows, find_context
 from globalvol.nn.forecaster import NETWORKS, TorchForecaster
 from globalvol.nn.garch import GarchNetwork
 from globalvol.nn.recurrent import RecurrentNetwork
@@ -44,6 +45,12 @@ class TrainableModel:
     memory: int | None = None
     arguments: dict[str, Any] = field(default_factory=dict)  # that rebuild a torch-run network
     kept: dict[str, Any] = field(default_factory=dict)  # saved weights that are not the network's
+    context: int | None = None  # the most days that the network takes at once
+
+    def fit_context(self, days: int) -> None:
+        """Prepare for series of this many days, which a user's network may not take whole."""
+        if not is_built_in(self.network):
+            self.context = find_context(self.network, self.features.width, days)
 
     def objective(self, backend: str, on_cpu: bool) -> TorchObjective:
         """Choose the fused lane kernels where they can run this network and head, or else torch."""
@@ -52,7 +59,8 @@ class TrainableModel:
             return LaneObjective(self.network, self.head)
         if isinstance(self.network, Transformer):
             self.network.lanes &= lanes
-        objective = TorchObjective(self.network, self.head)
+        network = InWindows(self.network, self.context) if self.context else self.network
+        objective = TorchObjective(network, self.head)
         if backend == "lanes" and not objective.in_lanes:
             raise InputError(
                 "model.backend=lanes runs only rnn, gru, lstm and a transformer with narrow heads, "
