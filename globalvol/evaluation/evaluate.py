@@ -64,12 +64,14 @@ def compare_models(
     entries = load_entries(models)
     target = common_target(entries)
     tails = tails if target.has_tails else []
-    panel = sample.scored_panel(panel, target, [e.model for e in entries if e.model], role, end)
+    forecasters = [entry.model for entry in entries if entry.model]
+    panel, warnings = sample.with_true_roles(panel, forecasters, role)
+    panel = sample.scored_panel(panel, target, forecasters, role, end)
     outcomes = functools.cache(functools.partial(Outcomes.of_panel, panel))
     shared = {"window": window, "refit": refit}
     sources, notes = named_sources(entries, outcomes, horizon, shared, table_options(table or {}))
     checks.check_sources(sources, tails)
-    notes += checks.range_notes(sources, panel)
+    notes += checks.range_notes(sources, panel) + sample.unrecorded_notes(panel, forecasters, role)
 
     tables = [source for source in sources.values() if isinstance(source, JoinedTable)]
     first_day = sample.default_first_day(panel, tables) if start is None else to_day(start)
@@ -77,7 +79,8 @@ def compare_models(
     notes += left_out
     periods = sample.period_ends(panel, first_day, horizon)
     # Warnings come from here, and not from each forecast, so that a run from the cache has them.
-    for text in (warnings := checks.input_warnings(sources, panel, target, first_day, horizon)):
+    warnings += checks.input_warnings(sources, panel, target, first_day, horizon)
+    for text in warnings:
         warn(text)
 
     groups = group_seeds(sources)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from globalvol.core.dates import DateLike, iso, to_day
@@ -16,6 +17,7 @@ from globalvol.data.checks.doubts import judged
 from globalvol.data.market import POOL, as_panel, market_of
 from globalvol.data.source import load_panel
 from globalvol.data.splits import DataOptions, split_dates, split_series
+from globalvol.data.trained_series import SERIES, trained_series
 from globalvol.evaluation.accumulator import RowsToScore
 from globalvol.evaluation.forecast_columns import JoinedTable
 from globalvol.evaluation.tables.windows import non_overlapping
@@ -74,6 +76,40 @@ def as_in_training(panel: Panel, data: DataOptions, role: str) -> Panel:
 
 def check_role(role: str) -> None:
     check_choice("role", role, ("all", "train", "unseen"))
+
+
+def with_true_roles(
+    panel: Panel, models: Sequence[Forecaster], role: str
+) -> tuple[Panel, list[str]]:
+    """Relabel as 'seen' the unseen series that any of the models trained on, and say so."""
+    roles = panel.labels.get("role", np.full(len(panel), ""))
+    unseen = np.array([str(each).strip().lower() == "unseen" for each in roles], bool)
+    if role == "train" or not unseen.any():
+        return panel, []
+    names, seen, by = pd.Index(panel.names), np.zeros(len(panel), bool), {}
+    for model in models:
+        if (own := unseen & names.isin(trained_series(model.training))).any():
+            seen, by[model.name] = seen | own, None
+    if not by:
+        return panel, []
+    found = f"{' or '.join(by)} trained on {seen.sum():,} of the {unseen.sum():,} held-out series"
+    if role == "unseen" and seen.sum() == unseen.sum():
+        raise InputError(
+            f"{found}, so none is unseen. Hold out the series that the training did, with its "
+            "data.split_seed and data.n_unseen or its labels, or give other series."
+        )
+    labels = {**panel.labels, "role": np.where(seen, "seen", roles).astype(object)}
+    return replace(panel, labels=labels), [f"{found}, which therefore do not count as unseen."]
+
+
+def unrecorded_notes(panel: Panel, models: Sequence[Forecaster], role: str) -> list[str]:
+    """Note the pooled models for which it cannot be checked that the series are unseen."""
+    names = [model.name for model in models if model.training and SERIES not in model.training]
+    return [
+        f"{name} has no list of its training series, so these may not be unseen to it."
+        for name in names
+        if role == "unseen" and not panel.simulated
+    ]
 
 
 def with_role(panel: Panel, role: str) -> Panel:

@@ -43,7 +43,7 @@ class Forecaster(ABC):
         window: It uses only this many past days, or all of them if None.
         channels: The channels of a panel that it can use.
         contexts: Likewise, of `Panel.context`.
-        training: A pooled model's dates, data, seed and recipe. Empty for a local model.
+        training: A pooled model's dates, data, series, seed and recipe. Empty for a local model.
 
     Example:
         >>> model = gv.load("universal")

@@ -9,13 +9,14 @@ import numpy as np
 import torch
 
 from globalvol.core.dates import iso
-from globalvol.core.errors import InputError
+from globalvol.core.errors import InputError, warn
 from globalvol.core.panel import RANGE, RETURN, Panel
 from globalvol.core.target import Target
 from globalvol.data.market import MARKET, as_panel, market_of
 from globalvol.data.memory_mapped import mapped_panel
 from globalvol.data.source import REALIZED_MARKET, TRAINING_MARKET, load_panel, market_size
 from globalvol.data.splits import DataOptions, Split, make_split, require_returns
+from globalvol.data.trained_series import series_record, trained_series
 from globalvol.features import GROUPS
 from globalvol.features.inputs import Features
 from globalvol.forecasting.forecaster import Forecaster
@@ -85,6 +86,7 @@ def prepare_run(config: RunConfig, request: Request, panels: Path | None = None)
     if not tuned and "rv-returns" in features.groups and RETURN not in panel.channels:
         raise InputError(f"{panel.source} has no returns, so leave rv-returns out of model.inputs.")
     split = make_split(panel, dated)
+    split = split if init is None else _unseen_by(init, panel, split)
     require_returns(panel, split.supervised, "test", "test_end")
     if data.market is not None:  # unseen series must not reach training through the mean
         rv_column = data.rv_column if TARGETS[features.target].is_measured else None
@@ -96,6 +98,18 @@ def prepare_run(config: RunConfig, request: Request, panels: Path | None = None)
     trainable = tuned or new_trainable(config.model, data.features, panel, split.train)
     trainable.fit_context(int(panel.lengths.max()))
     return Run(config, trainable.forecaster().usable(panel), split, trainable, init, files)
+
+
+def _unseen_by(init: Forecaster, panel: Panel, split: Split) -> Split:
+    """Leave the series that the starting model trained on out of the unseen ones."""
+    trained, held_out = trained_series(init.training), split.zero_shot.series
+    seen = np.array([panel.names[i] in trained for i in held_out], bool)
+    if seen.any():
+        warn(
+            f"{init.name} trained on {seen.sum():,} of the {len(seen):,} series that this run "
+            "holds out, so they are not scored as unseen."
+        )
+    return replace(split, zero_shot=replace(split.zero_shot, series=held_out[~seen]))
 
 
 def _check_market(config: RunConfig, features: Features) -> None:
@@ -209,4 +223,7 @@ def _what_was_seen(run: Run) -> dict[str, Any]:
             seen["last_date"] = max(span["last_date"] for span in spans)
             seen["simulated"] = False
     recipe = asdict(run.config) | dict.fromkeys(["seed", "out", "resume", "logger"])
-    return seen | {"seed": run.config.seed, "recipe": digest(recipe)}
+    # Validation series chose the weights, so they are not unseen either.
+    names = [panel.names[i] for i in np.union1d(split.train.series, split.valid.series)]
+    series = series_record(names, run.init.training if run.init else {})
+    return seen | {"seed": run.config.seed, "recipe": digest(recipe)} | series

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from globalvol.core.dates import DateLike
-from globalvol.core.errors import InputError, check_choice, check_range, option
+from globalvol.core.errors import InputError, check_choice, check_range, option, warn
 from globalvol.core.levels import DEFAULT_LEVELS
 from globalvol.core.progress import progress
 from globalvol.data.market import as_panel
@@ -69,7 +69,8 @@ def evaluate(
         window: Limits each model to this many of the latest days.
         refit: The days between the fits of each local model.
         role: 'train' or 'unseen' scores only those series. Roles come from the label `role` or,
-            with `data` or without `panel`, are those that a training run would give.
+            with `data` or without `panel`, are those that a training run would give. A series
+            that any of the models trained on is never unseen.
         market: An index, or 'mean', for the models that take one. See `Forecaster.forecast`.
         paths: How many paths are simulated for a horizon beyond one day.
         seed: Of those paths, and of the bootstrap.
@@ -114,6 +115,7 @@ def evaluate(
             refuse_other_results(folder, "models:")
         entries = load_entries(models)
         scored = common_target(entries, target)
+        forecasters = [entry.model for entry in entries if entry.model]
         if n_portfolios is not None and not scored.scoring.has_portfolios:
             raise InputError(f"A portfolio's {scored.noun} does not follow from its members'.")
 
@@ -121,18 +123,20 @@ def evaluate(
             panel = as_panel(panel, market)
         else:
             options = _data_options(data or {}, panel)
-            forecasters = [entry.model for entry in entries if entry.model]
             panel = sample.load_sample(options, scored, forecasters, market)
             end = options.test_end if end is None else end
             if start is None:
                 start = sample.first_test_day(panel, options, end, len(forecasters) < len(entries))
-            panel, role = sample.as_in_training(panel, options, role), "all"
+            panel = sample.as_in_training(panel, options, role)
         if folder:
             from globalvol.report.evaluation import LARGE_TABLES, EvaluationReport
 
             inputs = [*panel.provenance.get("files", ()), *(entry.source for entry in entries)]
             refuse_overwriting([folder / f"{name}.parquet" for name in LARGE_TABLES], inputs)
         if n_portfolios is not None:
+            panel, relabelled = sample.with_true_roles(panel, forecasters, role)
+            for text in relabelled:
+                warn(text)
             members, role = sample.with_role(panel, role), "all"
             panel = random_portfolios(members, n_portfolios, portfolio_seed)
 

@@ -17,6 +17,7 @@ import safetensors.numpy
 from globalvol import __version__
 from globalvol.core.errors import InputError, warn
 from globalvol.core.panel import Panel
+from globalvol.data.trained_series import SERIES
 from globalvol.forecasting.forecaster import Forecaster
 from globalvol.io.output import Batch, write_json
 from globalvol.report.forecast_result import ForecastResult
@@ -90,17 +91,18 @@ def _outdated_outputs(path: Path, kept: Iterable[Path]) -> list[Path]:
 
 
 def _describe_model(model: Forecaster) -> dict[str, Any]:
+    training = {key: value for key, value in model.training.items() if key != SERIES}
     try:
         saved = model.to_saved()
     except InputError:  # a model of the user's own need not be one that can be saved
-        return {"name": model.name, "training": model.training}
+        return {"name": model.name, "training": training}
     weights = safetensors.numpy.save({k: v.copy(order="C") for k, v in saved.weights.items()})
     return {
         "name": model.name,
         "kind": model.kind,
         "settings": saved.settings,
         "weights_sha256": hashlib.sha256(weights).hexdigest() if saved.weights else None,
-        "training": model.training,
+        "training": training,
     }
 
 

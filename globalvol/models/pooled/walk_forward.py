@@ -18,6 +18,7 @@ from globalvol.core.dates import iso, to_day
 from globalvol.core.distributions import Distribution
 from globalvol.core.panel import Panel, Rows
 from globalvol.core.state import State
+from globalvol.data.trained_series import SERIES, series_record
 from globalvol.forecasting.forecaster import Forecaster
 from globalvol.forecasting.kinds import find_class
 from globalvol.forecasting.wrapper import Wrapper
@@ -44,7 +45,9 @@ class WalkForward(Wrapper):
         model = cls(members, [to_day(member.training["last_date"]) for member in members])
         recipes = " ".join(member.training["recipe"] for member in members)
         recipe = hashlib.sha256(recipes.encode()).hexdigest()[:16]
-        model.training = {**members[0].training, "recipe": recipe}
+        records = [member.training for member in members if SERIES in member.training]
+        series = series_record((), *records) if records else {}
+        model.training = {**members[0].training, "recipe": recipe, **series}
         return model
 
     def start(self, n_series: int) -> State:
