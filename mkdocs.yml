@@ -65,6 +65,7 @@ nav:
       - backtests.md
       - evaluation.md
       - training.md
+      - lightning.md
       - sweeps.md
       - Intraday data: intraday.md
       - Realized variance: realized.md

@@ -4,6 +4,9 @@ defaults:
   - data: default
   - trainer: default
   - model: lstm
+  - optimizer: adam
+  - scheduler: null # unset: train.decay
+  - callbacks: null
   - logger: csv
   - experiment: null
 
@@ -18,7 +21,7 @@ walk:
   valid_years: 1 # the last of those years, for early stopping
 
 train:
-  lr: null # Adam's first rate; unset: 0.04, or 0.001 with `init`. A model may bring its own
+  lr: null # the first rate; unset: 0.04, or 0.001 with `init`. A model may bring its own
   decay: cosine # over trainer.max_epochs; or plateau: halve it after each epoch that gains nothing
   final_lr_share: 0.01 # the decay ends at this share of it
   weight_decay: 1.0e-5

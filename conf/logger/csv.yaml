@@ -1,1 +1,2 @@
-name: csv
+# Only logs/metrics.csv, which every run writes. logger._target_ adds any logger of Lightning.
+{}

@@ -24,6 +24,7 @@ with the model, its scores and a report.
   resume=FOLDER         continue a stopped run
   config=FILE           repeat a run from its config.yaml; other keys change it
   trainer.devices=N     divide the series among N processes
+  optimizer=NAME        and scheduler, callbacks, logger: a file in conf/, or GROUP._target_=CLASS
   logger=wandb  seed=N  train.*  trainer.*
 
 With -m:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lightning import Callback, Trainer
+from lightning.pytorch.callbacks import Checkpoint
 
 from globalvol.core.messages import log
 from globalvol.io.output import atomic
@@ -28,11 +29,14 @@ class ShowProgress(Callback):
         self._step(note=self._note)
 
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
-        self._note = f"best validation NLL {module.progress.best_nll:.4f}"
+        self._note = f"best validation {module.loss_name.upper()} {module.progress.best_nll:.4f}"
 
 
-class SaveEachEpoch(Callback):
-    """Replaces the checkpoint after each epoch, in one step."""
+class SaveEachEpoch(Checkpoint):
+    """Replaces the checkpoint after each epoch, in one step.
+
+    As a `Checkpoint`, it runs after the other callbacks, and so saves their latest state.
+    """
 
     def __init__(self, checkpoint: Path) -> None:
         self._checkpoint = checkpoint

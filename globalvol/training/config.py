@@ -9,6 +9,8 @@ from globalvol.core.errors import InputError, check_choice, check_range
 from globalvol.data.splits import DataOptions
 from globalvol.heads import HEADS
 
+ADAM = "torch.optim.Adam"
+
 
 @dataclass
 class ModelConfig:
@@ -45,16 +47,6 @@ class Recipe:
 
 
 @dataclass
-class LoggerConfig:
-    """The `logger.*` keys: where the learning curve goes."""
-
-    name: str = "csv"
-    project: str | None = None
-    group: str | None = None
-    mode: str | None = None
-
-
-@dataclass
 class Walk:
     """The `walk.*` keys: one step of a walk forward."""
 
@@ -70,13 +62,16 @@ class RunConfig:
     model: ModelConfig
     train: Recipe
     trainer: dict[str, Any]
-    logger: LoggerConfig
     seed: int
     out: str | None
     init: str | None
     resume: bool | str
     report: bool = True
     walk: Walk = field(default_factory=Walk)
+    logger: dict[str, Any] = field(default_factory=dict)
+    optimizer: dict[str, Any] = field(default_factory=lambda: {"_target_": ADAM})
+    scheduler: dict[str, Any] = field(default_factory=dict)
+    callbacks: dict[str, Any] = field(default_factory=dict)
 
 
 _COUNTS = (
@@ -99,18 +94,26 @@ _CHOICES = {
     "model.head": HEADS,
     "model.backend": ("auto", "lanes", "torch"),
     "train.decay": ("cosine", "plateau"),
-    "logger.name": ("csv", "wandb"),
-    "logger.mode": ("online", "offline", "disabled"),
 }
+_LOGGER_KEYS = ("name", "project", "group", "mode")  # where there is no `_target_`
+FULL_PRECISION = (None, 32, "32", "32-true")
 # Arguments of Lightning's Trainer that may have only their usual value, and why.
 _VALIDATION = "each epoch ends with one validation. Change train.steps_per_epoch or .valid_series"
 _FIXED = {
-    "precision": ((32, "32", "32-true"), "networks are trained and saved in 32 bits"),
+    "precision": (
+        (*FULL_PRECISION, "bf16-mixed", "16-mixed"),
+        "weights are kept in 32 bits. For less, choose bf16-mixed or 16-mixed",
+    ),
     "check_val_every_n_epoch": ((1,), _VALIDATION),
     "val_check_interval": ((), _VALIDATION),
     "limit_val_batches": ((), _VALIDATION),
     "overfit_batches": ((0,), _VALIDATION),
 }
+
+
+def logs_to_wandb(config: RunConfig) -> bool:
+    """Say whether the run has the shipped wandb logger."""
+    return config.logger.get("name") == "wandb" and "_target_" not in config.logger
 
 
 def check(config: RunConfig) -> None:
@@ -119,6 +122,11 @@ def check(config: RunConfig) -> None:
         check_range(key, attrgetter(key)(config), low, high)
     for key, choices in _CHOICES.items():
         check_choice(key, attrgetter(key)(config), choices)
+    if "_target_" not in config.logger:
+        for key in config.logger:
+            check_choice("Without logger._target_, a key of logger", key, _LOGGER_KEYS)
+        check_choice("logger.name", config.logger.get("name"), ("csv", "wandb"))
+        check_choice("logger.mode", config.logger.get("mode"), ("online", "offline", "disabled"))
     for key, (usual, reason) in _FIXED.items():
         if (value := config.trainer.get(key)) is not None and value not in usual:
             raise InputError(f"trainer.{key} cannot be {value}: {reason}.")

@@ -13,6 +13,7 @@ import torch
 from lightning import Callback, LightningDataModule, Trainer
 from lightning.fabric.plugins.environments import LightningEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
+from lightning.pytorch.callbacks import Checkpoint, ProgressBar
 from lightning.pytorch.loggers import Logger
 
 from globalvol.core.errors import InputError, nearest
@@ -22,8 +23,10 @@ from globalvol.data.splits import Split
 from globalvol.nn.recurrent import RecurrentNetwork
 from globalvol.training import ranks
 from globalvol.training.callbacks import KeepSignals, SaveEachEpoch, ShowProgress
-from globalvol.training.config import Recipe, RunConfig
+from globalvol.training.components import trainer_arguments
+from globalvol.training.config import FULL_PRECISION, Recipe, RunConfig
 from globalvol.training.datamodule import PanelDataModule
+from globalvol.training.loggers import Loggers
 from globalvol.training.module import Progress, Training
 from globalvol.training.sampling import Schedule
 from globalvol.training.stabilizer import Stabilizer
@@ -49,28 +52,36 @@ def fit(
     split: Split,
     config: RunConfig,
     checkpoint: Path | None = None,
-    loggers: Sequence[Logger] = (),
+    loggers: Loggers | None = None,
     schedule: Schedule | None = None,
+    own_callbacks: Sequence[Callback] = (),
 ) -> Progress:
     """Leave the best weights in `trainable`. `checkpoint` is written each epoch, and resumed from.
 
     Where `panel` is one process's share, `schedule` is that of the whole.
     """
-    recipe = recipe_of(config, trainable)
+    recipe, loggers = recipe_of(config, trainable), loggers or Loggers()
     schedule = schedule or Schedule(panel, split, recipe, config.seed)
     total = config.trainer["max_epochs"] * recipe.steps_per_epoch
     with _quiet_lightning(), progress("Training", total) as step:
         shown = config.trainer.get("enable_progress_bar", True)
         signals = KeepSignals()
         callbacks: list[Callback] = [signals, ShowProgress(step if shown else lambda **_: None)]
+        callbacks += own_callbacks
         if checkpoint is not None:
             callbacks.append(SaveEachEpoch(checkpoint))
         if isinstance(trainable.network, RecurrentNetwork) and trainable.network.cell == "rnn":
             callbacks.append(Stabilizer(trainable.network, trainable.head))
-        trainer = _trainer(config.trainer, bool(config.init), callbacks, list(loggers))
+        logger = loggers.of_callbacks() if own_callbacks else loggers.chosen
+        folder = checkpoint.parent if checkpoint else None
+        trainer = _trainer(config.trainer, bool(config.init), callbacks, logger, folder)
         on_cpu = trainer.strategy.root_device.type == "cpu"
-        objective = trainable.objective(config.model.backend, on_cpu)
-        module = Training(objective, recipe, config.seed)
+        # The lane kernels compute only in 32 bits.
+        may_use_lanes = on_cpu and config.trainer.get("precision") in FULL_PRECISION
+        objective = trainable.objective(config.model.backend, may_use_lanes)
+        module = Training(
+            objective, recipe, config.seed, config.optimizer, config.scheduler, loggers.of_history()
+        )
         data = PanelDataModule(panel, trainable.features, schedule)
         resumed = _to_resume(checkpoint)
         with _tuned_torch(one_thread=objective.in_lanes), signals.interrupts():
@@ -88,7 +99,7 @@ def fit_objective(
     settings = {"accelerator": "cpu", "devices": 1, "max_epochs": epochs, "gradient_clip_val": 1.0}
     module, signals = Training(objective, recipe, seed), KeepSignals()
     with _quiet_lightning(), _tuned_torch(one_thread=False), signals.interrupts():
-        _trainer(settings, True, [signals], []).fit(module, datamodule=data)
+        _trainer(settings, True, [signals]).fit(module, datamodule=data)
     return module.progress
 
 
@@ -100,7 +111,11 @@ def _to_resume(checkpoint: Path | None) -> Path | None:
 
 
 def _trainer(
-    settings: dict[str, Any], validate_first: bool, callbacks: list[Callback], loggers: list[Logger]
+    settings: dict[str, Any],
+    validate_first: bool,
+    callbacks: list[Callback],
+    logger: Logger | None = None,
+    folder: Path | None = None,
 ) -> Trainer:
     allowed = [name for name in inspect.signature(Trainer).parameters if name not in _OURS]
     for key in settings:
@@ -113,15 +128,18 @@ def _trainer(
     }
     ours: dict[str, Any] = {
         "callbacks": callbacks,
-        "logger": loggers or False,
-        "enable_checkpointing": False,
-        "enable_progress_bar": False,
+        "logger": False if logger is None else logger,
+        "default_root_dir": folder,
+        # Either switch, when on, adds Lightning's own callback if there is none of its kind.
+        "enable_checkpointing": any(isinstance(each, Checkpoint) for each in callbacks),
+        "enable_progress_bar": any(isinstance(each, ProgressBar) for each in callbacks),
         "plugins": [LightningEnvironment()],  # under Slurm, its own would requeue and resume too
     }
     if ranks.count() == 1 and settings.get("strategy") == "ddp":
         ours["strategy"] = "auto"
+    arguments = defaults | trainer_arguments(settings) | ours
     try:
-        trainer = Trainer(**defaults | settings | ours)
+        trainer = Trainer(**arguments)
     except (MisconfigurationException, TypeError, ValueError) as error:
         raise InputError(f"Lightning refuses trainer={settings}: {error}") from None
     if trainer.world_size != ranks.count():
@@ -132,6 +150,7 @@ def _trainer(
 @contextmanager
 def _quiet_lightning() -> Iterator[None]:
     loggers = [logging.getLogger(f"lightning.{name}") for name in ("pytorch", "fabric")]
+    logging.getLogger("lightning.pytorch.profilers").setLevel(logging.INFO)  # their reports
     levels = [logger.level for logger in loggers]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="lightning")

@@ -11,7 +11,7 @@ from globalvol.core.messages import log
 from globalvol.core.progress import progress
 from globalvol.io.destinations import continued_by
 from globalvol.training import processes
-from globalvol.training.config import RunConfig
+from globalvol.training.config import RunConfig, logs_to_wandb
 from globalvol.training.folder import RunFolder
 from globalvol.training.limits import check_limits
 from globalvol.training.overrides import literal
@@ -38,7 +38,7 @@ def run_job(
     else:
         check_limits(config)
     if folder is None:
-        if config.logger.name == "wandb":
+        if logs_to_wandb(config):
             raise InputError("logger=wandb keeps its files in the run's folder, so give out.")
     elif folder.is_finished:
         log.info("%s has already finished.", folder.path)
@@ -66,7 +66,8 @@ def _run_in_processes(
     if folder is None or request.needs_this_process:
         raise InputError(
             "Several devices train in new processes, which see only files. Give out, a path for "
-            "the data, a name or folder for init, and a network that a module defines."
+            "the data, a name or folder for init, a network that a module defines, and callbacks "
+            "as keys."
         )
     is_first_machine = processes.start(
         config, [*request.keys, f"out={literal(config.out or folder.path)}"]

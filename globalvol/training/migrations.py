@@ -38,6 +38,7 @@ MIGRATIONS = {  # by the format that was left behind
             "report": True,
             "walk.valid_years": 1,
             "train.decay": "cosine",
+            "optimizer._target_": "torch.optim.Adam",
             "data.adjusted": False,
             "data.trust": ["filler", "unit-slips"],  # its reader left these in
         },

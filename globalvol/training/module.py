@@ -3,20 +3,23 @@
 import copy
 import math
 import time
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import torch
 from lightning import LightningModule
+from lightning.pytorch.loggers import Logger
 from torch import Tensor, nn
+from torch.optim.lr_scheduler import LRScheduler, ReduceLROnPlateau
 
 from globalvol.core.errors import DivergedError
 from globalvol.training import ranks
-from globalvol.training.config import Recipe
+from globalvol.training.components import LEAST_GAIN, Spec, make_optimizer, make_scheduler
+from globalvol.training.config import ADAM, Recipe
 from globalvol.training.loggers import log_history
-
-_LEAST_GAIN = 1e-4  # NLL is reported to four places, and a tiny rate gains a little for ever
 
 
 @dataclass
@@ -30,41 +33,86 @@ class Progress:
     epochs: int = 0
     returns: int = 0
     seconds: float = 0.0
+    steps: int = 0
+    stopped: bool = False  # by a callback
 
-    def stalls(self, least_gain: float) -> tuple[int, int]:
-        """Count the validations that gained less than `least_gain`: all, and the latest streak."""
-        best, total, running = math.inf, 0, 0
+    def stalls(self, watched: str, least_gain: float) -> int:
+        """Count the latest validations in a row that gained less than `least_gain`."""
+        best, running = math.inf, 0
         for row in self.history:
-            if row["valid.nll"] < best - least_gain:
-                best, running = row["valid.nll"], 0
-            else:
-                total, running = total + 1, running + 1
-        return total, running
+            gained = row[watched] < best - least_gain
+            best, running = (row[watched], 0) if gained else (best, running + 1)
+        return running
 
 
 class Training(LightningModule):
-    """Trains by Adam with a decaying rate, stops early, and keeps the best weights."""
+    """Trains an objective, stops early, and keeps the best weights.
 
-    def __init__(self, objective: nn.Module, recipe: Recipe, seed: int) -> None:
+    Args:
+        objective: Maps a batch to its summed loss and its count of days.
+        recipe: The `train.*` keys.
+        seed: Keys each epoch's random numbers.
+        optimizer: The `optimizer.*` keys. Unset, it is Adam.
+        scheduler: The `scheduler.*` keys. Unset, it is the recipe's `decay`.
+        history_loggers: They are given each row of the history, also those before a resumption.
+    """
+
+    def __init__(
+        self,
+        objective: nn.Module,
+        recipe: Recipe,
+        seed: int,
+        optimizer: Spec | None = None,
+        scheduler: Spec | None = None,
+        history_loggers: Sequence[Logger] = (),
+    ) -> None:
         super().__init__()
         self.objective, self.recipe, self.seed = objective, recipe, seed
-        self.progress = Progress()
+        self.loss_name: str = getattr(objective, "loss_name", "nll")
+        self.watched = f"valid.{self.loss_name}"
+        self._optimizer_spec = optimizer or {"_target_": ADAM}
+        self._scheduler_spec, self._history_loggers = scheduler or {}, history_loggers
+        self.progress, self._lacks_scheduler_state = Progress(), False
         self._sums: dict[str, list[Any]] = {}
+        self._norms: list[Tensor] = []
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        recipe = self.recipe
-        assert recipe.lr is not None
-        return torch.optim.Adam(
-            self.parameters(), recipe.lr, weight_decay=recipe.weight_decay, fused=True
-        )
+    def configure_optimizers(self) -> Any:
+        trainer, recipe = self.trainer, self.recipe
+        # Lightning cannot clip the gradients of a fused optimizer under mixed precision.
+        may_fuse = trainer.precision == "32-true"
+        optimizer = make_optimizer(self._optimizer_spec, list(self.parameters()), recipe, may_fuse)
+        length = int(trainer.estimated_stepping_batches), trainer.max_epochs or 0
+        self._scheduler, interval = make_scheduler(self._scheduler_spec, optimizer, recipe, *length)
+        self._rate = optimizer.param_groups[0]["lr"]
+        if isinstance(self._scheduler, ReduceLROnPlateau):
+            interval = "epoch"
+        schedule = {"scheduler": self._scheduler, "interval": interval, "monitor": self.watched}
+        return {"optimizer": optimizer, "lr_scheduler": schedule | {"strict": False}}
+
+    def lr_scheduler_step(self, scheduler: LRScheduler, _metric: Any) -> None:
+        # Lightning steps a plateau after the epoch's checkpoint, so a resumed run would miss one.
+        if not isinstance(scheduler, ReduceLROnPlateau):
+            scheduler.step()
 
     def on_fit_start(self) -> None:
         self._clock = time.perf_counter() - self.progress.seconds
-        log_history(self.loggers, self.progress.history)
+        log_history(self._history_loggers, self.progress.history)
 
     def on_train_start(self) -> None:
-        self._steps = self.trainer.estimated_stepping_batches
+        if self._lacks_scheduler_state:
+            self._replay_schedule()
         self._stop_if_stalled()  # a resumed run may have been killed after its last epoch
+
+    def _replay_schedule(self) -> None:
+        """Bring the scheduler up to a checkpoint of format 1, which does not hold its state."""
+        self._scheduler.optimizer.param_groups[0]["lr"] = self._rate
+        if isinstance(self._scheduler, ReduceLROnPlateau):
+            for row in self.progress.history:
+                self._scheduler.step(row[self.watched])
+            return
+        with warnings.catch_warnings(action="ignore"):  # that the optimizer has not stepped
+            for _ in range(self.global_step):
+                self._scheduler.step()
 
     def on_train_epoch_start(self) -> None:
         # Keys whatever draws from torch's own generator, such as a user's dropout.
@@ -72,19 +120,20 @@ class Training(LightningModule):
         torch.manual_seed(int(key.generate_state(1)[0]))
 
     def training_step(self, batch: Any, _index: int) -> Tensor:
-        self.trainer.optimizers[0].param_groups[0]["lr"] = (self.recipe.lr or 0) * self._decay()
         loss, count = self._add("train", batch)
         if (processes := self.trainer.world_size) > 1:
             # DDP averages the gradients. Undoing that gives every day the same weight.
             loss, count = loss * processes, ranks.summed(count, device=self.device)[0]
         return loss / (count + (count == 0))
 
-    def _decay(self) -> float:
-        """Give the share of the first rate that this step takes."""
-        last = self.recipe.final_lr_share
-        if self.recipe.decay == "plateau":
-            return max(0.5 ** self.progress.stalls(_LEAST_GAIN)[0], last)
-        return last + (1 - last) * (1 + math.cos(math.pi * self.global_step / self._steps)) / 2
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        """Note the rate and the gradient's norm, on few steps, since a step is so short."""
+        if self._norms and self.global_step % (self.trainer.log_every_n_steps or 1):
+            return
+        if not self._norms:
+            self._epoch_rate = float(optimizer.param_groups[0]["lr"])
+        gradients = [each.grad for each in self.parameters() if each.grad is not None]
+        self._norms.append(nn.utils.get_total_norm(gradients))
 
     def validation_step(self, batch: Any, _index: int) -> None:
         self._add("valid", batch)
@@ -107,27 +156,40 @@ class Training(LightningModule):
             )
         return mean, int(count)
 
-    def on_validation_end(self) -> None:
+    def on_validation_epoch_end(self) -> None:
         progress, row = self.progress, {}
         if "train" in self._sums:
-            row["train.nll"], returns = self._mean("train")
+            row[f"train.{self.loss_name}"], returns = self._mean("train")
             progress.epochs, progress.returns = self.current_epoch + 1, progress.returns + returns
+            progress.steps = self.global_step
+            if self._norms:  # an epoch may be cut short before the optimizer steps
+                row |= {"lr": self._epoch_rate, "grad_norm": torch.stack(self._norms).mean().item()}
+                self._norms.clear()
         elif progress.history:  # on resuming, Lightning validates the starting weights again
             self._sums.clear()
             return
-        row["valid.nll"] = self._mean("valid")[0]
+        row[self.watched] = self._mean("valid")[0]
         progress.seconds = time.perf_counter() - self._clock
         row |= {"epoch": progress.epochs, "returns": progress.returns, "seconds": progress.seconds}
-        progress.history.append(row)
-        if row["valid.nll"] < progress.best_nll:
-            progress.best_nll, progress.best_epoch = row["valid.nll"], progress.epochs
+        progress.history.append(row | {"step": progress.steps})
+        if row[self.watched] < progress.best_nll:
+            progress.best_nll, progress.best_epoch = row[self.watched], progress.epochs
             progress.best_weights = copy.deepcopy(self.objective.state_dict())
-        log_history(self.loggers, progress.history, len(progress.history) - 1)
+        if isinstance(self._scheduler, ReduceLROnPlateau):
+            self._scheduler.step(row[self.watched])
+        # Callbacks monitor these. Loggers get the history instead, since Lightning would round it
+        # to single precision, and leave out the starting weights and all before a resumption.
+        self.log_dict({k: float(v) for k, v in row.items() if k != "epoch"}, logger=False)
+        log_history(self._history_loggers, progress.history, len(progress.history) - 1)
         self._stop_if_stalled()
 
     def _stop_if_stalled(self) -> None:
-        least_gain = _LEAST_GAIN if self.recipe.decay == "plateau" else 0.0
-        if self.progress.stalls(least_gain)[1] >= self.recipe.patience:
+        """Apply `train.patience`. Unlike Lightning's EarlyStopping, it counts from epoch 0."""
+        least_gain = LEAST_GAIN if self.recipe.decay == "plateau" else 0.0
+        if (
+            self.progress.stopped
+            or self.progress.stalls(self.watched, least_gain) >= self.recipe.patience
+        ):
             self.trainer.should_stop = True
 
     def on_fit_end(self) -> None:
@@ -135,7 +197,11 @@ class Training(LightningModule):
             self.objective.load_state_dict(self.progress.best_weights)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint["progress"] = vars(self.progress)
+        checkpoint["progress"] = vars(self.progress) | {"stopped": self.trainer.should_stop}
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self.progress = Progress(**checkpoint["progress"])
+        self._lacks_scheduler_state = not checkpoint["lr_schedulers"]
+        self.progress.steps = steps = checkpoint["global_step"]
+        for row in self.progress.history:  # format 1 counted only epochs
+            row.setdefault("step", steps * row["epoch"] // max(self.progress.epochs, 1))

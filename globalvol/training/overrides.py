@@ -25,6 +25,7 @@ from globalvol.core.resources import shipped_folder
 
 CONF = shipped_folder("conf")
 _OWN_CONF = Path("conf")  # in the working folder: further members of the shipped groups
+_NAMES = ("logger.project", "logger.group")  # text, though their group has no schema
 MOST_JOBS = 10_000  # of a sweep
 Config = TypeVar("Config")
 
@@ -138,7 +139,8 @@ def _as_override(schema: type, argument: str, sweep: bool) -> str:
         raise InputError(f"{argument!r} is not of the form key=value.")
     kinds = _types_of(schema, key)
     if kinds is None:  # within a dict, any key may be added
-        return f"++{key}={value}"
+        is_name = key in _NAMES and value != "null" and not re.search("^['\"]|,", value)
+        return f"++{key}={quoted(value) if is_name else value}"
     if value == "null" or value[:1] in ("'", '"') or (sweep and _is_sweep(value)):
         return f"{key}={value}"
     if kinds == {str}:

@@ -24,6 +24,7 @@ from globalvol.training import ranks
 from globalvol.training.config import RunConfig
 from globalvol.training.folder import RunFolder
 from globalvol.training.keys import key_of
+from globalvol.training.loggers import log_result, opened_loggers
 from globalvol.training.module import Progress
 from globalvol.training.request import Request
 from globalvol.training.result import TrainingResult, history_frame
@@ -50,20 +51,24 @@ def train_and_score(
         warn(f"init={config.init} fixes the network, so {' '.join(unused)} cannot change it.")
     with progress("Preparing the data"):
         run = prepare_run(config, request, panels)
-    with folder.claim(config, run.panel, run.files) if folder else nullcontext():
+    callbacks, path = request.callbacks_of(config), folder.path if folder else None
+    with (
+        folder.claim(config, run.panel, run.files) if folder else nullcontext(),
+        opened_loggers(config, path) as loggers,
+    ):
         if panels is None:
             _announce(run)
         if ranks.count() > 1:
             run = deal(run, folder)
-        model, learning = fit_run(run, folder)
+        model, learning = fit_run(run, folder, loggers, callbacks)
         with progress("Writing the results"):
             with noted_warnings() as notes:
                 metrics, scores = _assess(run, model, learning)
                 examples = _examples(model, run) if folder and config.report else {}
-            path = folder.path if folder else None
             result = TrainingResult(model, metrics, history_frame(learning.history), scores, path)
             if folder:
                 _write_results(run, result, examples, notes, folder)
+            log_result(loggers, result, learning.steps)
     return result
 
 
@@ -75,7 +80,7 @@ def _sets_architecture(argument: str) -> bool:
 def _assist(request: Request) -> None:
     """Train and score one share of the series, as a process other than the first."""
     run, folder = dealt(request)
-    for model in filter(None, [fit_run(run, folder)[0], run.init]):
+    for model in filter(None, [fit_run(run, folder, None, request.callbacks)[0], run.init]):
         ranks.gathered(score_sets(model, run.panel, to_score(run)))
 
 

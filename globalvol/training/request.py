@@ -29,12 +29,14 @@ class Request:
         data: A frame, a panel or other data that `data.path` cannot name.
         network: The class that `model._target_` names, which need not be importable.
         init: A model to fine-tune that has no name or folder.
+        callbacks: Lightning callbacks that were given as objects.
     """
 
     keys: Sequence[str] = ()
     data: Any = None
     network: type | None = None
     init: Forecaster | None = None
+    callbacks: Sequence[Any] = ()
 
     @classmethod
     def of(
@@ -78,7 +80,7 @@ class Request:
         local = self.network is not None and (
             self.network.__module__ == "__main__" or "<locals>" in self.network.__qualname__
         )
-        return local or self.data is not None or self.init is not None
+        return local or bool(self.callbacks) or self.data is not None or self.init is not None
 
     def register_network(self, config: RunConfig) -> type | None:
         """Let models name the user's network, and put its full path in `config`."""
@@ -93,6 +95,23 @@ class Request:
         if options.path != IN_MEMORY:
             return options
         return replace(options, path=_required(self.data, "data"))
+
+    def with_callbacks(self, callbacks: Sequence[Any]) -> Self:
+        """Add callback objects, and a key by which a resumed run knows that it needs them."""
+        if not callbacks:
+            return self
+        from lightning import Callback
+
+        given = callbacks if isinstance(callbacks, list | tuple) else [callbacks]
+        if not all(isinstance(each, Callback) for each in given):
+            raise InputError(f"callbacks is a list of lightning.Callback objects, not {given}.")
+        return replace(self, keys=[*self.keys, f"callbacks.given='{IN_MEMORY}'"], callbacks=given)
+
+    def callbacks_of(self, config: RunConfig) -> Sequence[Any]:
+        """Give the callback objects, which a run that began with some must have."""
+        if IN_MEMORY in config.callbacks.values():
+            return _required(self.callbacks or None, "list of callbacks")
+        return ()
 
     def initial_model(self, config: RunConfig) -> Forecaster | None:
         """Find the model that the run fine-tunes, if there is one."""

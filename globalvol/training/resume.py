@@ -1,7 +1,6 @@
 """Decide whether a run starts afresh or continues, in which folder, and by which config."""
 
 from collections.abc import Collection
-from dataclasses import asdict
 
 from globalvol.core.errors import InputError
 from globalvol.io.destinations import default_out
@@ -57,5 +56,6 @@ def config_to_continue(
 def _saved(given: RunConfig, folder: RunFolder, named: Collection[str]) -> RunConfig:
     saved = folder.saved_config() | {"resume": True, "out": given.out}
     if any(name.startswith("logger") for name in named):
-        saved |= flatten({"logger": asdict(given.logger)})
+        saved = {key: value for key, value in saved.items() if not is_within(key, ["logger"])}
+        saved |= flatten({"logger": given.logger})
     return from_flat(RunConfig, saved)

@@ -1,12 +1,13 @@
 """Take a run from its config to a fitted model: read, split, fit, and record what was seen."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
+from lightning import Callback
 
 from globalvol.core.dates import iso
 from globalvol.core.errors import InputError, warn
@@ -28,11 +29,12 @@ from globalvol.models.pooled.readout import READOUTS, cross_products, fit_readou
 from globalvol.models.pooled.recurrent import Recurrent
 from globalvol.nn.checks import SERIES, is_built_in
 from globalvol.training import ranks
+from globalvol.training.components import make_callbacks
 from globalvol.training.config import RunConfig, Walk, check
 from globalvol.training.fit import fit
 from globalvol.training.folder import RunFolder
 from globalvol.training.limits import require_room
-from globalvol.training.loggers import close, make_loggers
+from globalvol.training.loggers import Loggers
 from globalvol.training.module import Progress
 from globalvol.training.request import IN_MEMORY, Request, file_digests
 from globalvol.training.sampling import Schedule
@@ -171,20 +173,21 @@ def _for_year(data: DataOptions, walk: Walk) -> DataOptions:
     return replace(data, train_end=train_end, valid_end=valid_end, test_end=test_end)
 
 
-def fit_run(run: Run, folder: RunFolder | None) -> tuple[Pooled, Progress]:
+def fit_run(
+    run: Run,
+    folder: RunFolder | None,
+    loggers: Loggers | None = None,
+    callbacks: Sequence[Callback] = (),
+) -> tuple[Pooled, Progress]:
     """Train the run's network, and give the forecaster with its best weights.
 
-    The learning curve and the checkpoint go to `folder`, if there is one.
+    The checkpoint goes to `folder`, if there is one. `callbacks` join those of the config.
     """
-    loggers = make_loggers(run.config, folder.path) if folder and not ranks.rank() else []
-    checkpoint, failed = folder.checkpoint if folder else None, True
-    try:
-        progress = fit(
-            run.trainable, run.panel, run.split, run.config, checkpoint, loggers, run.schedule
-        )
-        failed = False
-    finally:
-        close(loggers, failed)
+    checkpoint = folder.checkpoint if folder else None
+    joined = [*make_callbacks(run.config.callbacks), *callbacks]
+    progress = fit(
+        run.trainable, run.panel, run.split, run.config, checkpoint, loggers, run.schedule, joined
+    )
     model = run.trainable.forecaster()
     _check_trained(model, run)
     is_direct = not run.target.is_simulated  # several days then need a readout of their own

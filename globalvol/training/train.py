@@ -1,6 +1,7 @@
 """Train one model on many series: `gv.train`, which `globalvol train` calls."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +21,7 @@ def train(
     model: str | type | None = None,
     head: str | None = None,
     settings: Settings | None = None,
+    callbacks: Sequence[Any] = (),
     init: str | os.PathLike[str] | Forecaster | None = None,
     out: str | os.PathLike[str] | bool | None = None,
 ) -> TrainingResult | None:
@@ -39,6 +41,8 @@ def train(
         settings: Any config keys, as in `{"trainer.max_epochs": 2}`, or a list of `key=value`
             arguments. `{"resume": FOLDER}` continues a stopped run, or opens a finished one.
             `{"config": FILE}` repeats the run that wrote that `config.yaml`.
+        callbacks: Lightning callbacks, which join those of the settings. They can monitor
+            `valid.nll`, `train.nll`, `lr` and `grad_norm`.
         init: A model to fine-tune, or its name or folder. It fixes the network and the head.
         out: A new folder for the model, its scores, a report, and the checkpoint from which a
             stopped run continues. True names one under `runs`. Without it, nothing is written.
@@ -58,6 +62,7 @@ def train(
     """
     folder = None if isinstance(out, bool) else out
     request = Request.of(data, settings, model=model, head=head, init=init, out=folder)
+    request = request.with_callbacks(callbacks)
     request = replace(request, keys=with_saved_keys(request.keys))
     for key in request.keys:
         if key.startswith(("tune.", "hydra/launcher")):

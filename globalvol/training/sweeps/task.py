@@ -14,7 +14,7 @@ from globalvol.core.errors import InputError, RunError
 from globalvol.core.messages import log, send_to_stderr
 from globalvol.core.user_code import classes_in_environment
 from globalvol.forecasting.registry import register
-from globalvol.training.config import RunConfig
+from globalvol.training.config import RunConfig, logs_to_wandb
 from globalvol.training.job import run_job
 from globalvol.training.overrides import literal, to_object
 from globalvol.training.request import Request, options_as_keys
@@ -51,6 +51,8 @@ class Task:
     def _train(self, config: RunConfig, keys: list[str]) -> None:
         for own_class in classes_in_environment():
             register(own_class)
-        config.logger.group = config.logger.group or self.panels.resolve().parent.name
-        keys.append(f"logger.group={literal(config.logger.group)}")
+        if logs_to_wandb(config):
+            group = config.logger.get("group") or self.panels.resolve().parent.name
+            config.logger["group"] = group
+            keys.append(f"logger.group={literal(group)}")
         run_job(config, replace(self.request, keys=keys), panels=self.panels)
