@@ -67,6 +67,7 @@ nav:
       - training.md
       - lightning.md
       - sweeps.md
+      - gpu.md
       - Intraday data: intraday.md
       - Realized variance: realized.md
       - order-books.md

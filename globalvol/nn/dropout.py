@@ -11,6 +11,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from globalvol.nn.transfer import upload
+
 
 def odd_keys(rng: np.random.Generator, shape: int | tuple[int, ...]) -> NDArray[np.int32]:
     return rng.integers(-(2**31), 2**31, shape, np.int32) | 1
@@ -26,10 +28,20 @@ def _table(days: int, depth: int, width: int) -> NDArray[np.int32]:
     return odd_keys(np.random.default_rng(0), (days, depth, width))  # longer tables begin alike
 
 
-def drop(hidden: Tensor, keys: Tensor, noise: NDArray[np.int32], rate: float) -> Tensor:
+def unit_noise_on(device: torch.device, days: int, depth: int, width: int) -> Tensor:
+    """Give `unit_noise` as a tensor, from a table that stays on the device."""
+    return _table_on(device, 1 << days.bit_length(), depth, width)[:days]
+
+
+@lru_cache(maxsize=16)
+def _table_on(device: torch.device, days: int, depth: int, width: int) -> Tensor:
+    return upload(torch.from_numpy(_table(days, depth, width)), device)
+
+
+def drop(hidden: Tensor, keys: Tensor, noise: Tensor, rate: float) -> Tensor:
     """Apply keyed dropout to `hidden`, which is (series, days, width).
 
     `keys` is (series,), and `noise` (days, width).
     """
-    draws = keys[:, None, None] * torch.from_numpy(noise).to(keys.device)
+    draws = keys[:, None, None] * noise
     return hidden * (draws >= int((rate - 0.5) * 2**32)).to(hidden.dtype).mul_(1 / (1 - rate))

@@ -40,6 +40,8 @@ _SPARE_DAYS = 256  # checked beyond the data, so that a stream or a simulation n
 
 class TorchForecaster(Pooled):
     kind = "torch"
+    device = torch.device("cpu")
+    device_network: Any = None  # the copy that `on_device` puts there; `network` stays on the CPU
 
     def __init__(
         self, network: nn.Module, arguments: Mapping[str, Any], features: Features, head: Head
@@ -88,7 +90,9 @@ class TorchForecaster(Pooled):
             padded = np.zeros((*real.shape, self.features.width), np.float32)
             for k in range(self.features.width):
                 padded[real, k] = past.channels[f"input {k}"][source]
-            outputs = self.network(torch.from_numpy(padded)).reshape(*real.shape, -1).numpy()
+            x = torch.from_numpy(padded).to(self.device)
+            network = self.network if self.device_network is None else self.device_network
+            outputs = network(x).reshape(*real.shape, -1).cpu().numpy()
             own = slice(bounds[low], bounds[high])
             raw[own] = outputs[slot[own] - low, rows[own] - begin[slot[own]]]
         return raw

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor, nn
 
-from globalvol.nn.dropout import drop, unit_noise
+from globalvol.nn.dropout import drop, unit_noise_on
 
 _CELLS = {"rnn": nn.RNN, "gru": nn.GRU, "lstm": nn.LSTM}
 
@@ -40,9 +40,9 @@ class RecurrentNetwork(nn.Module):
                 bias[0] -= keep
 
     def forward(self, x: Tensor, dropout_keys: Tensor | None = None) -> Tensor:
-        noise = unit_noise(x.shape[1], len(self.layers), self.width)
         for level, layer in enumerate(self.layers):
             x = layer(x)[0]
             if self.training and self.dropout and dropout_keys is not None:
+                noise = unit_noise_on(x.device, x.shape[1], len(self.layers), self.width)
                 x = drop(x, dropout_keys, noise[:, level], self.dropout)
         return self.head(x)

@@ -47,8 +47,11 @@ class StateSpaceForecaster(TorchForecaster):
             real = np.arange(lengths.max()) < lengths[:, None]
             padded = np.zeros((*real.shape, self.features.width), np.float32)
             padded[real] = inputs[rows]
-            outputs, states = self.network.run(*map(torch.from_numpy, (padded, hidden[series])))
-            raw[rows] = outputs.numpy()[real]
+            x, before = (torch.from_numpy(a).to(self.device) for a in (padded, hidden[series]))
+            outputs, states = (self.device_network or self.network).run(x, before)
+            raw[rows] = outputs.cpu().numpy()[real]
             for level, layer in enumerate(states):
-                hidden[series, level] = layer.numpy()[:, np.arange(len(series)), lengths - 1].T
+                hidden[series, level] = (
+                    layer[:, np.arange(len(series)), lengths - 1].T.cpu().numpy()
+                )
         return raw

@@ -1,4 +1,4 @@
-"""Windows of a panel as padded batches: built as needed on a CPU, or gathered on a device."""
+"""Windows of a panel as padded batches. `device_batches` brings the same ones to a GPU."""
 
 import numpy as np
 import torch
@@ -7,7 +7,6 @@ from globalvol.core.panel import Panel
 from globalvol.features.group import Inputs
 from globalvol.features.inputs import Features
 from globalvol.kernels.batch import write_targets
-from globalvol.kernels.features import NO_SCALE
 from globalvol.kernels.threads import each
 from globalvol.training.objectives import Batch
 from globalvol.training.sampling import Rows, Windows
@@ -21,7 +20,7 @@ class HostBatches:
 
     def __init__(self, panel: Panel, features: Features) -> None:
         self._panel, self._features = panel, features
-        self._required = features.required().width
+        self.required = features.required().width
 
     def __call__(self, windows: Windows) -> Batch:
         features, lengths = self._features, windows.end - windows.begin
@@ -44,41 +43,13 @@ class HostBatches:
             totals[task] = write_targets(outcomes, *rows[:, own], *filled)
 
         each(write, len(totals))
-        if self._required < features.width:
+        if self.required < features.width:
             for i in np.flatnonzero(windows.hidden < windows.end):
-                inputs[i, windows.hidden[i] - windows.begin[i] :, self._required :] = 0
+                inputs[i, windows.hidden[i] - windows.begin[i] :, self.required :] = 0
         arrays = inputs, target, mask, lengths, windows.dropout_keys
         count, log_scale = totals.sum(0).tolist()
-        return Batch._make([*map(torch.from_numpy, arrays), int(count), log_scale])
-
-
-class DeviceBatches:
-    """Computes inputs once and keeps them on the device, so that a step sends only row numbers."""
-
-    def __init__(self, panel: Panel, features: Features, device: torch.device) -> None:
-        self._features, self._device = features, device
-        self._returns = torch.tensor(panel.channels[features.target], device=device)
-        self._inputs = torch.empty(panel.n_rows, features.width, device=device)
-        self._scales = torch.empty(panel.n_rows, device=device)
-        first = 0
-        for chunk in panel.chunks():
-            inputs, scales = features.of_all_rows(chunk, features.start(len(chunk)))
-            own, first = slice(first, first + chunk.n_rows), first + chunk.n_rows
-            self._inputs[own], self._scales[own] = map(torch.from_numpy, (inputs, scales))
-
-    def __call__(self, windows: Windows) -> Batch:
-        lengths = windows.end - windows.begin
-        bounds = windows.begin, _first_scored(windows, self._features), windows.end, windows.hidden
-        begin, scored, end, hidden = torch.from_numpy(np.stack(bounds)).to(self._device)[..., None]
-        rows = begin + torch.arange(int(lengths.max()), device=self._device)
-        real, inside = rows < end, torch.minimum(rows, end - 1)
-        inputs, scales = self._inputs[inside] * real[..., None], self._scales[inside]
-        inputs[..., self._features.required().width :] *= (rows < hidden)[..., None]
-        mask = (real & (rows >= scored) & (scales > 2 * NO_SCALE)).float()
-        target = self._returns[inside + 1] / scales * mask
-        keys = torch.from_numpy(windows.dropout_keys).to(self._device)
-        totals = mask.sum(dtype=torch.int64), (scales.log() * mask).sum()
-        return Batch(inputs, target, mask, torch.from_numpy(lengths), keys, *totals)
+        totalled = int(count), log_scale
+        return Batch._make([*map(torch.from_numpy, arrays), *totalled, torch.from_numpy(scales)])
 
 
 def _first_scored(windows: Windows, features: Features) -> Rows:

@@ -1,15 +1,20 @@
 """The Lightning data module of a pooled model."""
 
+from collections.abc import Callable
 from typing import Any
 
+import torch
 from lightning import LightningDataModule
 
-from globalvol.core.errors import InputError
 from globalvol.core.panel import Panel
 from globalvol.features.inputs import Features
-from globalvol.training.batches import DeviceBatches, HostBatches
+from globalvol.training import devices
+from globalvol.training.batches import HostBatches
+from globalvol.training.device_batches import ResidentBatches, StreamedBatches, uploaded
 from globalvol.training.objectives import Batch
 from globalvol.training.sampling import Schedule
+
+_RESIDENT_SHARE = 0.25  # of a device's free memory; the rest is for the network, and for other jobs
 
 
 class PanelDataModule(LightningDataModule):
@@ -22,16 +27,28 @@ class PanelDataModule(LightningDataModule):
 
     def __init__(self, panel: Panel, features: Features, schedule: Schedule) -> None:
         super().__init__()
-        self._panel, self._features, self._schedule = panel, features, schedule
+        self._panel, self._schedule, self._host = panel, schedule, HostBatches(panel, features)
+        self._training_batch: Callable[[int], Batch] = self._host_batch
 
     def setup(self, stage: str) -> None:
         assert self.trainer is not None
-        device = self.trainer.strategy.root_device
-        self._batches: HostBatches | DeviceBatches = HostBatches(self._panel, self._features)
-        if device.type != "cpu":
-            if self._schedule.recipe.crop:
-                raise InputError("train.crop recomputes inputs at each step, so it needs a CPU.")
-            self._batches = DeviceBatches(self._panel, self._features, device)
+        if (device := self.trainer.strategy.root_device).type != "cpu":
+            self._training_batch = self._batches_on(device)
+
+    def _batches_on(self, device: torch.device) -> Callable[[int], Batch]:
+        """Keep the training rows on the device if they fit and never change, or else stream."""
+        whole = self._schedule.whole_series(self._panel)
+        room = _RESIDENT_SHARE * devices.free_bytes(device)
+        if self._schedule.recipe.crop or ResidentBatches.bytes_for(self._host, whole) > room:
+            return StreamedBatches(self._host_batch, device)
+        resident = ResidentBatches(self._host, whole, device)
+        return lambda step: resident(self._schedule.training(step, self._panel))
+
+    def _host_batch(self, step: int) -> Batch:
+        return self._host(self._schedule.training(step, self._panel))
+
+    def teardown(self, stage: str) -> None:
+        self._training_batch = self._host_batch  # frees the device for scoring, and the next job
 
     def train_dataloader(self) -> range:
         return range(self._schedule.recipe.steps_per_epoch)
@@ -42,6 +59,6 @@ class PanelDataModule(LightningDataModule):
     def transfer_batch_to_device(self, batch: int, device: Any, dataloader_idx: int) -> Batch:
         assert self.trainer is not None
         if not self.trainer.training:
-            return self._batches(self._schedule.validation(batch, self._panel))
+            return uploaded(self._host(self._schedule.validation(batch, self._panel)), device)
         step = self.trainer.current_epoch * self._schedule.recipe.steps_per_epoch + batch
-        return self._batches(self._schedule.training(step, self._panel))
+        return self._training_batch(step)

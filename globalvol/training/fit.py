@@ -21,7 +21,7 @@ from globalvol.core.panel import Panel
 from globalvol.core.progress import progress
 from globalvol.data.splits import Split
 from globalvol.nn.recurrent import RecurrentNetwork
-from globalvol.training import ranks
+from globalvol.training import devices, ranks
 from globalvol.training.callbacks import KeepSignals, SaveEachEpoch, ShowProgress
 from globalvol.training.components import trainer_arguments
 from globalvol.training.config import FULL_PRECISION, Recipe, RunConfig
@@ -74,7 +74,8 @@ def fit(
             callbacks.append(Stabilizer(trainable.network, trainable.head))
         logger = loggers.of_callbacks() if own_callbacks else loggers.chosen
         folder = checkpoint.parent if checkpoint else None
-        trainer = _trainer(config.trainer, bool(config.init), callbacks, logger, folder)
+        settings = devices.trainer_settings(config)
+        trainer = _trainer(settings, bool(config.init), callbacks, logger, folder)
         on_cpu = trainer.strategy.root_device.type == "cpu"
         # The lane kernels compute only in 32 bits.
         may_use_lanes = on_cpu and config.trainer.get("precision") in FULL_PRECISION

@@ -48,9 +48,11 @@ def run_job(
             return _run_in_processes(config, request, folder)
         with processes.joined(config):
             with progress("Loading torch"):
+                from globalvol.training import devices
                 from globalvol.training.pipeline import train_and_score
 
-            result = train_and_score(config, request, folder, panels)
+            with devices.prepared(config, panels):
+                result = train_and_score(config, request, folder, panels)
     return None if processes.has_starter() else result
 
 

@@ -6,8 +6,10 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+# These say where a run trains, which changes only its rounding.
+PLACEMENT_KEYS = ("trainer.accelerator", "trainer.devices", "trainer.num_nodes", "trainer.strategy")
 # These keys, and those below them, change no result.
-FREE_KEYS = ("out", "resume", "logger", "hydra", "trainer.enable_progress_bar")
+FREE_KEYS = ("out", "resume", "logger", "hydra", "trainer.enable_progress_bar", *PLACEMENT_KEYS)
 
 
 def key_of(argument: str) -> str:

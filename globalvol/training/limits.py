@@ -51,14 +51,16 @@ def check_limits(config: RunConfig) -> None:
     if config.data.path is None:
         require_market_room(sum(market_size(config.data, (1, 0))))
     if config.init is None:
-        require_room(config, config.model, inputs=1, series=1, days=1)
+        require_room(
+            config, config.model, 1, 1, 1, on_cpu=config.trainer.get("accelerator") == "cpu"
+        )
     if isinstance(devices := config.trainer.get("devices"), int) and devices > 1:
         remedy = "Lower trainer.devices."
         require_memory(devices * _PROCESS_BYTES, f"Starting {devices} processes", remedy)
 
 
 def require_room(
-    config: RunConfig, model: ModelConfig, inputs: int, series: int, days: int
+    config: RunConfig, model: ModelConfig, inputs: int, series: int, days: int, *, on_cpu: bool
 ) -> None:
     """Refuse a network that cannot be trained in memory on `series` series of `days` days.
 
@@ -70,7 +72,6 @@ def require_room(
     batch = config.train.batch_size or -(-series // config.train.steps_per_epoch)
     batch, days = (batch, min(chunk, days)) if chunk else (min(batch, series), days)
     validated = min(_VALIDATION_ROWS, series * days)
-    on_cpu = config.trainer.get("accelerator") == "cpu"
     needed, hidden = 4.0 * batch * days * (inputs + 3), days * width * depth * on_cpu
     if model.name in _GATES and not model._target_:
         gates = _GATES[model.name]

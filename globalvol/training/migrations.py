@@ -39,6 +39,7 @@ MIGRATIONS = {  # by the format that was left behind
             "walk.valid_years": 1,
             "train.decay": "cosine",
             "optimizer._target_": "torch.optim.Adam",
+            "trainer.accelerator": "cpu",
             "data.adjusted": False,
             "data.trust": ["filler", "unit-slips"],  # its reader left these in
         },

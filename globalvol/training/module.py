@@ -123,7 +123,7 @@ class Training(LightningModule):
         loss, count = self._add("train", batch)
         if (processes := self.trainer.world_size) > 1:
             # DDP averages the gradients. Undoing that gives every day the same weight.
-            loss, count = loss * processes, ranks.summed(count, device=self.device)[0]
+            loss, count = loss * processes, ranks.summed(count).item()
         return loss / (count + (count == 0))
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:

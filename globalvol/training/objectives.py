@@ -23,8 +23,9 @@ class Batch(NamedTuple):
     mask: Tensor  # (series, days): 1.0 where that return counts
     lengths: Tensor  # (series,)
     dropout_keys: Tensor  # (series,)
-    n_counted: int | Tensor  # a tensor on a GPU, where reading it would stall the step
-    log_scale: float | Tensor  # summed over the days counted: it puts the loss back in percent
+    n_counted: int
+    log_scale: float  # summed over the days counted: it puts the loss back in percent
+    scales: Tensor | None = None  # (series, days): the inputs' scale, and 1 in the padding
 
 
 class TorchObjective(nn.Module):

@@ -20,7 +20,8 @@ from globalvol.evaluation.run_scores import join_sets, score_part, score_sets, s
 from globalvol.forecasting.forecaster import Forecaster
 from globalvol.io.output import write_json
 from globalvol.io.write_table import write_table
-from globalvol.training import ranks
+from globalvol.nn.on_device import on_device
+from globalvol.training import devices, ranks
 from globalvol.training.config import RunConfig
 from globalvol.training.folder import RunFolder
 from globalvol.training.keys import key_of
@@ -81,7 +82,7 @@ def _assist(request: Request) -> None:
     """Train and score one share of the series, as a process other than the first."""
     run, folder = dealt(request)
     for model in filter(None, [fit_run(run, folder, None, request.callbacks)[0], run.init]):
-        ranks.gathered(score_sets(model, run.panel, to_score(run)))
+        _score_share(model, run)
 
 
 def _announce(run: Run) -> None:
@@ -132,8 +133,14 @@ def _is_scored_on_indices(run: Run) -> bool:
     return run.panel.simulated and not run.target.is_measured
 
 
+def _score_share(model: Forecaster, run: Run) -> list[list[pd.DataFrame]]:
+    """Score this process's series on its device, and gather every process's tables."""
+    model = on_device(model, devices.device_of(run.config))
+    return ranks.gathered(score_sets(model, run.panel, to_score(run)))
+
+
 def _score(model: Forecaster, run: Run) -> tuple[pd.DataFrame, dict[str, Any]]:
-    shares = ranks.gathered(score_sets(model, run.panel, to_score(run)))
+    shares = _score_share(model, run)
     scores, valid_nll = join_sets([t for tables in shares for t in tables], run.panel, run.split)
     if on_indices := _is_scored_on_indices(run):
         indices = model.usable(stock_indices())

@@ -50,9 +50,9 @@ def joined(config: RunConfig) -> Iterator[None]:
     if _layout(config) == (1, 1):
         yield
         return
-    from globalvol.training import ranks
+    from globalvol.training import devices, ranks
 
-    with ranks.joined(on_cpu=config.trainer.get("accelerator") == "cpu"):
+    with ranks.joined(on_cuda=devices.accelerator_of(config) == "cuda"):
         if ranks.rank():
             log.setLevel(logging.ERROR)
             progress.enabled.set(False)

@@ -12,9 +12,10 @@ Item = TypeVar("Item")
 
 
 @contextmanager
-def joined(on_cpu: bool) -> Iterator[None]:
+def joined(on_cuda: bool) -> Iterator[None]:
     """Meet the other processes, which torchrun's environment variables describe."""
-    dist.init_process_group("gloo" if on_cpu else "cpu:gloo,cuda:nccl")
+    nccl = on_cuda and dist.is_nccl_available()
+    dist.init_process_group("cpu:gloo,cuda:nccl" if nccl else "gloo")
     try:
         yield
     finally:
@@ -29,9 +30,9 @@ def rank() -> int:
     return dist.get_rank() if count() > 1 else 0
 
 
-def summed(*values: Any, device: Any = "cpu") -> torch.Tensor:
-    """Add each value up over the processes in double precision."""
-    total = torch.stack([torch.as_tensor(v, dtype=torch.float64, device=device) for v in values])
+def summed(*values: Any) -> torch.Tensor:
+    """Add each value up over the processes in double precision, on the host."""
+    total = torch.stack([torch.as_tensor(v, dtype=torch.float64) for v in values])
     if count() > 1:
         dist.all_reduce(total)
     return total

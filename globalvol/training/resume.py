@@ -6,7 +6,7 @@ from globalvol.core.errors import InputError
 from globalvol.io.destinations import default_out
 from globalvol.training.config import RunConfig
 from globalvol.training.folder import RunFolder
-from globalvol.training.keys import flatten, is_within, key_of
+from globalvol.training.keys import PLACEMENT_KEYS, flatten, is_within, key_of
 from globalvol.training.overrides import from_flat
 from globalvol.training.request import Request
 
@@ -48,9 +48,19 @@ def config_to_continue(
                         f"{folder.path} was started with {key}={was}, and cannot be resumed "
                         f"with {key}={value}. To train on from its weights, use init=."
                     )
-            return _saved(config, folder, binding)
+            saved = _saved(config, folder, binding)
+            return _placed_as(config, saved) if set(named) & set(PLACEMENT_KEYS) else saved
     folder.require_free()
     return None
+
+
+def _placed_as(given: RunConfig, saved: RunConfig) -> RunConfig:
+    """Move a saved run to the given devices. The keys move together, as one may need another."""
+    for name in (key.removeprefix("trainer.") for key in PLACEMENT_KEYS):
+        saved.trainer.pop(name, None)
+        if name in given.trainer:
+            saved.trainer[name] = given.trainer[name]
+    return saved
 
 
 def _saved(given: RunConfig, folder: RunFolder, named: Collection[str]) -> RunConfig:

@@ -28,11 +28,12 @@ from globalvol.models.pooled.base import Pooled
 from globalvol.models.pooled.readout import READOUTS, cross_products, fit_readouts
 from globalvol.models.pooled.recurrent import Recurrent
 from globalvol.nn.checks import SERIES, is_built_in
-from globalvol.training import ranks
+from globalvol.training import devices, ranks
 from globalvol.training.components import make_callbacks
 from globalvol.training.config import RunConfig, Walk, check
 from globalvol.training.fit import fit
 from globalvol.training.folder import RunFolder
+from globalvol.training.keys import PLACEMENT_KEYS
 from globalvol.training.limits import require_room
 from globalvol.training.loggers import Loggers
 from globalvol.training.module import Progress
@@ -96,7 +97,8 @@ def prepare_run(config: RunConfig, request: Request, panels: Path | None = None)
         panel = as_panel(panel, index)
     model = config.model if tuned is None else tuned.architecture()
     _, lengths = split.train.rows(panel)
-    require_room(config, model, features.width, len(lengths), int(lengths.max()))
+    on_cpu = devices.accelerator_of(config) == "cpu"
+    require_room(config, model, features.width, len(lengths), int(lengths.max()), on_cpu=on_cpu)
     trainable = tuned or new_trainable(config.model, data.features, panel, split.train)
     trainable.fit_context(int(panel.lengths.max()))
     return Run(config, trainable.forecaster().usable(panel), split, trainable, init, files)
@@ -226,6 +228,9 @@ def _what_was_seen(run: Run) -> dict[str, Any]:
             seen["last_date"] = max(span["last_date"] for span in spans)
             seen["simulated"] = False
     recipe = asdict(run.config) | dict.fromkeys(["seed", "out", "resume", "logger"])
+    recipe["trainer"] = {
+        k: v for k, v in run.config.trainer.items() if f"trainer.{k}" not in PLACEMENT_KEYS
+    }
     # Validation series chose the weights, so they are not unseen either.
     names = [panel.names[i] for i in np.union1d(split.train.series, split.valid.series)]
     series = series_record(names, run.init.training if run.init else {})

@@ -45,6 +45,10 @@ class Schedule:
     def training(self, step: int, held: Panel) -> Windows:
         return self._within(self._sampler.windows(step), held)
 
+    def whole_series(self, held: Panel) -> Windows:
+        """Give each training series one window, which covers all its training rows."""
+        return self._within(self._sampler.whole_series(), held)
+
     def validation(self, batch: int, held: Panel) -> Windows:
         first = batch * self._valid_size
         return self._within(self._valid.part(slice(first, first + self._valid_size)), held)
@@ -102,6 +106,10 @@ class Sampler:
         hidden = np.where(rng.random(size) < 0.8, begin, rng.integers(begin, end))
         hidden = np.where(rng.random(size) < recipe.hide, hidden, NEVER)
         return Windows(history, begin, begin, end, hidden, odd_keys(rng, size))
+
+    def whole_series(self) -> Windows:
+        first, keys = self._first, np.ones(len(self._first), np.int32)
+        return Windows(first, first, first, self._last, np.full(len(first), NEVER), keys)
 
     def _next_series(self, step: int) -> Rows:
         turn, batch = divmod(step, -(-len(self._first) // self._size))

@@ -38,7 +38,7 @@ def test_a_sweep_of_format_1_continues_on_its_own_data_only(tmp_path, monkeypatc
         main(command)
     assert "simulated.csv has changed" in capsys.readouterr().err
     shutil.copy(HERE / "simulated.csv", tmp_path)
-    main(command)
+    main([*command, "trainer.accelerator=auto"])  # it began with `cpu`
 
     assert pd.read_csv(sweep / "jobs.csv").status.tolist() == ["finished"] * 3
     assert (sweep / "model.width=2" / "metrics.json").read_text() == finished

@@ -87,7 +87,9 @@ def test_the_number_of_threads_changes_no_bit(monkeypatch):
 
 def test_dropout_has_its_rate_and_no_pattern():
     keys = torch.from_numpy(odd_keys(np.random.default_rng(0), 300))
-    dropped = drop(torch.ones(300, 200, 10), keys, unit_noise(200, 1, 10)[:, 0], 0.2).numpy()
+    dropped = drop(
+        torch.ones(300, 200, 10), keys, torch.from_numpy(unit_noise(200, 1, 10)[:, 0]), 0.2
+    ).numpy()
     assert dropped.mean() == pytest.approx(1, abs=0.003)
     assert (dropped == 0).mean() == pytest.approx(0.2, abs=0.003)
     for axis in range(3):

@@ -9,8 +9,9 @@ from globalvol.data.simulated.market import simulate_market
 from globalvol.data.splits import DataOptions, make_split
 from globalvol.evaluation.run_scores import score_part
 from globalvol.features.inputs import Features
-from globalvol.training.batches import DeviceBatches, HostBatches
+from globalvol.training.batches import HostBatches
 from globalvol.training.config import RunConfig
+from globalvol.training.device_batches import ResidentBatches
 from globalvol.training.overrides import compose_config
 from globalvol.training.sampling import Sampler, validation_windows
 from globalvol.training.trainable import new_trainable
@@ -37,14 +38,17 @@ def test_every_training_day_is_equally_likely_and_no_other_is_used(chunk):
 
 
 def test_batches_gathered_on_a_device_equal_those_built_on_the_host():
-    features = Features(("scale-free", "calendar", "range"))
+    host = HostBatches(PANEL, Features(("scale-free", "calendar", "range")))
     recipe = configure("train.chunk=100 train.batch_size=70 train.hide=0.7").train
-    windows = Sampler(PANEL, SPLIT.train, recipe, 0).windows(3)
-    host = HostBatches(PANEL, features)(windows)
-    device = DeviceBatches(PANEL, features, torch.device("cpu"))(windows)
-    for built, gathered in zip(host, device, strict=True):
+    sampler = Sampler(PANEL, SPLIT.train, recipe, 0)
+    whole, windows = sampler.whole_series(), sampler.windows(3)
+    resident = ResidentBatches(host, whole, torch.device("cpu"))
+    for built, gathered in zip(host(windows), resident(windows), strict=True):
         assert_allclose(np.asarray(built), np.asarray(gathered), rtol=1e-5)
-    assert 0.2 < (host.inputs[:, 0, -19] == 0).float().mean() < 0.8
+    assert 0.2 < (host(windows).inputs[:, 0, -19] == 0).float().mean() < 0.8
+    held = sum(rows[1:].nbytes for rows in resident._rows.values())
+    assert held == ResidentBatches.bytes_for(host, whole)
+    assert len(resident._rows["inputs"]) == 1 + SPLIT.train.n_returns(PANEL)
 
 
 @pytest.mark.parametrize(

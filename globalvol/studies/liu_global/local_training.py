@@ -126,7 +126,7 @@ def _recurrent_outputs(network: Any, x: Tensor, days: int, key: Tensor) -> tuple
     with torch.no_grad():
         valid = network.head(network.layers[0](x[:, days:], state)[0])
     noise = unit_noise(days, 1, network.width)[:, 0]
-    return network.head(drop(hidden, key, noise, network.dropout)), valid
+    return network.head(drop(hidden, key, torch.from_numpy(noise), network.dropout)), valid
 
 
 def _transformer_outputs(network: Any, x: Tensor, days: int, _: Tensor) -> tuple[Tensor, Tensor]:

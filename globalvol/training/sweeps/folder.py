@@ -126,7 +126,7 @@ class SweepFolder:
             raise InputError(f"{self.path} is neither empty nor a sweep. Choose another out.")
 
     def _require_same_keys(self, fixed: Sequence[str]) -> None:
-        if changed := sorted(set(fixed) ^ set(self._shared or ())):
+        if changed := sorted(set(fixed) ^ set(deciding(self._shared or ()))):
             raise InputError(
                 f"{self.path} holds a sweep that differs from this one in "
                 f"{', '.join(key.lstrip('+') for key in changed)}. Choose another out."
