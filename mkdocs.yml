@@ -66,6 +66,7 @@ nav:
       - evaluation.md
       - training.md
       - lightning.md
+      - inputs.md
       - sweeps.md
       - gpu.md
       - Intraday data: intraday.md

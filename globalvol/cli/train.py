@@ -14,7 +14,7 @@ with the model, its scores and a report.
   data.labels=FILE      groups of series; a `role` column (train, unseen) fixes the hold-out
   data.n_series=N       series to train on; data.n_unseen=N holds some out
   data.train_end=DATE   and data.start, data.valid_end, data.test_end; unset: 60/20/20
-  data.features=[NAME]  further columns as inputs
+  data.features=[NAME]  further columns as inputs; also data.known, .static and .shared
   model=NAME            lstm, gru, rnn, transformer, ssm, global-garch, or conf/model/NAME.yaml
   model.width=N         and model.depth, model.dropout, model.head, model.inputs, model.backend
   model._target_=CLASS  your own torch.nn.Module

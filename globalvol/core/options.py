@@ -6,6 +6,7 @@ annotations give the types. `checked_options` fills one from arguments, flags or
 """
 
 import inspect
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
@@ -28,6 +29,7 @@ class Option:
         limits: The least and the greatest number allowed.
         commas: Whether `a,b` counts as two values.
         section: The title of a section of help that begins with this option.
+        tables: Whether the values of a list may be frames, which pass as they are.
         kind: The type of one value. `str` lets a frame, a date or a path through as it is.
         many: Whether it takes a list. One value then stands for a list of one.
     """
@@ -38,6 +40,7 @@ class Option:
     limits: tuple[float, float] | None = None
     commas: bool = False
     section: str = ""
+    tables: bool = False
     kind: type = str
     many: bool = False
 
@@ -50,6 +53,9 @@ class Option:
         """Convert and check a value. `label` is what a message calls the option."""
         if not self.many:
             return self._parse_one(value, label)
+        if self.tables:
+            items = value if isinstance(value, list | tuple) else [value]
+            return [os.fspath(item) if isinstance(item, os.PathLike) else item for item in items]
         if isinstance(value, Mapping) and "=" in self.metavar:
             value = [f"{key}={item}" for key, item in value.items()]
         elif isinstance(value, str) or not isinstance(value, Iterable):

@@ -21,6 +21,9 @@ Rows = NDArray[np.int64]
 
 RETURN, RV = "return", "rv"
 RANGE = ("open", "high", "low")
+NEXT, SHARED = "next ", "shared "  # before a column's name: its next day's value; its value by date
+SAME_CLOSE = ":same-close"  # ends the name of a context that closes no later than the series do
+BLANK = np.inf  # as a next day's value: that day has a row, and its cell is empty
 _LONG_SPAN = 500  # rows, from which slicing span by span is faster than an index
 
 
@@ -38,9 +41,10 @@ class Panel:
         channels: A float32 for each row, by name, and NaN where missing. `return` is
             100 log(close / previous close), dated by the later day. `open`, `high` and `low` are
             100 log(price / that day's close). `rv` is the realized variance in percent squared.
-            Any other is a user's column, as it was known at that day's close.
+            Any other is a user's column, as it was known at that day's close. `next NAME` is the
+            next day's value of a column that is known in advance, and infinite for an empty cell.
         labels: A text for each series, by name, such as `country` or `role`.
-        context: Single series that inform all the others, such as a `market`.
+        context: Single series that inform all the others, such as a `market` or a `shared NAME`.
         source: What messages and reports call the data.
         simulated: Whether the data is made up, which every output then says.
         provenance: What the reader detected: `files`, `kind`, `unit`, `columns`, and the `notes`

@@ -7,17 +7,16 @@ import numpy as np
 
 from globalvol.core.dates import DateLike, iso, to_day
 from globalvol.core.errors import InputError, NoColumnError, warn
-from globalvol.core.panel import RETURN, RV, Panel
+from globalvol.core.panel import RETURN, RV, SAME_CLOSE, Panel
 
 MARKET, MARKET_RV = "market", "market_rv"  # contexts: its returns, and its realized variance
 MARKET_RETURN = "market_return"  # with MARKET_RV, their channels once joined to a series' rows
 POOL = "pool"  # the context of a model that is refitted to many series at once: all of them
-SAME_CLOSE = ":same-close"  # ends the name of a market that closes no later than the series do
 
 
-def as_panel(data: Any, market: Any = None) -> Panel:
+def as_panel(data: Any, market: Any = None, **options: Any) -> Panel:
     """Read `data`, and give it `market` as context. Both are what `gv.read` takes, or 'mean'."""
-    panel = _read(data)
+    panel = _read(data, **options)
     if market is None:
         return panel
     index = market_of(market, panel) if isinstance(market, str) else _read(market)
@@ -93,9 +92,9 @@ def _read_index(source: Any, rv_column: str | None, options: dict[str, Any]) -> 
     return read(source, close_only=True, **options)
 
 
-def _read(data: Any) -> Panel:
-    if isinstance(data, Panel):
+def _read(data: Any, **options: Any) -> Panel:
+    if isinstance(data, Panel) and not options:
         return data
     from globalvol.data.read import read
 
-    return read(data)
+    return read(data, **options)

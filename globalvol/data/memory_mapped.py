@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from globalvol.core.errors import InputError
 from globalvol.core.facts import SeriesFacts
 from globalvol.core.panel import Panel
+from globalvol.data.reading.shared import shared_files
 from globalvol.data.splits import DataOptions
 from globalvol.io.digest import digest
 from globalvol.io.output import atomic
@@ -26,7 +27,12 @@ def mapped_panel(folder: Path, load: Callable[[], Panel]) -> Panel:
     folder.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(folder.with_suffix(".lock")):
         if not folder.exists():
-            _write(load(), folder)
+            with atomic(folder) as draft:
+                _write(load(), draft)
+    return _open(folder)
+
+
+def _open(folder: Path) -> Panel:
     facts = json.loads((folder / _FACTS).read_text(encoding="utf-8"))
     return Panel(
         tuple(facts["names"]),
@@ -34,6 +40,7 @@ def mapped_panel(folder: Path, load: Callable[[], Panel]) -> Panel:
         _map(folder, "days"),
         {name: _map(folder, f"channel-{k}") for k, name in enumerate(facts["channels"])},
         {name: np.array(values, object) for name, values in facts["labels"].items()},
+        {name: _open(folder / f"context-{k}") for k, name in enumerate(facts["context"])},
         source=facts["source"],
         simulated=facts["simulated"],
         facts=facts["series"] and SeriesFacts.of(facts["series"]),
@@ -44,7 +51,12 @@ def mapped_panel(folder: Path, load: Callable[[], Panel]) -> Panel:
 def source_files(data: DataOptions) -> dict[str, list[str]]:
     """The files of each source that `data` names."""
     market = data.market and data.market.removesuffix(":same-close")
-    sources = [data.path, data.labels, None if market == "mean" else market]
+    sources = [
+        data.path,
+        data.labels,
+        None if market == "mean" else market,
+        *shared_files(data.shared),
+    ]
     return {
         name: paths_of(name, any_format=bool(data.reader) and name == data.path) or []
         for name in filter(None, sources)
@@ -72,17 +84,19 @@ def _write(panel: Panel, folder: Path) -> None:
         "names": list(panel.names),
         "channels": list(panel.channels),
         "labels": {name: values.tolist() for name, values in panel.labels.items()},
+        "context": list(panel.context),
         "source": panel.source,
         "simulated": panel.simulated,
         "series": panel.facts and [values.tolist() for values in panel.facts],
         "trusted": sorted(panel.trusted),
     }
-    with atomic(folder) as draft:
-        draft.mkdir()
-        (draft / _FACTS).write_text(json.dumps(facts), encoding="utf-8")  # it may hold NaN
-        arrays: dict[str, NDArray[Any]] = {"offsets": panel.offsets, "days": panel.days, **channels}
-        for name, values in arrays.items():
-            np.save(draft / f"{name}.npy", values)
+    folder.mkdir()
+    (folder / _FACTS).write_text(json.dumps(facts), encoding="utf-8")  # it may hold NaN
+    arrays: dict[str, NDArray[Any]] = {"offsets": panel.offsets, "days": panel.days, **channels}
+    for name, values in arrays.items():
+        np.save(folder / f"{name}.npy", values)
+    for k, context in enumerate(panel.context.values()):
+        _write(context, folder / f"context-{k}")
 
 
 def _map(folder: Path, name: str) -> NDArray[Any]:

@@ -9,10 +9,11 @@ import numpy as np
 
 from globalvol.core.dates import iso
 from globalvol.core.errors import InputError, option, warn
-from globalvol.core.panel import RANGE, Panel
+from globalvol.core.panel import RANGE, SAME_CLOSE, SHARED, Panel
 from globalvol.data.checks.findings import Finding
 from globalvol.data.reading.labels import Labels
 from globalvol.data.reading.pipeline import chosen_names, load
+from globalvol.data.reading.shared import is_column, read_shared, with_shared
 from globalvol.io.read_options import ReadOptions, read_options
 from globalvol.io.tables.other_tables import read_table
 
@@ -49,6 +50,10 @@ def read(source: Any, **options: Any) -> Panel:
             `module.name`.
         close_only (bool): Do not read open, high and low.
         features (list[str]): Further columns to keep as channels, each known at its day's close.
+        known (list[str]): Columns that are known a day ahead. A row that has one and no price yet
+            gives tomorrow's value.
+        static (list[str]): Columns that are constant for each series. They become labels.
+        shared (list): Files or frames of dates and numbers that all series share, or such columns.
         rv_column (str): The column of daily realized variance. It is held in percent squared.
         rv_unit (str): Whether that column is in `percent` or `fraction` squared.
         rv_kind (str): What that column is: `variance`, `volatility`, `annual-variance` or
@@ -86,10 +91,15 @@ def read_checked(source: Any, options: ReadOptions) -> tuple[Panel, list[Finding
         is_path = isinstance(options.labels, str | os.PathLike)
         where = str(options.labels) if is_path else "the labels"
         labels = Labels(read_table(options.labels), where)
+    tables, kept = read_shared(options), [*options.features, *options.known]
+    columns = [e for e in options.shared if is_column(e) and SHARED + e not in tables]
     if isinstance(source, Panel):
-        return _narrowed(source, options, labels), []
-    panel, findings = load(source, options, labels)
+        return _narrowed(with_shared(source, tables, columns, kept), options, labels), []
+    static = [name for name in options.static if not (labels and name in labels.columns)]
+    shared = [entry.removesuffix(SAME_CLOSE) for entry in columns]
+    panel, findings = load(source, replace(options, static=static, shared=shared), labels)
     logging.getLogger("globalvol").info("%s", _described(panel))
+    panel = with_shared(panel, tables, columns, kept)
     _warn_of_guesses(panel, options)
     if panel.facts and (refusals := list(filter(None, panel.facts.refusal))):
         warn(f"{panel.source}: {len(refusals):,} series left empty. {refusals[0]}")
@@ -97,9 +107,9 @@ def read_checked(source: Any, options: ReadOptions) -> tuple[Panel, list[Finding
 
 
 def _narrowed(panel: Panel, options: ReadOptions, labels: Labels | None) -> Panel:
-    for name in options.features:
-        if name not in panel.channels:
-            raise InputError(f"{option('features', name)}: {panel.source} has no such channel.")
+    for key in ("features", "known"):
+        for name in (name for name in getattr(options, key) if name not in panel.channels):
+            raise InputError(f"{option(key, name)}: {panel.source} has no such channel.")
     if options.adjusted and panel.facts:
         panel = replace(
             panel, facts=panel.facts._replace(unadjusted=np.zeros(len(panel), np.bool_))

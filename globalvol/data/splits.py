@@ -24,6 +24,7 @@ class DataOptions(ReadOptions):
 
     path: str | None = None
     market: str | None = None
+    relative: bool = True
     group: str | None = None
     n_series: int | None = None
     n_unseen: int | None = None

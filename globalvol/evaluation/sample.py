@@ -22,7 +22,7 @@ from globalvol.evaluation.accumulator import RowsToScore
 from globalvol.evaluation.forecast_columns import JoinedTable
 from globalvol.evaluation.tables.windows import non_overlapping
 from globalvol.forecasting.forecaster import Forecaster, find_origins
-from globalvol.forecasting.variance_inputs import own_columns
+from globalvol.forecasting.own_columns import columns_for
 
 _SIMULATED = (48, 16)  # training and unseen series
 
@@ -37,9 +37,7 @@ def load_sample(
             raise InputError(
                 f"Name the column of {target.noun} with data.{target.column_option}=NAME."
             )
-        named = [name for model in models for name in own_columns(model)]
-        given = [data.features] if isinstance(data.features, str) else data.features
-        data = replace(data, features=list(dict.fromkeys([*given, *named])))
+        data = replace(data, **columns_for(models, vars(data)))
     channels = [name for model in models for name in model.channels]
     realized = channels if RV in (target.name, *channels) else None  # what to simulate besides
     panel = load_panel(data, _SIMULATED, realized=realized)

@@ -15,9 +15,18 @@ from globalvol.core.panel import RANGE, RETURN, RV, Panel, Rows, offsets_of
 from globalvol.data.market import MARKET_RETURN, MARKET_RV
 from globalvol.features import GROUPS
 from globalvol.features.group import Arrays, InputGroup, Inputs, Writer
+from globalvol.features.known import KnownInput
+from globalvol.features.named import NamedInput
+from globalvol.features.relative import RelativeInput
+from globalvol.features.shared import SharedInput
+from globalvol.features.static import StaticInput
 from globalvol.features.user_column import UserColumn
 
 _STANDARD_CHANNELS = (RETURN, RV, *RANGE, MARKET_RETURN, MARKET_RV)
+_KINDS: dict[str, type[NamedInput]] = {
+    each.kind: each for each in (RelativeInput, KnownInput, StaticInput, SharedInput)
+}
+_PAST = RelativeInput.option
 
 
 @dataclass(frozen=True)
@@ -27,10 +36,12 @@ class Features:
     Attributes:
         groups: Names in `GROUPS`. They decide the target.
         extra: The user's own columns, each with its centre and spread.
+        named: The settings of the user's other inputs, each with its `kind` and `column`.
     """
 
     groups: tuple[str, ...] = ("return",)
     extra: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    named: tuple[Mapping[str, Any], ...] = ()
 
     def __post_init__(self) -> None:
         known = {name: group for name, group in GROUPS.items() if group.target == self.target}
@@ -63,11 +74,18 @@ class Features:
         return next((target for target in targets if target != RETURN), RETURN)
 
     @cached_property
+    def named_inputs(self) -> list[NamedInput]:
+        return [
+            _KINDS[each["kind"]](self.target, **{k: v for k, v in each.items() if k != "kind"})
+            for each in self.named
+        ]
+
+    @cached_property
     def members(self) -> list[InputGroup]:
-        """The groups in the order of their columns: required, optional, then the user's."""
-        named = [group for name, group in GROUPS.items() if name in self.groups]
+        """The groups in the order of their columns: the required ones, then the optional."""
+        built_in = [group for name, group in GROUPS.items() if name in self.groups]
         own = [UserColumn(name, self.target, *pair) for name, pair in self.extra.items()]
-        return [*sorted(named, key=lambda group: group.optional), *own]
+        return sorted([*built_in, *own, *self.named_inputs], key=lambda group: group.optional)
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
@@ -91,8 +109,18 @@ class Features:
 
     @property
     def file_columns(self) -> list[str]:
-        """The channels that are read from a file only when they are named."""
-        return [name for name in self.channels if name not in _STANDARD_CHANNELS]
+        """The past inputs that are read from a file only when they are named."""
+        past = (group for group in self.members if getattr(group, "option", _PAST) == _PAST)
+        read = dict.fromkeys(name for group in past for name in group.channels)
+        return [name for name in read if name not in _STANDARD_CHANNELS]
+
+    def read_options(self) -> dict[str, list[str]]:
+        """Name the columns that these inputs read, under the reader's option for each kind."""
+        options = {_PAST: self.file_columns}
+        for each in self.named_inputs:
+            if each.option != _PAST and each.is_in_data:
+                options.setdefault(each.option, []).append(each.column)
+        return options
 
     @property
     def contexts(self) -> tuple[str, ...]:
@@ -105,7 +133,9 @@ class Features:
 
     def required(self) -> Features:
         """Leave out the optional inputs, whose columns all come last."""
-        return Features(tuple(name for name in self.groups if not GROUPS[name].optional))
+        groups = tuple(name for name in self.groups if not GROUPS[name].optional)
+        named = tuple(each for each in self.named if not _KINDS[each["kind"]].optional)
+        return Features(groups, named=named)
 
     @cached_property
     def _writers(self) -> list[Writer]:
@@ -146,8 +176,15 @@ class Features:
 
     def settings(self) -> dict[str, Any]:
         """Describe the inputs as JSON values, for a saved model."""
-        return {"groups": list(self.groups), "extra": {k: list(v) for k, v in self.extra.items()}}
+        # A release that cannot compute a named input refuses it as an unknown group.
+        named = {a.name: dict(b) for a, b in zip(self.named_inputs, self.named, strict=True)}
+        extra = {name: list(pair) for name, pair in self.extra.items()}
+        return {"groups": [*self.groups, *named], "extra": extra} | (
+            {"named": named} if named else {}
+        )
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Features:
-        return cls.of(settings["groups"], settings["extra"])
+        named, names = settings.get("named", {}), settings["groups"]
+        groups = tuple(name for name in names if name not in named)
+        return cls(groups, settings["extra"], tuple(named[n] for n in names if n in named))

@@ -18,12 +18,14 @@ from globalvol.core.errors import InputError, check_range, option, warn
 from globalvol.core.panel import RETURN, Panel, span_rows
 from globalvol.core.progress import progress
 from globalvol.core.state import State
-from globalvol.data.market import as_panel, check_dates
+from globalvol.data.market import check_dates
 from globalvol.forecasting.forecast import Forecast, concat_forecasts, with_every_series
+from globalvol.forecasting.own_columns import read_for
 from globalvol.forecasting.predict import next_days, overlap, predict, unused_inputs
 from globalvol.forecasting.simulation.paths import DEFAULT_PATHS, Horizon
 from globalvol.forecasting.staleness import as_of_today, with_refusals
 from globalvol.forecasting.targets import TARGETS
+from globalvol.forecasting.variance_inputs import own_columns
 from globalvol.io.saved import Saved, write_model
 
 
@@ -193,6 +195,14 @@ class Forecaster(ABC):
         """The channels this model reads, on the rows that have its target and are not filler."""
         return TARGETS[self.target].inputs(self, panel)
 
+    def read_options(self) -> dict[str, list[str]]:
+        """Name the further columns that this model reads, under the reader's options for them."""
+        return {"features": own_columns(self)}
+
+    def missing_inputs(self, panel: Panel, origins: NDArray[np.int64]) -> dict[int, str]:
+        """Say which input is missing, for the position of each origin that has no figure for it."""
+        return {}
+
     def forecast(
         self,
         panel: Any,
@@ -203,6 +213,7 @@ class Forecaster(ABC):
         paths: int = DEFAULT_PATHS,
         seed: int = 0,
         market: Any = None,
+        **options: Any,
     ) -> Forecast:
         """Forecast the sum of each series' next `horizon` returns, or realized variances.
 
@@ -219,6 +230,8 @@ class Forecaster(ABC):
             seed: The seed of those paths. A series' paths do not depend on the other series.
             market: An index that the model may use, as anything that `gv.read` takes; or 'mean'
                 for the average of the panel's own series.
+            **options: Those of `gv.read`, such as `labels` and `shared`. The columns that the model
+                was trained on are found without them.
 
         Returns:
             A distribution for each series and origin, in percent. Its `to_frame` gives the usual
@@ -233,7 +246,7 @@ class Forecaster(ABC):
             ['ok', 'ok', 'ok']
         """
         plan = Horizon(horizon, paths, seed)
-        panel = as_panel(panel, market)
+        panel = read_for([self], panel, market, **options)
         check_dates(start, end)
         warnings = unused_inputs(self, panel) + TARGETS[self.target].input_warnings(
             self, panel, end

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.core.dates import NO_DAY, to_day
+from globalvol.core.dates import NO_DAY, iso, to_day
 from globalvol.core.distributions import Distribution, Floats
 from globalvol.core.model import Model
-from globalvol.core.panel import RANGE, RETURN, Panel, Rows
+from globalvol.core.panel import NEXT, RANGE, RETURN, Panel, Rows
 from globalvol.core.state import State
 from globalvol.core.status import Status
 from globalvol.data.market import MARKET, MARKET_RV, POOL
@@ -61,6 +61,10 @@ def predict(
         status = np.maximum(status, distribution.status)
     status[absurd & (status < Status.FLAT) & (status != Status.SHORT)] = Status.IMPLAUSIBLE
     status = np.maximum(status, doubted)
+    for k, problem in model.missing_inputs(panel, origins).items():
+        if status[k] < Status.NO_DATA:
+            name, day = panel.names[series[k]], int(panel.days[origins[k]])
+            status[k], messages[name, day] = Status.NO_DATA, f"{name} on {iso(day)}: {problem}."
     return state, Forecast(
         model=model.name,
         names=panel.names,
@@ -135,7 +139,7 @@ def unused_inputs(model: Model, panel: Panel) -> list[str]:
     unused = [
         "the realized variance (rv)" if name == "rv" else f"the column {name!r}"
         for name in panel.channels
-        if name not in (*model.channels, RETURN, *RANGE)
+        if name not in (*model.channels, RETURN, *RANGE) and not name.startswith(NEXT)
     ]
     contexts = {MARKET if name == MARKET_RV else name for name in panel.context} - {POOL}
     unused += [f"the {name}" for name in sorted(contexts) if name not in model.contexts]

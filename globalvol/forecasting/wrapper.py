@@ -3,7 +3,7 @@
 import copy
 from typing import Any, Self
 
-from globalvol.core.panel import Panel
+from globalvol.core.panel import Panel, Rows
 from globalvol.forecasting.forecaster import Forecaster
 
 
@@ -21,6 +21,13 @@ class Wrapper(Forecaster):
 
     def usable(self, panel: Panel) -> Panel:
         return self.model.usable(panel)
+
+    def read_options(self) -> dict[str, list[str]]:
+        return (self.model if isinstance(self.model, Forecaster) else super()).read_options()
+
+    def missing_inputs(self, panel: Panel, origins: Rows) -> dict[int, str]:
+        inner = self.model if isinstance(self.model, Forecaster) else super()
+        return inner.missing_inputs(panel, origins)
 
     def direct(self, days: int) -> Self:
         changed = copy.copy(self)

@@ -11,6 +11,7 @@ RV_KINDS = ("variance", "volatility", "annual-variance", "annual-volatility")
 KINDS = ("prices", "log-returns", "simple-returns")
 UNITS = ("percent", "fraction")
 DECIMAL_MARKS = (".", ",")
+_TAKEN = ("return", "open", "high", "low", "rv", "date", "series")
 TRUSTABLE = ("bad-ticks", "filler", "gaps", "not-daily", "unit-slips")
 
 
@@ -45,6 +46,9 @@ class ReadOptions:
     reader: str | None = described("your own function from a file's path to a frame", "MODULE.NAME")
     close_only: bool = switch("ignore open, high and low")
     features: list[str] = repeatable("further columns as inputs", commas=True)
+    known: list[str] = repeatable("columns that are known a day ahead", commas=True)
+    static: list[str] = repeatable("columns or labels that are a series' constant", commas=True)
+    shared: list[str] = repeatable("a table by date, or a column, for all", "FILE", tables=True)
     rv_column: str | None = described("the column of daily realized variance")
     rv_unit: str | None = described(
         "{choices}, squared in a realized variance", "UNIT", choices=UNITS
@@ -56,6 +60,7 @@ class ReadOptions:
 def read_options(given: Mapping[str, Any]) -> ReadOptions:
     """Check the reader's options."""
     options = checked_options(ReadOptions, given, "The reader")
-    for name in {"return", "open", "high", "low", "rv", "date", "series"} & set(options.features):
-        raise InputError(f"{option('features', name)}: that name is taken. Rename the column.")
+    for key in ("features", "known", "shared"):
+        for name in (n for n in getattr(options, key) if isinstance(n, str) and n in _TAKEN):
+            raise InputError(f"{option(key, name)}: that name is taken. Rename the column.")
     return options

@@ -21,8 +21,9 @@ from globalvol.core.panel import Rows
 from globalvol.core.progress import progress
 from globalvol.core.status import Status
 from globalvol.data.checks.doubts import describe
-from globalvol.data.market import as_panel, check_dates
+from globalvol.data.market import check_dates
 from globalvol.forecasting.forecaster import Forecaster
+from globalvol.forecasting.own_columns import read_for
 from globalvol.forecasting.predict import overlap, unused_inputs
 from globalvol.forecasting.readings import differ, open_doubts, other_reading
 from globalvol.forecasting.registry import as_forecaster
@@ -128,7 +129,7 @@ def forecast_book(
     model = as_forecaster(model)
     if not TARGETS[model.target].has_tails:
         raise InputError(f"A book needs a model of returns, and {model.name} is not one.")
-    given = as_panel(panel, market)
+    given = read_for([model], panel, market)
     held = read_positions(positions, proxies, given.names)
     panel = given.between(end=end)
     present = set(panel.names)

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, field
 from functools import cache
 from typing import Any
 
-from globalvol.data.market import SAME_CLOSE
+from globalvol.core.panel import SAME_CLOSE
 from globalvol.training.config import RunConfig
 from globalvol.training.keys import flatten
 from globalvol.training.overrides import compose_config
@@ -41,6 +41,10 @@ MIGRATIONS = {  # by the format that was left behind
             "optimizer._target_": "torch.optim.Adam",
             "trainer.accelerator": "cpu",
             "data.adjusted": False,
+            "data.known": [],
+            "data.static": [],
+            "data.shared": [],
+            "data.relative": False,
             "data.trust": ["filler", "unit-slips"],  # its reader left these in
         },
         # Realized variance used the market's row of the origin's date. Returns ignore the ending.

@@ -30,6 +30,7 @@ class Request:
         network: The class that `model._target_` names, which need not be importable.
         init: A model to fine-tune that has no name or folder.
         callbacks: Lightning callbacks that were given as objects.
+        shared: A frame of shared inputs, which `data.shared` cannot name.
     """
 
     keys: Sequence[str] = ()
@@ -37,6 +38,7 @@ class Request:
     network: type | None = None
     init: Forecaster | None = None
     callbacks: Sequence[Any] = ()
+    shared: Any = None
 
     @classmethod
     def of(
@@ -69,10 +71,14 @@ class Request:
             "out": out,
         }
         given = {key: value for key, value in given.items() if value is not None}
+        shared = settings.get("data.shared") if isinstance(settings, Mapping) else None
+        shared = None if isinstance(shared, str | os.PathLike | Sequence) else shared
+        if shared is not None and isinstance(settings, Mapping):
+            settings = {**settings, "data.shared": IN_MEMORY}
         keys = _as_keys(settings or ())
         if twice := sorted(set(given) & set(map(key_of, keys))):
             raise InputError(f"{twice[0]} is given both as an argument and in the settings.")
-        return cls([*as_arguments(given), *keys], own_data, network, own_init)
+        return cls([*as_arguments(given), *keys], own_data, network, own_init, shared=shared)
 
     @property
     def needs_this_process(self) -> bool:
@@ -80,7 +86,8 @@ class Request:
         local = self.network is not None and (
             self.network.__module__ == "__main__" or "<locals>" in self.network.__qualname__
         )
-        return local or bool(self.callbacks) or self.data is not None or self.init is not None
+        objects = (self.data, self.init, self.shared)
+        return local or bool(self.callbacks) or any(each is not None for each in objects)
 
     def register_network(self, config: RunConfig) -> type | None:
         """Let models name the user's network, and put its full path in `config`."""
@@ -91,7 +98,11 @@ class Request:
         return network
 
     def with_data(self, options: DataOptions) -> DataOptions:
-        """Put the data itself where `data.path` only stands for it."""
+        """Put the data itself where `data.path` or `data.shared` only stands for it."""
+        shared = [
+            _required(self.shared, "data.shared") if e == IN_MEMORY else e for e in options.shared
+        ]
+        options = replace(options, shared=shared)
         if options.path != IN_MEMORY:
             return options
         return replace(options, path=_required(self.data, "data"))

@@ -15,12 +15,14 @@ from globalvol.core.panel import RANGE, RETURN, Panel
 from globalvol.core.target import Target
 from globalvol.data.market import MARKET, as_panel, market_of
 from globalvol.data.memory_mapped import mapped_panel
+from globalvol.data.reading.shared import shared_files
 from globalvol.data.source import REALIZED_MARKET, TRAINING_MARKET, load_panel, market_size
 from globalvol.data.splits import DataOptions, Split, make_split, require_returns
 from globalvol.data.trained_series import series_record, trained_series
 from globalvol.features import GROUPS
 from globalvol.features.inputs import Features
 from globalvol.forecasting.forecaster import Forecaster
+from globalvol.forecasting.own_columns import columns_for
 from globalvol.forecasting.targets import TARGETS
 from globalvol.io.digest import digest
 from globalvol.io.read_options import ReadOptions
@@ -33,6 +35,7 @@ from globalvol.training.components import make_callbacks
 from globalvol.training.config import RunConfig, Walk, check
 from globalvol.training.fit import fit
 from globalvol.training.folder import RunFolder
+from globalvol.training.inputs import with_user_inputs
 from globalvol.training.keys import PLACEMENT_KEYS
 from globalvol.training.limits import require_room
 from globalvol.training.loggers import Loggers
@@ -78,9 +81,9 @@ def prepare_run(config: RunConfig, request: Request, panels: Path | None = None)
     torch.manual_seed(config.seed)
     tuned = None if init is None else trainable_from(init, config.model.dropout)
     features = tuned.features if tuned else Features.of(config.model.inputs)
-    data = replace(config.data, features=list(features.extra) or config.data.features)
-    if tuned and not set(config.data.features) <= set(features.extra):
-        raise InputError(f"data.features cannot add inputs to {config.init}, which is only tuned.")
+    data = replace(config.data, features=[*features.extra, *config.data.features])
+    if init is not None:
+        data = replace(data, **columns_for([init], vars(data)))
     _check_market(config, features)
 
     dated = _for_year(data, config.walk)
@@ -99,7 +102,9 @@ def prepare_run(config: RunConfig, request: Request, panels: Path | None = None)
     _, lengths = split.train.rows(panel)
     on_cpu = devices.accelerator_of(config) == "cpu"
     require_room(config, model, features.width, len(lengths), int(lengths.max()), on_cpu=on_cpu)
-    trainable = tuned or new_trainable(config.model, data.features, panel, split.train)
+    if tuned:
+        tuned = tuned.widened(with_user_inputs(features, config.data, panel, split.train))
+    trainable = tuned or new_trainable(config.model, config.data, panel, split.train)
     trainable.fit_context(int(panel.lengths.max()))
     return Run(config, trainable.forecaster().usable(panel), split, trainable, init, files)
 
@@ -155,11 +160,13 @@ def _read(
         panel = target.rows(panel, f"The input group {target.name}") if measured else panel
         return panel.between(data.start, data.test_end)
 
-    if panels is None or data.path == IN_MEMORY:
+    if panels is None or IN_MEMORY in (data.path, *data.shared):
         return load()
     options = [getattr(data, item.name) for item in fields(ReadOptions)]
     market = None if data.path else [market_size(data, size), data.split_seed]
-    read = [files.get(name) for name in (data.path, data.labels) if name]
+    read = [
+        files.get(name) for name in (data.path, data.labels, *shared_files(data.shared)) if name
+    ]
     key = [data.path, read, market, options, close_only, measured, data.start, data.test_end]
     return mapped_panel(panels / digest(key), load)
 

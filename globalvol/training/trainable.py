@@ -2,16 +2,15 @@
 
 import copy
 import inspect
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import torch
 from torch import nn
 
 from globalvol.core.errors import InputError
-from globalvol.core.panel import Panel, span_rows
-from globalvol.data.splits import Part
+from globalvol.core.panel import Panel
+from globalvol.data.splits import DataOptions, Part
 from globalvol.features.inputs import Features
 from globalvol.forecasting.forecaster import Forecaster
 from globalvol.forecasting.kinds import find_class
@@ -21,7 +20,7 @@ from globalvol.heads.head import Head
 from globalvol.kernels.lane_network import CELLS
 from globalvol.models.pooled.base import Pooled
 from globalvol.models.pooled.global_garch import GlobalGarch
-from globalvol.models.pooled.readout import READOUTS
+from globalvol.models.pooled.readout import READOUTS, widened_readouts
 from globalvol.models.pooled.recurrent import Recurrent
 from globalvol.nn.checks import build_network, check_contract, is_built_in
 from globalvol.nn.context import InWindows, find_context
@@ -32,6 +31,7 @@ from globalvol.nn.ssm import StateSpace
 from globalvol.nn.ssm_forecaster import StateSpaceForecaster
 from globalvol.nn.transformer import Transformer
 from globalvol.training.config import ModelConfig
+from globalvol.training.inputs import copy_with_zeros, with_user_inputs
 from globalvol.training.objectives import LaneObjective, TorchObjective
 
 
@@ -77,6 +77,25 @@ class TrainableModel:
             return ModelConfig("ssm", options=self.arguments)
         return ModelConfig(type(network).__name__.lower(), options=self.arguments)
 
+    def widened(self, features: Features) -> "TrainableModel":
+        """Add inputs whose weights are zeros, so that the model forecasts as it did."""
+        if features == self.features:
+            return self
+        old, arguments = self.network, self.arguments | {"inputs": features.width}
+        if isinstance(old, RecurrentNetwork):
+            sizes = old.head.out_features, old.width, len(old.layers), old.dropout
+            new: nn.Module = RecurrentNetwork(old.cell, features.width, *sizes)
+        elif "inputs" in self.arguments:
+            new = build_network(type(old), arguments)
+        else:
+            raise InputError(f"No input can be added to a {type(old).__name__}: its size is fixed.")
+        places = [features.columns.index(name) for name in self.features.columns]
+        copy_with_zeros(old, new, places, features.width)
+        kept = dict(self.kept)
+        if READOUTS in kept:
+            kept[READOUTS] = widened_readouts(kept[READOUTS], places, features.width)
+        return replace(self, network=new, features=features, arguments=arguments, kept=kept)
+
     def forecaster(self) -> Pooled:
         """Copy the present weights into a model that forecasts and can be saved."""
         network = copy.deepcopy(self.network).cpu()
@@ -92,10 +111,11 @@ class TrainableModel:
 
 
 def new_trainable(
-    config: ModelConfig, extra: list[str], panel: Panel, train: Part
+    config: ModelConfig, data: DataOptions | None, panel: Panel, train: Part
 ) -> TrainableModel:
-    """Build the network that `model.*` describes, with the user's columns `extra` as inputs."""
-    features = Features.of(config.inputs, {n: _centre_and_spread(panel, train, n) for n in extra})
+    """Build the network that `model.*` describes, with the user's inputs that `data` names."""
+    features = Features.of(config.inputs)
+    features = with_user_inputs(features, data, panel, train) if data else features
     head = find_head(config.head)
     if head.target != features.target:
         raise InputError(_targets_differ(head, features))
@@ -147,14 +167,3 @@ def _targets_differ(head: Head, features: Features) -> str:
         f"{TARGETS[features.target].noun}, so set both for one target. "
         f"The heads for these inputs are: {fitting}."
     )
-
-
-def _centre_and_spread(panel: Panel, train: Part, name: str) -> tuple[float, float]:
-    """Find a user's column's median and interquartile range, on the training rows alone."""
-    begin, end = train.rows(panel)
-    values = panel.channel(name)[span_rows(panel.offsets[train.series] + begin, end - begin)]
-    values = values[np.isfinite(values)]
-    if not len(values):
-        raise InputError(f"The column {name!r} of {panel.source} is empty on the training dates.")
-    low, centre, high = np.quantile(values, [0.25, 0.5, 0.75]).tolist()
-    return centre, (high - low) or float(values.std()) or 1.0

@@ -13,7 +13,6 @@ from globalvol.core.dates import DateLike
 from globalvol.core.errors import InputError, check_choice, check_range, option, warn
 from globalvol.core.levels import DEFAULT_LEVELS
 from globalvol.core.progress import progress
-from globalvol.data.market import as_panel
 from globalvol.data.random_portfolios import MOST_PORTFOLIOS, random_portfolios
 from globalvol.data.splits import DataOptions
 from globalvol.evaluation import sample
@@ -21,6 +20,7 @@ from globalvol.evaluation.evaluate import compare_models
 from globalvol.evaluation.model_list import common_target, load_entries
 from globalvol.evaluation.result import Evaluation
 from globalvol.forecasting.forecaster import whole_days
+from globalvol.forecasting.own_columns import read_for
 from globalvol.forecasting.simulation.paths import DEFAULT_PATHS, Horizon
 from globalvol.io.destinations import refuse_other_results, refuse_overwriting
 from globalvol.io.output import claimed, together, write_text
@@ -119,8 +119,9 @@ def evaluate(
         if n_portfolios is not None and not scored.scoring.has_portfolios:
             raise InputError(f"A portfolio's {scored.noun} does not follow from its members'.")
 
+        forecasters = [entry.model for entry in entries if entry.model]
         if panel is not None and data is None:
-            panel = as_panel(panel, market)
+            panel = read_for(forecasters, panel, market)
         else:
             options = _data_options(data or {}, panel)
             panel = sample.load_sample(options, scored, forecasters, market)

@@ -23,12 +23,13 @@ from globalvol.core.panel import RETURN, Panel
 from globalvol.core.progress import progress
 from globalvol.data.market import is_mean, market_of
 from globalvol.data.read import read
+from globalvol.data.reading.shared import shared_files
 from globalvol.forecasting import registry
 from globalvol.forecasting.forecaster import Forecaster
+from globalvol.forecasting.own_columns import columns_for
 from globalvol.forecasting.rolling import with_options
 from globalvol.forecasting.simulation.paths import DEFAULT_PATHS, Horizon
 from globalvol.forecasting.targets import TARGETS
-from globalvol.forecasting.variance_inputs import own_columns
 from globalvol.io.destinations import STDOUT, announce, existing_paths, refuse_overwriting, suffix
 from globalvol.io.output import together
 from globalvol.io.read_options import ReadOptions
@@ -91,7 +92,9 @@ def forecast(
         panel = read(source, **values_of(chosen, ReadOptions))
         market = _read_market(source, panel, chosen)
         files = [f for each in (panel, market) if each for f in each.provenance.get("files", ())]
-        inputs = existing_paths([*files, chosen.positions, chosen.labels])
+        inputs = existing_paths(
+            [*files, chosen.positions, chosen.labels, *shared_files(chosen.shared)]
+        )
         refuse_overwriting(outputs, inputs)
         result = _forecast(forecaster, panel, market, chosen)
         if (messages := result.status_messages()) and chosen.strict:
@@ -177,7 +180,7 @@ def _with_defaults(options: ForecastOptions, model: Forecaster) -> ForecastOptio
         level=options.level or list(DEFAULT_LEVELS),
         horizon=horizons,
         paths=paths,
-        features=list(dict.fromkeys([*options.features, *own_columns(model)])),
+        **columns_for([model], vars(options)),
     )
 
 

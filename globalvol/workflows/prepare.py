@@ -18,6 +18,7 @@ from globalvol.data.checks.repairs import repair
 from globalvol.data.prepared import counts, findings_table, write_panel
 from globalvol.data.read import read_checked
 from globalvol.data.reading.meaning import reads_as_percent
+from globalvol.data.reading.shared import shared_files
 from globalvol.io.destinations import STDOUT, announce, refuse_overwriting, suffix
 from globalvol.io.output import together
 from globalvol.io.read_options import ReadOptions, read_options
@@ -77,7 +78,10 @@ def prepare(source: Any, *, out: str | os.PathLike[str] | None = None, **options
     report = _report_path(out, chosen.report)
     with progress("Checking"):
         panel, findings = read_checked(source, read_options(values_of(chosen, ReadOptions)))
-        refuse_overwriting([out, report], [*panel.provenance.get("files", ()), chosen.labels])
+        refuse_overwriting(
+            [out, report],
+            [*panel.provenance.get("files", ()), chosen.labels, *shared_files(chosen.shared)],
+        )
         if isinstance(source, Panel):  # which the reader does not check again
             findings = check(panel)
         notes: list[str] = []

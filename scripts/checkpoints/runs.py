@@ -17,5 +17,5 @@ def new_run(panel: Panel, keys: str, init: Recurrent | None = None) -> Run:
     split = make_split(panel, config.data)
     torch.manual_seed(config.seed)
     if init is None:
-        return Run(config, panel, split, new_trainable(config.model, [], panel, split.train))
+        return Run(config, panel, split, new_trainable(config.model, None, panel, split.train))
     return Run(config, panel, split, trainable_from(init, config.model.dropout))

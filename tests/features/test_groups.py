@@ -173,4 +173,4 @@ def test_a_new_group_trains_saves_loads_forecasts_and_streams(tmp_path, monkeypa
 
     assert model.forecast(panel, horizon=5, paths=200).to_frame().sigma.between(1, 10).all()
     with pytest.raises(gv.InputError, match="the column 'volume', which was not read"):
-        model.forecast(table)
+        model.forecast(gv.read(table))

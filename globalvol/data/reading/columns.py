@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from globalvol.core.errors import InputError, option
+from globalvol.core.errors import InputError, NoColumnError, option
 from globalvol.io.read_options import ReadOptions
 from globalvol.io.tables.dates import is_date
 from globalvol.io.tables.grid import UNIX_TIME
@@ -63,6 +63,7 @@ class Layout:
         self._held = dict.fromkeys(sheet.floats, "numbers")
         self.date = _date_column(self)
         self.series, self.qualifiers = _naming_columns(self)
+        self.static = {name: _static_column(sheet, name) for name in options.static}
         self.blocks: list[Block] = []
         self.wide = False  # each of several columns is a series
         self.may_swap = False  # only their order tells the open from the close
@@ -82,8 +83,12 @@ class Layout:
         return {self.roles[i]: i for i in reversed(self.ranked(among))}
 
     def channels(self, among: Sequence[int]) -> dict[str, int]:
-        """The features and the realized variance that the options name."""
-        found = {name: self.sheet.column(name, "features", among) for name in self.options.features}
+        """The further inputs and the realized variance that the options name."""
+        found = {
+            name: self.sheet.column(name, setting, among)
+            for setting in ("features", "known", "shared")
+            for name in getattr(self.options, setting)
+        }
         if self.options.rv_column:
             found["rv"] = self.sheet.column(self.options.rv_column, "rv_column", among)
         return found
@@ -114,6 +119,13 @@ class Layout:
         # Whole numbers that go up and down a little are points, and not the numbers of rows.
         ordered = sorted(points) in (points, points[::-1])
         return self.key(column) == "index" and not ordered and max(points) < 2 * min(points)
+
+
+def _static_column(sheet: Sheet, name: str) -> int:
+    try:
+        return sheet.column(name, "static")
+    except NoColumnError as error:
+        raise NoColumnError(f"{error} It may also be a column of {option('labels')}.") from None
 
 
 def _date_column(layout: Layout) -> int | None:

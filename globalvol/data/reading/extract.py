@@ -18,6 +18,7 @@ from globalvol.data.reading.columns import Block, Layout, year_month
 from globalvol.data.reading.layout import are_swapped, find_layout
 from globalvol.data.reading.meaning import Meaning, by_headings
 from globalvol.data.reading.quotes import DAY, LATE, Piece, grouped, in_threads, quote_columns
+from globalvol.data.reading.static import Constants, constants_in
 from globalvol.io.read_options import ReadOptions
 from globalvol.io.tables.dates import read_dates
 from globalvol.io.tables.numbers import is_number, read_numbers
@@ -45,6 +46,7 @@ class Extract:
     decimal: str = "."
     named_for_file: bool = True  # it holds one series, which the table does not name
     timed: bool = False  # its rows have times of day
+    constants: Constants = field(default_factory=set)
 
     @cached_property
     def names(self) -> list[str]:
@@ -68,6 +70,7 @@ def extract(sheet: Sheet, options: ReadOptions) -> Extract:
     columns = {use: layout.names[i] for use, i in (used | first.channels).items() if i is not None}
     found = Extract(pieces, sheet.where, cells.said, columns, cells.spelling, layout.warnings)
     found.decimal, found.timed = options.decimal or cells.body.decimal or ".", cells.has_times()
+    found.constants = cells.constants
     found.named_for_file = layout.series is None and [b.name for b in layout.blocks] == [sheet.name]
     return found
 
@@ -88,6 +91,7 @@ class _Cells:
         self.said = by_headings("" if value is None else layout.names[value], self.sheet)
         if value is not None and layout.roles[value] == "close":  # under any heading
             self.said = replace(self.said, kind="prices")
+        self.constants: Constants = set()
         self._late: dict[int | None, NDArray[np.int16] | None] = {}
         self._dated = {i: self._days(i) for i in dict.fromkeys(b.date for b in layout.blocks)}
 
@@ -103,6 +107,9 @@ class _Cells:
 
     def pieces(self, block: Block) -> list[Piece]:
         days, rows, names = self._named_rows(block)
+        for column, i in self.layout.static.items() if len(days) else ():
+            series = block.name if names is None else names
+            self.constants |= constants_in(column, as_text(self._cells(i, rows)), series)
         late = self._late.get(block.date)
         numbers, parts = self._numbers(block, rows), block.parts
         if self.layout.may_swap:

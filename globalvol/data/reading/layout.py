@@ -29,11 +29,17 @@ _WIDEST_RANGE = 1.4  # of a typical day's high over its low
 def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     """Read a long table, a wide one, or a group of fields for each ticker."""
     layout = Layout(sheet, options)
-    rest = [i for i in range(len(layout.names)) if i not in (layout.date, layout.series)]
+    taken = (layout.date, layout.series, *layout.static.values())
+    rest = [i for i in range(len(layout.names)) if i not in taken]
     require_dates(layout, rest)
     securities = [] if _are_tickers(layout, rest) else _securities(layout, rest)
     layout.blocks = securities or _one_each(layout, rest)
     layout.wide = not securities and len(layout.blocks) > 1
+    if layout.static and len(layout.blocks) > 1:
+        raise InputError(
+            f"{sheet.where} has a column for each series, so it cannot hold a static input. "
+            f"Give {next(iter(layout.static))!r} in a table of {option('labels')}."
+        )
     give_dates(layout)
     return layout
 

@@ -15,12 +15,13 @@ import numpy as np
 from globalvol.core.dates import NO_DAY, iso, to_day
 from globalvol.core.errors import InputError, nearest, option, warn
 from globalvol.core.facts import SeriesFacts
-from globalvol.core.panel import RANGE, Panel
+from globalvol.core.panel import RANGE, RV, Panel
 from globalvol.data.checks.findings import Finding, merged
 from globalvol.data.checks.inspection import check, mend
 from globalvol.data.reading.assemble import assemble
 from globalvol.data.reading.extract import Extract
 from globalvol.data.reading.files import extract_all
+from globalvol.data.reading.known import calendar_of, with_next_values
 from globalvol.data.reading.labels import Labels
 from globalvol.data.reading.meaning import (
     Meaning,
@@ -29,7 +30,8 @@ from globalvol.data.reading.meaning import (
     scale_variance,
     settle,
 )
-from globalvol.data.reading.quotes import DAY, Piece, Quotes, in_threads
+from globalvol.data.reading.quotes import DAY, VALUE, Piece, Quotes, in_threads
+from globalvol.data.reading.static import as_labels
 from globalvol.io.read_options import ReadOptions
 from globalvol.io.tables.paths import paths_of
 
@@ -54,7 +56,8 @@ def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Pane
     origins |= {name: table for table in tables if not table.adjusted for name in table.names}
     names = chosen_names(list(origins), options.series, labels, where)
     warn_of_lookalikes(names, where)
-    lasts = (p.columns[DAY].max() for table in tables for p in table.pieces if p.lengths.any())
+    pieces = [piece for table in tables for piece in table.pieces if piece.lengths.any()]
+    lasts = (_last_day(piece, bool(options.known)) for piece in pieces)
     today = to_day(datetime.date.today())  # later dates are a template's
     end = max((last for last in lasts if last <= today), default=NO_DAY)
 
@@ -86,7 +89,16 @@ def load(source: Any, options: ReadOptions, labels: Labels | None) -> tuple[Pane
         "notes": {finding.check: finding.summary() for finding in findings},
     }
     labelled = labels.of(names) if labels else {}
+    labelled |= as_labels((table.constants for table in tables), options.static, names, where)
     return replace(panel, labels=labelled, source=where, provenance=provenance), findings
+
+
+def _last_day(piece: Piece, looks_ahead: bool) -> int:
+    """Find the last date. Rows that only give what is known in advance have not happened yet."""
+    happened = (
+        np.isfinite(piece.column(VALUE if VALUE in piece.columns else RV)) if looks_ahead else True
+    )
+    return int(piece.columns[DAY].max(initial=NO_DAY, where=happened))
 
 
 def chosen_names(
@@ -143,7 +155,9 @@ def _build(
         refusals = not_prices(quotes, [table.columns.get("value", "") for table in tables])
     if meaning.kind not in ("prices", None) and said.kind in ("prices", None):
         quotes.columns = [name for name in quotes.columns if name not in RANGE]
+    calendar = calendar_of(quotes, options.known) if options.known else None
     panel, findings = assemble(quotes, meaning)
+    panel = panel if calendar is None else with_next_values(panel, calendar)
     _refuse_conflicts(merged(findings), panel, any(table.timed for table in tables), where)
 
     facts, refusals = cast(SeriesFacts, panel.facts), negative_values(findings) | refusals

@@ -16,9 +16,10 @@ from globalvol.core.facts import Doubts, SeriesFacts
 from globalvol.core.panel import RANGE, RETURN, Panel, Rows
 from globalvol.data.checks.doubts import judged
 from globalvol.data.checks.filler import LOOKBACK, nearly_equal
-from globalvol.data.market import POOL, as_panel
+from globalvol.data.market import POOL
 from globalvol.forecasting.forecast import Forecast, with_every_series
 from globalvol.forecasting.forecaster import Forecaster
+from globalvol.forecasting.own_columns import read_for
 from globalvol.forecasting.predict import next_days, overlap, predict, unused_inputs
 from globalvol.forecasting.readings import differ, figures, open_doubts
 from globalvol.forecasting.registry import as_forecaster
@@ -77,6 +78,7 @@ class Stream:
         seed: int = 0,
         market: Any = None,
         restate: bool | None = None,
+        **options: Any,
     ) -> Forecast:
         """Feed new rows of any series, known or not, and forecast those series.
 
@@ -93,6 +95,8 @@ class Stream:
                 True: that close was corrected, so its day's return changes. False: all earlier
                 prices were adjusted, as for a split, so no return changes. With None, the update
                 is refused if the two would give forecasts over 10% apart.
+            **options: Those of `gv.read`, such as `labels` and `shared`. The columns that the model
+                was trained on are found without them.
 
         Returns:
             A forecast from the last row of each series in `days`.
@@ -109,7 +113,7 @@ class Stream:
             <Forecast by ewma: 3 rows, horizon 1>
         """
         plan = Horizon(horizon, paths, seed)
-        given = as_panel(days, market)
+        given = read_for([self.model], days, market, **options)
         context = self._extended_context(given)
         days = self._new_rows(replace(given, context=context))
         known = {name: i for i, name in enumerate(self.names)}

@@ -1,7 +1,9 @@
 """The base class of pooled models, whose fixed weights lead from input groups to a head."""
 
+import numpy as np
+
 from globalvol.core.errors import InputError, option
-from globalvol.core.panel import Panel
+from globalvol.core.panel import Panel, Rows
 from globalvol.features.inputs import Features
 from globalvol.forecasting.forecaster import Forecaster
 from globalvol.heads.head import Head
@@ -20,4 +22,16 @@ class Pooled(Forecaster):
                     f"{self.name} was trained with the column {name!r}, which was not read from "
                     f"{panel.source}. Name it with {option('features')}."
                 )
+        for each in self.features.named_inputs:
+            panel = each.joined(panel, self.name)
         return super().usable(panel)
+
+    def read_options(self) -> dict[str, list[str]]:
+        return self.features.read_options()
+
+    def missing_inputs(self, panel: Panel, origins: Rows) -> dict[int, str]:
+        return {
+            k: each.remedy()
+            for each in self.features.named_inputs
+            for k in np.flatnonzero(each.lacking(panel, origins)).tolist()
+        }

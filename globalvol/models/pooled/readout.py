@@ -33,6 +33,13 @@ def readout_for(readouts: NDArray[Any], days: int) -> Floats | None:
     return np.array([np.interp(np.log(days), known, column) for column in readouts.T])
 
 
+def widened_readouts(readouts: NDArray[Any], places: list[int], inputs: int) -> NDArray[Any]:
+    """Move the inputs' weights to their `places` among more inputs, and give the others zeros."""
+    wide = np.zeros((len(readouts), inputs + 3), readouts.dtype)
+    wide[:, [*places, -3, -2, -1]] = readouts
+    return wide
+
+
 def cross_products(model: Pooled, panel: Panel) -> Floats:
     """Sum the regressions' cross products, for each of HORIZONS.
 

@@ -124,12 +124,15 @@ class Recurrent(Pooled):
     def _least_sigma(self) -> float:
         """The sigma, over the scale, below which the state has collapsed.
 
-        It is zero where a sound network may go far lower, as below a scale that a jump has raised.
+        It is zero where a sound network may go far lower, as below a scale that a jump has raised,
+        or for a series that the user's inputs show to be calm. An RNN always keeps some floor.
         """
         example = self.head.distribution(np.zeros((1, self.head.outputs)), np.ones(1))
-        if not example.offers("sigma") or (self.cell != "rnn" and self.features.has_scale):
+        goes_lower = self.features.has_scale or self.features.named
+        if not example.offers("sigma") or (self.cell != "rnn" and goes_lower):
             return 0.0
-        return least_sigma(self._lanes, self._lanes.flatten(self.weights), self.head)
+        least = least_sigma(self._lanes, self._lanes.flatten(self.weights), self.head)
+        return least / (4 if self.features.named else 1)
 
     def direct(self, days: int) -> Forecaster:
         if days == 1 or READOUTS not in self.weights:

@@ -25,7 +25,15 @@ RECORD, CODE = "sweep.json", "code.json"
 Job = Mapping[str, str]  # its own keys, with values as on a command line
 
 _LONGEST_NAME = 160
-_INPUTS = ("data.features", "data.market", "data.close_only")
+_INPUTS = (
+    "data.features",
+    "data.known",
+    "data.static",
+    "data.shared",
+    "data.relative",
+    "data.market",
+    "data.close_only",
+)
 
 
 def changes_validation_data(key: str) -> bool:

@@ -29,7 +29,8 @@ class Sources:
             self._seen |= values
             config = config_of(job)
             data = config.data
-            if (read := repr([data.path, data.labels, data.market, data.reader])) not in self._seen:
+            read = repr([data.path, data.labels, data.market, data.shared, data.reader])
+            if read not in self._seen:
                 self._seen.add(read)
                 self.files |= file_digests(data)
             network = self.request.register_network(config)

@@ -1,0 +1,37 @@
+"""Turn the columns of a table that are constant for each series into labels."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from globalvol.core.errors import InputError, option
+from globalvol.io.tables.sheet import coded_names
+
+Constants = set[tuple[str, str, str]]  # a column, a series and its value
+
+
+def constants_in(column: str, cells: pa.ChunkedArray, series: Any) -> Constants:
+    """List each series' different values. `series` is a column of names, or the only one's."""
+    texts, codes = coded_names(cells)
+    names, owners = ([series], 0 * codes) if isinstance(series, str) else coded_names(series)
+    pairs = np.unique(owners.astype(np.int64) * len(texts) + codes).tolist()
+    found = ((names[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs)
+    return {(column, name, text) for name, text in found if text}
+
+
+def as_labels(
+    constants: Iterable[Constants], columns: Sequence[str], names: Sequence[str], where: str
+) -> dict[str, NDArray[Any]]:
+    """Give each series its value of each column, and refuse one that changes."""
+    values: dict[tuple[str, str], str] = {}
+    wanted = set(names)
+    for column, name, text in sorted(set().union(*constants)):
+        if name in wanted and (first := values.setdefault((column, name), text)) != text:
+            raise InputError(
+                f"{where}: the {column!r} of {name} is both {first!r} and {text!r}, and a static "
+                f"input does not change. Give one value, or name numbers with {option('features')}."
+            )
+    return {c: np.array([values.get((c, name), "") for name in names], object) for c in columns}
