@@ -21,6 +21,8 @@ walk:
   valid_years: 1 # the last of those years, for early stopping
 
 train:
+  loss: null # nll, qlike, pinball, fz or a function's import path; unset: the head's own loss
+  levels: [0.99, 0.975] # of the VaR and ES that pinball and fz score
   lr: null # the first rate; unset: 0.04, or 0.001 with `init`. A model may bring its own
   decay: cosine # over trainer.max_epochs; or plateau: halve it after each epoch that gains nothing
   final_lr_share: 0.01 # the decay ends at this share of it

@@ -191,7 +191,7 @@ class Distribution:
             right: Whether to take the right tail, which is the risk of a short.
 
         Returns:
-            The VaR and the ES of each row, as returns in percent.
+            The VaR and the ES of each row, as returns in percent. Either is NaN if not offered.
 
         Example:
             >>> import numpy as np
@@ -201,8 +201,9 @@ class Distribution:
             (array([-4.65]), array([-5.33]))
         """
         if not right:
-            return self.quantile(p), self.shortfall(p)
-        return self.quantile(1 - p), (self.mean() - (1 - p) * self.shortfall(1 - p)) / p
+            return self.get("quantile", p), self.get("shortfall", p)
+        below = self.get("shortfall", 1 - p)
+        return self.get("quantile", 1 - p), (self.get("mean") - (1 - p) * below) / p
 
     def take(self, rows: NDArray[Any]) -> Self:
         """Some rows, by position."""
@@ -371,7 +372,21 @@ class LogNormal(Variance):
 
 
 def student_t(sigma: Floats, nu: Floats, status: NDArray[np.uint8] | None = None) -> TwoPieceT:
-    """Zero-mean Student t with standard deviation `sigma`."""
+    """Make a Student t with mean zero, for each of many rows.
+
+    Args:
+        sigma: The standard deviation of each row, in percent.
+        nu: The degrees of freedom of each row, which exceed 2.
+        status: The model's own flag for each row, or None if all are sound.
+
+    Returns:
+        The distribution.
+
+    Example:
+        >>> import numpy as np
+        >>> gv.student_t(np.array([2.0]), np.array([5.0])).quantile(0.01).round(2)
+        array([-5.21])
+    """
     scale = sigma * np.sqrt((nu - 2) / nu)
     return TwoPieceT(np.zeros_like(scale), scale, scale, nu, nu, status=status)
 

@@ -72,7 +72,7 @@ def register(cls: Class) -> Class:
     its constructor's defaults become that name's options.
 
     Args:
-        cls: A subclass of `Forecaster` or of `torch.nn.Module`.
+        cls: A subclass of `Forecaster` or of `torch.nn.Module`, or a head's class.
 
     Returns:
         The same class, so that this can be used as a decorator.

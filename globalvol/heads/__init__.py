@@ -3,7 +3,9 @@
 from globalvol.core.errors import InputError, nearest
 from globalvol.heads.head import Head
 from globalvol.heads.log_normal import LogNormalHead
+from globalvol.heads.mixture import MixtureHead
 from globalvol.heads.normal import NormalHead
+from globalvol.heads.quantile import QuantileHead
 from globalvol.heads.skewed_t import SkewedTHead
 from globalvol.heads.student_t import StudentTHead
 from globalvol.heads.two_piece_t import TwoPieceTHead
@@ -15,6 +17,8 @@ HEADS: dict[str, Head] = {
         StudentTHead(),
         SkewedTHead(),
         TwoPieceTHead(),
+        MixtureHead(),
+        QuantileHead(),
         LogNormalHead(),
     )
 }

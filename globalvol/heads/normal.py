@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.core.distributions import Distribution, Normal
@@ -26,6 +27,13 @@ class NormalHead(Head):
         sigma = torch_positive(raw[..., 0])
         z = y / sigma
         return sigma.log() + 0.5 * z.square() + 0.5 * math.log(math.tau)
+
+    def sigma(self, raw: Tensor) -> Tensor:
+        return torch_positive(raw[..., 0])
+
+    def tail(self, raw: Tensor, p: float) -> tuple[Tensor, Tensor]:
+        sigma, (var, es) = self.sigma(raw), Normal(np.ones(1)).tail(p)
+        return sigma * var.item(), sigma * es.item()
 
     def distribution(self, raw: NDArray[Any], scale: NDArray[Any]) -> Distribution:
         (a,) = by_output(raw)

@@ -21,6 +21,7 @@ from globalvol.heads.links import (
     torch_log_t_peak,
     torch_positive,
 )
+from globalvol.heads.torch_t import TorchTwoPieceT
 from globalvol.kernels.head_losses import SKEW_LIMIT, SKEWED
 
 if TYPE_CHECKING:
@@ -43,6 +44,17 @@ class SkewedTHead(Head):
         z = stretch * z + shift
         z, log_c = z / (1 - skew).where(z < 0, 1 + skew), log_c + stretch.log()
         return sigma.log() - log_c + 0.5 * (nu + 1) * (z.square() / (nu - 2)).log1p()
+
+    def sigma(self, raw: Tensor) -> Tensor:
+        return torch_positive(raw[..., 0])
+
+    def tail(self, raw: Tensor, p: float) -> tuple[Tensor, Tensor]:
+        nu, skew = torch_degrees_of_freedom(raw[..., 1]), torch_skew(raw[..., 2])
+        unit = ((nu - 2) / nu).sqrt()
+        shift = 4 * skew * torch_log_t_peak(nu).exp() / unit * (nu - 2) / (nu - 1)
+        spread = self.sigma(raw) / (1 + 3 * skew.square() - shift.square()).sqrt()
+        left, right = spread * unit * (1 - skew), spread * unit * (1 + skew)
+        return TorchTwoPieceT(-shift * spread, left, right, nu, nu).tail(p)
 
     def distribution(self, raw: NDArray[Any], scale: NDArray[Any]) -> Distribution:
         a, b, c = by_output(raw)

@@ -15,6 +15,7 @@ from globalvol.heads.links import (
     torch_log_t_peak,
     torch_positive,
 )
+from globalvol.heads.torch_t import TorchTwoPieceT
 from globalvol.kernels.head_losses import STUDENT
 
 if TYPE_CHECKING:
@@ -32,6 +33,14 @@ class StudentTHead(Head):
         z, nu = y / sigma, torch_degrees_of_freedom(raw[..., 1])
         log_c = torch_log_t_peak(nu) + 0.5 * (nu / (nu - 2)).log()
         return sigma.log() - log_c + 0.5 * (nu + 1) * (z.square() / (nu - 2)).log1p()
+
+    def sigma(self, raw: Tensor) -> Tensor:
+        return torch_positive(raw[..., 0])
+
+    def tail(self, raw: Tensor, p: float) -> tuple[Tensor, Tensor]:
+        nu = torch_degrees_of_freedom(raw[..., 1])
+        scale = self.sigma(raw) * ((nu - 2) / nu).sqrt()
+        return TorchTwoPieceT(0 * scale, scale, scale, nu, nu).tail(p)
 
     def distribution(self, raw: NDArray[Any], scale: NDArray[Any]) -> Distribution:
         a, b = by_output(raw)

@@ -21,6 +21,7 @@ from globalvol.heads.links import (
     torch_degrees_of_freedom,
     torch_log_t_peak,
 )
+from globalvol.heads.torch_t import TorchTwoPieceT
 from globalvol.kernels.head_losses import MODE_GAIN, TILT_GAIN, TWO_PIECE
 
 if TYPE_CHECKING:
@@ -43,6 +44,18 @@ class TwoPieceTHead(Head):
         nu = nu_left.where(distance < 0, nu_right)
         u = distance * log_tilt.where(distance < 0, -log_tilt).exp()
         return log_s + log_mass - math.log(2) + 0.5 * (nu + 1) * (u.square() / nu).log1p()
+
+    def _in_torch(self, raw: Tensor) -> TorchTwoPieceT:
+        a, b, c, d, e = raw.unbind(-1)
+        s, tilt = a.exp(), (TILT_GAIN * d).exp()
+        nu_left, nu_right = torch_degrees_of_freedom(b), torch_degrees_of_freedom(c)
+        return TorchTwoPieceT(s * MODE_GAIN * e, s / tilt, s * tilt, nu_left, nu_right)
+
+    def sigma(self, raw: Tensor) -> Tensor:
+        return self._in_torch(raw).sigma()
+
+    def tail(self, raw: Tensor, p: float) -> tuple[Tensor, Tensor]:
+        return self._in_torch(raw).tail(p)
 
     def distribution(self, raw: NDArray[Any], scale: NDArray[Any]) -> Distribution:
         a, b, c, d, e = by_output(raw)

@@ -22,7 +22,7 @@ from globalvol.core.panel import Panel, span_rows
 from globalvol.core.state import State
 from globalvol.features.inputs import Features
 from globalvol.forecasting.kinds import class_path, find_class
-from globalvol.heads import find_head
+from globalvol.forecasting.saved_heads import head_settings, saved_head
 from globalvol.heads.head import Head
 from globalvol.io.saved import Saved
 from globalvol.models.pooled.base import Pooled
@@ -113,7 +113,7 @@ class TorchForecaster(Pooled):
             "network": _NAMES.get(type(self.network), class_path(type(self.network))),
             "arguments": self.arguments,
             "features": self.features.settings(),
-            "head": self.head.name,
+            **head_settings(self.head),
         }
         return Saved(settings, {k: v.numpy() for k, v in self.network.state_dict().items()})
 
@@ -127,4 +127,4 @@ class TorchForecaster(Pooled):
         except RuntimeError as error:
             raise ValueError(f"the weights are not those of {name}") from error
         features = Features.from_settings(settings["features"])
-        return cls(network, settings["arguments"], features, find_head(settings["head"]))
+        return cls(network, settings["arguments"], features, saved_head(settings))

@@ -6,7 +6,9 @@ from operator import attrgetter
 from typing import Any
 
 from globalvol.core.errors import InputError, check_choice, check_range
+from globalvol.core.levels import DEFAULT_LEVELS
 from globalvol.data.splits import DataOptions
+from globalvol.forecasting.saved_heads import is_class_path
 from globalvol.heads import HEADS
 
 ADAM = "torch.optim.Adam"
@@ -21,7 +23,8 @@ class ModelConfig:
     width: int = 10
     depth: int = 1
     dropout: float = 0.0
-    head: str = "normal"
+    head: str = "normal"  # a name, or the import path of a user's own class
+    head_options: dict[str, Any] = field(default_factory=dict)  # the arguments of its class
     inputs: list[str] = field(default_factory=lambda: ["return"])
     memory: int | None = None
     backend: str = "auto"
@@ -44,6 +47,8 @@ class Recipe:
     crop: float
     scored_series: int | None = None
     decay: str = "cosine"
+    loss: str | None = None
+    levels: list[float] = field(default_factory=lambda: list(DEFAULT_LEVELS))
 
 
 @dataclass
@@ -90,8 +95,8 @@ _RANGES = dict.fromkeys(_COUNTS.split(), (1, math.inf)) | {
     "walk.year": (1900, 2200),
     "walk.valid_years": (0, 100),
 }
+_NAMES_OR_PATHS = {"model.head": HEADS, "train.loss": ("nll", "qlike", "pinball", "fz")}
 _CHOICES = {
-    "model.head": HEADS,
     "model.backend": ("auto", "lanes", "torch"),
     "train.decay": ("cosine", "plateau"),
 }
@@ -120,6 +125,9 @@ def check(config: RunConfig) -> None:
     """Refuse values that have the right type and no meaning."""
     for key, (low, high) in _RANGES.items():
         check_range(key, attrgetter(key)(config), low, high)
+    for key, names in _NAMES_OR_PATHS.items():
+        if not is_class_path((name := attrgetter(key)(config)) or ""):
+            check_choice(key, name, names)
     for key, choices in _CHOICES.items():
         check_choice(key, attrgetter(key)(config), choices)
     if "_target_" not in config.logger:

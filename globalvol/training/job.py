@@ -68,8 +68,8 @@ def _run_in_processes(
     if folder is None or request.needs_this_process:
         raise InputError(
             "Several devices train in new processes, which see only files. Give out, a path for "
-            "the data, a name or folder for init, a network that a module defines, and callbacks "
-            "as keys."
+            "the data, a name or folder for init, code that a module defines, and callbacks as "
+            "keys."
         )
     is_first_machine = processes.start(
         config, [*request.keys, f"out={literal(config.out or folder.path)}"]

@@ -40,6 +40,7 @@ MIGRATIONS = {  # by the format that was left behind
             "train.decay": "cosine",
             "optimizer._target_": "torch.optim.Adam",
             "trainer.accelerator": "cpu",
+            "train.levels": [0.99, 0.975],
             "data.adjusted": False,
             "data.known": [],
             "data.static": [],

@@ -7,12 +7,15 @@ import torch
 from torch import Tensor, nn
 
 from globalvol.heads.head import Head
-from globalvol.kernels.lane_network import LaneNetwork
+from globalvol.kernels.lane_network import Floats, LaneNetwork
 from globalvol.kernels.lanes import LANES32
 from globalvol.kernels.threads import each
 from globalvol.nn.dropout import unit_noise
 from globalvol.nn.recurrent import RecurrentNetwork
 from globalvol.nn.transformer import Transformer
+from globalvol.training.losses import Loss
+
+_DAYS_PER_TASK = 32_768  # fixed, so that the sums do not depend on the number of cores
 
 
 class Batch(NamedTuple):
@@ -31,45 +34,85 @@ class Batch(NamedTuple):
 class TorchObjective(nn.Module):
     """Sums a batch's loss in torch. The caller divides, so that every day weighs the same."""
 
-    def __init__(self, network: nn.Module, head: Head) -> None:
+    def __init__(self, network: nn.Module, head: Head, loss: Loss | None = None) -> None:
         super().__init__()
-        self.network, self.head = network, head
+        self.network, self.head, self.loss = network, head, loss or Loss(head.loss)
+        self.loss_name = self.loss.name
         self.in_lanes = isinstance(network, Transformer) and network.lanes
 
     def forward(self, batch: Batch) -> tuple[Tensor, int | Tensor]:
-        return self.loss_sum(batch) + batch.log_scale, batch.n_counted
+        return self.loss_sum(batch) + self.loss.log_scales * batch.log_scale, batch.n_counted
 
     def loss_sum(self, batch: Batch) -> Tensor:
         keyed = isinstance(self.network, RecurrentNetwork)
         raw = self.network(batch.inputs, *([batch.dropout_keys] if keyed else []))
         # Mask first: an overflow in the padding, masked afterwards, still reaches the gradient.
         raw = torch.where(batch.mask[..., None] > 0, raw.reshape(*batch.mask.shape, -1), 0)
-        return (self.head.loss(raw, batch.target) * batch.mask).sum()
+        losses = self.loss(raw.to(batch.target.dtype), batch.target)  # never in 16 bits
+        return torch.where(batch.mask > 0, losses, 0).sum()
 
 
 class LaneObjective(TorchObjective):
-    """Computes the same loss of the same weights, by the fused kernels."""
+    """Computes the same loss of the same weights, by the lane kernels.
+
+    A head's lane code is fused with them. Any other loss runs in torch, between the kernels'
+    forward and backward passes.
+    """
 
     network: RecurrentNetwork
 
-    def __init__(self, network: RecurrentNetwork, head: Head) -> None:
-        super().__init__(network, head)
-        assert head.lane_code is not None
-        self.in_lanes, self.lane_code = True, head.lane_code
-        sizes = network.inputs, network.width, len(network.layers), head.outputs
+    def __init__(self, network: RecurrentNetwork, head: Head, loss: Loss | None = None) -> None:
+        super().__init__(network, head, loss)
+        self.in_lanes = True
+        is_fused = self.loss == Loss(head.loss) and network.head.out_features == head.outputs
+        self.lane_code = head.lane_code if is_fused else None
+        sizes = network.inputs, network.width, len(network.layers), network.head.out_features
         self.lanes = LaneNetwork(network.cell, *sizes)
         self._weights = [network.get_parameter(name) for name in self.lanes.shapes]
 
     def loss_sum(self, batch: Batch) -> Tensor:
         if torch.is_grad_enabled():
-            return _FusedLoss.apply(self, batch, *self._weights)
+            return _LaneLoss.apply(self, batch, *self._weights)
         return self._loss_without_gradient(batch)
 
     def flat_weights(self) -> Any:
         return np.concatenate([weight.detach().numpy().ravel() for weight in self._weights])
 
+    def loss_and_gradient(self, batch: Batch) -> tuple[float, Floats]:
+        """Compute the summed loss, and its gradient in the flat weights."""
+        lanes, flat, inputs = self.lanes, self.flat_weights(), batch.inputs.numpy()
+        rate = self.network.dropout if self.training else 0.0
+        noise = unit_noise(batch.mask.shape[1], lanes.depth, lanes.width)
+        lengths, dropout = batch.lengths.numpy(), (batch.dropout_keys.numpy(), noise, float(rate))
+        target, mask = batch.target.numpy(), batch.mask.numpy()
+        if self.lane_code is not None:
+            arrays = inputs, target, mask
+            return lanes.loss_and_gradient(flat, self.lane_code, arrays, lengths, dropout)
+        raw, tape = lanes.forward(flat, inputs, lengths, dropout)
+        loss, d_raw = self._by_autograd(raw.reshape(mask.size, -1), target.ravel(), mask.ravel())
+        return loss, lanes.backward(tape, d_raw.reshape(raw.shape))
+
+    def _by_autograd(self, raw: Floats, target: Floats, mask: Floats) -> tuple[float, Floats]:
+        """Sum the loss of the days that count, and find its gradient in `raw`, on all cores."""
+        counted = np.flatnonzero(mask > 0)
+        parts = np.array_split(counted, len(counted) // _DAYS_PER_TASK + 1)
+        losses, d_raw = np.zeros(len(parts)), np.zeros_like(raw)
+
+        @torch.enable_grad()
+        def run_part(part: int) -> None:
+            days = parts[part]
+            own = _days_of(raw, days).requires_grad_()
+            loss = self.loss(own, torch.from_numpy(target.take(days))).sum()
+            (gradient,) = torch.autograd.grad(loss, own)
+            losses[part] = loss.item()
+            for output, values in zip(d_raw.T, gradient.numpy().T, strict=True):
+                output[days] = values
+
+        each(run_part, len(parts))
+        return losses.sum(), d_raw
+
     def _loss_without_gradient(self, batch: Batch) -> Tensor:
-        packed, (n_series, n_days) = self.lanes.pack(self.flat_weights()), batch.mask.shape
+        packed, (n_series, n_days) = self.lanes.pack(self.flat_weights()), batch.mask.shape[:2]
         size = 4 * LANES32
         losses = np.zeros(-(-n_series // size))
 
@@ -79,32 +122,30 @@ class LaneObjective(TorchObjective):
             spans = np.column_stack([np.arange(len(lengths)) * n_days, lengths])
             state = np.zeros((len(lengths), self.lanes.state_size), np.float32)
             raw = self.lanes.run(packed, batch.inputs[own].flatten(0, 1).numpy(), spans, state)
-            target = batch.target[own].numpy().ravel()[counted]
-            nll = self.head.loss(torch.from_numpy(raw[counted]), torch.from_numpy(target))
-            losses[part] = nll.sum(dtype=torch.float64)
+            target = batch.target[own].numpy().ravel()
+            raw = _days_of(raw.reshape(len(target), -1), counted)
+            with torch.no_grad():
+                daily = self.loss(raw, torch.from_numpy(target[counted]))
+            losses[part] = daily.sum(dtype=torch.float64)
 
         each(run_part, len(losses))
         return torch.tensor(losses.sum())
 
 
-class _FusedLoss(torch.autograd.Function):
-    """Puts the fused kernel into autograd's graph.
+def _days_of(raw: Any, days: Any) -> Any:
+    """Take rows of `raw` as a tensor with each output contiguous, so that torch vectorizes it."""
+    return torch.from_numpy(np.ascontiguousarray(raw.take(days, 0).T).T)
 
-    The kernel finds the gradient while the tape is still in cache; `backward` only scales it.
+
+class _LaneLoss(torch.autograd.Function):
+    """Puts the lane kernels into autograd's graph.
+
+    They find the gradient while the tape is still in cache; `backward` only scales it.
     """
 
     @staticmethod
     def forward(ctx: Any, objective: LaneObjective, batch: Batch, *weights: Tensor) -> Tensor:
-        lanes = objective.lanes
-        rate = objective.network.dropout if objective.training else 0.0
-        noise = unit_noise(batch.mask.shape[1], lanes.depth, lanes.width)
-        loss, ctx.gradient = lanes.loss_and_gradient(
-            objective.flat_weights(),
-            objective.lane_code,
-            (batch.inputs.numpy(), batch.target.numpy(), batch.mask.numpy()),
-            batch.lengths.numpy(),
-            (batch.dropout_keys.numpy(), noise, float(rate)),
-        )
+        loss, ctx.gradient = objective.loss_and_gradient(batch)
         ctx.shapes = [weight.shape for weight in weights]
         return torch.tensor(loss, dtype=torch.float32)
 

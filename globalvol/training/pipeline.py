@@ -33,7 +33,17 @@ from globalvol.training.run import Run, fit_run, prepare_run
 from globalvol.training.run_report import training_page
 from globalvol.training.shares import deal, dealt, to_score
 
-_ARCHITECTURE = ("name", "_target_", "width", "depth", "head", "inputs", "memory", "options")
+_ARCHITECTURE = (
+    "name",
+    "_target_",
+    "width",
+    "depth",
+    "head",
+    "head_options",
+    "inputs",
+    "memory",
+    "options",
+)
 
 
 @torch.random.fork_rng(devices=[])  # seeding the run must not reseed the caller
@@ -66,7 +76,8 @@ def train_and_score(
             with noted_warnings() as notes:
                 metrics, scores = _assess(run, model, learning)
                 examples = _examples(model, run) if folder and config.report else {}
-            result = TrainingResult(model, metrics, history_frame(learning.history), scores, path)
+            history = history_frame(learning.history, metrics)
+            result = TrainingResult(model, metrics, history, scores, path)
             if folder:
                 _write_results(run, result, examples, notes, folder)
             log_result(loggers, result, learning.steps)
@@ -190,6 +201,7 @@ def _train_facts(run: Run, learning: Progress) -> dict[str, Any]:
     return {
         "epochs": learning.epochs,
         "best_epoch": learning.best_epoch,
+        "loss_name": run.trainable.loss.name if run.trainable.loss else "nll",
         "seconds": learning.seconds,
         "returns": learning.returns,
         "returns_per_second": learning.returns / learning.seconds if learning.seconds else 0.0,

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from globalvol.core.errors import InputError, spelling
@@ -13,6 +13,8 @@ from globalvol.data.splits import DataOptions
 from globalvol.forecasting.forecaster import Forecaster
 from globalvol.forecasting.kinds import class_path
 from globalvol.forecasting.registry import load, register
+from globalvol.forecasting.saved_heads import is_class_path
+from globalvol.training import own_code
 from globalvol.training.config import RunConfig
 from globalvol.training.keys import as_arguments, key_of
 
@@ -31,6 +33,7 @@ class Request:
         init: A model to fine-tune that has no name or folder.
         callbacks: Lightning callbacks that were given as objects.
         shared: A frame of shared inputs, which `data.shared` cannot name.
+        code: The classes of heads and the loss functions that keys name, by their paths.
     """
 
     keys: Sequence[str] = ()
@@ -39,6 +42,7 @@ class Request:
     init: Forecaster | None = None
     callbacks: Sequence[Any] = ()
     shared: Any = None
+    code: own_code.Code = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -47,7 +51,8 @@ class Request:
         settings: Settings | None,
         *,
         model: str | type | None = None,
-        head: str | None = None,
+        head: Any = None,
+        loss: Any = None,
         init: Any = None,
         out: Any = None,
     ) -> Self:
@@ -66,10 +71,15 @@ class Request:
         given = {
             "data.path": data if own_data is None else IN_MEMORY,
             **({"model._target_": class_path(network)} if network else {"model": model}),
-            "model.head": head,
             "init": init if own_init is None else IN_MEMORY,
             "out": out,
         }
+        code: dict[str, Any] = {}
+        for key, value in {own_code.HEAD: head, own_code.LOSS: loss}.items():
+            if value is None and isinstance(settings, Mapping) and key in settings:
+                value, settings = settings[key], {k: v for k, v in settings.items() if k != key}
+            named, found = own_code.as_keys(key, value)
+            given, code = given | named, {**code, **found}
         given = {key: value for key, value in given.items() if value is not None}
         shared = settings.get("data.shared") if isinstance(settings, Mapping) else None
         shared = None if isinstance(shared, str | os.PathLike | Sequence) else shared
@@ -78,7 +88,8 @@ class Request:
         keys = _as_keys(settings or ())
         if twice := sorted(set(given) & set(map(key_of, keys))):
             raise InputError(f"{twice[0]} is given both as an argument and in the settings.")
-        return cls([*as_arguments(given), *keys], own_data, network, own_init, shared=shared)
+        keys = [*as_arguments(given), *keys]
+        return cls(keys, own_data, network, own_init, shared=shared, code=code)
 
     @property
     def needs_this_process(self) -> bool:
@@ -86,16 +97,25 @@ class Request:
         local = self.network is not None and (
             self.network.__module__ == "__main__" or "<locals>" in self.network.__qualname__
         )
+        local |= not all(own_code.is_importable(*each) for each in self.code.items())
         objects = (self.data, self.init, self.shared)
         return local or bool(self.callbacks) or any(each is not None for each in objects)
 
     def register_network(self, config: RunConfig) -> type | None:
-        """Let models name the user's network, and put its full path in `config`."""
+        """Let models name the user's network and head, and put their full paths in `config`."""
+        if head := self.named_code(config.model.head):
+            config.model.head = own_code.name_of(register(head))
         if not config.model._target_:
             return None
         network = register(self.network or import_named(config.model._target_))
         config.model._target_ = class_path(network)
         return network
+
+    def named_code(self, name: str | None) -> Any:
+        """Find the user's class or function that a key names, or None for a built-in name."""
+        if not (name and is_class_path(name)):
+            return None
+        return self.code[name] if name in self.code else import_named(name)
 
     def with_data(self, options: DataOptions) -> DataOptions:
         """Put the data itself where `data.path` or `data.shared` only stands for it."""

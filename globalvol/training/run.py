@@ -39,6 +39,7 @@ from globalvol.training.inputs import with_user_inputs
 from globalvol.training.keys import PLACEMENT_KEYS
 from globalvol.training.limits import require_room
 from globalvol.training.loggers import Loggers
+from globalvol.training.losses import training_loss
 from globalvol.training.module import Progress
 from globalvol.training.request import IN_MEMORY, Request, file_digests
 from globalvol.training.sampling import Schedule
@@ -106,6 +107,8 @@ def prepare_run(config: RunConfig, request: Request, panels: Path | None = None)
         tuned = tuned.widened(with_user_inputs(features, config.data, panel, split.train))
     trainable = tuned or new_trainable(config.model, config.data, panel, split.train)
     trainable.fit_context(int(panel.lengths.max()))
+    chosen = request.named_code(config.train.loss) or config.train.loss
+    trainable.loss = training_loss(trainable.head, chosen, config.train.levels)
     return Run(config, trainable.forecaster().usable(panel), split, trainable, init, files)
 
 

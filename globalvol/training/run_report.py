@@ -34,7 +34,8 @@ _RV_COLUMNS = {
     "mse": ("MSE of the log", ".4f"),
     "qlike": ("QLIKE", ".4f"),
 }
-_CURVES = {"train.nll": "Training, with dropout", "valid.nll": "Validation"}
+_CURVES = {"train": "Training, with dropout", "valid": "Validation"}
+_LOSSES = {"nll": "NLL", "qlike": "QLIKE", "pinball": "Pinball loss", "fz": "Fissler-Ziegel loss"}
 _MOST_MARKED = 50  # epochs
 
 
@@ -66,7 +67,7 @@ def training_page(
     page.add(_scores(metrics, realized))
     if len(result.history):
         page.heading("Learning curve")
-        page.add(*_learning_curves(result.history, train["best_epoch"]))
+        page.add(*_learning_curves(result.history, train["best_epoch"], train["loss_name"]))
     page.heading("Example forecasts")
     page.add(*(_track(title, frame, realized) for title, frame in examples.items()))
     page.configuration(config)
@@ -104,15 +105,16 @@ def _scores(metrics: Mapping[str, Any], realized: bool) -> Table:
     )
 
 
-def _learning_curves(history: pd.DataFrame, best_epoch: int) -> Iterator[Plot]:
-    x, y = "Epoch", "NLL per day"
-    for key in history.filter(_CURVES).dropna(axis=1, how="all"):
+def _learning_curves(history: pd.DataFrame, best_epoch: int, loss: str) -> Iterator[Plot]:
+    x, y = "Epoch", f"{_LOSSES.get(loss, 'Loss')} per day"
+    captions = {f"{stage}.{loss}": caption for stage, caption in _CURVES.items()}
+    for key in history.filter(captions).dropna(axis=1, how="all"):
         yield Plot(
             key,
             history.rename(columns={"epoch": x, key: y}),
             x,
             y,
-            caption=_CURVES[key],
+            caption=captions[key],
             kind="marked lines" if len(history) < _MOST_MARKED else "lines",
             marks={"Weights kept": best_epoch},
             half=True,
@@ -132,7 +134,7 @@ def _fine_tuning(metrics: Mapping[str, Any]) -> Conclusion:
     if not metrics["train"]["best_epoch"]:
         return Conclusion(
             f"Fine-tuning did not beat zero-shot {init['model']}: no epoch lowered the validation "
-            "NLL, so the starting weights were kept."
+            "loss, so the starting weights were kept."
         )
     return Conclusion(
         f"Fine-tuning {'beat' if init['beaten'] else 'did not beat'} zero-shot {init['model']} on "

@@ -1,7 +1,7 @@
 """Train one model on many series: `gv.train`, which `globalvol train` calls."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +19,8 @@ def train(
     data: Any = None,
     *,
     model: str | type | None = None,
-    head: str | None = None,
+    head: Any = None,
+    loss: str | Callable[..., Any] | None = None,
     settings: Settings | None = None,
     callbacks: Sequence[Any] = (),
     init: str | os.PathLike[str] | Forecaster | None = None,
@@ -37,7 +38,11 @@ def train(
             of your own file in `conf/model`, or a `torch.nn.Module` class that maps (series, days,
             inputs) to (series, days, outputs).
         head: The distribution that the network forecasts: `normal` (the default), `t`, `skewt`,
-            `two-piece-t`, or `rv` for realized variance.
+            `two-piece-t`, `mixture`, `quantile`, or `rv` for realized variance. Or your own
+            class, an instance of it or its import path, with the members that `gv.Head` lists.
+        loss: What training minimizes and stops early by: `nll`, `qlike`, `pinball`, `fz`
+            (Fissler-Ziegel), or your own function of `raw` and `y`, which are as for a head's
+            `loss`. By default it is the head's own loss.
         settings: Any config keys, as in `{"trainer.max_epochs": 2}`, or a list of `key=value`
             arguments. `{"resume": FOLDER}` continues a stopped run, or opens a finished one.
             `{"config": FILE}` repeats the run that wrote that `config.yaml`.
@@ -61,7 +66,7 @@ def train(
         ['AAPL', 'MSFT', 'QQQ']
     """
     folder = None if isinstance(out, bool) else out
-    request = Request.of(data, settings, model=model, head=head, init=init, out=folder)
+    request = Request.of(data, settings, model=model, head=head, loss=loss, init=init, out=folder)
     request = request.with_callbacks(callbacks)
     request = replace(request, keys=with_saved_keys(request.keys))
     for key in request.keys:

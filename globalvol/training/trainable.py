@@ -14,8 +14,9 @@ from globalvol.data.splits import DataOptions, Part
 from globalvol.features.inputs import Features
 from globalvol.forecasting.forecaster import Forecaster
 from globalvol.forecasting.kinds import find_class
+from globalvol.forecasting.saved_heads import saved_head
 from globalvol.forecasting.targets import TARGETS
-from globalvol.heads import HEADS, find_head
+from globalvol.heads import HEADS
 from globalvol.heads.head import Head
 from globalvol.kernels.lane_network import CELLS
 from globalvol.models.pooled.base import Pooled
@@ -32,6 +33,7 @@ from globalvol.nn.ssm_forecaster import StateSpaceForecaster
 from globalvol.nn.transformer import Transformer
 from globalvol.training.config import ModelConfig
 from globalvol.training.inputs import copy_with_zeros, with_user_inputs
+from globalvol.training.losses import Loss
 from globalvol.training.objectives import LaneObjective, TorchObjective
 
 
@@ -46,6 +48,7 @@ class TrainableModel:
     arguments: dict[str, Any] = field(default_factory=dict)  # that rebuild a torch-run network
     kept: dict[str, Any] = field(default_factory=dict)  # saved weights that are not the network's
     context: int | None = None  # the most days that the network takes at once
+    loss: Loss | None = None  # None is the head's own, as an NLL
 
     def fit_context(self, days: int) -> None:
         """Prepare for series of this many days, which a user's network may not take whole."""
@@ -53,18 +56,18 @@ class TrainableModel:
             self.context = find_context(self.network, self.features.width, days)
 
     def objective(self, backend: str, on_cpu: bool) -> TorchObjective:
-        """Choose the fused lane kernels where they can run this network and head, or else torch."""
+        """Choose the fused lane kernels where they can run this network, or else torch."""
         lanes = backend != "torch" and on_cpu
-        if lanes and isinstance(self.network, RecurrentNetwork) and self.head.lane_code is not None:
-            return LaneObjective(self.network, self.head)
+        if lanes and isinstance(self.network, RecurrentNetwork):
+            return LaneObjective(self.network, self.head, self.loss)
         if isinstance(self.network, Transformer):
             self.network.lanes &= lanes
         network = InWindows(self.network, self.context) if self.context else self.network
-        objective = TorchObjective(network, self.head)
+        objective = TorchObjective(network, self.head, self.loss)
         if backend == "lanes" and not objective.in_lanes:
             raise InputError(
                 "model.backend=lanes runs only rnn, gru, lstm and a transformer with narrow heads, "
-                "and only on a CPU. The first three also need a head that has lane code."
+                "and only on a CPU."
             )
         return objective
 
@@ -116,7 +119,7 @@ def new_trainable(
     """Build the network that `model.*` describes, with the user's inputs that `data` names."""
     features = Features.of(config.inputs)
     features = with_user_inputs(features, data, panel, train) if data else features
-    head = find_head(config.head)
+    head = saved_head(vars(config))
     if head.target != features.target:
         raise InputError(_targets_differ(head, features))
     sizes = {"inputs": features.width, "outputs": head.outputs}

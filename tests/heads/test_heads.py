@@ -19,9 +19,10 @@ from globalvol.training.config import ModelConfig
 from globalvol.training.trainable import new_trainable
 
 BRIEF = "data.n_series=12 data.n_unseen=2 trainer.max_epochs=2 train.steps_per_epoch=5 report=false"
+LIKELIHOODS = [head for head in HEADS.values() if head.loss_name == "nll"]
 
 
-@pytest.mark.parametrize("head", [*HEADS.values(), LaplaceHead()], ids=lambda head: head.name)
+@pytest.mark.parametrize("head", [*LIKELIHOODS, LaplaceHead()], ids=lambda head: head.name)
 def test_the_training_loss_is_the_forecast_density(head):
     rng = np.random.default_rng(0)
     raw, y = rng.normal(0, 1.5, (200, head.outputs)), rng.normal(0, 2, 200)
@@ -62,9 +63,7 @@ def test_a_head_with_its_own_loss_is_not_trained_on_its_parents(monkeypatch):
         new_trainable(ModelConfig(head=head), [], None, None) for head in ("absolute", "normal")
     )
 
-    assert usual.objective("auto", on_cpu=True).in_lanes
-    assert not own.objective("auto", on_cpu=True).in_lanes
-    with pytest.raises(gv.InputError, match="lane code"):
-        own.objective("lanes", on_cpu=True)
+    assert usual.objective("auto", on_cpu=True).lane_code is not None
+    assert own.objective("auto", on_cpu=True).lane_code is None
     with pytest.raises(gv.InputError, match="normal, t or skewt"):
         new_trainable(ModelConfig("global-garch", head="absolute"), [], None, None)

@@ -24,7 +24,7 @@ from globalvol.core.state import State
 from globalvol.core.status import Status
 from globalvol.features.inputs import Features
 from globalvol.forecasting.forecaster import Forecaster
-from globalvol.heads import find_head
+from globalvol.forecasting.saved_heads import head_settings, saved_head
 from globalvol.heads.head import Head
 from globalvol.io.saved import Saved
 from globalvol.kernels.lane_network import LaneNetwork
@@ -180,12 +180,12 @@ class Recurrent(Pooled):
 
     def to_saved(self) -> Saved:
         shape = {"cell": self.cell, "width": self.width, "depth": self.depth}
-        ends = {"features": self.features.settings(), "head": self.head.name}
+        ends = {"features": self.features.settings(), **head_settings(self.head)}
         return Saved(shape | ends | {"memory": self.memory}, self.weights)
 
     @classmethod
     def from_saved(cls, saved: Saved) -> Self:
         settings = saved.settings
         features = Features.from_settings(settings["features"])
-        head = find_head(settings["head"])
+        head = saved_head(settings)
         return cls(settings["cell"], features, head, saved.weights, settings["memory"])

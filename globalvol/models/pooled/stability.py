@@ -46,5 +46,8 @@ def _sigmas(lanes: LaneNetwork, weights: Floats, head: Head, states: Floats) -> 
     spans = np.column_stack([firsts, np.full_like(firsts, _DAYS)])
     raw = lanes.run(lanes.pack(weights), inputs, spans, states.reshape(len(spans), -1))
     forecast = head.distribution(raw, np.ones(len(raw)))
-    sigmas = forecast.sigma() if forecast.offers("sigma") else np.sqrt(forecast.mean())
-    return sigmas.reshape(shape)
+    if forecast.offers("sigma"):
+        return forecast.sigma().reshape(shape)
+    if forecast.offers("quantile"):
+        return (forecast.quantile(0.84) - forecast.quantile(0.16)).reshape(shape) / 2
+    return np.sqrt(forecast.mean()).reshape(shape)

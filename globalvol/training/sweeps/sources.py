@@ -38,4 +38,5 @@ class Sources:
             model = self.request.initial_model(config)
             if config.init:
                 self.files[config.init] = digest(model)
-            self.code |= code_digests([each for each in (network, reader, model) if each])
+            named = map(self.request.named_code, (config.model.head, config.train.loss))
+            self.code |= code_digests([each for each in (network, reader, model, *named) if each])

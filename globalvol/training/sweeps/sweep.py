@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
@@ -24,6 +24,7 @@ from globalvol.io.destinations import continued_by, default_out
 from globalvol.models.pooled.walk_forward import WalkForward
 from globalvol.report.findings import Findings
 from globalvol.report.findings_page import write_study
+from globalvol.training import own_code
 from globalvol.training.config import RunConfig
 from globalvol.training.keys import as_typed, is_within, key_of
 from globalvol.training.overrides import (
@@ -74,7 +75,8 @@ def sweep(
     grid: Mapping[str, Iterable[Any]] | None = None,
     *,
     model: str | type | None = None,
-    head: str | None = None,
+    head: Any = None,
+    loss: str | Callable[..., Any] | None = None,
     settings: Settings | None = None,
     init: str | os.PathLike[str] | Forecaster | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -92,6 +94,7 @@ def sweep(
             `"range(5)"` or, with the setting `tune.trials`, `"interval(0.001,0.1)"`.
         model: As for `gv.train`.
         head: As for `gv.train`.
+        loss: As for `gv.train`.
         settings: The keys that all jobs share, as for `gv.train`. `hydra/launcher` runs jobs in
             parallel, and `tune.trials` lets Optuna choose that many of the combinations.
         init: As for `gv.train`.
@@ -113,16 +116,19 @@ def sweep(
         0            2  finished
         1            4  finished
     """
-    if out is not None and all(each is None for each in (data, grid, model, head, settings, init)):
+    asked = data, grid, model, head, loss, settings, init
+    if out is not None and all(each is None for each in asked):
         if not (folder := SweepFolder(Path(out))).jobs:
             raise InputError(f"{folder.path} has no {RECORD}. Name the `out` of a `train -m`.")
         return _report(folder, x)
-    request = Request.of(data, settings, model=model, head=head, init=init, out=out)
-    swept = [f"{key}={_as_choice(key, values)}" for key, values in (grid or {}).items()]
-    if twice := sorted(set(grid or ()) & set(map(key_of, request.keys))):
+    request = Request.of(data, settings, model=model, head=head, loss=loss, init=init, out=out)
+    grid, code = own_code.named_in(grid or {})
+    swept = [f"{key}={_as_choice(key, values)}" for key, values in grid.items()]
+    if twice := sorted(set(grid) & set(map(key_of, request.keys))):
         raise InputError(f"{twice[0]} is in the grid, and is also given one value.")
     with options_as_keys():
-        return _run(replace(request, keys=with_saved_keys([*request.keys, *swept])), x)
+        keys = with_saved_keys([*request.keys, *swept])
+        return _run(replace(request, keys=keys, code={**request.code, **code}), x)
 
 
 def _as_choice(key: str, values: Any) -> str:

@@ -1,0 +1,28 @@
+"""Write a head as settings, and build it again. A user's class must have been registered."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from globalvol.forecasting.kinds import find_class
+from globalvol.heads import find_head
+from globalvol.heads.head import Head
+from globalvol.heads.own import OwnHead, built, options_of
+
+
+def head_settings(head: Head) -> dict[str, Any]:
+    """Give the entries of a saved model that describe its head."""
+    options = options_of(head)
+    return {"head": head.name} | ({"head_options": options} if options else {})
+
+
+def saved_head(settings: Mapping[str, Any]) -> Head:
+    """Build the head that a saved model's entries, or the `model.*` keys, describe."""
+    name, options = settings["head"], settings.get("head_options", {})
+    if is_class_path(name):
+        return OwnHead(name, built(find_class(name), options))
+    return built(type(find_head(name)), options)
+
+
+def is_class_path(name: str) -> bool:
+    """Tell the import path of a user's code from a built-in name."""
+    return "." in name or ":" in name

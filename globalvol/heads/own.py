@@ -1,0 +1,95 @@
+"""A head of the user's, which needs only `outputs`, `loss` and `distribution`.
+
+A config and a saved model hold a head as data: the name of its class, and its options.
+"""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
+
+from globalvol.core.distributions import Distribution
+from globalvol.core.errors import InputError, nearest
+from globalvol.heads.head import Head
+from globalvol.io.digest import digest
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+_NEEDS = "A head has `outputs`, `loss(raw, y)` and `distribution(raw, scale)`"
+
+
+class OwnHead(Head):
+    """Gives a user's object the rest of a head's interface. Its `name` is its class's path."""
+
+    def __init__(self, name: str, given: Any) -> None:
+        for member in ("outputs", "loss", "distribution"):
+            if not hasattr(given, member):
+                raise InputError(f"{_NEEDS}, and {name} has no `{member}`.")
+        if not isinstance(given.outputs, Integral) or given.outputs < 1:
+            raise InputError(f"{name}.outputs must be a whole number from 1, not {given.outputs}.")
+        if hasattr(given, "state_dict") and given.state_dict():
+            raise InputError(f"{name} has weights, and only a network's are trained and saved.")
+        self.name, self.given, self.outputs = name, given, int(given.outputs)
+        self.target = getattr(given, "target", self.target)
+        self.family = getattr(given, "family", self.family)
+        self.loss_name = getattr(given, "loss_name", self.loss_name)
+
+    def loss(self, raw: Tensor, y: Tensor) -> Tensor:
+        return self.given.loss(raw, y)
+
+    def distribution(self, raw: NDArray[Any], scale: NDArray[Any]) -> Distribution:
+        return self.given.distribution(raw.astype(float), scale.astype(float))
+
+    def sigma(self, raw: Tensor) -> Tensor:
+        return self.given.sigma(raw) if hasattr(self.given, "sigma") else super().sigma(raw)
+
+    def tail(self, raw: Tensor, p: float) -> tuple[Tensor, Tensor]:
+        return self.given.tail(raw, p) if hasattr(self.given, "tail") else super().tail(raw, p)
+
+
+def built(cls: type, options: Mapping[str, Any]) -> Any:
+    """Call a head's class with the options that it names. Other options set its attributes."""
+    named = inspect.signature(cls).parameters
+    try:
+        head = cls(**{name: value for name, value in options.items() if name in named})
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Cannot build {cls.__name__} from {dict(options)}: {error}") from None
+    for name in options.keys() - named.keys():
+        if name not in getattr(head, "__dict__", ()) and not _is_plain(getattr(head, name, cls)):
+            raise InputError(f"{cls.__name__} has no option {name!r}.{nearest(name, named)}")
+        setattr(head, name, options[name])
+    return head
+
+
+def options_of(head: Any) -> dict[str, Any]:
+    """Find the options from which `built` makes an equal head, or else refuse the head."""
+    head = head.given if isinstance(head, OwnHead) else head
+    cls = type(head)
+    advice = (
+        f"{cls.__name__} cannot be saved. Keep each argument of its constructor as an attribute "
+        "of the same name, which holds a number, a text or a list of them."
+    )
+    held = {n: getattr(head, n) for n in inspect.signature(cls).parameters if hasattr(head, n)}
+    held = {n: v.tolist() if hasattr(v, "tolist") else v for n, v in held.items()}
+    options = {name: value for name, value in held.items() if _is_plain(value)}
+    try:
+        fresh = built(cls, options)
+    except InputError:
+        raise InputError(advice) from None
+    for name, value in getattr(head, "__dict__", {}).items():
+        if digest(value) != digest(getattr(fresh, name, None)):
+            if not _is_plain(value):
+                raise InputError(f"{advice} `{name}` would be lost.")
+            options[name] = value
+    return options
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return isinstance(value, str | int | float | None)
