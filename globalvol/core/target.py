@@ -22,6 +22,7 @@ class Scoring:
 
     Attributes:
         models: Those compared when none are named.
+        plain_baselines: Those that a training run's report shows before the target's baseline.
         ranked_by: The losses that a verdict prefers. `{level}` is the first level, such as 99.
         second_loss: The other loss that a report dwells on, and its name in a sentence.
         title: Of the report.
@@ -35,6 +36,7 @@ class Scoring:
     """
 
     models: tuple[str, ...] = ()
+    plain_baselines: tuple[str, ...] = ()
     ranked_by: tuple[str, ...] = ("joint_{level}", "quantile_{level}")
     second_loss: tuple[str, str] = ("nll", "NLL, which judges the whole distribution")
     title: str = "Model comparison"

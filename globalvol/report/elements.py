@@ -86,6 +86,20 @@ class Plot:
 
 
 @dataclass(frozen=True)
+class SweepPlot(Plot):
+    """A plot of mean scores, whose `band` is drawn as a bar at each point.
+
+    Points are joined only within a value of the column `sample`, and marked with it if there are
+    several. `baselines` names columns of scores to compare with. Each of `curves` is a value of
+    `by`, and a fitted curve that is indexed by x.
+    """
+
+    sample: str = ""
+    baselines: Sequence[str] = ()
+    curves: Sequence[tuple[str, pd.Series]] = ()
+
+
+@dataclass(frozen=True)
 class Heatmap:
     """A grid of colours for one column. A study also writes it as SVG and as CSV.
 

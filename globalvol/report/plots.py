@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 from globalvol.report.axes import add_legend, new_axes, to_svg
-from globalvol.report.elements import Heatmap, Plot, Track
+from globalvol.report.elements import Heatmap, Plot, SweepPlot, Track
 from globalvol.report.palette import ALARM, FAINT, MODEL, SOFT, Palette
 from globalvol.report.wording import counted
 
@@ -40,7 +40,11 @@ def _plot(plot: Plot, palette: Palette) -> Axes:
     dates = frame[plot.x].dtype.kind == "M"
     axes = new_axes(x="" if dates else plot.x, y=plot.y, half=plot.half, dates=dates)
     groups = frame.groupby(plot.by, sort=False) if plot.by else [("", frame)]
-    (_bars if plot.kind == "bars" else _lines)(axes, plot, {str(k): v for k, v in groups}, palette)
+    named = {str(name): rows for name, rows in groups}
+    if isinstance(plot, SweepPlot):
+        _sweep(axes, plot, named, palette)
+    else:
+        (_bars if plot.kind == "bars" else _lines)(axes, plot, named, palette)
     for guide, places in ((axes.axhline, plot.levels), (axes.axvline, plot.marks)):
         for number, (label, place) in enumerate(places.items()):
             dashes = _GUIDE_DASHES[number % len(_GUIDE_DASHES)] if label else "-"
@@ -51,7 +55,7 @@ def _plot(plot: Plot, palette: Palette) -> Axes:
         _log_x(axes, sorted(frame[plot.x].unique()), plot.half)
     elif frame[plot.x].dtype.kind == "i" and plot.kind != "bars":
         axes.locator_params("x", integer=True)
-    if plot.by or any(plot.levels) or any(plot.marks):
+    if plot.by or axes.get_legend_handles_labels()[1]:
         add_legend(axes)
     return axes
 
@@ -71,6 +75,33 @@ def _lines(axes: Axes, plot: Plot, groups: dict[str, pd.DataFrame], palette: Pal
         if plot.band:
             low, high = (rows[column] for column in plot.band)
             axes.fill_between(rows[plot.x], low, high, color=style["color"], alpha=0.15, lw=0)
+
+
+def _sweep(axes: Axes, plot: SweepPlot, groups: dict[str, pd.DataFrame], palette: Palette) -> None:
+    frame, x, y = plot.frame, plot.x, plot.y
+    differ = frame[plot.sample].nunique() > 1
+    axes.margins(x=0.08, y=0.08)
+    for name, rows in groups.items():
+        color = palette.look(plot.by or "", name)[0]
+        style = {"color": color, "linewidth": 1.3, "markersize": 4.5, **_KINDS[plot.kind]}
+        style |= {"markerfacecolor": "white"} if differ else {}
+        axes.plot(rows[x], rows[y], label=name or None, **style | {"linestyle": ""})
+        for _, alike in rows.groupby(plot.sample):
+            axes.plot(alike[x], alike[y], **style)
+        if plot.band:
+            axes.vlines(rows[x], *(rows[end] for end in plot.band), color, alpha=0.35, linewidth=5)
+    for place, score, letter in frame[[x, y, plot.sample]].to_numpy() if differ else ():
+        axes.annotate(
+            letter, (place, score), (5, 3), textcoords="offset points", color=SOFT, size=8
+        )
+    for number, (name, curve) in enumerate(plot.curves):
+        color, label = palette.look(plot.by or "", name)[0], None if number else "Scaling law"
+        axes.plot(curve.index, curve, ":", color=color, linewidth=1.5, label=label)
+    for name, dashes, marker in zip(plot.baselines, ("--", "-."), "x+", strict=False):
+        if differ:
+            axes.plot(frame[x], frame[name], marker, color=SOFT, label=name)
+        else:
+            axes.axhline(frame[name].iloc[0], color=SOFT, lw=0.9, linestyle=dashes, label=name)
 
 
 def _bars(axes: Axes, plot: Plot, groups: dict[str, pd.DataFrame], palette: Palette) -> None:

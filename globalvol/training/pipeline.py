@@ -22,6 +22,7 @@ from globalvol.io.output import write_json
 from globalvol.io.write_table import write_table
 from globalvol.nn.on_device import on_device
 from globalvol.training import devices, ranks
+from globalvol.training.baselines import baseline_scores
 from globalvol.training.config import RunConfig
 from globalvol.training.folder import RunFolder
 from globalvol.training.keys import key_of
@@ -76,6 +77,8 @@ def train_and_score(
             with noted_warnings() as notes:
                 metrics, scores = _assess(run, model, learning)
                 examples = _examples(model, run) if folder and config.report else {}
+                if folder and config.report:
+                    metrics["baselines"] = baseline_scores(model, run, panels)
             history = history_frame(learning.history, metrics)
             result = TrainingResult(model, metrics, history, scores, path)
             if folder:
@@ -92,8 +95,11 @@ def _sets_architecture(argument: str) -> bool:
 def _assist(request: Request) -> None:
     """Train and score one share of the series, as a process other than the first."""
     run, folder = dealt(request)
-    for model in filter(None, [fit_run(run, folder, None, request.callbacks)[0], run.init]):
+    trained = fit_run(run, folder, None, request.callbacks)[0]
+    for model in filter(None, [trained, run.init]):
         _score_share(model, run)
+    if folder and run.config.report:
+        baseline_scores(trained, run)
 
 
 def _announce(run: Run) -> None:
@@ -191,6 +197,7 @@ def _data_facts(run: Run) -> dict[str, Any]:
     return {
         "source": run.panel.source,
         "simulated": run.panel.simulated,
+        "target": run.target.name,
         "n_series": len(split.train.series),
         "n_unseen": len(split.zero_shot.series),
         **{name: iso(day) for name, day in days.items()},

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from globalvol.core.target import Target
+from globalvol.evaluation.scores import is_loss
 from globalvol.report.elements import Plot, Table, Track
 from globalvol.report.page import Page
 from globalvol.report.terminal import print_conclusion, print_table, print_title
@@ -65,6 +66,9 @@ def training_page(
     )
     page.heading("Scores")
     page.add(_scores(metrics, realized))
+    if metrics.get("baselines"):
+        page.heading("Beside the baselines")
+        page.add(_baselines(metrics, _RV_COLUMNS if realized else _COLUMNS))
     if len(result.history):
         page.heading("Learning curve")
         page.add(*_learning_curves(result.history, train["best_epoch"], train["loss_name"]))
@@ -82,6 +86,9 @@ def print_training(metrics: Mapping[str, Any]) -> None:
     sets = {"valid": "Validation", **_sets(metrics)}
     rows = [{"Data": title, "NLL": metrics[key]["nll"]} for key, title in sets.items()]
     print_table(Table("scores", pd.DataFrame(rows).dropna()))
+    if beside := metrics.get("baselines"):
+        loss = "qlike" if beside[0].get("nll") is None else "nll"
+        print_table(_baselines(metrics, {key: _COLUMNS[key] for key in ("n_series", loss)}))
     if "init" in metrics:
         print_conclusion(_fine_tuning(metrics))
 
@@ -93,15 +100,38 @@ def _sets(metrics: Mapping[str, Any]) -> dict[str, str]:
 
 def _scores(metrics: Mapping[str, Any], realized: bool) -> Table:
     rows = [{"Scored on": title, **metrics[key]} for key, title in _sets(metrics).items()]
-    columns, hits, rival = (_RV_COLUMNS, "", "HAR") if realized else (_COLUMNS, _HITS, "GARCH")
+    columns, hits = (_RV_COLUMNS, "") if realized else (_COLUMNS, _HITS)
     frame, data = pd.DataFrame(rows)[["Scored on", *columns]].query("n_series > 0"), metrics["data"]
     return Table(
         "scores",
         frame.rename(columns={key: title for key, (title, _) in columns.items()}),
         f"One day ahead, after {data['valid_end']} and to {data['test_end']}, averaged over each "
-        f"series' days and then over series. Lower is better{hits}. The evaluate command sets "
-        f"these beside {rival} and other models.",
+        f"series' days and then over series. Lower is better{hits}.",
         dict(columns.values()),
+    )
+
+
+def _baselines(metrics: Mapping[str, Any], columns: Mapping[str, tuple[str, str]]) -> Table:
+    titles = _sets(metrics)
+    rows = pd.DataFrame([row for row in metrics["baselines"] if row["set"] in titles])
+    shown = rows.filter(columns).apply(pd.to_numeric).dropna(axis=1, how="all")
+    losses = shown[[key for key in shown if key != "n_series" and is_loss(key)]]
+    best = losses == losses.groupby(rows["set"]).transform("min")
+    frame = pd.DataFrame({"Scored on": rows["set"].map(titles), "Model": rows["model"]})
+    sizes = rows.groupby("set", sort=False)["n_series"].first()
+    sampled = [
+        f"{size:,} of the {metrics[key]['n_series']:,} {titles[key].lower()}"
+        for key, size in sizes.items()
+        if size < metrics[key]["n_series"] and key != "supervised_first10"
+    ]
+    return Table(
+        "baselines",
+        frame.join(shown.rename(columns={key: title for key, (title, _) in columns.items()})),
+        "All on the same rows. A baseline is refitted to each series every day."
+        + (f" This is a sample: {' and '.join(sampled)}." if sampled else "")
+        + " The evaluate command tests the differences, on every series.",
+        dict(columns.values()),
+        tones={columns[key][0]: ["best" * bool(each) for each in best[key]] for key in best},
     )
 
 

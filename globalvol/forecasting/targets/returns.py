@@ -27,6 +27,7 @@ class Returns(Target):
     has_tails = is_simulated = has_filler = True
     scoring = Scoring(
         models=(default_model, baseline),
+        plain_baselines=("garch",),
         axis="Return, %",
         loss_notes=(
             "NLL is the negative log density of the outcome: it judges the whole distribution.",

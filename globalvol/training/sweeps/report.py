@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import pandas as pd
 
 from globalvol.core.errors import InputError, check_choice
-from globalvol.report.elements import Plot, Table
+from globalvol.report.elements import Table
 from globalvol.report.findings import Findings, Section
-from globalvol.training.sweeps.folder import SweepFolder, changes_validation_data
+from globalvol.training.sweeps.folder import SweepFolder
+from globalvol.training.sweeps.plots import sweep_plots
+from globalvol.training.sweeps.samples import sample_letters
 
 _SCORES = {
     "valid.nll": "Validation NLL",
@@ -22,7 +24,7 @@ _DATA = {
     "data.valid_end": "Validated to",
     "data.test_end": "Tested to",
 }
-_VALID, _MOST_LINES = _SCORES["valid.nll"], 8
+_VALID = _SCORES["valid.nll"]
 
 
 def sweep_findings(folder: SweepFolder, x: str | None) -> tuple[Findings, list[str]]:
@@ -34,17 +36,20 @@ def sweep_findings(folder: SweepFolder, x: str | None) -> tuple[Findings, list[s
         raise InputError(f"No job of {folder.path} has finished.")
     check_choice("x", x, keys)
     keys = keys if x == "seed" or keys == ["seed"] else [key for key in keys if key != "seed"]
-    settings = _ranked(finished, keys)
+    letters = sample_letters(finished, keys)
+    settings = _ranked(finished, letters, keys)
     caption = "Means over seeds; lower is better"
     if "Rank" in settings:
-        apart = " and ".join(filter(changes_validation_data, keys))
         caption += ". The rank is by validation NLL alone"
-        caption += f", among rows with the same {apart}" if apart else ""
+        caption += ", within each validation sample" * (letters["valid"].nunique() > 1)
+    if any(name.endswith(" sample") for name in settings):
+        caption += ". Scores of different samples (rows, series or targets) cannot be compared"
     formats = dict.fromkeys([*_SCORES.values(), "Validation sd"], ".4f") | _key_formats(jobs, keys)
     ranking = Table("settings", settings, f"{caption}.", formats | {"Training seconds": ",.1f"})
     shown = [*dict.fromkeys([*keys, *jobs.filter(["seed"])]), "status", *_SCORES, "error", "folder"]
     each = Table("jobs", jobs[shown], "", dict.fromkeys(_SCORES, ".4f") | _key_formats(jobs, keys))
-    sections = [Section("Settings", [ranking, *_plots(settings, keys, x)]), Section("Jobs", [each])]
+    plots = sweep_plots(finished, letters, _SCORES, keys, x)
+    sections = [Section("Settings", [ranking, *plots]), Section("Jobs", [each])]
     data = finished[list(_DATA)].drop_duplicates().rename(columns=_DATA).convert_dtypes()
     left = jobs.status[jobs.status != "finished"].value_counts()
     notes = [f"{n} of {len(jobs)} jobs left out: {status}." for status, n in left.items()]
@@ -55,14 +60,20 @@ def sweep_findings(folder: SweepFolder, x: str | None) -> tuple[Findings, list[s
     return Findings(f"Sweep {folder.path.resolve().name}", data, simulated, sections), notes
 
 
-def _ranked(finished: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
+def _ranked(finished: pd.DataFrame, letters: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     values = finished[[*_SCORES, "train.seconds"]].astype(float)
-    groups = values.groupby([finished[key] for key in keys] or (lambda _: 0), dropna=False)
+    by = [finished[key] for key in keys] or (lambda _: 0)
+    groups, samples = values.groupby(by, dropna=False), letters.groupby(by, dropna=False).first()
     table = groups.mean().rename(columns=_SCORES | {"train.seconds": "Training seconds"})
     table.insert(0, "Runs", groups.size())
     table.insert(2, "Validation sd", groups["valid.nll"].std())
-    table = table.dropna(axis=1, how="all").reset_index(drop=not keys)
-    apart = list(filter(changes_validation_data, keys))
+    table = table.dropna(axis=1, how="all")
+    for name, title in _SCORES.items():
+        if title in table and (own := samples[name.partition(".")[0]]).nunique() > 1:
+            place = list(table).index(title) + 1
+            table.insert(place, title.replace("NLL", "sample"), own.to_numpy())
+    table = table.reset_index(drop=not keys)
+    apart = list(table.filter(["Validation sample"]))
     alike = table.groupby(apart, dropna=False)[_VALID] if apart else table[_VALID]
     if apart and not table.duplicated(apart).any():  # no two rows can be compared
         return table
@@ -72,33 +83,3 @@ def _ranked(finished: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
 
 def _key_formats(jobs: pd.DataFrame, keys: Sequence[str]) -> dict[str, str]:
     return {key: "g" for key in keys if jobs[key].dtype.kind in "if"}
-
-
-def _plots(settings: pd.DataFrame, keys: Sequence[str], x: str | None) -> list[Plot]:
-    if not keys:
-        return []
-    numeric = {key: settings[key].dtype.kind in "if" for key in keys}
-    x = x or max(keys, key=lambda key: (numeric[key], settings[key].nunique()))
-    frame = settings.dropna(subset=x).sort_values([*(key for key in keys if key != x), x])
-    others = frame[[key for key in keys if key != x]].astype(str)
-    lines = pd.Series([", ".join(map("{}={}".format, others, row)) for row in others.to_numpy()])
-    few = lines.nunique() <= _MOST_LINES  # a search leaves no two settings on one line
-    by = "Setting" if few and not others.empty else None
-    frame = frame.assign(Setting=lines.to_numpy())
-    wide = numeric[x] and frame[x].min() > 0 and frame[x].max() >= 4 * frame[x].min()
-    if not numeric[x] or x == "walk.year":
-        frame[x] = frame[x].astype(str)
-    return [
-        Plot(
-            name.replace(".", "-"),
-            frame[[x, title, *filter(None, [by])]],
-            x,
-            title,
-            by,
-            kind="marked lines" if few and numeric[x] else "points",
-            log_x=bool(wide),
-            half=True,
-        )
-        for name, title in _SCORES.items()
-        if title in frame
-    ]
