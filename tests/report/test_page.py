@@ -63,8 +63,24 @@ def test_latex_is_escaped_and_marks_the_best():
 
     lines = to_latex(Table("", frame, "Losses", lowest=["FZ 1%", "NLL"])).splitlines()
 
-    assert lines[3] == r"Model & FZ 1\% & NLL \\"
-    assert lines[5:7] == [r"a\_b & \textbf{$-$1.5000} & -- \\", r"{[}c] & 2.0000 & 1.0000 \\"]
+    top = lines.index(r"\toprule")
+    assert lines[top + 1] == r"Model & FZ 1\% & NLL \\"
+    assert lines[top + 3 : top + 5] == [
+        r"a\_b & \textbf{$-$1.5000} & -- \\",
+        r"{[}c] & 2.0000 & 1.0000 \\",
+    ]
+
+
+def test_latex_is_a_float_with_aligned_decimals():
+    frame = pd.DataFrame({"Loss": [1.5, 250.0], "Hits": [0.01, 0.2]})
+
+    text = to_latex(Table("by_year", frame, "R&D at 1%.", {"Hits": ".1%"}), "Simulated.")
+
+    assert text.startswith(r"\begin{table}")
+    assert r"\caption{R\&D at 1\%. Simulated.}" in text
+    assert r"\label{tab:by-year}" in text
+    assert r"1.5000 & 1.0\% \\" in text
+    assert r"250.0\phantom{000} & 20.0\% \\" in text
 
 
 def test_a_model_keeps_its_colour_through_a_page():
