@@ -6,16 +6,18 @@ from collections.abc import Mapping, Sequence
 from globalvol.core.errors import InputError, nearest
 from globalvol.core.levels import level_label, tail_probability
 from globalvol.evaluation.tables.options import TableOptions, table_option
+from globalvol.evaluation.tables.quantiles import quantile_in_name
 from globalvol.io.tables.synonyms import match_columns
 
 _PROFIT_NAMES = "pnl pandl profit profitandloss profitloss"
 _NAMES = {
-    "date": "date targetdate day ds time timestamp datetime",
+    "date": "date targetdate day ds time timestamp datetime forecaststart",
     "origin": "origin cutoff",
-    "series": "series ticker symbol uniqueid asset desk book portfolio",
+    "series": "series ticker symbol uniqueid itemid asset desk book portfolio",
     "realized": f"realized realised return returns ret actual {_PROFIT_NAMES}",
     **{name: name for name in ("sigma", "nll", "horizon", "model", "status")},
 }
+_VAR = "var|value.at.risk"
 _LEVEL = r"(\d*[._]?\d+)\s*(%|pct)?"
 _GAP = r"[\s_.(\[-]*?"
 _DAYS = re.compile(r"(?<![\d.])(\d+)[\s_-]?(?:days?|d)(?![a-z])", re.IGNORECASE)
@@ -80,14 +82,24 @@ def contradicted_names(found: Mapping[str, str], options: TableOptions) -> list[
     return cautions
 
 
+def holds_quantiles(headers: Sequence[str], options: TableOptions) -> bool:
+    """Tell whether the table gives quantiles in place of VaR."""
+    has_var = options.var_column or _matching(headers, _VAR)
+    return not has_var and any(map(quantile_in_name, headers))
+
+
+def _matching(headers: Sequence[str], words: str) -> list[str]:
+    pattern = rf"({_LEVEL}{_GAP})?({words})({_GAP}{_LEVEL}[)\]]?)?"
+    return [h for h in headers if re.fullmatch(pattern, _bare(h), re.IGNORECASE)]
+
+
 def _tail_columns(headers: Sequence[str], options: TableOptions, where: str) -> dict[str, str]:
     def named(chosen: Sequence[str], words: str) -> list[str]:
-        pattern = rf"({_LEVEL}{_GAP})?({words})({_GAP}{_LEVEL}[)\]]?)?"
-        matching = [h for h in headers if re.fullmatch(pattern, _bare(h), re.IGNORECASE)]
+        matching = _matching(headers, words)
         wanted = [h for h in matching if _days_in_name(h) in (None, options.horizon or 1)]
         return [_existing(name, headers, where) for name in chosen] or wanted or matching
 
-    var = named(options.var_column, "var|value.at.risk")
+    var = named(options.var_column, _VAR)
     es = named(options.es_column, "es|cvar|expected.shortfall")
     asked = [tail_probability(level) for level in options.level]
     tails = [_tail_in_name(header) for header in var]
@@ -125,6 +137,8 @@ def _tail_in_name(header: str) -> float | None:
 
     VaR_99, var975, VaR 97.5%, VaR_0.01 and 1% VaR say a level. VaR_1 and VaR_10d do not.
     """
+    if (quantile := quantile_in_name(header)) and quantile.probability not in (0, 0.5):
+        return tail_probability(quantile.probability)
     number = r"(?<![\d.])(\d+(?:[._]\d+(?![\da-oq-z]))?)\s*(%|pct)?"
     for digits, suffix in re.findall(number, _bare(header).lower()):
         value = float(digits.replace("_", "."))

@@ -18,8 +18,14 @@ from globalvol.core.dates import NO_DAY, iso
 from globalvol.core.errors import InputError, check_range
 from globalvol.core.levels import DEFAULT_LEVELS
 from globalvol.core.status import Status
-from globalvol.evaluation.tables.columns import contradicted_names, find_columns, tail_of_label
+from globalvol.evaluation.tables.columns import (
+    contradicted_names,
+    find_columns,
+    holds_quantiles,
+    tail_of_label,
+)
 from globalvol.evaluation.tables.options import MOST_DAYS, MOST_LEVELS, TableOptions, table_option
+from globalvol.evaluation.tables.quantiles import as_var_columns, first_steps, quantile_in_name
 from globalvol.forecasting.forecast import Forecast
 from globalvol.forecasting.predict import Overlap, training_overlap
 from globalvol.io.tables.other_tables import parse_dates, parse_names, parse_numbers, read_table
@@ -131,6 +137,10 @@ def _read_one(source: Any, options: TableOptions, in_money: bool) -> tuple[pd.Da
     if isinstance(source, Forecast):
         source = source.to_frame(options.level or DEFAULT_LEVELS)
     where, table = _describe(source), read_table(source)
+    unread: list[str] = []
+    has_quantiles = any(map(quantile_in_name, table.column_names))
+    if holds_quantiles(table.column_names, options):
+        table, unread = as_var_columns(table, options, where)
     headers = find_columns(table.column_names, options, where)
     if in_money and not options.var_column:
         money = {role: f"money_{header}" for role, header in headers.items()}
@@ -156,6 +166,7 @@ def _read_one(source: Any, options: TableOptions, in_money: bool) -> tuple[pd.Da
         rows["same_day"], rows["realized"] = rows["realized"], np.nan
     rows = rows[(rows["origin"] != NO_DAY) | (rows["date"] != NO_DAY)]
     _check_rows(rows, options, where)
+    rows, later = first_steps(rows, where) if has_quantiles else (rows, [])
     codes = {status.label: status.value for status in reversed(Status)}
     rows = rows.assign(
         horizon=rows["horizon"].astype(int),
@@ -166,7 +177,8 @@ def _read_one(source: Any, options: TableOptions, in_money: bool) -> tuple[pd.Da
             raise InputError(f"{where} has no horizon {options.horizon}, only {found}.")
         rows = rows[rows["horizon"] == options.horizon]
     rows = rows[rows["series"] != _STRESSED]
-    return _with_our_signs(rows, headers, options, where), contradicted_names(headers, options)
+    signed = _with_our_signs(rows, headers, options, where)
+    return signed, unread + later + contradicted_names(headers, options)
 
 
 def _kind_of_returns(names: Sequence[str], headers: dict[str, str]) -> str:
