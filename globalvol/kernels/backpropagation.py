@@ -22,10 +22,10 @@ from globalvol.kernels.recurrent import (
     STATE,
     WEIGHTS,
     WIDTH,
-    gather,
     layer_forward,
     state_at,
 )
+from globalvol.kernels.spans import gather, scatter
 from globalvol.kernels.tiles import TILE_COLUMNS, TILE_ROWS, add_outer_tile, product
 
 
@@ -96,7 +96,7 @@ def run_pass(
         tile = rows(tape) + max(number - first_kept, 0) * DAYS_PER_TILE * size
         outputs, given = tile + plan[depth, GATES], rows(raw) + day * n_outputs
         if not backward:
-            gather(trail, day, 0, inputs, day, days, spans)
+            gather(rows(trail) + day * n_inputs, n_inputs, inputs, spans, day, days)
         if not backward or number < first_kept:
             _copy(rows(trail) + day * n_inputs, n_inputs, tile, size, n_inputs, days)
             for level in range(depth):
@@ -139,17 +139,9 @@ def run_pass(
 
 
 @kernel
-def scatter(raw: Any, spans: Any, values: Any) -> None:
-    """Copy each lane of `raw` to its span's rows of `values`."""
-    for day in range(0, spans[0, 1], DAYS_PER_TILE):
-        for lane in range(len(spans)):
-            for t in range(day, min(day + DAYS_PER_TILE, spans[lane, 1])):
-                for k in range(raw.shape[1]):
-                    values[spans[lane, 0] + t, k] = raw[t, k, lane]
-
-
-@kernel
-def gather_all(raw: Any, spans: Any, values: Any) -> None:
-    """Copy each span's rows of `values` to its lane of `raw`, with zeros past its end."""
-    for day in range(0, spans[0, 1], DAYS_PER_TILE):
-        gather(raw, day, 0, values, day, min(DAYS_PER_TILE, spans[0, 1] - day), spans)
+def move_outputs(to_lanes: bool, raw: Any, table: Any, spans: Any) -> None:
+    """Copy a block's `raw` from its rows of `table`, or to them."""
+    if to_lanes:
+        gather(rows(raw), raw.shape[1], table, spans, 0, spans[0, 1])
+    else:
+        scatter(rows(raw), raw.shape[1], table, spans, 0, spans[0, 1])

@@ -11,7 +11,8 @@ from typing import Any
 from globalvol.kernels.compile import helper, kernel
 from globalvol.kernels.lane_math import absolute, exp, log, maximum, sqrt
 from globalvol.kernels.lanes import LANES32, rows, where
-from globalvol.kernels.recurrent import DAYS_PER_TILE, gather
+from globalvol.kernels.recurrent import DAYS_PER_TILE
+from globalvol.kernels.spans import gather
 
 NORMAL, STUDENT, SKEWED, TWO_PIECE, LOG_NORMAL = range(5)
 SQUARED = -1  # no distribution: the squared error of one output
@@ -142,8 +143,8 @@ def loss_kernel(head: int) -> Any:
         outputs, longest, total = raw.shape[1], spans[0, 1], 0.0
         for day in range(0, longest, DAYS_PER_TILE):
             days, part = min(DAYS_PER_TILE, longest - day), 0.0
-            gather(tile, 0, 0, target, day, days, spans)
-            gather(tile, 0, 1, mask, day, days, spans)
+            gather(rows(tile), 2, target, spans, day, days)
+            gather(rows(tile) + 1, 2, mask, spans, day, days)
             for t in range(days):
                 own, y = rows(raw) + (day + t) * outputs, rows(tile)[2 * t]
                 if head == SQUARED:

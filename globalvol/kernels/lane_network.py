@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.kernels.backpropagation import gather_all, run_pass, scatter
+from globalvol.kernels.backpropagation import move_outputs, run_pass
 from globalvol.kernels.cells import GRU, LSTM, RNN
 from globalvol.kernels.head_losses import loss_kernel
 from globalvol.kernels.lanes import LANES32, VECTOR_BYTES, aligned_zeros
@@ -120,6 +120,7 @@ class LaneNetwork:
         order = np.argsort(-spans[:, 1], kind="stable")  # like lengths share a block
         moved, raw = state[order], np.zeros((len(inputs), self.outputs), np.float32)
         tape = aligned_zeros((DAYS_PER_TILE + 1, self._record, LANES32), np.float32)
+        inputs = inputs.astype(np.float32, copy=False)
         run_forward(self.cell, self._plan, packed[1], inputs, spans[order], moved, tape, raw)
         state[order] = moved
         return raw
@@ -140,11 +141,13 @@ class LaneNetwork:
 
         def run_block(number: int) -> None:
             own, out = spans[number], results[number]
+            tiles = _tiles(own[0, 1])
+            first_kept = 0 if tiles <= self._kept else tiles - 1  # leave the cache to the caller
             with self._scratch(batch[0].shape[1]) as (scratch, tile, trail):
-                block, first_kept = (own, keys[number], *trail), _tiles(own[0, 1]) - self._kept
-                run_pass(False, network, block, max(first_kept, 0), scratch, out)
+                block = own, keys[number], *trail
+                run_pass(False, network, block, first_kept, scratch, out)
                 losses[number] = summed_loss(target, mask, own, tile, block[-1])
-                run_pass(True, network, block, max(first_kept, 0), scratch, out)
+                run_pass(True, network, block, first_kept, scratch, out)
 
         each(run_block, len(spans))
         return float(losses.sum()), self._flat_gradient(results)
@@ -166,7 +169,7 @@ class LaneNetwork:
             own, *_, outputs = block = blocks[number]
             with self._scratch(0) as (scratch, *_):
                 run_pass(False, network, block, _tiles(own[0, 1]), scratch, np.empty(0))
-            scatter(outputs, own, raw.reshape(-1, self.outputs))
+            move_outputs(False, outputs, raw.reshape(-1, self.outputs), own)
 
         each(run_block, len(blocks))
         return raw, Tape(network, blocks)
@@ -178,7 +181,7 @@ class LaneNetwork:
 
         def run_block(number: int) -> None:
             own, *_, outputs = block = tape.blocks[number]
-            gather_all(outputs, own, slopes)
+            move_outputs(True, outputs, slopes, own)
             with self._scratch(0) as (scratch, *_):
                 run_pass(True, tape.network, block, _tiles(own[0, 1]), scratch, results[number])
 

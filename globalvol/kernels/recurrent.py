@@ -14,6 +14,7 @@ from typing import Any
 from globalvol.kernels.cells import cell_forward
 from globalvol.kernels.compile import helper, kernel
 from globalvol.kernels.lanes import LANES32, rows
+from globalvol.kernels.spans import gather, scatter
 from globalvol.kernels.tiles import product
 
 DAYS_PER_TILE = 32
@@ -28,20 +29,6 @@ AT, INPUTS, WIDTH, STATE, GATES, RECURRENT, DIRECT, WEIGHTS, ROWS, COLUMNS = ran
 def state_at(plan: Any, level: int) -> Any:
     """The place of a layer's state in a record."""
     return plan[level, AT] + plan[level, INPUTS] + 1
-
-
-@helper
-def gather(tape: Any, first: int, place: int, values: Any, day: int, days: int, spans: Any) -> None:
-    """Copy a tile of each lane's rows of `values` into the tape, with zeros past its end."""
-    for lane in range(LANES32):
-        begin, length = (spans[lane, 0], spans[lane, 1]) if lane < len(spans) else (0, 0)
-        given = max(0, min(days, length - day))
-        for k in range(values.shape[1]):
-            source, target = values[begin + day :, k], tape[first:, place + k, lane]
-            for t in range(given):
-                target[t] = source[t]
-            for t in range(given, days):
-                target[t] = 0
 
 
 @helper
@@ -76,7 +63,7 @@ def run_forward(
         longest = block[0, 1]
         for day in range(0, longest, DAYS_PER_TILE):
             days = min(DAYS_PER_TILE, longest - day)
-            gather(tape, 0, 0, inputs, day, days, block)
+            gather(records, size, inputs, block, day, days)
             for level in range(depth):
                 place = state_at(plan, level)
                 for lane in range(len(block)):
@@ -89,11 +76,9 @@ def run_forward(
                         for j in range(width):
                             records[t * size + plan[level, AT] + j] = below[j]
                 layer_forward(cell, plan[level], transposed, records, size, days)
+            scatter(records + outputs, size, raw, block, day, days)
             for lane in range(len(block)):
                 given = max(0, min(days, block[lane, 1] - day))
-                for t in range(given):
-                    for k in range(raw.shape[1]):
-                        raw[block[lane, 0] + day + t, k] = tape[t, outputs + k, lane]
                 for level in range(depth):
                     for j in range(units):
                         value = tape[given, state_at(plan, level) + j, lane]
