@@ -20,6 +20,7 @@ from globalvol.core.errors import InputError, nearest
 from globalvol.core.panel import Panel
 from globalvol.core.progress import progress
 from globalvol.data.splits import Split
+from globalvol.kernels.threads import kept_threads
 from globalvol.nn.recurrent import RecurrentNetwork
 from globalvol.training import devices, ranks
 from globalvol.training.callbacks import KeepSignals, SaveEachEpoch, ShowProgress
@@ -171,7 +172,8 @@ def _tuned_torch(one_thread: bool) -> Iterator[None]:
     torch.set_num_threads(1 if one_thread else threads)
     torch.set_flush_denormal(not one_thread)  # the kernels' threads must all round alike
     try:
-        yield
+        with kept_threads():
+            yield
     finally:
         torch.set_num_threads(threads)
         torch.set_flush_denormal(False)
