@@ -3,8 +3,9 @@
 It is kept in the state, so simulated days have it too, and training never hides it.
 """
 
+import zlib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -45,6 +46,7 @@ class StaticInput(NamedInput):
         super().__init__(target, column)
         self.centre, self.spread, self.shares = centre, spread, dict(sorted((shares or {}).items()))
         self.columns, self.channels = tuple(self.shares) or ("value",), (self.name,)
+        self._codes = _codes(self.shares)
 
     @classmethod
     def fitted(cls, panel: Panel, train: Part, column: str) -> dict[str, Any]:
@@ -54,9 +56,8 @@ class StaticInput(NamedInput):
         if not cells:
             raise InputError(f"The static input {column!r} is empty for all the training series.")
         settings = {"kind": cls.kind, "column": column}
-        if all(is_number(cell) or is_missing(cell) for cell in cells) and any(
-            map(is_number, cells)
-        ):
+        given = [cell for cell in cells if not is_missing(cell)]
+        if given and all(map(is_number, given)):
             centre, spread = centre_and_spread(_numbers(cells, column))
             return settings | {"centre": centre, "spread": spread}
         counts = dict(Counter(cells).most_common(_MOST_CATEGORIES))
@@ -67,32 +68,39 @@ class StaticInput(NamedInput):
             return panel
         cells = _cells(panel, self.column)
         if self.shares:
-            codes = {category: code for code, category in enumerate(self.shares, 1)}
-            values = np.array([codes.get(cell, np.nan) for cell in cells])
+            values = _codes(cells)
+            is_seen = np.isin(values, self._codes)
         else:
-            values = np.arcsinh((_numbers(cells, self.column) - self.centre) / self.spread)
-        if len(unseen := np.flatnonzero(np.isnan(values) & (panel.lengths > 0))):
+            values = _numbers(cells, self.column).astype(np.float32)
+            is_seen = np.isfinite(values)
+        if len(unseen := np.flatnonzero(~is_seen & (panel.lengths > 0))):
             first, more = unseen[0], len(unseen) - 1
             what = f"{cells[first]!r}, which {user} was not trained on" if cells[first] else "empty"
             warn(
                 f"The {self.column} of {panel.names[first]} is {what}, so the average training "
                 f"series stands in{f' (likewise for {more:,} other series)' if more else ''}."
             )
-        by_row = np.repeat(np.nan_to_num(values).astype(np.float32), panel.lengths)
+        by_row = np.repeat(values, panel.lengths)
         return replace(panel, channels={**panel.channels, self.name: by_row})
 
     def start(self, n_series: int) -> Arrays:
-        return {"value": np.zeros(n_series, np.float32)}
+        return {"value": np.full(n_series, np.nan, np.float32)}
 
     def advance(self, state: Arrays, days: Panel) -> tuple[Arrays, NDArray[Any]]:
         held, given, fed = state["value"], days.channels[self.name], days.lengths > 0
         values = np.where(np.isnan(given), np.repeat(held, days.lengths), given)
         held[fed] = values[days.offsets[1:][fed] - 1]
         if not self.shares:
-            return {"value": held}, values[:, None]
-        table = np.zeros((1 + len(self.shares), len(self.shares)), np.float32)
-        table[1:] = np.eye(len(self.shares)) - list(self.shares.values())
-        return {"value": held}, table[values.astype(np.int64)]
+            scaled = np.arcsinh((values[:, None] - self.centre) / self.spread)
+            return {"value": held}, np.where(np.isfinite(scaled), scaled, 0)
+        is_of = values[:, None] == self._codes
+        shares = np.array(list(self.shares.values()), np.float32)
+        return {"value": held}, (is_of - shares) * is_of.any(axis=1, keepdims=True)
+
+
+def _codes(categories: Iterable[str]) -> NDArray[np.float32]:
+    """Hash to the 24 bits that a channel holds exactly, so that all models share one channel."""
+    return np.array([zlib.crc32(each.encode()) >> 8 for each in categories], np.float32)
 
 
 def _cells(panel: Panel, column: str) -> NDArray[np.object_]:

@@ -11,6 +11,7 @@ import globalvol as gv
 from globalvol.cli.main import main
 from globalvol.features.inputs import Features
 from globalvol.forecasting.rolling import with_options
+from globalvol.models.pooled.walk_forward import WalkForward
 
 DATES = pd.bdate_range("2020-01-01", periods=400)
 SECTORS = {"calm": 1.0, "wild": 2.5}
@@ -161,6 +162,15 @@ def test_simulated_days_keep_the_static_inputs(model):
     simulated = simulator.advance(branched, day, np.arange(2))[1].sigma()
     assert_allclose(simulated, model.advance(state, full, np.arange(2))[1].sigma(), 1e-5)
     assert np.isfinite(sigma(model, as_on(350), horizon=5, paths=200)).all()
+
+
+def test_each_member_of_a_walk_forward_scales_static_inputs_in_its_own_way(model):
+    fewer = PRICES[PRICES["size"] > 9].replace({"sector": {"calm": "another"}})
+    settings = {**NAMED, **BRIEF, "data.shared": VIX, "trainer.max_epochs": 0}
+    earlier = gv.train(fewer, model="gru", settings=settings).model
+    with pytest.warns(gv.GlobalvolWarning, match="sector of s0"):
+        joined = sigma(WalkForward([earlier, model], [0, 1]), as_on(350))
+    assert_array_equal(joined, sigma(model, as_on(350)))
 
 
 def test_a_stream_equals_a_rerun(model, tmp_path):
