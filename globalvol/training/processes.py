@@ -1,29 +1,31 @@
-"""Start and watch the processes of one DDP run.
+"""Start the processes of one DDP run, with torchrun's launcher.
 
-Each is `globalvol train` again, with the variables that torchrun would set. Lightning's own
-launcher repeats `sys.argv`, which is not the job's command in a sweep or a study.
+Each is `globalvol train` again. Lightning's own launcher repeats `sys.argv`, which is not the job's
+command in a sweep, a study or a notebook.
 """
 
 import logging
 import os
-import socket
-import subprocess
+import pickle
+import signal
 import sys
 import tempfile
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from typing import IO
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
 from globalvol.core import progress
 from globalvol.core.errors import InputError, RunError, Terminated
 from globalvol.core.messages import log
+from globalvol.io.output import atomic
 from globalvol.kernels.threads import thread_count
 from globalvol.training.config import RunConfig
 
 _STRATEGIES = ("auto", "ddp", "ddp_find_unused_parameters_true")
-_GRACE_SECONDS = 10
-_STARTED = "GLOBALVOL_STARTED"  # set in the processes that `start` makes
+_STARTED = "GLOBALVOL_STARTED"  # in the processes that `start` makes: the folder for their errors
+_STOPPED = (143, -signal.SIGTERM)  # the statuses of a process that was told to stop
+_MEETING_SECONDS = 1800
 
 
 def must_start(config: RunConfig) -> bool:
@@ -60,6 +62,13 @@ def joined(config: RunConfig) -> Iterator[None]:
             yield
         except (KeyboardInterrupt, Terminated):
             sys.exit(143)  # whoever started the processes says that they have stopped
+        except (InputError, RunError) as error:
+            if not has_starter():
+                raise
+            # Before leaving the group, which makes the others fail, and the launcher end this one.
+            with atomic(Path(os.environ[_STARTED], f"{ranks.rank()}.error")) as draft:
+                draft.write_bytes(pickle.dumps(error))
+            sys.exit(1)
 
 
 def _layout(config: RunConfig) -> tuple[int, int]:
@@ -79,31 +88,70 @@ def start(config: RunConfig, keys: Sequence[str]) -> bool:
 
     If one process fails, the rest are stopped.
     """
-    command = [sys.executable, "-m", "globalvol", "train", *keys]
-    children: list[subprocess.Popen[bytes]] = []
-    with ExitStack() as stack:
-        logs = [stack.enter_context(tempfile.TemporaryFile()) for _ in range(_layout(config)[0])]
-        stack.callback(_stop, children)
-        for environment, own_log in zip(_environments(*_layout(config)), logs, strict=True):
-            # When one process fails, the others complain of a lost connection. Hold that back.
-            stderr = own_log if children else None
-            children.append(subprocess.Popen(command, env=environment, stderr=stderr))
-        _wait(children, logs)
-    return _node_rank(_layout(config)[1]) == 0
+    from torch.distributed.elastic.multiprocessing import DefaultLogsSpecs, SignalException, Std
+    from torch.distributed.elastic.multiprocessing.errors import ChildFailedError
+    from torch.distributed.launcher import LaunchConfig, elastic_launch
 
-
-def _environments(per_node: int, nodes: int) -> list[dict[str, str]]:
-    node = _node_rank(nodes)
-    threads = str(max(thread_count() // per_node, 1))
+    per_node, nodes = _layout(config)
+    node, threads = _node_rank(nodes), str(max(thread_count() // per_node, 1))
     shared = {"NUMBA_NUM_THREADS": threads, "OMP_NUM_THREADS": threads, **os.environ}
-    shared |= {"WORLD_SIZE": str(per_node * nodes), "NODE_RANK": str(node), _STARTED: "1"}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        _launching(shared | {"NODE_RANK": str(node), _STARTED: folder}),
+    ):
+        # When one process fails, the others complain of a lost connection. Hold that back.
+        logs = DefaultLogsSpecs(folder, redirects=dict.fromkeys(range(1, per_node), Std.ERR))
+        meeting = _rendezvous(nodes, node)
+        launch = LaunchConfig(nodes, nodes, per_node, logs, "globalvol", max_restarts=0, **meeting)
+        try:
+            elastic_launch(launch, sys.executable)("-m", "globalvol", "train", *keys)
+        except ChildFailedError as failed:
+            raise _cause(failed.failures, Path(folder)) from None
+        except SignalException as stop:
+            raise KeyboardInterrupt() if stop.sigval == signal.SIGINT else Terminated(143) from None
+    return node == 0
+
+
+def _rendezvous(nodes: int, node: int) -> dict[str, Any]:
+    """Say where the machines meet. One alone takes any free port."""
     if nodes == 1:
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            shared |= {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(free.getsockname()[1])}
-    return [
-        shared | {"LOCAL_RANK": str(local), "RANK": str(node * per_node + local)}
-        for local in range(per_node)
-    ]
+        return {"rdzv_backend": "c10d", "rdzv_endpoint": "127.0.0.1:0", "local_addr": "127.0.0.1"}
+    return {
+        "rdzv_backend": "static",
+        "rdzv_endpoint": f"{os.environ['MASTER_ADDR']}:{os.environ['MASTER_PORT']}",
+        "rdzv_configs": {"rank": node, "timeout": _MEETING_SECONDS},
+    }
+
+
+@contextmanager
+def _launching(environment: Mapping[str, str]) -> Iterator[None]:
+    """Set the environment, silence the launcher, and then undo that and its signal handlers."""
+    before, silenced = dict(os.environ), logging.root.manager.disable
+    handlers = {number: signal.getsignal(number) for number in signal.valid_signals()}
+    os.environ.update(environment)
+    logging.disable(logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.disable(silenced)
+        os.environ.clear()
+        os.environ.update(before)
+        for number, handler in handlers.items():
+            if handler is not None and signal.getsignal(number) is not handler:
+                signal.signal(number, handler)
+
+
+def _cause(failures: Mapping[int, Any], folder: Path) -> Exception:
+    """Find the error that a process raised, or else describe how the processes ended."""
+    for raised in sorted(folder.glob("*.error")):
+        return pickle.loads(raised.read_bytes())
+    ended = {k: each for k, each in failures.items() if each.exitcode not in _STOPPED} or failures
+    lines = []
+    for rank, failure in sorted(ended.items()):
+        lines.append(f"Process {rank} ended with status {failure.exitcode}.")
+        for held in folder.glob(f"**/{failure.local_rank}/stderr.log"):
+            lines.append(held.read_text(errors="replace").strip())
+    return RunError("\n".join(lines).strip())
 
 
 def _node_rank(nodes: int) -> int:
@@ -120,38 +168,3 @@ def _node_rank(nodes: int) -> int:
             f"{nodes - 1}) in the environment of each machine."
         )
     return int(node)
-
-
-def _wait(children: Sequence[subprocess.Popen[bytes]], logs: Sequence[IO[bytes]]) -> None:
-    while None in (statuses := [child.poll() for child in children]) and not any(statuses):
-        time.sleep(0.05)
-    if not any(statuses):
-        return
-    failed = next(k for k, status in enumerate(statuses) if status)
-    first = _status_within(children[0], _GRACE_SECONDS)
-    if failed and first != 2:  # bad input is the same for all, and the first has named it
-        logs[failed].seek(0)
-        said = logs[failed].read().decode(errors="replace").strip()
-        if not said.startswith("error:") or first != 1:
-            raise RunError(
-                f"Process {failed} ended with status {statuses[failed]}.\n{said}".strip()
-            )
-    if first not in (1, 2):
-        raise RunError(f"Process 0 ended with status {first}.")
-    raise (InputError if first == 2 else RunError)("The run has failed, for the reason above.")
-
-
-def _status_within(child: subprocess.Popen[bytes], seconds: float) -> int | None:
-    try:
-        return child.wait(seconds)
-    except subprocess.TimeoutExpired:
-        return None
-
-
-def _stop(children: Sequence[subprocess.Popen[bytes]]) -> None:
-    """End the processes. The first gets time to clear its drafts away."""
-    for number, child in enumerate(children):
-        child.terminate()
-        if _status_within(child, 0 if number else _GRACE_SECONDS) is None:
-            child.kill()
-            child.wait()

@@ -2,6 +2,8 @@
 
 import os
 import pickle
+import signal
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,8 @@ import pytest
 import training_spy
 from numpy.testing import assert_allclose
 
+import globalvol as gv
+from globalvol.core.errors import RunError
 from globalvol.data.simulated.market import simulate_market
 
 
@@ -28,7 +32,7 @@ def test_two_processes_equal_one_on_series_of_unequal_length(train, monkeypatch)
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join(map(str, paths)))
     monkeypatch.setenv("GLOBALVOL_CLASSES", "training_spy.Spy")
     monkeypatch.setattr("globalvol.forecasting.kinds.registered", {})
-    two = train(*keys, "trainer.devices=2", "trainer.strategy=ddp", out="two")
+    two = train(*keys, "trainer.devices=2", "trainer.accelerator=auto", out="two")
     first, second = (pickle.loads(Path(f"rank{k}.pickle").read_bytes()) for k in range(2))
 
     assert len(alone.gradients) == 10
@@ -62,6 +66,30 @@ def test_a_layout_that_cannot_work_is_refused(train, capsys, monkeypatch, keys, 
     with pytest.raises(SystemExit, match="2"):
         train(*keys.split())
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("second", "kind", "message"),
+    [
+        ("echo broken >&2; exit 3", RunError, r"^Process 1 ended with status 3\.\nbroken$"),
+        ('cp raised "$GLOBALVOL_STARTED/1.error"; exit 1', gv.InputError, "^no such column$"),
+        ("kill -INT $PPID; sleep 60", KeyboardInterrupt, None),
+    ],
+)
+def test_a_failure_stops_the_other_processes_and_is_raised_in_the_caller(
+    tmp_path, monkeypatch, second, kind, message
+):
+    monkeypatch.chdir(tmp_path)
+    Path("raised").write_bytes(pickle.dumps(gv.InputError("no such column")))
+    script = tmp_path / "python"
+    script.write_text(f'#!/bin/sh\n[ "$RANK" = 0 ] && exec sleep 600\n{second}\n')
+    script.chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(script))
+    environment, handler = dict(os.environ), signal.getsignal(signal.SIGINT)
+    with pytest.raises(kind, match=message):
+        gv.train(settings={"trainer.devices": 2}, out="run")
+    assert signal.getsignal(signal.SIGINT) is handler
+    assert dict(os.environ) == environment
 
 
 def test_a_checkpoint_that_only_some_machines_see_is_refused(train, capsys, monkeypatch):
