@@ -16,7 +16,7 @@ levels: [99, 97.5]
 horizon: 1 # days summed; beyond one, windows do not overlap
 window: null # days of history, for every model; unset: all
 refit: null # days between a local model's fits; unset: 1
-paths: 4000 # simulated, beyond one day
+paths: null # simulated, beyond one day; unset: 4000, or none at a horizon that a model trained on
 seed: 0 # of those paths, and of the bootstrap
 
 out: null # the folder for the report and tables; unset: runs/DATE-TIME-evaluate

@@ -33,5 +33,6 @@ train:
   patience: 4 # epochs without a better validation NLL before stopping
   valid_series: 1024 # early stopping watches this many series; null: all
   scored_series: null # training series that the final scores cover; null: all
+  horizons: null # such as [1,5,21]: sums of returns to forecast directly; unset: one day, or `init`'s
   hide: 0.3 # how often optional inputs are hidden, for the rest of a series
   crop: 0.0 # how often a series' earlier history is cut off, as for a new listing

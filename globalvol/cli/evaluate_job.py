@@ -53,7 +53,7 @@ class EvaluateConfig:
     horizon: int
     window: int | None
     refit: int | None
-    paths: int
+    paths: int | None
     seed: int
     out: str | None
     cache: bool | str

@@ -26,6 +26,7 @@ class Model(HasInputs, Protocol):
     target: str
     min_obs: int
     window: int | None
+    direct_horizons: tuple[int, ...]
     training: Mapping[str, Any]
 
     def advance(self, state: State, days: Panel, origins: Rows) -> tuple[State, Distribution]: ...

@@ -30,7 +30,7 @@ from globalvol.evaluation.model_list import (
 from globalvol.evaluation.result import Evaluation
 from globalvol.evaluation.tables.options import MOST_LEVELS, table_options
 from globalvol.evaluation.tables.outcomes import Outcomes
-from globalvol.forecasting.simulation.paths import DEFAULT_PATHS, Horizon
+from globalvol.forecasting.simulation.paths import Horizon
 
 CHUNK_ROWS = 1_000_000
 
@@ -46,7 +46,7 @@ def compare_models(
     window: int | None = None,
     refit: int | None = None,
     role: str = "all",
-    paths: int = DEFAULT_PATHS,
+    paths: int | None = None,
     seed: int = 0,
     cache: str | os.PathLike[str] | None = None,
     table: Mapping[str, Any] | None = None,

@@ -22,7 +22,7 @@ from globalvol.data.market import check_dates
 from globalvol.forecasting.forecast import Forecast, concat_forecasts, with_every_series
 from globalvol.forecasting.own_columns import read_for
 from globalvol.forecasting.predict import next_days, overlap, predict, unused_inputs
-from globalvol.forecasting.simulation.paths import DEFAULT_PATHS, Horizon
+from globalvol.forecasting.simulation.paths import Horizon
 from globalvol.forecasting.staleness import as_of_today, with_refusals
 from globalvol.forecasting.targets import TARGETS
 from globalvol.forecasting.variance_inputs import own_columns
@@ -46,6 +46,7 @@ class Forecaster(ABC):
         channels: The channels of a panel that it can use.
         contexts: Likewise, of `Panel.context`.
         training: A pooled model's dates, data, series, seed and recipe. Empty for a local model.
+        direct_horizons: The horizons beyond one day whose returns it forecasts without simulation.
 
     Example:
         >>> model = gv.load("universal")
@@ -61,6 +62,7 @@ class Forecaster(ABC):
     window: int | None = None
     channels: tuple[str, ...] = (RETURN,)
     contexts: tuple[str, ...] = ()
+    direct_horizons: tuple[int, ...] = ()
     training: Mapping[str, Any] = {}
     has_own_window = False  # whether `advance` follows a change of `window`
 
@@ -111,7 +113,7 @@ class Forecaster(ABC):
         return self, state
 
     def direct(self, days: int) -> Forecaster:
-        """Give the model of the next `days` days' summed realized variance, on the same state."""
+        """Give the model of the next `days` days' sum, which needs no simulation, on this state."""
         if days > 1:
             raise InputError(f"{self.name} forecasts realized variance one day ahead only.")
         return self
@@ -210,7 +212,7 @@ class Forecaster(ABC):
         start: DateLike | None = None,
         end: DateLike | None = None,
         horizon: int = 1,
-        paths: int = DEFAULT_PATHS,
+        paths: int | None = None,
         seed: int = 0,
         market: Any = None,
         **options: Any,
@@ -226,7 +228,8 @@ class Forecaster(ABC):
             end: Ignore later rows, as if the forecast were made on this day.
             horizon: The number of days summed, up to 250. Returns are simulated beyond one day,
                 and a realized variance is forecast directly.
-            paths: The number of simulated paths, from 100 to a million.
+            paths: The number of simulated paths, from 100 to a million. By default there are
+                4,000, or none at a horizon that the model was trained on.
             seed: The seed of those paths. A series' paths do not depend on the other series.
             market: An index that the model may use, as anything that `gv.read` takes; or 'mean'
                 for the average of the panel's own series.
@@ -267,7 +270,7 @@ class Forecaster(ABC):
         origins: NDArray[np.int64],
         *,
         horizon: int = 1,
-        paths: int = DEFAULT_PATHS,
+        paths: int | None = None,
         seed: int = 0,
         warn_of_overlap: bool = True,
     ) -> Forecast:

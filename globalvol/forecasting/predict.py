@@ -40,7 +40,7 @@ def predict(
     known = origins + horizon.days < panel.offsets[series + 1]
     target, realized = TARGETS[model.target], np.full(len(origins), np.nan)
     realized[known] = target.outcomes(panel, origins[known], horizon.days)
-    if not target.is_simulated:
+    if not _is_simulated(model, horizon):
         model = model.direct(horizon.days)
 
     def rerun(other: Panel, some: Rows, rows: Rows) -> Distribution:
@@ -83,6 +83,11 @@ def predict(
     )
 
 
+def _is_simulated(model: Model, horizon: Horizon) -> bool:
+    is_direct = horizon.paths is None and horizon.days in model.direct_horizons
+    return TARGETS[model.target].is_simulated and not is_direct
+
+
 def _distributions(
     model: Model,
     state: State,
@@ -93,7 +98,7 @@ def _distributions(
     horizon: Horizon,
     step: Callable[[float], object] = lambda rows: None,
 ) -> tuple[State, Distribution]:
-    if TARGETS[model.target].is_simulated and horizon.days > 1 and len(origins):
+    if _is_simulated(model, horizon) and horizon.days > 1 and len(origins):
         from globalvol.forecasting.simulation.sums import simulate_sums
 
         return simulate_sums(model, state, panel, fed, origins, realized, horizon, step)

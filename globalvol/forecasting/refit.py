@@ -52,6 +52,7 @@ class LocalModel(ABC):
     target: str = RETURN
     channels: tuple[str, ...] = (RETURN,)
     contexts: tuple[str, ...] = ()
+    direct_horizons: tuple[int, ...] = ()
     training: Mapping[str, Any] = {}
     usual_window: int | None = None  # with `usual_refit`, its schedule when loaded by name
     usual_refit = 1

@@ -5,12 +5,17 @@ from typing import Any
 
 from globalvol.forecasting.kinds import find_class
 from globalvol.heads import find_head
+from globalvol.heads.direct import DirectHead
 from globalvol.heads.head import Head
 from globalvol.heads.own import OwnHead, built, options_of
+
+_DIRECT = "direct-horizons"  # a name of its own, so that an earlier release refuses the model
 
 
 def head_settings(head: Head) -> dict[str, Any]:
     """Give the entries of a saved model that describe its head."""
+    if isinstance(head, DirectHead):
+        return {"head": _DIRECT, "horizons": list(head.horizons), "each": head_settings(head.each)}
     options = options_of(head)
     return {"head": head.name} | ({"head_options": options} if options else {})
 
@@ -18,6 +23,8 @@ def head_settings(head: Head) -> dict[str, Any]:
 def saved_head(settings: Mapping[str, Any]) -> Head:
     """Build the head that a saved model's entries, or the `model.*` keys, describe."""
     name, options = settings["head"], settings.get("head_options", {})
+    if name == _DIRECT:
+        return DirectHead(saved_head(settings["each"]), settings["horizons"])
     if is_class_path(name):
         return OwnHead(name, built(find_class(name), options))
     return built(type(find_head(name)), options)

@@ -14,6 +14,7 @@ class Wrapper(Forecaster):
         self.models = models
         for name in ("name", "target", "family", "min_obs", "channels", "contexts", "training"):
             setattr(self, name, getattr(models[0], name))
+        self.direct_horizons = models[0].direct_horizons
 
     @property
     def model(self) -> Any:

@@ -23,8 +23,8 @@ class DirectHead(Head):
 
     def __init__(self, each: Head, horizons: Sequence[int], days: int = 1) -> None:
         self.each, self.horizons, self.days = each, tuple(horizons), days
-        outputs = each.outputs * len(horizons)
-        vars(self).update(name=each.name, family=each.family, target=each.target, outputs=outputs)
+        self.name, self.family, self.target = each.name, each.family, each.target
+        self.outputs, self.loss_name = each.outputs * len(horizons), each.loss_name
 
     def loss(self, raw: Tensor, y: Tensor) -> Tensor:
         """Compute the loss of each sum. `raw` is (..., horizons, outputs), `y` (..., horizons)."""

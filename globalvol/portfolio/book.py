@@ -299,7 +299,7 @@ class _Book:
             count = len(residuals)
             returns = rescaled(residuals, history.mean[rows], history.sigma[rows]).__getitem__
         else:
-            count, returns = horizon.paths, history.simulate(at, columns, residuals, horizon)
+            count, returns = horizon.n_paths, history.simulate(at, columns, residuals, horizon)
         status = np.maximum(history.status[rows], Status.SPIKE * history.has_spike(window, columns))
         date, realized = NO_DAY, np.full(len(columns), np.nan)
         if outcome and len(later := origin.days[origin.days > at]) >= horizon.days:

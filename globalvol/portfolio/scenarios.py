@@ -163,14 +163,14 @@ class History:
 
         random = generator(horizon.seed, "book", int(self.calendar[at]))
         # Each day starts a block equally often, so that no crash is over- or under-drawn.
-        evenly = (np.arange(horizon.paths) + random.integers(len(residuals))) % len(residuals)
+        evenly = (np.arange(horizon.n_paths) + random.integers(len(residuals))) % len(residuals)
         evenly = evenly.astype(np.min_scalar_type(len(residuals) + BLOCK))
         starts = [random.permutation(evenly) for _ in range(0, horizon.days, BLOCK)]
 
         distinct, first, copies = np.unique(columns, return_index=True, return_inverse=True)
         origins = self.last_rows(at, distinct)
         first_day = self.forecast.distribution.take(np.searchsorted(self._origins, origins))
-        at_once = min(horizon.paths, PATHS_IN_A_BLOCK)
+        at_once = min(horizon.n_paths, PATHS_IN_A_BLOCK)
         tasks = list(launches(self.model, self._state, first_day, panel, origins, at_once))
 
         def returns(paths: Rows) -> Floats:

@@ -9,6 +9,7 @@ from globalvol.core.errors import InputError, check_choice, check_range
 from globalvol.core.levels import DEFAULT_LEVELS
 from globalvol.data.splits import DataOptions
 from globalvol.forecasting.saved_heads import is_class_path
+from globalvol.forecasting.simulation.paths import MAX_HORIZON
 from globalvol.heads import HEADS
 
 ADAM = "torch.optim.Adam"
@@ -47,6 +48,7 @@ class Recipe:
     crop: float
     scored_series: int | None = None
     decay: str = "cosine"
+    horizons: list[int] | None = None
     loss: str | None = None
     levels: list[float] = field(default_factory=lambda: list(DEFAULT_LEVELS))
 
@@ -128,6 +130,8 @@ def check(config: RunConfig) -> None:
     for key, names in _NAMES_OR_PATHS.items():
         if not is_class_path((name := attrgetter(key)(config)) or ""):
             check_choice(key, name, names)
+    for days in config.train.horizons or ():
+        check_range("Each of train.horizons", days, 1, MAX_HORIZON, whole=True)
     for key, choices in _CHOICES.items():
         check_choice(key, attrgetter(key)(config), choices)
     if "_target_" not in config.logger:

@@ -38,6 +38,7 @@ MIGRATIONS = {  # by the format that was left behind
             "report": True,
             "walk.valid_years": 1,
             "train.decay": "cosine",
+            "train.horizons": None,
             "optimizer._target_": "torch.optim.Adam",
             "trainer.accelerator": "cpu",
             "train.levels": [0.99, 0.975],

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from globalvol.heads.direct import without_horizons
 from globalvol.heads.head import Head
 from globalvol.kernels.lane_network import Floats, LaneNetwork
 from globalvol.kernels.lanes import LANES32
@@ -14,6 +15,7 @@ from globalvol.nn.dropout import unit_noise
 from globalvol.nn.recurrent import RecurrentNetwork
 from globalvol.nn.transformer import Transformer
 from globalvol.training.losses import Loss
+from globalvol.training.sums import with_sums
 
 _DAYS_PER_TASK = 32_768  # fixed, so that the sums do not depend on the number of cores
 
@@ -37,11 +39,16 @@ class TorchObjective(nn.Module):
     def __init__(self, network: nn.Module, head: Head, loss: Loss | None = None) -> None:
         super().__init__()
         self.network, self.head, self.loss = network, head, loss or Loss(head.loss)
-        self.loss_name = self.loss.name
+        self.loss_name, self.horizons = self.loss.name, without_horizons(head)[1]
         self.in_lanes = isinstance(network, Transformer) and network.lanes
 
     def forward(self, batch: Batch) -> tuple[Tensor, int | Tensor]:
-        return self.loss_sum(batch) + self.loss.log_scales * batch.log_scale, batch.n_counted
+        if len(self.horizons) == 1:
+            return self.loss_sum(batch) + self.loss.log_scales * batch.log_scale, batch.n_counted
+        sums, log_scale = with_sums(batch, self.horizons)
+        total = self.loss_sum(sums) + self.loss.log_scales * log_scale
+        # The sums' mean, for each of the days: the host knows how many those are.
+        return total / sums.mask.sum().clamp(min=1) * batch.n_counted, batch.n_counted
 
     def loss_sum(self, batch: Batch) -> Tensor:
         keyed = isinstance(self.network, RecurrentNetwork)

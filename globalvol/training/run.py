@@ -24,6 +24,7 @@ from globalvol.features.inputs import Features
 from globalvol.forecasting.forecaster import Forecaster
 from globalvol.forecasting.own_columns import columns_for
 from globalvol.forecasting.targets import TARGETS
+from globalvol.heads.direct import without_horizons
 from globalvol.io.digest import digest
 from globalvol.io.read_options import ReadOptions
 from globalvol.models.pooled.base import Pooled
@@ -35,6 +36,7 @@ from globalvol.training.components import make_callbacks
 from globalvol.training.config import RunConfig, Walk, check
 from globalvol.training.fit import fit
 from globalvol.training.folder import RunFolder
+from globalvol.training.horizons import check_horizons, for_horizons
 from globalvol.training.inputs import with_user_inputs
 from globalvol.training.keys import PLACEMENT_KEYS
 from globalvol.training.limits import require_room
@@ -105,10 +107,13 @@ def prepare_run(config: RunConfig, request: Request, panels: Path | None = None)
     require_room(config, model, features.width, len(lengths), int(lengths.max()), on_cpu=on_cpu)
     if tuned:
         tuned = tuned.widened(with_user_inputs(features, config.data, panel, split.train))
-    trainable = tuned or new_trainable(config.model, config.data, panel, split.train)
+    horizons = config.train.horizons or []
+    trainable = tuned or new_trainable(config.model, config.data, panel, split.train, horizons)
+    trainable = for_horizons(trainable, horizons)
+    check_horizons(trainable, config.train, panel, split)
     trainable.fit_context(int(panel.lengths.max()))
     chosen = request.named_code(config.train.loss) or config.train.loss
-    trainable.loss = training_loss(trainable.head, chosen, config.train.levels)
+    trainable.loss = training_loss(without_horizons(trainable.head)[0], chosen, config.train.levels)
     return Run(config, trainable.forecaster().usable(panel), split, trainable, init, files)
 
 

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from globalvol.forecasting.kinds import find_class
 from globalvol.forecasting.saved_heads import saved_head
 from globalvol.forecasting.targets import TARGETS
 from globalvol.heads import HEADS
+from globalvol.heads.direct import with_horizons
 from globalvol.heads.head import Head
 from globalvol.kernels.lane_network import CELLS
 from globalvol.models.pooled.base import Pooled
@@ -114,12 +116,16 @@ class TrainableModel:
 
 
 def new_trainable(
-    config: ModelConfig, data: DataOptions | None, panel: Panel, train: Part
+    config: ModelConfig,
+    data: DataOptions | None,
+    panel: Panel,
+    train: Part,
+    horizons: Sequence[int] = (),
 ) -> TrainableModel:
     """Build the network that `model.*` describes, with the user's inputs that `data` names."""
     features = Features.of(config.inputs)
     features = with_user_inputs(features, data, panel, train) if data else features
-    head = saved_head(vars(config))
+    head = with_horizons(saved_head(vars(config)), horizons)
     if head.target != features.target:
         raise InputError(_targets_differ(head, features))
     sizes = {"inputs": features.width, "outputs": head.outputs}
@@ -132,6 +138,10 @@ def new_trainable(
     if config.memory:
         raise InputError("model.memory applies only to rnn, gru and lstm.")
     if config.name == GlobalGarch.kind and not config._target_:
+        if set(horizons) - {1}:
+            raise InputError(
+                "global-garch simulates longer horizons, so leave train.horizons unset."
+            )
         if features != Features() or not head.fits_garch:
             raise InputError("global-garch takes returns alone, with a normal, t or skewt head.")
         return TrainableModel(GarchNetwork(sizes["outputs"]), features, head)

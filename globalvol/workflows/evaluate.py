@@ -21,7 +21,7 @@ from globalvol.evaluation.model_list import common_target, load_entries
 from globalvol.evaluation.result import Evaluation
 from globalvol.forecasting.forecaster import whole_days
 from globalvol.forecasting.own_columns import read_for
-from globalvol.forecasting.simulation.paths import DEFAULT_PATHS, Horizon
+from globalvol.forecasting.simulation.paths import Horizon
 from globalvol.io.destinations import refuse_other_results, refuse_overwriting
 from globalvol.io.output import claimed, together, write_text
 from globalvol.io.write_table import SUFFIXES
@@ -39,7 +39,7 @@ def evaluate(
     refit: int | None = None,
     role: str = "all",
     market: Any = None,
-    paths: int = DEFAULT_PATHS,
+    paths: int | None = None,
     seed: int = 0,
     cache: str | os.PathLike[str] | bool | None = None,
     table: Mapping[str, Any] | None = None,
@@ -72,7 +72,8 @@ def evaluate(
             with `data` or without `panel`, are those that a training run would give. A series
             that any of the models trained on is never unseen.
         market: An index, or 'mean', for the models that take one. See `Forecaster.forecast`.
-        paths: How many paths are simulated for a horizon beyond one day.
+        paths: How many paths are simulated for a horizon beyond one day. By default there are
+            4,000, or none at a horizon that a model was trained on.
         seed: Of those paths, and of the bootstrap.
         cache: A folder in which finished forecasts are kept for later runs. True is `cache` in
             `out`, or `runs/cache` without `out`.

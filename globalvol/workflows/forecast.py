@@ -168,7 +168,8 @@ def _check_target(model: Forecaster, source: Any, options: ForecastOptions) -> N
 def _with_defaults(options: ForecastOptions, model: Forecaster) -> ForecastOptions:
     """Fill in what was left unset, so that the record holds it."""
     horizons = sorted(set(options.horizon or [1]))
-    paths = DEFAULT_PATHS if options.paths is None else options.paths
+    is_direct = options.positions is None and set(horizons) & set(model.direct_horizons)
+    paths = DEFAULT_PATHS if options.paths is None and not is_direct else options.paths
     for days in horizons:
         Horizon(days, paths, options.seed)  # refuses what is out of range
     if options.positions is not None:

@@ -40,6 +40,7 @@ RECIPES = [
     "model.head=t model.inputs=[scale-free,range,market] data.market=mean model.memory=4",
     "model=global-garch model.head=skewt",
     "init=paper-lstm",
+    "train.horizons=[1,5] model.inputs=[scale-free]",
 ]
 
 

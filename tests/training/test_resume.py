@@ -63,10 +63,11 @@ def interrupted(train, monkeypatch):
     return run
 
 
-def test_torchs_own_dropout_resumes_too(train, interrupted):
-    train("model=transformer", out="unbroken")
-    interrupted("model=transformer")
-    train("model=transformer", "resume=true")
+@pytest.mark.parametrize("key", ["model=transformer", "train.horizons=[1,5]"])
+def test_torchs_own_dropout_and_direct_horizons_resume_too(train, interrupted, key):
+    train(key, out="unbroken")
+    interrupted(key)
+    train(key, "resume=true")
     assert outcome("run") == outcome("unbroken")
 
 

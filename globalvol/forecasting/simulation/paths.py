@@ -26,15 +26,19 @@ _BYTES_AT_ONCE = 64_000_000
 @dataclass(frozen=True)
 class Horizon:
     days: int = 1
-    paths: int = DEFAULT_PATHS
+    paths: int | None = None  # None lets a model that was trained on these days answer directly
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if None in (self.days, self.paths, self.seed):
-            raise InputError("The horizon, the paths and the seed are whole numbers, not None.")
+        if None in (self.days, self.seed):
+            raise InputError("The horizon and the seed are whole numbers, not None.")
         check_range("horizon", self.days, 1, MAX_HORIZON, whole=True)
         check_range("paths", self.paths, 100, MAX_PATHS, whole=True)
         check_range("seed", self.seed, 0, 2**63 - 1, whole=True)
+
+    @property
+    def n_paths(self) -> int:
+        return self.paths or DEFAULT_PATHS
 
 
 @dataclass(frozen=True)

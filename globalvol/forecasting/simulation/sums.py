@@ -39,7 +39,7 @@ def simulate_sums(
     step: Callable[[float], object],
 ) -> tuple[State, Simulated]:
     """Simulate the sum after each origin. `state` has seen each series' first `fed` rows."""
-    design = Design(horizon.days, horizon.paths)
+    design = Design(horizon.days, horizon.n_paths)
     everyone = np.arange(len(panel))
     first_origin = np.searchsorted(origins, panel.offsets)
     counts = np.diff(first_origin)

@@ -23,7 +23,7 @@ from globalvol.forecasting.own_columns import read_for
 from globalvol.forecasting.predict import next_days, overlap, predict, unused_inputs
 from globalvol.forecasting.readings import differ, figures, open_doubts
 from globalvol.forecasting.registry import as_forecaster
-from globalvol.forecasting.simulation.paths import DEFAULT_PATHS, Horizon
+from globalvol.forecasting.simulation.paths import Horizon
 from globalvol.forecasting.staleness import as_of_today, with_refusals
 from globalvol.forecasting.stream import memory as stream_memory
 from globalvol.forecasting.stream.continuity import changes_of_close, refuse, restated
@@ -74,7 +74,7 @@ class Stream:
         days: Any,
         *,
         horizon: int = 1,
-        paths: int = DEFAULT_PATHS,
+        paths: int | None = None,
         seed: int = 0,
         market: Any = None,
         restate: bool | None = None,
@@ -87,7 +87,8 @@ class Stream:
                 previous close together with its new ones.
             horizon: The number of days summed, up to 250. Returns are simulated beyond one day,
                 and a realized variance is forecast directly.
-            paths: The number of simulated paths, from 100 to a million.
+            paths: The number of simulated paths, from 100 to a million. By default there are
+                4,000, or none at a horizon that the model was trained on.
             seed: The seed of those paths. A series' paths do not depend on the other series.
             market: An index that the model may use, as anything that `gv.read` takes; or 'mean'
                 for the average of the panel's own series.

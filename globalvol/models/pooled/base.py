@@ -1,11 +1,14 @@
 """The base class of pooled models, whose fixed weights lead from input groups to a head."""
 
+import copy
+
 import numpy as np
 
 from globalvol.core.errors import InputError, option
 from globalvol.core.panel import Panel, Rows
 from globalvol.features.inputs import Features
 from globalvol.forecasting.forecaster import Forecaster
+from globalvol.heads.direct import DirectHead, without_horizons
 from globalvol.heads.head import Head
 
 
@@ -14,6 +17,14 @@ class Pooled(Forecaster):
         self.name, self.features, self.head = name, features, head
         self.family, self.channels = head.family, features.channels
         self.target, self.contexts = features.target, features.contexts
+        self.direct_horizons = without_horizons(head)[1][1:]
+
+    def direct(self, days: int) -> Forecaster:
+        if days not in self.direct_horizons:
+            return super().direct(days)
+        changed = copy.copy(self)
+        changed.head = DirectHead(*without_horizons(self.head), days)
+        return changed
 
     def usable(self, panel: Panel) -> Panel:
         for name in self.features.file_columns:

@@ -135,8 +135,12 @@ class Recurrent(Pooled):
         return least / (4 if self.features.named else 1)
 
     def direct(self, days: int) -> Forecaster:
-        if days == 1 or READOUTS not in self.weights:
-            return super().direct(days)
+        if days == 1:
+            return self
+        if READOUTS not in self.weights:
+            chosen = super().direct(days)
+            vars(chosen).pop("_least_sigma", None)  # each horizon has its own
+            return chosen
         changed = shallow_copy(self)
         changed._days, changed._readout = days, readout_for(self.weights[READOUTS], days)
         if changed._readout is None:
