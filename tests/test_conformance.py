@@ -36,6 +36,8 @@ NETWORKS = {
     "ssm": ModelConfig("ssm", depth=2, head="t", inputs=RICH[1:]),
     "lstm of realized variance": ModelConfig("lstm", head="rv", inputs=RV_INPUTS, memory=16),
     "rolling gru of realized variance": ModelConfig("gru", head="rv", inputs=["rv"]),
+    "mixture": ModelConfig("gru", head="mixture"),
+    "quantile": ModelConfig("gru", head="quantile"),
     "global-garch": ModelConfig("global-garch", head="skewt"),
     "own module": ModelConfig(_target_=class_path(gv.register(Convolution)), inputs=RICH[:3]),
 }

@@ -26,7 +26,7 @@ _NEEDS = "A head has `outputs`, `loss(raw, y)` and `distribution(raw, scale)`"
 class OwnHead(Head):
     """Gives a user's object the rest of a head's interface. Its `name` is its class's path."""
 
-    def __init__(self, name: str, given: Any) -> None:
+    def __init__(self, name: str, given: Any, options: Mapping[str, Any] | None = None) -> None:
         for member in ("outputs", "loss", "distribution"):
             if not hasattr(given, member):
                 raise InputError(f"{_NEEDS}, and {name} has no `{member}`.")
@@ -35,6 +35,7 @@ class OwnHead(Head):
         if hasattr(given, "state_dict") and given.state_dict():
             raise InputError(f"{name} has weights, and only a network's are trained and saved.")
         self.name, self.given, self.outputs = name, given, int(given.outputs)
+        self.options = {**arguments_of(given), **(options or {})}  # before use can change them
         self.target = getattr(given, "target", self.target)
         self.family = getattr(given, "family", self.family)
         self.loss_name = getattr(given, "loss_name", self.loss_name)
@@ -66,26 +67,31 @@ def built(cls: type, options: Mapping[str, Any]) -> Any:
     return head
 
 
+def arguments_of(head: Any) -> dict[str, Any]:
+    """Find the constructor's arguments that a head keeps as attributes, and that JSON can hold."""
+    names = inspect.signature(type(head)).parameters
+    held = {name: getattr(head, name) for name in names if hasattr(head, name)}
+    held = {name: v.tolist() if hasattr(v, "tolist") else v for name, v in held.items()}
+    return {name: value for name, value in held.items() if _is_plain(value)}
+
+
 def options_of(head: Any) -> dict[str, Any]:
     """Find the options from which `built` makes an equal head, or else refuse the head."""
-    head = head.given if isinstance(head, OwnHead) else head
-    cls = type(head)
+    cls, options = type(head), arguments_of(head)
     advice = (
         f"{cls.__name__} cannot be saved. Keep each argument of its constructor as an attribute "
         "of the same name, which holds a number, a text or a list of them."
     )
-    held = {n: getattr(head, n) for n in inspect.signature(cls).parameters if hasattr(head, n)}
-    held = {n: v.tolist() if hasattr(v, "tolist") else v for n, v in held.items()}
-    options = {name: value for name, value in held.items() if _is_plain(value)}
     try:
-        fresh = built(cls, options)
+        fresh, second = built(cls, options), built(cls, options)
     except InputError:
         raise InputError(advice) from None
     for name, value in getattr(head, "__dict__", {}).items():
-        if digest(value) != digest(getattr(fresh, name, None)):
-            if not _is_plain(value):
-                raise InputError(f"{advice} `{name}` would be lost.")
+        given, first, again = map(digest, [value, *(vars(h).get(name) for h in (fresh, second))])
+        if given != first and _is_plain(value):
             options[name] = value
+        elif given != first == again:  # an object that differs each time cannot be compared
+            raise InputError(f"{advice} `{name}` would be lost.")
     return options
 
 

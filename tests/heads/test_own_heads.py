@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import torch
 from laplace_head import Laplace
+from lightning import Callback
 from numpy.testing import assert_allclose
 
 import globalvol as gv
@@ -51,6 +52,11 @@ def test_an_instance_trains_saves_loads_simulates_and_compares(panel):
 
         def __init__(self, factor=1.0):
             super().__init__(factor)
+            self.helper = object()
+
+        def loss(self, raw, y):
+            self.last = raw.detach()  # what it keeps while training is not saved
+            return super().loss(raw, y)
 
     run = gv.train(panel, head=Local(0.5), settings=BRIEF, out="run")
 
@@ -60,6 +66,8 @@ def test_an_instance_trains_saves_loads_simulates_and_compares(panel):
     assert loaded.forecast(panel).to_frame().equals(run.model.forecast(panel).to_frame())
     day, week = (loaded.forecast(panel, horizon=days, paths=200).to_frame() for days in (1, 5))
     assert (week.sigma / day.sigma).between(1.5, 3.5).all()
+    scores = gv.evaluate(["run", "ewma"], panel, start=run.metrics["data"]["valid_end"]).scores
+    assert scores.groupby("model").nll.count().tolist() == [4, 4]
     assert gv.train(panel, init="run", settings=BRIEF).model.head.given.gain == 0.5
     with pytest.raises(gv.InputError, match=r"head_options\.gain=0\.5"):
         gv.train(panel, head=Local(2.0), settings=BRIEF | {"resume": True}, out="run")
@@ -69,6 +77,20 @@ def test_an_instance_trains_saves_loads_simulates_and_compares(panel):
         gv.load("run")
     gv.register(Local)
     assert gv.load("run").head.given.gain == 0.5
+
+
+def test_a_stopped_run_with_its_own_head_and_loss_continues_exactly(panel):
+    class Stop(Callback):
+        def on_train_epoch_start(self, trainer, _module):
+            if trainer.current_epoch:
+                raise KeyboardInterrupt
+
+    own = {"head": LogSigma(0.5), "loss": lambda raw, y: (raw[..., 0] - y.abs()) ** 2}
+    with pytest.raises(KeyboardInterrupt):
+        gv.train(panel, **own, settings=BRIEF, callbacks=[Stop()], out="run")
+    resumed = gv.train(panel, **own, settings=BRIEF, callbacks=[Callback()], out="run")
+    whole = gv.train(panel, **own, settings=BRIEF)
+    assert resumed.history["valid.loss"].tolist() == whole.history["valid.loss"].tolist()
 
 
 def test_a_command_takes_an_import_path():

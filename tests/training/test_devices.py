@@ -39,6 +39,9 @@ RECIPES = [
     *(f"experiment={path.stem}" for path in sorted(Path(CONF, "experiment").glob("*.yaml"))),
     "model.head=t model.inputs=[scale-free,range,market] data.market=mean model.memory=4",
     "model=global-garch model.head=skewt",
+    "model.head=quantile",
+    "model.head=mixture train.loss=fz",
+    "model.head=two-piece-t train.loss=fz",
     "init=paper-lstm",
     "train.horizons=[1,5] model.inputs=[scale-free]",
 ]
@@ -64,7 +67,7 @@ def test_a_recipe_gives_the_cpus_nll_and_no_step_waits(keys):
     assert not usage.stalls
     assert len(usage.step_bytes) == 2
     assert all(usage.step_bytes)
-    columns = ["train.nll", "valid.nll"]
+    columns = here.history.filter(regex=r"^(train|valid)\.").columns
     assert_allclose(there.history[columns], here.history[columns], rtol=1e-4)
     assert_allclose(there.scores.nll, here.scores.nll, rtol=1e-4)
 
