@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.core.distributions import Distribution
@@ -44,13 +45,30 @@ class OwnHead(Head):
         return self.given.loss(raw, y)
 
     def distribution(self, raw: NDArray[Any], scale: NDArray[Any]) -> Distribution:
-        return self.given.distribution(raw.astype(float), scale.astype(float))
+        raw, scale = raw.astype(float), scale.astype(float)
+        whole = self.given.distribution(raw.copy(), scale.copy())
+        if len(raw) > 2 and isinstance(whole, Distribution):
+            ends = np.array([len(raw) - 1, 0])
+            if not _alike(whole.take(ends), self.given.distribution(raw[ends], scale[ends])):
+                raise InputError(
+                    f"{self.name} looks ahead: a row's distribution changes with the other rows, "
+                    "which are other days and series. Compute each row from its own outputs."
+                )
+        return whole
 
     def sigma(self, raw: Tensor) -> Tensor:
         return self.given.sigma(raw) if hasattr(self.given, "sigma") else super().sigma(raw)
 
     def tail(self, raw: Tensor, p: float) -> tuple[Tensor, Tensor]:
         return self.given.tail(raw, p) if hasattr(self.given, "tail") else super().tail(raw, p)
+
+
+def _alike(one: Distribution, other: Distribution) -> bool:
+    return all(
+        np.allclose(value, vars(other)[name], rtol=1e-4, atol=1e-6, equal_nan=True)
+        for name, value in vars(one).items()
+        if isinstance(value, np.ndarray) and value.dtype.kind == "f"
+    )
 
 
 def built(cls: type, options: Mapping[str, Any]) -> Any:

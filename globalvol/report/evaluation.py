@@ -99,7 +99,7 @@ class EvaluationReport:
         files: Files = {}
         for frame, table in self._small_tables():
             files[f"tables/{table.name}.{table_format}"] = frame
-            files[f"tables/{table.name}.tex"] = to_latex(table, self._subtitle())
+            files[f"tables/{table.name}.tex"] = to_latex(table, f"Data: {self._subtitle()}")
         large = result.run_scores, result.daily, result.set_p_values, result.series_comparisons()
         files |= {f"{name}.parquet": frame for name, frame in zip(LARGE_TABLES, large, strict=True)}
         write_folder(Path(folder), "evaluation", self.page(), files, simulated=result.simulated)

@@ -47,8 +47,6 @@ _ESCAPES = str.maketrans(
     }
 )
 _DECIMALS = re.compile(r"[<+-]?[\d,]+(.*)")
-# Each size of type, and about how many characters of it fit across a page.
-_SIZES = {r"\small": 74, r"\footnotesize": 82, r"\scriptsize": 92, r"\tiny": 10**6}
 _LONGEST = 40  # characters in a column, beyond which it wraps
 
 
@@ -58,32 +56,30 @@ def to_latex(table: Table, about: str = "") -> str:
     columns = list(zip(*rows, strict=True)) or [()] * len(titles)
     widths = [max((len(cell.text) for cell in column), default=0) for column in columns]
     headings = [_heading(title.text, width) for title, width in zip(titles, widths, strict=True)]
-    across = sum(
-        min(max(width, *map(len, lines)), _LONGEST) + 1
-        for width, lines in zip(widths, headings, strict=True)
-    )
     share = 0.7 / max(sum(width > _LONGEST for width in widths), 2)
     align = [
         "r" if title.numeric else "l" if width <= _LONGEST else rf"p{{{share:.2f}\linewidth}}"
         for title, width in zip(titles, widths, strict=True)
     ]
-    caption = " ".join(filter(None, [table.caption or table.name.capitalize(), about]))
+    parts = filter(None, [table.caption or table.name.capitalize(), about])
+    caption = " ".join(f"{part.removesuffix('.')}." for part in parts)
     return "\n".join(
         [
             r"\begin{table}[htbp]",
             r"\centering",
             rf"\caption{{{_escaped(printable(caption))}}}",
             rf"\label{{tab:{re.sub('[^A-Za-z0-9]+', '-', table.name)}}}",
-            next(size for size, fits in _SIZES.items() if across <= fits),
-            r"\setlength{\tabcolsep}{3pt}",
+            r"\smallskip\small\setlength{\tabcolsep}{4pt}",
             r"\renewcommand{\bfdefault}{b}% bold digits as wide as plain ones",
+            r"\providecommand{\resizebox}[3]{#3}% with graphicx, a wide table shrinks to fit",
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{''.join(align)}}}",
             r"\toprule",
             _line([_stacked(lines, side) for lines, side in zip(headings, align, strict=True)]),
             r"\midrule",
             *map(_line, zip(*map(_column, columns), strict=True)),
             r"\bottomrule",
-            r"\end{tabular}",
+            r"\end{tabular}}",
             "\\end{table}\n",
         ]
     )

@@ -110,6 +110,21 @@ def test_a_trained_network_that_breaks_a_rule_leaves_no_model(network, problem, 
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
 
 
+class Standardizing:
+    outputs = 1
+
+    def loss(self, raw, y):
+        return raw[..., 0] + 0.5 * (y / raw[..., 0].exp()) ** 2
+
+    def distribution(self, raw, scale):
+        return gv.Normal(scale * np.exp(raw[:, 0] - raw[:, 0].mean()))
+
+
+def test_a_head_that_mixes_rows_is_refused():
+    with pytest.raises(gv.InputError, match="Standardizing looks ahead"):
+        gv.train(PANEL, head=Standardizing(), settings=BRIEF)
+
+
 def test_a_saved_network_that_peeks_is_not_evaluated(tmp_path):
     sizes = {"inputs": 1, "outputs": 1}
     network = gv.register(Gated)(**sizes)

@@ -45,7 +45,10 @@ def sweep_findings(folder: SweepFolder, x: str | None) -> tuple[Findings, list[s
     if any(name.endswith(" sample") for name in settings):
         caption += ". Scores of different samples (rows, series or targets) cannot be compared"
     formats = dict.fromkeys([*_SCORES.values(), "Validation sd"], ".4f") | _key_formats(jobs, keys)
-    ranking = Table("settings", settings, f"{caption}.", formats | {"Training seconds": ",.1f"})
+    best = [title for title in _SCORES.values() if title.replace("NLL", "sample") not in settings]
+    ranking = Table(
+        "settings", settings, f"{caption}.", formats | {"Training seconds": ",.1f"}, best
+    )
     shown = [*dict.fromkeys([*keys, *jobs.filter(["seed"])]), "status", *_SCORES, "error", "folder"]
     each = Table("jobs", jobs[shown], "", dict.fromkeys(_SCORES, ".4f") | _key_formats(jobs, keys))
     plots = sweep_plots(finished, letters, _SCORES, keys, x)
@@ -74,9 +77,9 @@ def _ranked(finished: pd.DataFrame, letters: pd.DataFrame, keys: Sequence[str]) 
             table.insert(place, title.replace("NLL", "sample"), own.to_numpy())
     table = table.reset_index(drop=not keys)
     apart = list(table.filter(["Validation sample"]))
-    alike = table.groupby(apart, dropna=False)[_VALID] if apart else table[_VALID]
-    if apart and not table.duplicated(apart).any():  # no two rows can be compared
+    if _VALID not in table or (apart and not table.duplicated(apart).any()):  # nothing to rank
         return table
+    alike = table.groupby(apart, dropna=False)[_VALID] if apart else table[_VALID]
     table.insert(0, "Rank", alike.rank(method="min", na_option="bottom").astype(int))
     return table.sort_values([*apart, "Rank"], ignore_index=True)
 
