@@ -1,24 +1,28 @@
 """Training speed and memory, each as a ratio to plain torch in the same run.
 
-    python -m scripts.benchmarks.bench_train BENCH [throughput] [attention] [command] [memory]
+    python -m scripts.benchmarks.bench_train BENCH throughput compiling accuracy
+    python -m scripts.benchmarks.bench_train BENCH attention command memory
 
-Run it while nothing else does.
+Each line takes a few minutes. Run it while nothing else does.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 from statistics import median
+from unittest.mock import patch
 
 from scripts.arguments import add_parts, new_parser
 from scripts.benchmarks.measuring import run_training, seconds
 
 SHAPES = [(128, 252), (512, 64), (512, 252), (1024, 32), (2048, 16), (2048, 64), (8192, 32)]
-LANE_SHAPES = [(64, None), (512, None), (2048, 128), (8192, 64)]  # None: whole series
+BATCHES = (64, 512)  # whole series a step; the first is the default
+RETURNS, TURNS = 25e6, 3  # in each timed fit, and the fits whose median is given
 
 
-def plain_torch(cell: str, width: int, batch: int, days: int) -> float:
+def plain_torch(cell: str, width: int, batch: int, days: int, threads: int) -> float:
     """Returns a second with everything in its favour: data ready, no padding, no dropout."""
     import torch
 
@@ -32,38 +36,63 @@ def plain_torch(cell: str, width: int, batch: int, days: int) -> float:
         optimizer.step()
         optimizer.zero_grad()
 
+    before = torch.get_num_threads()
+    torch.set_num_threads(threads)
     torch.set_flush_denormal(True)
+    step()
     took = median(seconds(step).clock for _ in range(5))
     torch.set_flush_denormal(False)
+    torch.set_num_threads(before)
     return batch * days / took
 
 
 def throughput(bench: Path) -> None:
     """Ours is `fit` by the clock, on real series: batching, dropout, Lightning and validation."""
-    from runs import new_run
-
     import globalvol as gv
+    from globalvol.kernels.threads import thread_count
     from globalvol.training.fit import fit
+    from scripts.checkpoints.runs import new_run
 
     panel = gv.read(bench / "prices", labels=str(bench / "labels.csv"), close_only=True)
 
-    def lanes(cell: str, batch: int, days: int | None, returns: float) -> tuple[float, int]:
-        steps = 1 + int(returns / batch / (days or 1300))
-        keys = f"model={cell} train.batch_size={batch} train.steps_per_epoch={steps}"
-        keys += f" train.chunk={days or 'null'} trainer.max_epochs=1 train.valid_series=16"
-        run = new_run(panel, keys)
-        progress = fit(run.trainable, panel, run.split, run.config)
-        return progress.returns / progress.seconds, run.config.model.width
+    def lanes(keys: str, batch: int, is_users: bool = False) -> float:
+        keys += f" train.batch_size={batch} train.valid_series=16"
+        keys += " trainer.max_epochs=1 trainer.accelerator=cpu train.steps_per_epoch="
+        rates = []
+        for steps in [1, *[1 + int(RETURNS / batch / 1300)] * TURNS]:  # the first may compile
+            run = new_run(panel, f"{keys}{steps}")
+            if is_users:  # the same equation, with only its torch loss
+                run.trainable.head = type("Own", (type(run.trainable.head),), {"lane_code": None})()
+            progress = fit(run.trainable, panel, run.split, run.config)
+            rates.append(progress.returns / progress.seconds)
+        return median(rates[1:])
 
     print("Million returns a second")
     for cell in ("lstm", "gru", "rnn"):
-        width = lanes(cell, 32, 64, 1)[1]  # compiles, if it must
-        best, shape = max((plain_torch(cell, width, *shape), shape) for shape in SHAPES)
-        ours = {own: lanes(cell, *own, 25e6)[0] for own in LANE_SHAPES}
-        cells = [f"{own}: {rate / 1e6:.1f} ({rate / best:.1f}x)" for own, rate in ours.items()]
-        print(
-            f"  {cell:5}torch {best / 1e6:.2f} at {shape}; lanes at {', '.join(cells)}", flush=True
+        width = new_run(panel, f"model={cell}").config.model.width
+        tunings = [(*shape, threads) for shape in SHAPES for threads in {1, thread_count()}]
+        best, tuning = max((plain_torch(cell, width, *tuning), tuning) for tuning in tunings)
+        ours = {batch: lanes(f"model={cell}", batch) for batch in BATCHES}
+        cells = [f"{size}: {rate / 1e6:.1f} ({rate / best:.1f}x)" for size, rate in ours.items()]
+        print(f"  {cell:5}torch {best / 1e6:.2f} at {tuning} (series, days, threads)", end="")
+        print(f"; lanes at {', '.join(cells)}", flush=True)
+    for head in ("normal", "t"):
+        built_in, own = (
+            lanes(f"model.head={head}", BATCHES[0], is_users) for is_users in (False, True)
         )
+        rates = f"{own / 1e6:.1f}, and built in {built_in / 1e6:.1f} ({own / built_in:.2f}x)"
+        print(f"  lstm with a user's {head} head: {rates}", flush=True)
+
+
+def compiling(_bench: Path) -> None:
+    """A tiny default run with no compiled kernels, less the same run again."""
+    keys = "trainer.max_epochs=1", "train.steps_per_epoch=2", "trainer.accelerator=cpu"
+    run_training(*keys)  # so that neither reads the libraries from disk
+    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+        first, second = (run_training(*keys)[0] for _ in range(2))
+    print(
+        f"Compiling: {first - second:.0f} s. A first run takes {first:.0f}, the next {second:.0f}."
+    )
 
 
 def attention(_bench: Path) -> None:
@@ -87,6 +116,12 @@ def whole_command(bench: Path, *keys: str) -> tuple[float, float, dict]:
     """Seconds, peak GB and metrics of the main job."""
     data = [f"data.path={bench / 'prices'}", f"data.labels={bench / 'labels.csv'}"]
     return run_training(*data, "data.train_end=2019-12-31", "data.valid_end=2021-12-31", *keys)
+
+
+def accuracy(bench: Path) -> None:
+    """The main job, with the default recipe."""
+    took, _, metrics = whole_command(bench, "data.n_series=10240")
+    print(f"Zero-shot NLL: {metrics['zero_shot']['nll']:.4f}, in {took:.0f} s.")
 
 
 def command(bench: Path) -> None:
@@ -127,7 +162,8 @@ def memory(bench: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (command, memory, throughput, attention)}
+    every = throughput, compiling, accuracy, attention, command, memory
+    parts = {part.__name__: part for part in every}
     parser = new_parser(__doc__, "bench")
     add_parts(parser, parts)
     flags = parser.parse_args()
