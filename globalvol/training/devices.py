@@ -10,8 +10,8 @@ from typing import Any
 
 import torch
 from filelock import FileLock, Timeout
-from lightning.fabric.utilities.device_parser import _parse_gpu_ids
 from lightning.fabric.utilities.exceptions import MisconfigurationException
+from lightning.pytorch.accelerators import CUDAAccelerator
 from lightning.pytorch.utilities import rank_zero_only
 
 from globalvol.core.errors import InputError, check_choice
@@ -49,7 +49,7 @@ def trainer_settings(config: RunConfig) -> dict[str, Any]:
         )
     devices = settings.get("devices", 1)
     try:
-        gpus = _parse_gpu_ids(-1 if devices == "auto" else devices, include_cuda=True)
+        gpus = CUDAAccelerator.parse_devices(-1 if devices == "auto" else devices)
     except (MisconfigurationException, TypeError, ValueError) as error:
         raise InputError(f"Lightning refuses trainer.devices={devices}: {error}") from None
     return settings | {"devices": [torch.cuda.current_device()] if devices == 1 else gpus}

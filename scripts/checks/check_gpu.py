@@ -7,6 +7,7 @@ The exit status is 1 if a check fails, or if --minutes pass before all have run.
 """
 
 import json
+import logging
 import os
 import shutil
 import subprocess
@@ -20,6 +21,7 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import chdir, contextmanager, nullcontext, suppress
 from functools import cache, partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -301,15 +303,15 @@ def main() -> None:
 
     import torch
 
-    import globalvol as gv
-
     if not (flags.tiny or torch.cuda.is_available()):
         parser.error("torch finds no CUDA GPU. --tiny tries the script out on the CPU.")
     flags.device = "cpu" if flags.tiny else "cuda"
     flags.there = "trainer.accelerator=cpu model.backend=torch" if flags.tiny else ""
     name = "the CPU, so no GPU is checked" if flags.tiny else torch.cuda.get_device_name()
     print(f"torch {torch.__version__} on {name}, with {os.cpu_count()} cores")
-    warnings.simplefilter("ignore", gv.GlobalvolWarning)
+    warnings.simplefilter("ignore")
+    import_module("lightning")  # which sets its own level
+    logging.getLogger("lightning.pytorch").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         failures = run_parts(flags, deadline)
     sys.exit(f"{failures} checks failed." if failures else 0)

@@ -32,13 +32,19 @@ FORMATS = Path(__file__).parents[1] / "formats"
 PRICES = simulate_market(3, n_unseen=1).spans(range(4), [0, 5, 0, 10], [50] * 4)
 PRICES = replace(PRICES, simulated=False)  # which spares the scores on decades of stock indices
 REALIZED = simulate_realized(3, n_unseen=1).spans(range(4), 0, [50] * 4)
+TABLE = PRICES.to_frame()[["series", "date", "return"]].assign(
+    volume=lambda rows: 1 + rows["return"].abs(),
+    event=lambda rows: 1 * (rows.index % 7 == 0),
+    sector=lambda rows: rows.series.str[-1],
+    vix=lambda rows: rows.date.dt.day,
+)
 BRIEF = {"trainer.max_epochs": 1, "train.steps_per_epoch": 2, "train.batch_size": 3}
 BRIEF |= {"data.n_unseen": 1, "report": False}
 RECIPES = [
     *(f"model={path.stem}" for path in sorted(Path(CONF, "model").glob("*.yaml"))),
     *(f"experiment={path.stem}" for path in sorted(Path(CONF, "experiment").glob("*.yaml"))),
     "model.head=t model.inputs=[scale-free,range,market] data.market=mean model.memory=4",
-    "model=global-garch model.head=skewt",
+    "model.head=skewt data.features=volume data.known=event data.static=sector data.shared=vix",
     "model.head=quantile",
     "model.head=mixture train.loss=fz",
     "model.head=two-piece-t train.loss=fz",
@@ -52,6 +58,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::globalvol.core.errors.Globalvol
 
 def train(keys, **arguments):
     settings = BRIEF | dict(key.split("=") for key in keys.split())
+    if "data.known" in keys:
+        return gv.train(
+            TABLE, settings=settings | {"data.unit": "percent", "data.kind": "log-returns"}
+        )
     return gv.train(REALIZED if "-rv" in keys else PRICES, settings=settings, **arguments)
 
 
