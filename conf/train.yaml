@@ -28,7 +28,7 @@ train:
   final_lr_share: 0.01 # the decay ends at this share of it
   weight_decay: 1.0e-5
   batch_size: 64 # series per step; null: the training series over steps_per_epoch
-  steps_per_epoch: 300 # between validations
+  steps_per_epoch: ${unless:${init},300} # between validations; unset: 5 passes over the data, up to 300
   chunk: null # days taken from each series per step; null: all of them
   patience: 4 # epochs without a better validation NLL before stopping
   valid_series: 1024 # early stopping watches this many series; null: all

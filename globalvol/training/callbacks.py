@@ -23,7 +23,7 @@ class ShowProgress(Callback):
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
         if trainer.current_epoch:
             log.info("Continuing after epoch %d.", trainer.current_epoch)
-            self._step(amount=trainer.current_epoch * module.recipe.steps_per_epoch)
+            self._step(amount=trainer.current_epoch * module.recipe.epoch_steps)
 
     def on_train_batch_end(self, *_: Any, **__: Any) -> None:
         self._step(note=self._note)

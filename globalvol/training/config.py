@@ -12,6 +12,7 @@ from globalvol.forecasting.saved_heads import is_class_path
 from globalvol.forecasting.simulation.paths import MAX_HORIZON
 from globalvol.heads import HEADS
 
+USUAL_STEPS = 300  # of an epoch
 ADAM = "torch.optim.Adam"
 
 
@@ -40,7 +41,7 @@ class Recipe:
     final_lr_share: float
     weight_decay: float
     batch_size: int | None
-    steps_per_epoch: int
+    steps_per_epoch: int | None
     chunk: int | None
     patience: int
     valid_series: int | None
@@ -51,6 +52,11 @@ class Recipe:
     horizons: list[int] | None = None
     loss: str | None = None
     levels: list[float] = field(default_factory=lambda: list(DEFAULT_LEVELS))
+
+    @property
+    def epoch_steps(self) -> int:
+        """Give `steps_per_epoch`, or the most that it can become while it is unset."""
+        return self.steps_per_epoch or USUAL_STEPS
 
 
 @dataclass

@@ -51,7 +51,7 @@ class PanelDataModule(LightningDataModule):
         self._training_batch = self._host_batch  # frees the device for scoring, and the next job
 
     def train_dataloader(self) -> range:
-        return range(self._schedule.recipe.steps_per_epoch)
+        return range(self._schedule.recipe.epoch_steps)
 
     def val_dataloader(self) -> range:
         return range(self._schedule.n_validation_batches)
@@ -60,5 +60,5 @@ class PanelDataModule(LightningDataModule):
         assert self.trainer is not None
         if not self.trainer.training:
             return uploaded(self._host(self._schedule.validation(batch, self._panel)), device)
-        step = self.trainer.current_epoch * self._schedule.recipe.steps_per_epoch + batch
+        step = self.trainer.current_epoch * self._schedule.recipe.epoch_steps + batch
         return self._training_batch(step)

@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -25,7 +26,7 @@ from globalvol.nn.recurrent import RecurrentNetwork
 from globalvol.training import devices, ranks
 from globalvol.training.callbacks import KeepSignals, SaveEachEpoch, ShowProgress
 from globalvol.training.components import trainer_arguments
-from globalvol.training.config import FULL_PRECISION, Recipe, RunConfig
+from globalvol.training.config import FULL_PRECISION, USUAL_STEPS, Recipe, RunConfig
 from globalvol.training.datamodule import PanelDataModule
 from globalvol.training.loggers import Loggers
 from globalvol.training.module import Progress, Training
@@ -34,6 +35,7 @@ from globalvol.training.stabilizer import Stabilizer
 from globalvol.training.trainable import TrainableModel
 
 _FRESH_LR, _FINE_TUNING_LR = 0.04, 0.001
+_PASSES = 5  # in an epoch of fine-tuning. With 1, it learned too little on some markets
 _OURS = ("callbacks", "logger", "enable_checkpointing", "default_root_dir", "plugins")
 
 
@@ -45,6 +47,23 @@ def recipe_of(config: RunConfig, trainable: TrainableModel) -> Recipe:
         lr=default_lr if config.train.lr is None else config.train.lr,
         chunk=config.train.chunk or (trainable.memory and 2 * trainable.memory),
     )
+
+
+def with_epoch_length(
+    config: RunConfig, trainable: TrainableModel, panel: Panel, split: Split
+) -> RunConfig:
+    """Set an unset `train.steps_per_epoch` to a few passes over the data, up to the usual steps.
+
+    A longer epoch can overfit a small panel before its first validation.
+    """
+    recipe = recipe_of(config, trainable)
+    if recipe.steps_per_epoch:
+        return config
+    _, lengths = split.train.rows(panel)
+    days, chunk = lengths[lengths > 1] - 1, recipe.chunk
+    members = (days + chunk - 1).sum() / chunk if chunk else len(days)  # as `Sampler` draws them
+    steps = min(math.ceil(_PASSES * members / (recipe.batch_size or 1)), USUAL_STEPS)
+    return replace(config, train=replace(config.train, steps_per_epoch=steps))
 
 
 def fit(
@@ -63,7 +82,7 @@ def fit(
     """
     recipe, loggers = recipe_of(config, trainable), loggers or Loggers()
     schedule = schedule or Schedule(panel, split, recipe, config.seed)
-    total = config.trainer["max_epochs"] * recipe.steps_per_epoch
+    total = config.trainer["max_epochs"] * recipe.epoch_steps
     with _quiet_lightning(), progress("Training", total) as step:
         shown = config.trainer.get("enable_progress_bar", True)
         signals = KeepSignals()

@@ -69,7 +69,7 @@ def require_room(
     shape = {"width": model.width, "depth": model.depth, "heads": 2, "span": 252} | model.options
     width, depth = shape["width"], shape["depth"]
     chunk = config.train.chunk or (model.memory and 2 * model.memory)
-    batch = config.train.batch_size or -(-series // config.train.steps_per_epoch)
+    batch = config.train.batch_size or -(-series // config.train.epoch_steps)
     batch, days = (batch, min(chunk, days)) if chunk else (min(batch, series), days)
     validated = min(_VALIDATION_ROWS, series * days)
     needed, hidden = 4.0 * batch * days * (inputs + 3), days * width * depth * on_cpu

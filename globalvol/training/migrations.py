@@ -39,6 +39,7 @@ MIGRATIONS = {  # by the format that was left behind
             "walk.valid_years": 1,
             "train.decay": "cosine",
             "train.horizons": None,
+            "train.steps_per_epoch": 300,  # also in fine-tuning
             "optimizer._target_": "torch.optim.Adam",
             "trainer.accelerator": "cpu",
             "train.levels": [0.99, 0.975],

@@ -34,7 +34,7 @@ from globalvol.nn.checks import SERIES, is_built_in
 from globalvol.training import devices, ranks
 from globalvol.training.components import make_callbacks
 from globalvol.training.config import RunConfig, Walk, check
-from globalvol.training.fit import fit
+from globalvol.training.fit import fit, with_epoch_length
 from globalvol.training.folder import RunFolder
 from globalvol.training.horizons import check_horizons, for_horizons
 from globalvol.training.inputs import with_user_inputs
@@ -114,6 +114,7 @@ def prepare_run(config: RunConfig, request: Request, panels: Path | None = None)
     trainable.fit_context(int(panel.lengths.max()))
     chosen = request.named_code(config.train.loss) or config.train.loss
     trainable.loss = training_loss(without_horizons(trainable.head)[0], chosen, config.train.levels)
+    config = with_epoch_length(config, trainable, panel, split)
     return Run(config, trainable.forecaster().usable(panel), split, trainable, init, files)
 
 

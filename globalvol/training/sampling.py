@@ -77,7 +77,7 @@ class Sampler:
         self._first = panel.offsets[train.series][end > 1]
         self._last = self._first + end[end > 1] - 1
         self._recipe, self._seed = recipe, seed
-        size = recipe.batch_size or -(-len(self._first) // recipe.steps_per_epoch)
+        size = recipe.batch_size or -(-len(self._first) // recipe.epoch_steps)
         self._size = size if recipe.chunk else min(size, len(self._first))
         self._starts = np.cumsum(self._last - self._first + (recipe.chunk or 1) - 1)
         self._order: tuple[int, Rows] = (-1, self._first)

@@ -11,6 +11,7 @@ from globalvol.cli.main import main
 from globalvol.data.simulated.market import simulate_market
 from globalvol.training.config import RunConfig
 from globalvol.training.fit import recipe_of
+from globalvol.training.migrations import as_meant_in
 from globalvol.training.overrides import compose_config
 from globalvol.training.trainable import trainable_from
 
@@ -30,6 +31,22 @@ def test_the_first_rate_and_the_weight_decay(keys, rate, decay):
     config = compose_config("train", RunConfig, keys.split())
     recipe = recipe_of(config, trainable_from(gv.load("paper-lstm"), 0))
     assert (recipe.lr, recipe.weight_decay) == (rate, decay)
+
+
+@pytest.mark.filterwarnings("ignore:Forecast dates overlap")
+@pytest.mark.parametrize("chunk", [None, 50])
+def test_an_epoch_of_fine_tuning_is_five_passes_over_a_small_panel(chunk):
+    panel = simulate_market(40, close_only=True).take(range(40)).tail(500)
+    keys = {"trainer.max_epochs": 1, "train.batch_size": 8, "train.chunk": chunk}
+    run = gv.train(panel, init="paper-lstm", settings=keys | {"data.n_unseen": 0})
+    training = panel.between(end=run.metrics["data"]["train_end"])
+    assert run.metrics["train"]["returns"] == pytest.approx(5 * training.n_rows, rel=0.1)
+
+
+def test_a_released_fine_tuning_keeps_its_300_steps():
+    config = compose_config("train", RunConfig, ["init=universal"])
+    assert config.train.steps_per_epoch is None
+    assert as_meant_in(1, config, ["init"])["train.steps_per_epoch"] == 300
 
 
 def test_a_trained_rnn_forgets_any_state_that_a_shock_leaves_it_in(train):
