@@ -14,6 +14,7 @@ from globalvol.training.config import Recipe
 Rows = NDArray[np.int64]
 NEVER = 2**40
 _ORDER, _STEP = range(2)  # separate streams of random numbers
+_STEPS_AT_ONCE = 16  # drawing is several times as fast while its code stays in the CPU's cache
 _VALIDATION_ROWS = 250_000  # per batch
 
 
@@ -38,12 +39,16 @@ class Schedule:
     def __init__(self, panel: Panel, split: Split, recipe: Recipe, seed: int) -> None:
         self.recipe, self._offsets = recipe, panel.offsets.copy()
         self._sampler = Sampler(panel, split.train, recipe, seed)
+        self._drawn: dict[int, Windows] = {}
         self._valid = validation_windows(panel, split.valid, recipe.valid_series, recipe.chunk)
         self._valid_size = max(_VALIDATION_ROWS // (self._valid.end - self._valid.begin).max(), 1)
         self.n_validation_batches = -(-len(self._valid.end) // self._valid_size)
 
     def training(self, step: int, held: Panel) -> Windows:
-        return self._within(self._sampler.windows(step), held)
+        if step not in (drawn := self._drawn):
+            steps = range(step, step + _STEPS_AT_ONCE)
+            self._drawn = drawn = {number: self._sampler.windows(number) for number in steps}
+        return self._within(drawn[step], held)
 
     def whole_series(self, held: Panel) -> Windows:
         """Give each training series one window, which covers all its training rows."""
