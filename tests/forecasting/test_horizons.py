@@ -133,7 +133,7 @@ def test_a_backtest_row_equals_the_live_forecast_on_its_origin(returns):
 def test_simulated_days_follow_the_series_week_and_see_nothing_later():
     week, every_day = pd.bdate_range(end="2024-03-08", periods=80), pd.date_range("2024", "2025")
     stock = pd.Series(1.0, week.union([pd.Timestamp("2024-03-02")]))  # one special Saturday
-    coin = pd.Series(1.0, every_day)
+    coin = pd.Series(np.resize([1.0, -1.0], len(every_day)), every_day)
     panel = as_panel(pd.DataFrame({"stock": stock, "coin": coin}))
     panel = replace(panel, channels={**panel.channels, "high": panel.returns})
     model = Constant()

@@ -50,7 +50,9 @@ def as_released(**data):
     """Rewrite `run` as release 0.1.0 recorded it."""
     config = yaml.safe_load(Path("run/config.yaml").read_text())
     config["data"] |= data
-    del config["data"]["trust"], config["data"]["adjusted"]
+    config["trainer"]["accelerator"] = "cpu"
+    for key in ("trust", "adjusted", "known", "static", "shared", "relative"):
+        del config["data"][key]
     Path("run/config.yaml").write_text(yaml.safe_dump(config))
     record = json.loads(Path("run/run.json").read_text())
     del record["files"]

@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 
 def find_filler(panel: Panel) -> dict[str, Rows]:
-    """The filled rows of each kind. A series whose return never changes has none."""
+    """Find the filled rows of each kind. A run that is all of its series is no filler."""
     if RETURN not in panel.channels or "filler" in panel.trusted:
         return {}
     still = np.flatnonzero(panel.returns == 0)
