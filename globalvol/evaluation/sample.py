@@ -84,7 +84,7 @@ def with_true_roles(
     unseen = np.array([str(each).strip().lower() == "unseen" for each in roles], bool)
     if role == "train" or not unseen.any():
         return panel, []
-    names, seen, by = pd.Index(panel.names), np.zeros(len(panel), bool), {}
+    names, seen, by = pd.Index(panel.names), np.zeros(len(panel), bool), dict[str, Any]()
     for model in models:
         if (own := unseen & names.isin(trained_series(model.training))).any():
             seen, by[model.name] = seen | own, None

@@ -24,10 +24,11 @@ class Wrapper(Forecaster):
         return self.model.usable(panel)
 
     def read_options(self) -> dict[str, list[str]]:
-        return (self.model if isinstance(self.model, Forecaster) else super()).read_options()
+        inner: Any = self.model if isinstance(self.model, Forecaster) else super()
+        return inner.read_options()
 
     def missing_inputs(self, panel: Panel, origins: Rows) -> dict[int, str]:
-        inner = self.model if isinstance(self.model, Forecaster) else super()
+        inner: Any = self.model if isinstance(self.model, Forecaster) else super()
         return inner.missing_inputs(panel, origins)
 
     def direct(self, days: int) -> Self:

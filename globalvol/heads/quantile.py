@@ -105,7 +105,7 @@ class Quantiles(Distribution):
 
     def _logit_of(self, x: ArrayLike) -> tuple[Floats, Floats]:
         intercept, slope = self._line((self.values[:, 1:-1] < np.asarray(x)[..., None]).sum(axis=1))
-        return (x - intercept) / slope, slope
+        return (np.asarray(x) - intercept) / slope, slope
 
     def mean(self) -> Floats:
         return self.shortfall(1.0)

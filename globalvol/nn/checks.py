@@ -82,7 +82,7 @@ def check_conformance(network: nn.Module, x: Tensor, outputs: int) -> None:
             "batch. Is it missing batch_first=True, or normalized over the batch?"
         )
     if reach and reach < days:
-        for end in np.unique(np.linspace(reach + 1, days, 8).astype(int)):
+        for end in np.unique(np.linspace(int(reach) + 1, days, 8).astype(int)):
             if _differ(call(x[:, end - reach : end])[:, -1], whole[:, end - 1]):
                 raise InputError(
                     f"{name} has reach={reach}, but an output changes when it is given only the "

@@ -52,7 +52,7 @@ class _DeviceRecurrence(LaneNetwork):
         x = PackedSequence(self._upload(inputs[rows]), torch.from_numpy(real.sum(1)))
         # As (layers, hidden state and an LSTM's cell state, 1, spans, width).
         starts = state[order].reshape(len(order), self.depth, -1, 1, self.width)
-        ends = []
+        ends: list[Any] = []
         for layer, start in zip(
             self._network.layers, self._upload(np.moveaxis(starts, 0, 3)), strict=True
         ):

@@ -83,13 +83,15 @@ def _sweep(axes: Axes, plot: SweepPlot, groups: dict[str, pd.DataFrame], palette
     axes.margins(x=0.08, y=0.08)
     for name, rows in groups.items():
         color = palette.look(plot.by or "", name)[0]
-        style = {"color": color, "linewidth": 1.3, "markersize": 4.5, **_KINDS[plot.kind]}
+        style: dict[str, Any] = {"color": color, "linewidth": 1.3, "markersize": 4.5}
+        style |= _KINDS[plot.kind]
         style |= {"markerfacecolor": "white"} if differ else {}
         axes.plot(rows[x], rows[y], label=name or None, **style | {"linestyle": ""})
         for _, alike in rows.groupby(plot.sample):
             axes.plot(alike[x], alike[y], **style)
         if plot.band:
-            axes.vlines(rows[x], *(rows[end] for end in plot.band), color, alpha=0.35, linewidth=5)
+            low, high = (rows[end] for end in plot.band)
+            axes.vlines(rows[x], low, high, color, alpha=0.35, linewidth=5)
     for place, score, letter in frame[[x, y, plot.sample]].to_numpy() if differ else ():
         axes.annotate(
             letter, (place, score), (5, 3), textcoords="offset points", color=SOFT, size=8

@@ -1,18 +1,33 @@
 """Windows of a panel as padded batches. `device_batches` brings the same ones to a GPU."""
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
+from torch import Tensor
 
 from globalvol.core.panel import Panel
 from globalvol.features.group import Inputs
 from globalvol.features.inputs import Features
 from globalvol.kernels.batch import write_targets
 from globalvol.kernels.threads import each
-from globalvol.training.objectives import Batch
 from globalvol.training.sampling import Rows, Windows
 
 _SETTLING_DAYS = 5  # a scale from fewer returns can be wrong a hundredfold
 _COPIES_PER_TASK = 65_536  # fewer raw returns are not worth a thread
+
+
+class Batch(NamedTuple):
+    """Series padded on the right with zeros."""
+
+    inputs: Tensor  # (series, days, inputs)
+    target: Tensor  # (series, days): the next day's return, over the inputs' scale
+    mask: Tensor  # (series, days): 1.0 where that return counts
+    lengths: Tensor  # (series,)
+    dropout_keys: Tensor  # (series,)
+    n_counted: int
+    log_scale: float  # summed over the days counted: it puts the loss back in percent
+    scales: Tensor | None = None  # (series, days): the inputs' scale, and 1 in the padding
 
 
 class HostBatches:

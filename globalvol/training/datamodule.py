@@ -9,9 +9,8 @@ from lightning import LightningDataModule
 from globalvol.core.panel import Panel
 from globalvol.features.inputs import Features
 from globalvol.training import devices
-from globalvol.training.batches import HostBatches
+from globalvol.training.batches import Batch, HostBatches
 from globalvol.training.device_batches import ResidentBatches, StreamedBatches, uploaded
-from globalvol.training.objectives import Batch
 from globalvol.training.sampling import Schedule
 
 _RESIDENT_SHARE = 0.25  # of a device's free memory; the rest is for the network, and for other jobs

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,8 +10,7 @@ from torch import Tensor
 
 from globalvol.core.panel import offsets_of
 from globalvol.nn.transfer import upload
-from globalvol.training.batches import HostBatches
-from globalvol.training.objectives import Batch
+from globalvol.training.batches import Batch, HostBatches
 from globalvol.training.sampling import Windows
 
 _ROWS_AT_ONCE = 250_000
@@ -19,7 +19,8 @@ _ROWS_AT_ONCE = 250_000
 def uploaded(batch: Batch, device: torch.device) -> Batch:
     """Queue the copy of a batch. Its lengths and totals stay on the host, which reads them."""
     tensors = {k: v for k, v in batch._asdict().items() if isinstance(v, Tensor) and k != "lengths"}
-    return batch._replace(**{name: upload(tensor, device) for name, tensor in tensors.items()})
+    copies: dict[str, Any] = {name: upload(tensor, device) for name, tensor in tensors.items()}
+    return batch._replace(**copies)
 
 
 class StreamedBatches:

@@ -71,7 +71,8 @@ def free_bytes(device: torch.device) -> int:
 @contextmanager
 def prepared(config: RunConfig, claims: Path | None) -> Iterator[None]:
     """Set this process up for a run. A sweep's jobs claim their GPUs in the folder `claims`."""
-    rank_zero_only.rank = ranks.rank()  # Lightning takes SLURM_PROCID for it, and then logs nothing
+    # Lightning takes SLURM_PROCID for the rank, and then logs nothing.
+    rank_zero_only.rank = ranks.rank()  # type: ignore[attr-defined]
     with ExitStack() as stack:
         if device_of(config).type == "cuda":
             if claims is not None and ranks.count() == 1 and config.trainer.get("devices") == 1:

@@ -29,10 +29,10 @@ def check_distribution(head: Head) -> None:
                 f"{head.name}.distribution must give a gv.Distribution, such as gv.Normal, and "
                 f"not a {type(unit).__name__}."
             )
-        figures = [("sigma",), ("mean",), ("quantile", 0.1), ("shortfall", 0.1)]
+        figures = [("sigma", []), ("mean", []), ("quantile", [0.1]), ("shortfall", [0.1])]
         if not (offered := [figure for figure in figures if unit.offers(figure[0])]):
             raise InputError(f"{type(unit).__name__} needs a method `quantile` or `sigma`.")
-        for name, *arguments in offered:
+        for name, arguments in offered:
             one, many = unit.get(name, *arguments), scaled.get(name, *arguments)
             some = unit.take(np.arange(2)).get(name, *arguments)
             if (np.shape(one), np.shape(some)) != ((_ROWS,), (2,)) or not np.isfinite(one).all():

@@ -128,7 +128,8 @@ class Training(LightningModule):
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         """Note the rate and the gradient's norm, on few steps, since a step is so short."""
-        if self._norms and self.global_step % (self.trainer.log_every_n_steps or 1):
+        every = self.trainer.log_every_n_steps or 1  # type: ignore[attr-defined]
+        if self._norms and self.global_step % every:
             return
         if not self._norms:
             self._epoch_rate = float(optimizer.param_groups[0]["lr"])

@@ -1,6 +1,6 @@
 """Compute a batch's summed loss and its count of days, in torch or by the fused lane kernels."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
@@ -14,23 +14,11 @@ from globalvol.kernels.threads import each
 from globalvol.nn.dropout import unit_noise
 from globalvol.nn.recurrent import RecurrentNetwork
 from globalvol.nn.transformer import Transformer
+from globalvol.training.batches import Batch
 from globalvol.training.losses import Loss
 from globalvol.training.sums import with_sums
 
 _DAYS_PER_TASK = 32_768  # fixed, so that the sums do not depend on the number of cores
-
-
-class Batch(NamedTuple):
-    """Series padded on the right with zeros."""
-
-    inputs: Tensor  # (series, days, inputs)
-    target: Tensor  # (series, days): the next day's return, over the inputs' scale
-    mask: Tensor  # (series, days): 1.0 where that return counts
-    lengths: Tensor  # (series,)
-    dropout_keys: Tensor  # (series,)
-    n_counted: int
-    log_scale: float  # summed over the days counted: it puts the loss back in percent
-    scales: Tensor | None = None  # (series, days): the inputs' scale, and 1 in the padding
 
 
 class TorchObjective(nn.Module):

@@ -1,17 +1,13 @@
 """The targets of direct horizons: a batch's returns, summed over several days."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-if TYPE_CHECKING:
-    from globalvol.training.objectives import Batch
+from globalvol.training.batches import Batch
 
 
 def with_sums(batch: Batch, horizons: Sequence[int]) -> tuple[Batch, Tensor]:

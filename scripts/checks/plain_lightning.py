@@ -76,11 +76,11 @@ def plain_curve(run: Run, device: str) -> list[tuple[float, float]]:
                 series = torch.randperm(len(data[0]), device=device)[: recipe.batch_size]
                 yield [each[series] for each in data]
 
-    valid = torch.utils.data.DataLoader(
-        [padded(run, run.split.valid, recipe.valid_series, device)], None
-    )
+    whole: Any = [padded(run, run.split.valid, recipe.valid_series, device)]
+    valid: Any = torch.utils.data.DataLoader(whole, None)
     off = ("logger", "enable_checkpointing", "enable_progress_bar", "enable_model_summary")
-    settings = run.config.trainer | dict.fromkeys(off, False) | {"accelerator": device}
+    settings: dict[str, Any] = run.config.trainer | dict.fromkeys(off, False)
+    settings["accelerator"] = device
     trainer = Trainer(**settings, num_sanity_val_steps=0, plugins=[LightningEnvironment()])
     trainer.fit(module, Draws(), valid)
     return module.curve

@@ -12,7 +12,8 @@ from globalvol.kernels import lane_network
 from globalvol.kernels.lane_network import LaneNetwork
 from globalvol.nn.dropout import drop, odd_keys, unit_noise
 from globalvol.nn.recurrent import RecurrentNetwork
-from globalvol.training.objectives import Batch, LaneObjective, TorchObjective
+from globalvol.training.batches import Batch
+from globalvol.training.objectives import LaneObjective, TorchObjective
 
 
 def ragged_batch(n_series, n_days, inputs):

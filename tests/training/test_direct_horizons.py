@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import globalvol as gv
 from globalvol.forecasting.simulation.summary import Simulated
-from globalvol.training.objectives import Batch
+from globalvol.training.batches import Batch
 from globalvol.training.sums import with_sums
 
 OMEGA, ALPHA, BETA = 0.15, 0.2, 0.65  # a long-run variance of 1, which it soon returns to

@@ -12,8 +12,9 @@ from globalvol.evaluation.scores import fissler_ziegel_loss, quantile_loss
 from globalvol.heads import HEADS
 from globalvol.heads.torch_t import t_beyond
 from globalvol.nn.recurrent import RecurrentNetwork
+from globalvol.training.batches import Batch
 from globalvol.training.losses import training_loss
-from globalvol.training.objectives import Batch, LaneObjective, TorchObjective
+from globalvol.training.objectives import LaneObjective, TorchObjective
 
 BRIEF = {"trainer.max_epochs": 2, "train.steps_per_epoch": 5}
 
