@@ -15,12 +15,16 @@ data:
   reader: null
   close_only: false
   features: []
+  known: []
+  static: []
+  shared: []
   rv_column: null
   rv_unit: null
   rv_kind: null
   labels: null
   path: simulated.csv
   market: null
+  relative: true
   group: null
   n_series: null
   n_unseen: 1
@@ -37,6 +41,7 @@ model:
   depth: 1
   dropout: 0.05
   head: normal
+  head_options: {}
   inputs:
   - return
   memory: null
@@ -55,16 +60,16 @@ train:
   crop: 0.0
   scored_series: null
   decay: cosine
+  horizons: null
+  loss: null
+  levels:
+  - 0.99
+  - 0.975
 trainer:
-  accelerator: cpu
+  accelerator: auto
   devices: 1
   max_epochs: 2
   gradient_clip_val: 1.0
-logger:
-  name: csv
-  project: null
-  group: null
-  mode: null
 seed: 0
 out: stopped-run-format-2
 init: null
@@ -73,3 +78,8 @@ report: false
 walk:
   year: null
   valid_years: 1
+logger: {}
+optimizer:
+  _target_: torch.optim.Adam
+scheduler: {}
+callbacks: {}
