@@ -185,7 +185,7 @@ def test_the_keys_that_the_text_names_exist(shell):
     known = re.findall(r"(\w+):", shell.output("train", "--cfg", "job") + "".join(configs))
     text = " ".join(code for page in PAGES for code in prose_code(page))
     named = set(re.findall(r"(?<![\w./])(?:data|logger|model|train|walk)\.(\w+)", text))
-    assert named - set(known) <= {"py", "safetensors"}  # file names
+    assert named - set(known) <= {"py", "safetensors", "nll"}  # file names, and a logged value
 
 
 @each_page
