@@ -86,7 +86,8 @@ def _sweep(axes: Axes, plot: SweepPlot, groups: dict[str, pd.DataFrame], palette
         style: dict[str, Any] = {"color": color, "linewidth": 1.3, "markersize": 4.5}
         style |= _KINDS[plot.kind]
         style |= {"markerfacecolor": "white"} if differ else {}
-        axes.plot(rows[x], rows[y], label=name or None, **style | {"linestyle": ""})
+        points: dict[str, Any] = style | {"linestyle": ""}
+        axes.plot(rows[x], rows[y], label=name or None, **points)
         for _, alike in rows.groupby(plot.sample):
             axes.plot(alike[x], alike[y], **style)
         if plot.band:
