@@ -9,10 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from globalvol.core.distributions import Distribution, Floats
+from globalvol.core.errors import InputError
 from globalvol.core.panel import RETURN
 
 if TYPE_CHECKING:
     from torch import Tensor
+
+_OWNERS: dict[int, str] = {}  # the head whose loss each lane code computes
 
 
 class Head(ABC):
@@ -52,10 +55,16 @@ class Head(ABC):
     fits_garch: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
-        """Keep a head that has its own loss from being trained on its parent's."""
+        """Keep a head that has its own loss from being trained on another's."""
         if "loss" in vars(cls):
             cls.lane_code = vars(cls).get("lane_code")
             cls.fits_garch = vars(cls).get("fits_garch", False)
+            own = f"{cls.__module__}.{cls.__qualname__}"
+            if cls.lane_code is not None and _OWNERS.setdefault(cls.lane_code, own) != own:
+                raise InputError(
+                    f"{own} and {_OWNERS[cls.lane_code]} have the same lane_code, which stands for "
+                    "one loss. Delete lane_code and fits_garch from the head that is a copy."
+                )
 
     @abstractmethod
     def loss(self, raw: Tensor, y: Tensor) -> Tensor:

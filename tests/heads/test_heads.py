@@ -67,3 +67,13 @@ def test_a_head_with_its_own_loss_is_not_trained_on_its_parents(monkeypatch):
     assert own.objective("auto", on_cpu=True).lane_code is None
     with pytest.raises(gv.InputError, match="normal, t or skewt"):
         new_trainable(ModelConfig("global-garch", head="absolute"), [], None, None)
+
+
+def test_a_copied_head_cannot_keep_the_lane_code_of_another_loss():
+    with pytest.raises(gv.InputError, match="the same lane_code"):
+
+        class Copy(NormalHead):
+            lane_code = NormalHead.lane_code
+
+            def loss(self, raw, y):
+                return super().loss(2 * raw, y)
