@@ -1,6 +1,6 @@
 # Stop sooner than train.patience does, when the gains have become small.
 early_stopping:
   _target_: lightning.pytorch.callbacks.EarlyStopping
-  monitor: valid.nll
+  monitor: valid.loss
   min_delta: 0.001
   patience: 2

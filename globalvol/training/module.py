@@ -180,7 +180,8 @@ class Training(LightningModule):
             self._scheduler.step(row[self.watched])
         # Callbacks monitor these. Loggers get the history instead, since Lightning would round it
         # to single precision, and leave out the starting weights and all before a resumption.
-        self.log_dict({k: float(v) for k, v in row.items() if k != "epoch"}, logger=False)
+        shown = {k: float(v) for k, v in row.items() if k != "epoch"}
+        self.log_dict(shown | {"valid.loss": row[self.watched]}, logger=False)
         log_history(self._history_loggers, progress.history, len(progress.history) - 1)
         self._stop_if_stalled()
 

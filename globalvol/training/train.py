@@ -47,7 +47,7 @@ def train(
             arguments. `{"resume": FOLDER}` continues a stopped run, or opens a finished one.
             `{"config": FILE}` repeats the run that wrote that `config.yaml`.
         callbacks: Lightning callbacks, which join those of the settings. They can monitor
-            `valid.nll`, `train.nll`, `lr` and `grad_norm`.
+            `valid.loss`, `lr`, `grad_norm` and the history's columns, such as `valid.nll`.
         init: A model to fine-tune, or its name or folder. It fixes the network and the head.
         out: A new folder for the model, its scores, a report, and the checkpoint from which a
             stopped run continues. True names one under `runs`. Without it, nothing is written.

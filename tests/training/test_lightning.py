@@ -128,6 +128,13 @@ def test_early_stopping_keeps_its_count_over_a_stop_and_cannot_be_left_out(stopp
     assert list(run.history.epoch) == [1, 2, 3]
 
 
+@pytest.mark.parametrize("loss", ["nll", "pinball"])
+def test_the_shipped_early_stopping_follows_any_loss(loss):
+    keys = {"callbacks": "early-stopping", "callbacks.early_stopping.min_delta": 10}
+    run = train(keys | {"trainer.max_epochs": 9}, loss=loss)
+    assert list(run.history.epoch) == [1, 2, 3]
+
+
 class Rotating(torch.nn.Module):
     def __init__(self, inputs, outputs):
         super().__init__()
