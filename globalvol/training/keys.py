@@ -6,6 +6,8 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from globalvol.core.errors import InputError
+
 # These say where a run trains, which changes only its rounding.
 PLACEMENT_KEYS = ("trainer.accelerator", "trainer.devices", "trainer.num_nodes", "trainer.strategy")
 # These keys, and those below them, change no result.
@@ -43,5 +45,10 @@ def as_typed(value: Any) -> str:
         return os.fspath(value)
     if isinstance(value, datetime.date):
         return f"{value:%Y-%m-%d}"
+    if not isinstance(value, int | float | list | tuple | dict | None):
+        raise InputError(
+            f"A setting cannot hold a {type(value).__name__} object. Give a table by its file's "
+            "path, and a class or a function by its import path."
+        )
     # A list holds names, which are never interpolated.
     return json.dumps(value, ensure_ascii=False, default=as_typed).replace("${", r"\${")
