@@ -39,6 +39,8 @@ def evaluate(
     refit: int | None = None,
     role: str = "all",
     market: Any = None,
+    labels: Any = None,
+    shared: Any = None,
     paths: int | None = None,
     seed: int = 0,
     cache: str | os.PathLike[str] | bool | None = None,
@@ -72,6 +74,8 @@ def evaluate(
             with `data` or without `panel`, are those that a training run would give. A series
             that any of the models trained on is never unseen.
         market: An index, or 'mean', for the models that take one. See `Forecaster.forecast`.
+        labels: A table of the series' labels, such as static inputs. See `gv.read`.
+        shared: The shared inputs, for the models that were trained with some. See `gv.read`.
         paths: How many paths are simulated for a horizon beyond one day. By default there are
             4,000, or none at a horizon that a model was trained on.
         seed: Of those paths, and of the bootstrap.
@@ -120,11 +124,11 @@ def evaluate(
         if n_portfolios is not None and not scored.scoring.has_portfolios:
             raise InputError(f"A portfolio's {scored.noun} does not follow from its members'.")
 
-        forecasters = [entry.model for entry in entries if entry.model]
+        beside = {k: v for k, v in {"labels": labels, "shared": shared}.items() if v is not None}
         if panel is not None and data is None:
-            panel = read_for(forecasters, panel, market)
+            panel = read_for(forecasters, panel, market, **beside)
         else:
-            options = _data_options(data or {}, panel)
+            options = _data_options({**(data or {}), **beside}, panel)
             panel = sample.load_sample(options, scored, forecasters, market)
             end = options.test_end if end is None else end
             if start is None:
