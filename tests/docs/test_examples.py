@@ -80,7 +80,7 @@ class Shell:
                 case ["python", "-m", module, *rest]:
                     script = ROOT / f"{module.replace('.', '/')}.py"
                     assert flags(" ".join(rest)) <= flags(script.read_text("utf-8"))
-                case ["pip", "install", *rest]:
+                case ["pip", "install" | "wheel", *rest]:
                     for extra in re.findall(r"[\[,](\w+)", " ".join(rest)):
                         assert f"\n{extra} = [" in (ROOT / "pyproject.toml").read_text("utf-8")
                 case ["make", target]:

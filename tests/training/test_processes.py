@@ -73,7 +73,7 @@ def test_a_layout_that_cannot_work_is_refused(train, capsys, monkeypatch, keys, 
     [
         ("echo broken >&2; exit 3", RunError, r"^Process 1 ended with status 3\.\nbroken$"),
         ('cp raised "$GLOBALVOL_STARTED/1.error"; exit 1', gv.InputError, "^no such column$"),
-        ("kill -INT $PPID; sleep 60", KeyboardInterrupt, None),
+        ("kill -INT $PPID; exec sleep 60", KeyboardInterrupt, None),
     ],
 )
 def test_a_failure_stops_the_other_processes_and_is_raised_in_the_caller(
