@@ -6,12 +6,13 @@ BIN := .venv/bin
 run: setup
 	$(BIN)/python train.py data.n_series=10240
 
+# Torch's idle threads must sleep, or they spin on the core of the other test process.
 test: setup docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q -n 2
+	OMP_WAIT_POLICY=passive $(BIN)/pytest -q -n 2
 
 docs: setup
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
