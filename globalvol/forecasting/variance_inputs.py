@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from globalvol.core.dates import DateLike, iso, to_day
+from globalvol.core.dates import DateLike, iso, to_day, weekday
 from globalvol.core.errors import InputError, option
 from globalvol.core.model import HasInputs, Model
 from globalvol.core.panel import RETURN, RV, Panel
@@ -120,7 +120,7 @@ def _as_of(
 
 def _usual_age(market: Panel, days: ArrayLike) -> NDArray[np.int64]:
     """Calendar days since the market's last usable row, if it has no holiday: 3 on a Monday."""
-    monday = np.add(days, 3) % 7 == 0
+    monday = weekday(np.asarray(days)) == 0
     return np.where(monday, 3, 1) * (not closes_with_series(market))
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from globalvol.core.dates import iso
+from globalvol.core.dates import iso, weekday
 from globalvol.core.distributions import Distribution, Floats
 from globalvol.core.errors import InputError, check_range
 from globalvol.core.model import Model
@@ -142,8 +142,10 @@ def _bound(launch: Launch) -> Floats:
 def _coming_days(launch: Launch, days: int) -> NDArray[np.int32]:
     """Date the simulated days, as (days, series): weekdays, or all days in a seven-day market."""
     recent = launch.recent
-    weekday = (recent.days + 3) % 7
-    saturdays, sundays = (np.add.reduceat(1 * (weekday == d), recent.offsets[:-1]) for d in (5, 6))
+    day_of_week = weekday(recent.days)
+    saturdays, sundays = (
+        np.add.reduceat(1 * (day_of_week == d), recent.offsets[:-1]) for d in (5, 6)
+    )
     # One special session on a Saturday does not make a seven-day market.
     every_day = np.minimum(saturdays, sundays) > recent.lengths / 20
     ahead = np.arange(1, days + 1)[:, None]

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from globalvol.core.dates import weekday
 from globalvol.core.distributions import Floats
 from globalvol.core.errors import InputError, option
 from globalvol.core.panel import RETURN, Panel
@@ -61,8 +62,8 @@ def regressor_columns(regressors: Sequence[str], panel: Panel, logs: bool) -> di
         elif name == MARKET:
             columns |= _market(panel, logs)
         elif name == WEEKDAY:
-            weekday = (panel.days + 3) % 7
-            columns |= {f"weekday_{day}": 1.0 * (weekday == day) for day in range(1, 5)}
+            day_of_week = weekday(panel.days)
+            columns |= {f"weekday_{day}": 1.0 * (day_of_week == day) for day in range(1, 5)}
         else:
             columns[name] = panel.channel(name).astype(np.float64)
     return columns
